@@ -1,0 +1,81 @@
+"""Checks on what users give us, and the limits of size. A refusal names key, value and rule."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import NoReturn
+
+# These two keep every integer of the lattice engines within 63 bits.
+MAX_QUANTILES = 32_768
+MAX_UPDATES = 10**9
+
+MAX_SEEDS = 10**7
+MAX_RATES = 10_000
+MAX_STATES = 1_000_000
+MAX_TRANSITIONS = 5_000_000
+MAX_TABLE = 500_000_000  # States × rates × quantiles.
+MAX_ERROR_ROWS = 100_000_000  # Seeds × rates × checkpoints.
+MAX_REWARD = 1e100  # Squared errors must stay within float64.
+
+
+class InputError(ValueError):
+    """A fault that the user can mend. Commands print its message without a traceback."""
+
+
+def refuse(key: str, value: object, allowed: str) -> NoReturn:
+    raise InputError(f"{key}={value!r}: must be {allowed}")
+
+
+def integer(key: str, value: object, low: int, high: int) -> int:
+    """A whole number from `low` to `high`. 1e4 counts as one."""
+    number = _real(value)
+    if not (low <= number <= high and number.is_integer()):
+        refuse(key, value, f"a whole number from {low:,} to {high:,}")
+    return int(number)
+
+
+def number(key: str, value: object, low: float = -MAX_REWARD, high: float = MAX_REWARD) -> float:
+    if not low <= _real(value) <= high:
+        refuse(key, value, f"a number from {low:g} to {high:g}")
+    return _real(value)
+
+
+def positive(key: str, value: object) -> float:
+    if not 1e-100 <= _real(value) <= 1e100:
+        refuse(key, value, "a positive number, from 1e-100 to 1e100")
+    return _real(value)
+
+
+def discount(value: object) -> float:
+    if not 0 <= _real(value) < 1:
+        refuse("gamma", value, "at least 0 and below 1")
+    return _real(value)
+
+
+def flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        refuse(key, value, "true or false")
+    return value
+
+
+def choice(key: str, value: object, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        refuse(key, value, f"one of {', '.join(options)}{did_you_mean(str(value), options)}")
+    return value
+
+
+def did_you_mean(word: str, options: Iterable[str]) -> str:
+    """'; did you mean …?' for the closest option, or nothing if none is close."""
+    close = difflib.get_close_matches(word.lower(), list(options), n=1)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def _real(value: object) -> float:
+    """The value as a float, or NaN, which fails every comparison, if it is no number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan

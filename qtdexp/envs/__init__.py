@@ -1,0 +1,1 @@
+"""Environments. Each is a function from its config keys to an MRP."""

@@ -1,0 +1,1 @@
+"""Zero-mean noise that is added to a transition's mean reward. One law a file."""

@@ -1,0 +1,129 @@
+"""Sampling. The trajectory of seed k depends on the MRP and on k, and on nothing else.
+
+Each seed owns one PCG64 stream, and each step takes a fixed number of uniforms from it, which
+inverse CDFs turn into a transition, a noise sample and, in an episodic MRP, a restart. So a
+trajectory can be cut into chunks anywhere, and picked up again at any step.
+"""
+
+import hashlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.mrp import MRP
+
+VERSION = 1  # Part of every result's identity. Raise it when a seed's trajectory changes.
+
+RESOLUTION = 2**40  # Transition probabilities are honoured to one part in this many.
+
+
+class Transitions(NamedTuple):
+    """Arrays of shape (seeds, steps). `discount` is γ, or 0 on a terminal transition."""
+
+    state: Ints
+    reward: Floats
+    discount: Floats
+    next_state: Ints
+
+
+class Chain(NamedTuple):
+    """An MRP's dynamics, laid out for sampling.
+
+    `thresholds` holds state × RESOLUTION + the cumulative probability in units of 1/RESOLUTION,
+    so that one sorted array serves as the CDF of every state. `guide` cuts each state's draws into
+    as many equal buckets as it has transitions, and names the first that a bucket can pick.
+    """
+
+    thresholds: Ints
+    guide: Ints
+    offsets: Ints
+    next_state: Ints
+    terminal: Bools
+
+
+# (chain, position, uniforms, restarts) → the transitions taken. Moves `position` along.
+Walk = Callable[[Chain, Ints, Floats, Ints], Ints]
+
+
+def walk(chain: Chain, position: Ints, uniforms: Floats, restarts: Ints) -> Ints:
+    draws = (uniforms[..., 0] * RESOLUTION).astype(np.int64)
+    taken = np.empty(draws.shape, np.int64)
+    for t in range(draws.shape[1]):
+        taken[:, t] = k = chain.thresholds.searchsorted(
+            position * RESOLUTION + draws[:, t], "right"
+        )
+        position[:] = np.where(chain.terminal[k], restarts[:, t], chain.next_state[k])
+    return taken
+
+
+class Trajectories:
+    """One continuing trajectory for each of some seeds."""
+
+    def __init__(self, mrp: MRP, gamma: float, seeds: range, walk: Walk = walk) -> None:
+        self._mrp, self._walk = mrp, walk
+        self._chain = _chain(mrp)
+        self._discount = np.where(mrp.terminal, 0.0, gamma)
+        self._episodic = bool(mrp.terminal.any())
+        self._draws_per_step = 3 if self._episodic else 2
+        key = _stream_key(mrp)
+        self._streams = [np.random.PCG64(np.array([key, seed], np.uint32)) for seed in seeds]
+        self._generators = [np.random.Generator(stream) for stream in self._streams]
+        self.position: Ints = self._start(np.array([rng.random() for rng in self._generators]))
+
+    def skip(self, steps: int, position: Ints) -> None:
+        """Pick up where earlier trajectories stood after `steps` steps."""
+        for stream in self._streams:
+            stream.advance(steps * self._draws_per_step)
+        self.position = position.copy()
+
+    def sample(self, steps: int) -> Transitions:
+        mrp = self._mrp
+        uniforms = np.empty((len(self._streams), steps, self._draws_per_step))
+        for rng, row in zip(self._generators, uniforms, strict=True):
+            rng.random(out=row)
+        if self._episodic:
+            restarts = self._start(uniforms[..., 2])
+        else:
+            restarts = np.zeros(uniforms.shape[:2], np.int64)
+        taken = self._walk(self._chain, self.position, uniforms, restarts)
+        reward = mrp.reward.take(taken)
+        if mrp.noise.scale:
+            reward += sample_noise(mrp, uniforms[..., 1])
+        return Transitions(
+            mrp.state.take(taken), reward, self._discount.take(taken), mrp.next_state.take(taken)
+        )
+
+    def _start(self, uniforms: Floats) -> Ints:
+        cdf = np.cumsum(self._mrp.start)
+        return np.searchsorted(cdf / cdf[-1], uniforms, "right").astype(np.int64)
+
+
+def sample_noise(mrp: MRP, uniforms: Floats) -> Floats:
+    samples = mrp.noise.scale * mrp.noise.quantile(np.maximum(uniforms, 2.0**-54))
+    if not np.isfinite(samples).all():
+        raise ValueError(f"{type(mrp.noise).__name__}.quantile gave a number that is not finite")
+    return samples
+
+
+def _chain(mrp: MRP) -> Chain:
+    units = np.round(mrp.probability * RESOLUTION).astype(np.int64)
+    total = np.cumsum(units)
+    within = np.minimum(total - (total - units)[mrp.offsets[mrp.state]], RESOLUTION)
+    within[mrp.offsets[mrp.occupied + 1] - 1] = RESOLUTION
+    base = mrp.state.astype(np.int64) * RESOLUTION
+    bucket = np.arange(len(base)) - mrp.offsets[mrp.state]
+    least = bucket * RESOLUTION // np.diff(mrp.offsets)[mrp.state]
+    guide = np.searchsorted(base + within, base + least - 1, "right")
+    return Chain(base + within, guide, mrp.offsets, mrp.next_state, mrp.terminal)
+
+
+def _stream_key(mrp: MRP) -> int:
+    """Gives each MRP streams of its own, so that draws of an environment are independent.
+
+    Single precision keeps the key from turning on a last bit, which may differ between machines.
+    """
+    with np.errstate(over="ignore"):
+        content = np.stack([mrp.probability, mrp.reward]).astype("<f4")
+    return int.from_bytes(hashlib.sha256(content.tobytes()).digest()[:4], "little")
