@@ -1,0 +1,38 @@
+"""Experiments on quantile temporal-difference learning for value estimation.
+
+The names in `__all__` are the public interface; every submodule is internal. They load on first
+use, so that the commands start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qtdexp._version import __version__
+
+if TYPE_CHECKING:
+    from qtdexp.algorithms.base import Algorithm, Step
+    from qtdexp.estimation import estimate
+    from qtdexp.mrp import MRP
+    from qtdexp.noise.base import Noise
+    from qtdexp.stats.merge import load_results
+
+__all__ = ["MRP", "Algorithm", "Noise", "Step", "__version__", "estimate", "load_results"]
+
+_HOMES = {
+    "Algorithm": "algorithms.base",
+    "MRP": "mrp",
+    "Noise": "noise.base",
+    "Step": "algorithms.base",
+    "estimate": "estimation",
+    "load_results": "stats.merge",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qtdexp' has no attribute {name!r}")
+    return getattr(import_module(f"qtdexp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,36 @@
+"""What an algorithm must provide."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Floats
+
+
+class Step(NamedTuple):
+    """One transition (x, r, x′) in each of a batch of independent runs."""
+
+    reward: Floats  # (runs, 1)
+    discount: Floats  # (runs, 1): γ, or 0 on a terminal transition
+    next_theta: Floats  # (runs, width): the parameters at x′
+    lr: Floats  # (runs, 1): the step size α
+
+
+class Algorithm(ABC):
+    """A tabular learner that keeps `width` parameters θ(x, ·) at each state."""
+
+    lr_range: ClassVar[tuple[float, float]] = (5e-4, 1.0)  # The ends of its default grid.
+    version: ClassVar[int] = 1  # Raise it when a built-in algorithm's numbers change.
+
+    def initial(self) -> Floats:
+        """The parameters that every state starts with: (width,)."""
+        return np.zeros(1)
+
+    @abstractmethod
+    def update(self, theta: Floats, step: Step) -> Floats:
+        """The new parameters at x from the old ones: (runs, width) → (runs, width)."""
+
+    def value(self, theta: Floats) -> Floats:
+        """The value estimate: (runs, width) → (runs,)."""
+        return np.asarray(theta.mean(axis=-1))

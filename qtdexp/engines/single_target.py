@@ -1,0 +1,47 @@
+"""PQTD on the lattice in numpy, at O(m) an update. With m = 1 it is also QTD."""
+
+import numpy as np
+
+from qtdexp._arrays import Array, Ints
+from qtdexp.engines.lattice import LatticeLearner
+from qtdexp.trajectories import Transitions
+
+
+class LatticePQTD(LatticeLearner):
+    @staticmethod
+    def best_runs(width: int) -> int:
+        return min(2**16 // width, 2**14)
+
+    @staticmethod
+    def cost(width: int) -> float:
+        return 20 + 1.5 * width
+
+    def points(self) -> Ints:
+        return self._points
+
+    def set_points(self, points: Ints) -> None:
+        self._points = points.astype(self.dtype, order="C")
+        self._totals: Array = self._points.sum(axis=-1, dtype=np.int64)
+
+    def totals(self) -> Array:
+        return self._totals
+
+    def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
+        m, seed = self.m, np.arange(self.shape[0])
+        rise = np.arange(1, 2 * m, 2, dtype=self.dtype)
+        for t in range(start, stop):
+            here = seed, chunk.state[:, t]
+            mean = self._totals[seed, chunk.next_state[:, t], :, None] / m
+            target = (
+                self.shifts(chunk.reward[:, t], clamp) + chunk.discount[:, t, None, None] * mean
+            )
+            points = self._points[here]
+            fall = (np.floor(target).astype(self.dtype) < points) * self.dtype(2 * m)
+            points += rise
+            points -= fall
+            self._points[here] = points
+            self._totals[here] += m * m - np.einsum("srm->sr", fall, dtype=self._sum_type)
+
+    @property
+    def _sum_type(self) -> type[np.signedinteger]:
+        return self.dtype if 2 * self.m**2 < 2**31 else np.int64
