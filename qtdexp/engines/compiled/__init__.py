@@ -1,0 +1,1 @@
+"""The numba engine. Nothing outside this package imports numba."""

@@ -1,0 +1,74 @@
+"""Helpers for the tests, among them the algorithms as plain loops over their equations."""
+
+import subprocess
+import time
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+
+
+def plain_loop(algo, transitions, n_states, m, lr, gamma, number=float):
+    """θ after the transitions (x, r, x′, terminal). `number=Fraction` makes it exact."""
+    m = 1 if algo == "td" else m
+    lr, theta = number(lr), [[number(0)] * m for _ in range(n_states)]
+    for x, r, y, terminal in transitions:
+        discount, old = number(0 if terminal else gamma), list(theta[x])
+        if algo == "qtd":
+            targets = [number(r) + discount * value for value in theta[y]]
+        else:
+            targets = [number(r) + discount * sum(theta[y]) / m]
+        for i in range(m):
+            if algo == "td":
+                theta[x][i] = old[i] + lr * (targets[0] - old[i])
+            else:
+                below = Fraction(sum(target < old[i] for target in targets), len(targets))
+                theta[x][i] = old[i] + lr * number(Fraction(2 * i + 1, 2 * m) - below)
+    return np.array(theta, float)
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        list(map(str, arguments)), capture_output=True, text=True, timeout=200, **options
+    )
+
+
+def succeed(*arguments, **options):
+    done = command(*arguments, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def start(*arguments):
+    return subprocess.Popen(
+        list(map(str, arguments)),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def folders(out):
+    return sorted(path.parent for path in out.glob("[!.]*/config.yaml"))
+
+
+def table(out, name):
+    (folder,) = folders(out)
+    return pd.read_parquet(folder / f"{name}.parquet")
+
+
+def assert_same_result(first, second):
+    for name in ("errors", "summary", "values"):
+        pd.testing.assert_frame_equal(table(first, name), table(second, name), check_exact=True)
