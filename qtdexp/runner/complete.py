@@ -1,0 +1,119 @@
+"""Brings an experiment's stored result up to date, doing only the work that is missing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qtdexp import engines
+from qtdexp._arrays import Floats
+from qtdexp.config import Node
+from qtdexp.experiment import Experiment
+from qtdexp.runner import batch, distributions
+from qtdexp.runner.pool import Pool
+from qtdexp.runner.tally import Tally
+from qtdexp.store import runs
+from qtdexp.store.folder import Columns
+from qtdexp.store.slot import Slot
+
+
+@dataclass(frozen=True)
+class Session:
+    """What the jobs of one command share."""
+
+    pool: Pool
+    command: str  # As the user typed it, for the record.
+    say: Callable[[str], None]
+    advance: Callable[[float], None]  # Told of each share of the current job that is done.
+
+
+def complete(
+    experiment: Experiment, slot: Slot, session: Session, *, workers: int, force: bool, record: Node
+) -> Floats:
+    """Returns the errors of the experiment's seeds. `record` is the config to store with them."""
+    wanted = len(experiment.seeds)
+    with slot.claimed(session.say):
+        stored = slot.stored(session.say)
+        held = len(runs.seeds_of(stored)) if stored else 0
+        if stored and held >= wanted and not force:
+            more = f" (it holds {held:,} seeds)" if held > wanted else ""
+            session.say(f"already done, so skipped: {slot.name}{more}")
+            return runs.errors_of(stored)[:wanted]
+        if force:
+            slot.start_afresh()
+            stored = None
+        if held > wanted:
+            session.say(f"recomputing all {held:,} seeds that {slot.name} holds")
+            first = experiment.seeds.start
+            experiment = replace(experiment, seeds=range(first, first + held))
+
+        tally = Tally(experiment, slot.work, stored)
+        _simulate_the_rest(experiment, slot, session, tally, workers)
+        commands = [*(stored.config["commands"] if stored else []), session.command]
+        errors = tally.errors()
+        slot.publish(_config(experiment, record, commands), _tables(experiment, tally, errors))
+        return errors[:wanted]
+
+
+def _simulate_the_rest(
+    experiment: Experiment, slot: Slot, session: Session, tally: Tally, workers: int
+) -> None:
+    seeds, saved = experiment.seeds, batch.snapshots(slot.work)
+    if tally.count or saved:
+        under_way = ", and more are under way" if saved else ""
+        session.say(
+            f"resuming {slot.name}: {tally.count:,} of {len(seeds):,} seeds are done{under_way}"
+        )
+        session.advance(tally.count / len(seeds))
+
+    def report(updates: int) -> None:
+        session.advance(updates / (len(seeds) * experiment.updates_per_seed))
+        tally.save_if_due()
+
+    _ = experiment.true_values  # Solved here, once, and not in each worker.
+    batches = batch.plan(experiment, seeds[tally.count :], workers, saved)
+    task = partial(batch.simulate, experiment, slot.work)
+    for outcome in session.pool.map(task, batches, workers, report):
+        tally.add(outcome)
+
+
+def _config(experiment: Experiment, record: Node, commands: list[str]) -> Node:
+    return {
+        "kind": runs.KIND,
+        **record,
+        **experiment.setting.to_config(),
+        "m": experiment.setting.m,
+        "seeds": len(experiment.seeds),
+        "first_seed": experiment.seeds.start,
+        "updates": experiment.updates,
+        "engine": engines.learner_type(experiment.method, experiment.engine).engine,
+        "rates": experiment.method.rates.tolist(),
+        "checkpoints": experiment.checkpoints,
+        "divergence_threshold": experiment.divergence_threshold,
+        "commands": commands,
+    }
+
+
+def _tables(experiment: Experiment, tally: Tally, errors: Floats) -> dict[str, Columns]:
+    mrp, rates = experiment.mrp, experiment.method.rates
+    cells = runs.product(lr=rates, updates=experiment.checkpoints)
+    summary = runs.summarise(errors.reshape(len(errors), -1), experiment.divergence_threshold)
+    with np.errstate(invalid="ignore"):
+        deviation = np.sqrt(tally.squares / (tally.count - 1))
+    return {
+        "summary": runs.labelled(experiment.setting, {**cells, **summary}),
+        "errors": {
+            **runs.product(seed=experiment.seeds, lr=rates, updates=experiment.checkpoints),
+            "error": errors.ravel(),
+        },
+        "values": {
+            **runs.product(state=mrp.names[mrp.occupied], lr=rates),
+            "true_value": experiment.true_values.repeat(len(rates)),
+            "mean_estimate": tally.mean.ravel(),
+            "std_estimate": deviation.ravel(),
+            "sum_of_squares": tally.squares.ravel(),
+        },
+        "mrp": runs.mrp_table(mrp),
+        **(distributions.tables(experiment) if experiment.distributions else {}),
+    }

@@ -1,0 +1,40 @@
+"""The tables behind `distributions=true`: learnt parameters, and the returns that they estimate."""
+
+import numpy as np
+
+from qtdexp.experiment import Experiment
+from qtdexp.runner.batch import Simulation
+from qtdexp.store.folder import Columns
+from qtdexp.store.runs import product
+from qtdexp.trajectories import Trajectories
+
+_RETURNS = 10_000
+
+
+def tables(experiment: Experiment) -> dict[str, Columns]:
+    return {"quantiles": _quantiles(experiment), "returns": _returns(experiment)}
+
+
+def _quantiles(experiment: Experiment) -> Columns:
+    """The first seed's parameters at the last update."""
+    mrp, method = experiment.mrp, experiment.method
+    with np.errstate(over="ignore", invalid="ignore"):
+        simulation = Simulation(experiment, experiment.seeds[:1])
+        while simulation.done < experiment.updates:
+            simulation.advance()
+    keys = product(state=mrp.names[mrp.occupied], lr=method.rates, i=range(1, method.width + 1))
+    return {**keys, "theta": simulation.learner.parameters()[0, mrp.occupied].ravel()}
+
+
+def _returns(experiment: Experiment) -> Columns:
+    """Sampled returns from the first state, cut off once the discount is below 1e-6."""
+    mrp, gamma = experiment.mrp, experiment.setting.gamma
+    paths = Trajectories(mrp, gamma, range(_RETURNS))
+    paths.position[:] = mrp.occupied[0]
+    total, weight = np.zeros(_RETURNS), np.ones(_RETURNS)
+    while weight.max() > 1e-6:
+        chunk = paths.sample(32)
+        for reward, discount in zip(chunk.reward.T, chunk.discount.T, strict=True):
+            total += weight * reward
+            weight *= discount
+    return {"state": mrp.names[np.full(_RETURNS, mrp.occupied[0])], "return": total}

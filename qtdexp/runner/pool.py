@@ -1,0 +1,92 @@
+"""Worker processes. Threads would not do: numpy's short calls fight over the interpreter lock."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, wait
+from typing import Any, TypeVar
+
+from qtdexp.runner import machine
+
+T = TypeVar("T")
+Report = Callable[[int], None]
+
+_counter: Any = None  # In a worker: the shared count of work done.
+
+
+class Pool:
+    """Starts its processes on first need, and keeps them from one job to the next."""
+
+    def __init__(self) -> None:
+        self._executor: ProcessPoolExecutor | None = None
+        self._size = 0
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def map(
+        self,
+        task: Callable[[range, Report], T],
+        batches: Sequence[range],
+        workers: int,
+        report: Report,
+    ) -> Iterator[T]:
+        """task(batch, report) for each batch, in order. `report` runs in this process, and often."""
+        if min(workers, len(batches)) <= 1:
+            yield from (task(batch, report) for batch in batches)
+            return
+        workers = min(workers, max(len(batches), self._size))
+        executor = self._start(workers)
+        waiting, told = deque(batches), self._counter.value
+        running: deque[Future[T]] = deque()
+        try:
+            while waiting or running:
+                # A short queue bounds the finished work that waits, unsaved, for an earlier batch.
+                while waiting and len(running) < 2 * workers + 1:
+                    running.append(executor.submit(task, waiting.popleft(), _count))
+                finished = wait([running[0]], timeout=0.1).done
+                count = self._counter.get_obj().value  # No lock: a killed worker may hold it.
+                report(count - told)
+                told = count
+                if finished:
+                    yield running.popleft().result()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._executor is not None:
+            for process in multiprocessing.active_children():
+                process.kill()
+            self._executor.shutdown(cancel_futures=True)
+            self._executor, self._size = None, 0
+
+    def _start(self, workers: int) -> ProcessPoolExecutor:
+        if self._executor is None or self._size != workers:
+            self.close()
+            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+            self._counter, self._size = context.Value("q", 0), workers
+            self._executor = ProcessPoolExecutor(
+                workers, context, _become_worker, (os.getpid(), self._counter)
+            )
+        return self._executor
+
+
+def _become_worker(parent: int, counter: Any) -> None:
+    global _counter
+    _counter = counter
+    for name in ("SIGINT", "SIGTERM", "SIGUSR2", "SIGCONT"):  # The parent decides what they mean.
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    machine.exit_with(parent)
+
+
+def _count(work: int) -> None:
+    with _counter.get_lock():
+        _counter.value += work

@@ -1,0 +1,1 @@
+"""Statistics on stored results. Nothing here simulates or draws."""

@@ -1,0 +1,98 @@
+"""Merges the results that share a setting, so that each run counts once."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from qtdexp import checks
+from qtdexp._arrays import Floats, Ints
+from qtdexp.setting import Setting
+from qtdexp.store import runs
+from qtdexp.store.folder import Result, find_results
+
+
+@dataclass(frozen=True)
+class Block:
+    """Errors at one number of updates, with every seed run at every rate."""
+
+    seeds: Ints
+    rates: Floats
+    errors: Floats  # (seeds, rates)
+
+    def only(self, seeds: Ints) -> "Block":
+        keep = np.isin(self.seeds, seeds)
+        return Block(self.seeds[keep], self.rates, self.errors[keep])
+
+
+class Runs:
+    """Everything that is stored for one setting, whatever its seeds, rates and length."""
+
+    def __init__(self, results: list[Result]) -> None:
+        self.results = results
+        self.setting: Setting = results[0].setting
+        self.threshold: float = results[0].config["divergence_threshold"]
+        self.seeds: Ints = np.unique(np.concatenate([runs.seeds_of(r) for r in results]))
+        self.rates: Floats = np.unique(np.concatenate([r.config["rates"] for r in results]))
+        self.checkpoints: list[int] = sorted({t for r in results for t in r.config["checkpoints"]})
+
+    @cached_property
+    def errors(self) -> Floats:
+        """(seeds, rates, checkpoints), with NaN where no run was made."""
+        merged = np.full((len(self.seeds), len(self.rates), len(self.checkpoints)), np.nan)
+        for result in self.results:
+            where = np.ix_(
+                self.seeds.searchsorted(runs.seeds_of(result)),
+                self.rates.searchsorted(result.config["rates"]),
+                np.searchsorted(self.checkpoints, result.config["checkpoints"]),
+            )
+            merged[where] = runs.errors_of(result)
+        return merged
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The columns of summary.parquet."""
+        if len(self.results) == 1:
+            return pd.DataFrame(self.results[0].read("summary"))
+        cells = runs.product(lr=self.rates, updates=self.checkpoints)
+        statistics = runs.summarise(self.errors.reshape(len(self.seeds), -1), self.threshold)
+        table = pd.DataFrame({**self.setting.columns(), **cells, **statistics})
+        return table[table.seeds > 0].reset_index(drop=True)
+
+    def block(self, updates: int) -> Block:
+        """The largest complete block: a quick trial of one rate must not shrink a full grid."""
+        errors = self.errors[:, :, self.checkpoints.index(updates)]
+        ran = ~np.isnan(errors)
+        patterns = {column.tobytes(): column for column in ran.T if column.any()}.values()
+        seeds = max(patterns, key=lambda seeds: seeds.sum() * ran[seeds].all(axis=0).sum())
+        rates = ran[seeds].all(axis=0)
+        return Block(self.seeds[seeds], self.rates[rates], errors[np.ix_(seeds, rates)])
+
+
+def merge(results: Iterable[Result]) -> list[Runs]:
+    groups: dict[str, list[Result]] = defaultdict(list)
+    for result in results:
+        if result.kind == runs.KIND:
+            groups[result.setting.id].append(result)
+    return [Runs(group) for group in groups.values()]
+
+
+def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Every summary below `path`, with a row per setting, learning rate and checkpoint.
+
+    Results of one setting are merged, and no seed counts twice. A damaged result, or one from a
+    newer format, is skipped with a warning that names it.
+
+    Raises:
+        ValueError: if the path does not exist, or holds no readable results.
+    """
+    if not isinstance(path, str | os.PathLike):
+        checks.refuse("path", path, "a str or a Path")
+    merged = merge(find_results([path]))
+    if not merged:
+        raise checks.InputError(f"no simulation results under {path}")
+    return pd.concat([group.summary for group in merged], ignore_index=True)

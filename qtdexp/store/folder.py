@@ -1,0 +1,159 @@
+"""The format of a result's folder: parquet tables, and a config.yaml that vouches for them."""
+
+import os
+import platform
+import warnings
+import zlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import yaml
+
+from qtdexp._arrays import Array
+from qtdexp._version import __version__
+from qtdexp.checks import InputError
+from qtdexp.config import Node
+from qtdexp.setting import Setting, short_hash
+
+FORMAT_VERSION = 1
+CONFIG = "config.yaml"
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+Columns = Mapping[str, Any]
+
+
+class Damaged(InputError):
+    """A result with a file that is missing, or is not what was written."""
+
+
+class NewerFormat(InputError):
+    """A result from a later release."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """A folder whose files have all been checked."""
+
+    folder: Path
+    config: Node
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting.from_config(self.config)
+
+    @property
+    def kind(self) -> str:
+        return str(self.config["kind"])
+
+    def has(self, table: str) -> bool:
+        return f"{table}.parquet" in self.config["files"]
+
+    def read(self, table: str, columns: list[str] | None = None) -> dict[str, Array]:
+        content = pa.BufferReader((self.folder / f"{table}.parquet").read_bytes())
+        read = pq.ParquetFile(content).read(columns, use_threads=False)
+        return {name: read[name].to_numpy() for name in read.column_names}
+
+
+def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
+    folder.mkdir()
+    files = {}
+    for name, columns in tables.items():
+        content = _parquet(columns)
+        write_durably(folder / f"{name}.parquet", content)
+        files[f"{name}.parquet"] = _crc(content)
+    record = {"format_version": FORMAT_VERSION, **config, "versions": _versions(), "files": files}
+    record["checksum"] = short_hash(record)
+    text = yaml.dump(record, Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
+    write_durably(folder / CONFIG, text.encode())
+
+
+def write_durably(path: Path, content: bytes | memoryview) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def open_result(folder: Path) -> Result:
+    path = folder / CONFIG
+    try:
+        config = yaml.load(path.read_bytes(), _LOADER)
+        if config["format_version"] > FORMAT_VERSION:
+            raise NewerFormat(
+                f"{folder} has format version {config['format_version']}, which is newer than the "
+                f"{FORMAT_VERSION} that qtdexp {__version__} reads; upgrade qtdexp"
+            )
+        if config.pop("checksum") != short_hash(config):
+            raise Damaged(f"{path} is damaged")
+        for name, crc in config["files"].items():
+            path = folder / name
+            if _crc(path.read_bytes()) != crc:
+                raise Damaged(f"{path} is damaged")
+    except FileNotFoundError:
+        raise Damaged(f"{path} is missing") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except (yaml.YAMLError, KeyError, TypeError):
+        raise Damaged(f"{path} is damaged") from None
+    return Result(folder, config)
+
+
+def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
+    """Every sound result below the paths, each once. The others get a warning."""
+    roots = [Path(path).expanduser() for path in paths]
+    folders = {folder.resolve(): folder for root in roots for folder in _candidates(root)}
+    results, faults = [], []
+    for folder in sorted(folders.values()):
+        try:
+            results.append(open_result(folder))
+        except InputError as error:
+            faults.append(str(error))
+            warnings.warn(f"skipped: {error}", stacklevel=3)
+    if not results:
+        where = ", ".join(map(str, roots))
+        raise InputError(
+            f"no readable results under {where}" + "".join(f": {f}" for f in faults[:1])
+        )
+    return results
+
+
+def _candidates(root: Path) -> Iterable[Path]:
+    if not root.exists():
+        raise InputError(f"{root} does not exist")
+    for folder, children, files in os.walk(root if root.is_dir() else root.parent):
+        children[:] = [child for child in children if root.is_dir() and not child.startswith(".")]
+        if {"summary.parquet", "errors.parquet", "fixed_point.parquet"} & set(files) or (
+            {CONFIG, "mrp.parquet"} <= set(files)
+        ):
+            yield Path(folder)
+
+
+def _parquet(columns: Columns) -> memoryview:
+    table, sink = pa.table(dict(columns)), pa.BufferOutputStream()
+    # Neither dictionaries nor compression shrink the errors, and both take time.
+    others = [name for name in table.column_names if name != "error"]
+    compression = dict.fromkeys(others, "snappy")
+    pq.write_table(table, sink, use_dictionary=False, compression=compression)
+    return memoryview(sink.getvalue()).cast("B")
+
+
+def _crc(content: bytes | memoryview) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"qtdexp": __version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "pyarrow", "hydra-core", "numba", "gymnasium"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

@@ -1,0 +1,138 @@
+"""A result's place under `out`: its lock, its unfinished work, and its all-or-nothing arrival."""
+
+import io
+import os
+import shutil
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+import numpy as np
+
+from qtdexp._arrays import Array
+from qtdexp.checks import InputError
+from qtdexp.config import Node
+from qtdexp.store import folder
+from qtdexp.store.folder import Columns, Result
+
+HIDDEN = ".qtdexp"  # Readers pass over hidden folders.
+
+
+@dataclass(frozen=True)
+class Slot:
+    out: Path
+    name: str
+
+    @property
+    def folder(self) -> Path:
+        return self.out / self.name
+
+    @property
+    def work(self) -> Path:
+        return self.out / HIDDEN / self.name
+
+    @property
+    def _retired(self) -> Path:
+        return self.work / "retired"
+
+    @contextmanager
+    def claimed(self, on_wait: Callable[[str], None]) -> Iterator[None]:
+        """Be the only process at work on this result. The system frees a dead process's claim."""
+        self.work.parent.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(f"{self.work}.lock")
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            on_wait(f"waiting for another process that is working on {self.folder}")
+            lock.acquire()
+        try:
+            self.work.mkdir(exist_ok=True)
+            self._finish_swap()
+            yield
+            shutil.rmtree(self.work)
+        finally:
+            lock.release()
+
+    def stored(self, on_damage: Callable[[str], None] = lambda _: None) -> Result | None:
+        """The finished result, if there is a sound one."""
+        if not self.folder.exists():
+            return None
+        try:
+            return folder.open_result(self.folder)
+        except folder.Damaged as error:
+            on_damage(f"{error}; recomputing the result")
+            return None
+
+    def start_afresh(self) -> None:
+        """Drop unfinished work, unless it too was begun afresh and is only being resumed."""
+        marker = self.work / "forced"
+        if not marker.exists():
+            shutil.rmtree(self.work)
+            self.work.mkdir()
+            marker.touch()
+
+    def publish(self, config: Node, tables: Mapping[str, Columns]) -> None:
+        """Write the result aside, and only then rename it into place."""
+        staged = self.work / "staged"
+        try:
+            folder.write(staged, config, tables)
+        except OSError:
+            shutil.rmtree(staged, ignore_errors=True)
+            raise
+        if self.folder.exists():
+            self.folder.rename(self._retired)
+        staged.rename(self.folder)
+        self._finish_swap()
+
+    def _finish_swap(self) -> None:
+        """Complete `publish` from wherever it stopped."""
+        staged = self.work / "staged"
+        if self._retired.exists():
+            if not self.folder.exists():
+                (staged if staged.exists() else self._retired).rename(self.folder)
+            for path in self._retired.glob("*"):  # Files that the user put there move along.
+                if not (self.folder / path.name).exists():
+                    path.rename(self.folder / path.name)
+            shutil.rmtree(self._retired, ignore_errors=True)
+        shutil.rmtree(staged, ignore_errors=True)
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    content = io.BytesIO()
+    np.savez(content, **arrays)  # type: ignore[arg-type]
+    draft = path.with_name(f"draft-{os.getpid()}")
+    try:
+        draft.write_bytes(content.getbuffer())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load_arrays(path: Path) -> dict[str, Array] | None:
+    """None if the file is absent or fails its checksums: that work is simply done again."""
+    try:
+        with path.open("rb") as file, np.load(file) as arrays:
+            return dict(arrays)
+    except (OSError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        return None
+
+
+def check_room(out: Path, size: int) -> None:
+    """Refuse early, and create nothing, if `size` bytes could not be written under `out`."""
+    try:
+        base = next(path for path in (out, *out.absolute().parents) if path.exists())
+    except OSError as error:
+        raise InputError(f"out={str(out)!r}: {error.strerror}") from None
+    if not base.is_dir():
+        raise InputError(f"out={str(out)!r}: must be a folder, but {base} is a file")
+    if size and not os.access(base, os.W_OK | os.X_OK):
+        raise InputError(f"out={str(out)!r}: must be writable, but {base} is not")
+    free = shutil.disk_usage(base).free
+    if size > free:
+        raise InputError(
+            f"out={str(out)!r}: the results need about {size / 1e6:,.1f} MB, "
+            f"but its disk has {free / 1e6:,.1f} MB of space left"
+        )
