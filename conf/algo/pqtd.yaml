@@ -1,0 +1,2 @@
+_target_: qtdexp.algorithms.pqtd.PQTD
+m: ${m}

@@ -1,0 +1,3 @@
+_target_: qtdexp.algorithms.qtd.QTD
+m: ${m}
+kappa: 0.0  # above 0: the quantile Huber loss

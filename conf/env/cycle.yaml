@@ -1,0 +1,3 @@
+_target_: qtdexp.envs.cycle.cycle
+states: 10
+seed: 0

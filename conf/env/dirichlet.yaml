@@ -1,0 +1,3 @@
+_target_: qtdexp.envs.dirichlet.dirichlet
+states: 20
+seed: 0

@@ -1,0 +1,2 @@
+defaults: [/grid_schema@_here_, _self_]
+num: 10

@@ -1,0 +1,1 @@
+_target_: qtdexp.noise.deterministic.Deterministic

@@ -1,0 +1,2 @@
+_target_: qtdexp.noise.exponential.Exponential
+scale: 1.0

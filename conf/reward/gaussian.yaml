@@ -1,0 +1,2 @@
+_target_: qtdexp.noise.gaussian.Gaussian
+scale: 1.0

@@ -1,0 +1,2 @@
+_target_: qtdexp.noise.t2.StudentT2
+scale: 1.0

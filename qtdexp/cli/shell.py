@@ -1,0 +1,76 @@
+"""How every command meets the shell: options, one-line errors, signals and exit codes."""
+
+import argparse
+import os
+import shlex
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from qtdexp._version import __version__
+from qtdexp.checks import InputError, did_you_mean
+from qtdexp.runner import machine
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, epilog: str) -> None:
+        super().__init__(
+            prog,
+            description=description,
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        self.add_argument("--version", action="version", version=f"qtdexp {__version__}")
+
+    def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
+        """Options may stand anywhere among the other arguments."""
+        for argument in arguments:
+            option = argument.partition("=")[0]
+            if option.startswith("-") and option not in self._option_string_actions:
+                self.error(f"unknown option {option}{self.hint(option)}")
+        return self.parse_intermixed_args(arguments)
+
+    def hint(self, option: str) -> str:
+        return did_you_mean(option, self._option_string_actions) or f"; see {self.prog} --help"
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def typed_command(prog: str) -> str:
+    return shlex.join([prog, *sys.argv[1:]])
+
+
+def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
+    """Exit with the command's code, with 2 on bad input, or with 128 + a signal's number."""
+
+    def stop(number: int, _: object) -> None:
+        # All that is on disk is sound at every instant, so there is nothing to wait for.
+        machine.kill_descendants()
+        os.write(2, f"\n{prog}: interrupted. {on_stop}\n".encode())
+        os._exit(128 + number)
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        sys.exit(command())
+    except BrokenPipeError:  # As under `| head`.
+        machine.kill_descendants()
+        os._exit(1)
+    except (InputError, OSError) as error:
+        print(f"{prog}: error: {one_line(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def one_line(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        text = error.strerror + (f": {error.filename}" if error.filename else "")
+    else:
+        text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(line.strip() for line in text.splitlines())
