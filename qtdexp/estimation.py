@@ -56,7 +56,7 @@ def estimate(
     reward = _column("rewards", rewards)
     state = _indices("states", states, len(reward))
     next_state = _indices("next_states", next_states, len(reward))
-    ends = np.zeros(len(reward))
+    ends: Floats = np.zeros(len(reward))
     if terminals is not None:
         ends = _column("terminals", terminals, len(reward))
         for k in np.flatnonzero((ends != 0) & (ends != 1))[:1]:

@@ -82,7 +82,9 @@ class MRP:
 
     def expect(self, per_transition: Floats) -> Floats:
         """The mean, at each state, of a quantity given per transition."""
-        return np.bincount(self.state, self.probability * per_transition, self.n_states)
+        return np.bincount(self.state, self.probability * per_transition, self.n_states).astype(
+            float
+        )
 
     def true_values(self, gamma: float) -> Floats:
         """Solve (I − γP) V = r. States that are never occupied get 0."""

@@ -140,7 +140,7 @@ rng = np.random.default_rng(0)
 x, r = rng.integers(3, size=301), rng.standard_t(2, 300) / 9
 for algo, m in [("td", 1), ("qtd", 1), ("qtd", 20), ("qtd", 128), ("qtd", 200), ("pqtd", 20)]:
     a, b = (qtdexp.estimate(x[:-1], r, x[1:], algo, m, 3.0, engine=e) for e in ("numpy", "numba"))
-    assert np.array_equal(a.quantiles, b.quantiles) and np.array_equal(a.values, b.values), (algo, m)
+    assert np.array_equal(a.quantiles, b.quantiles) and np.array_equal(a.values, b.values), m
 print("same")
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import assert_same_result, command, folders, plain_loop, succeed, table
+from support import DATA, assert_same_result, command, folders, plain_loop, succeed, table
 
 import qtdexp
 from qtdexp.cli import compose
@@ -121,7 +121,7 @@ def test_one_draw_serves_every_reward(run, out):
     assert sorted(qtdexp.load_results(out).reward_scale.unique()) == [0, 2]
 
 
-NEEDS = {"file": "env.path=tests/data/mrp/clean.csv", "gym": "env.id=FrozenLake-v1"}
+NEEDS = {"file": f"env.path={DATA}/mrp/clean.csv"}
 
 
 @pytest.mark.parametrize(

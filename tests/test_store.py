@@ -101,7 +101,7 @@ def test_a_newer_format_is_named_and_left_alone(run, out):
     run()
     path = folders(out)[0] / "config.yaml"
     path.write_text(path.read_text().replace("format_version: 1", "format_version: 99"))
-    with pytest.warns(UserWarning), pytest.raises(ValueError, match="version 99.*upgrade qtdexp"):
+    with pytest.warns(UserWarning), pytest.raises(ValueError, match=r"version 99.*upgrade qtdexp"):
         qtdexp.load_results(out)
     with pytest.raises(ValueError, match="version 99"):
         run("force=true")

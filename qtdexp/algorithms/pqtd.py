@@ -1,3 +1,5 @@
+import numpy as np
+
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Step
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
@@ -11,4 +13,4 @@ class PQTD(QuantileAlgorithm):
 
     def update(self, theta: Floats, step: Step) -> Floats:
         target = step.reward + step.discount * step.next_theta.mean(axis=1, keepdims=True)
-        return theta + step.lr * (self.tau - (target < theta))
+        return np.asarray(theta + step.lr * (self.tau - (target < theta)))

@@ -1,4 +1,4 @@
-"""Engines apply an algorithm to batches of trajectories. This module picks the fastest exact one."""
+"""Engines apply an algorithm to batches of trajectories. This module picks the fastest."""
 
 from importlib.util import find_spec
 

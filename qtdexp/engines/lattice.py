@@ -59,7 +59,7 @@ class LatticeLearner(Learner):
             self.apply(chunk, start, stop, 2.0 * self.reach + 2)
 
     def values(self) -> Floats:
-        return self.totals().astype(float) * self._unit
+        return np.asarray(self.totals().astype(float) * self._unit)
 
     def parameters(self) -> Floats:
         return self.points() * (self.method.rates[:, None] / (2 * self.m))

@@ -31,7 +31,7 @@ class PackedQTD(LatticeLearner):
 
     def points(self) -> Ints:
         order = np.argsort(self.keys & self.low, axis=-1)
-        return np.take_along_axis(self.keys, order, axis=-1) >> self.spare_bits
+        return np.asarray(np.take_along_axis(self.keys, order, axis=-1) >> self.spare_bits)
 
     def set_points(self, points: Ints) -> None:
         self.keys = points.astype(self.dtype, order="C")

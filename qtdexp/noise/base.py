@@ -40,6 +40,8 @@ class Noise(ABC):
     # The solver's view of the law. Built-in laws give closed forms, which are faster and keep
     # their relative precision far out in the tails.
 
+    _exact_tails: ClassVar[bool] = False
+
     def _density(self, z: Floats) -> Floats:
         return (self.cdf(z + 1e-6) - self.cdf(z - 1e-6)) / 2e-6
 

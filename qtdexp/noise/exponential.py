@@ -8,6 +8,7 @@ class Exponential(Noise):
     """Exponential(1) − 1."""
 
     variance = 1.0
+    _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
         return -np.log1p(-u) - 1
@@ -16,7 +17,7 @@ class Exponential(Noise):
         return 1 - self._survival(z)
 
     def _survival(self, z: Floats) -> Floats:
-        return np.exp(-np.maximum(z + 1, 0))
+        return np.exp(-np.clip(z + 1, 0, 600))  # Underflow is slow; `_log_tail` goes further.
 
     def _density(self, z: Floats) -> Floats:
         return self._survival(z) * (z >= -1)

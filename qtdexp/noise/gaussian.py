@@ -12,6 +12,7 @@ class Gaussian(Noise):
 
     variance = 1.0
     sub_gaussian = 1.0
+    _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
         return np.asarray(special.ndtri(u))

@@ -10,12 +10,13 @@ class StudentT2(Noise):
     """Student's t with two degrees of freedom: mean 0, infinite variance."""
 
     variance = math.inf
+    _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
         return (2 * u - 1) / np.sqrt(2 * u * (1 - u))
 
     def cdf(self, z: Floats) -> Floats:
-        return 0.5 + z / (2 * np.sqrt(2 + z * z))
+        return np.asarray(0.5 + z / (2 * np.sqrt(2 + z * z)))
 
     def _density(self, z: Floats) -> Floats:
         square = 2 + z * z
@@ -23,4 +24,4 @@ class StudentT2(Noise):
 
     def _tail(self, z: Floats) -> Floats:
         root = np.sqrt(2 + z * z)
-        return 1 / (root * (root + np.abs(z)))
+        return np.asarray(1 / (root * (root + np.abs(z))))

@@ -37,7 +37,7 @@ class Pool:
         workers: int,
         report: Report,
     ) -> Iterator[T]:
-        """task(batch, report) for each batch, in order. `report` runs in this process, and often."""
+        """task(batch, report) for each batch, in order. `report` runs in this process, often."""
         if min(workers, len(batches)) <= 1:
             yield from (task(batch, report) for batch in batches)
             return

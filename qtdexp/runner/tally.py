@@ -23,7 +23,9 @@ class Tally:
     def __init__(self, experiment: Experiment, work: Path, stored: Result | None) -> None:
         self._work, self._first = work, experiment.seeds.start
         shape = len(experiment.mrp.occupied), len(experiment.method.rates)
-        self.count, self.mean, self.squares = 0, np.zeros(shape), np.zeros(shape)
+        self.count = 0
+        self.mean: Floats = np.zeros(shape)
+        self.squares: Floats = np.zeros(shape)
         self._saved: list[Floats] = []
         self._unsaved: list[Floats] = []
         self._due = time.monotonic() + batch.SAVE_EVERY

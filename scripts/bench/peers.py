@@ -81,7 +81,8 @@ def problem(seeds: int, rates: int) -> tuple[Any, ...]:
 def check(peer: Peer) -> float:
     """The largest gap to qtdexp's values, in steps of α. float32 flips the odd comparison."""
     rates, *path = problem(1, 8)
-    fits = [qtdexp.estimate(*(p[0] for p in path), lr=lr, n_states=STATES).values for lr in rates]
+    x, r, y = (column[0] for column in path)
+    fits = [qtdexp.estimate(x, r, y, lr=lr, n_states=STATES).values for lr in rates]
     gap = float((np.abs(np.asarray(peer(rates, *path))[0] - fits) / rates[:, None]).max())
     if not gap < 0.01:
         sys.exit(f"this peer does not compute QTD: it is off by {gap} steps")

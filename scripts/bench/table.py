@@ -131,7 +131,8 @@ def main() -> None:
             f"| {name} | {value:.3g} | {relation} {target:,} | {'met' if met else '**missed**'} |"
         )
     print(
-        "\n| peer | ns an update | slowest round | best batch | gap to qtdexp |\n|---|--:|--:|---|--:|"
+        "\n| peer | ns an update | slowest round | best batch | gap to qtdexp |"
+        "\n|---|--:|--:|---|--:|"
     )
     for name in PEERS:
         paces, first = [run["ns"] for run in found[name]], found[name][0]

@@ -9,13 +9,13 @@ numba's cache watches only the file that defines a kernel: touch those after edi
 """
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 16
 WIDE = 64
@@ -23,6 +23,8 @@ DEPTH = 8  # Vectors in a tile.
 TILE = DEPTH * LANES
 
 _INT = ir.IntType(32)
+
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 
 
 class Vector(types.Type):  # type: ignore[misc]

@@ -1,0 +1,2 @@
+_target_: qtdexp.algorithms.huber_td.HuberTD
+kappa: 1.0

@@ -1,0 +1,3 @@
+_target_: qtdexp.envs.rare_reward.rare_reward
+chance: 0.1
+prize: 10.0

@@ -1,0 +1,1 @@
+"""Reads users' tables as people and spreadsheets really save them."""
