@@ -43,3 +43,9 @@ class Config:
 
     # A preset's sweeps: each is a line of overrides, as they would follow `qtdexp -m`.
     sweeps: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class TheoryConfig(Config):
+    tolerance: float | None = None  # Find the smallest power of two for m with at most this bias.
+    simulate: bool = False  # Also run the simulation.

@@ -21,6 +21,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from tqdm import tqdm
 
 from qtdexp import checks, components, setting
 from qtdexp.checks import InputError, did_you_mean
@@ -83,8 +84,10 @@ class Composer:
     def requests(self, multirun: bool) -> list[Request]:
         """Every job. Where the command line and a preset both set a key, the command line wins."""
         multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
+        multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
         given = _axes(self._arguments, multirun)
         requests, refusals, used = [], {}, set()
+        bar = tqdm(bar_format="checking the jobs: {n}", delay=1, disable=None, leave=False)
         for preset in given.pop("experiment", [Choice("experiment", None, "")]):
             for swept in self._sweeps(preset):
                 axes = {**swept, **given}
@@ -98,6 +101,8 @@ class Composer:
                         f"{c.key}={c.text}" for c in choices if c.key in shown - unknown.keys()
                     )
                     requests.append(Request(self._schema(**node), " ".join(parts)))
+                    bar.update()
+        bar.close()
         # A key such as algo.kappa need only apply to some of a sweep's jobs.
         for key in sorted(refusals.keys() - used):
             raise InputError(refusals[key])

@@ -1,9 +1,9 @@
 """What a sweep needs from a job, of whichever command."""
 
 from abc import ABC, abstractmethod
-from pathlib import Path
 
 from qtdexp import checks
+from qtdexp.cli.shell import expand
 from qtdexp.components import Components
 from qtdexp.config import Config
 from qtdexp.runner import machine
@@ -64,7 +64,8 @@ class Job(ABC):
         mrp, lines = self.parts.mrp, []
         if unused := mrp.n_states - len(mrp.occupied):
             lines.append(
-                f"{unused:,} of {mrp.n_states:,} states are never occupied, and stay out of the error"
+                f"{unused:,} of {mrp.n_states:,} states are never occupied, "
+                "and stay out of the error"
             )
         if len(abandoned := mrp.abandoned_states()):
             names = ", ".join(map(str, mrp.names[abandoned[:5]])) + ", …" * (len(abandoned) > 5)
@@ -73,10 +74,3 @@ class Job(ABC):
                 f"({names}); their error stops falling"
             )
         return lines
-
-
-def expand(path: str) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # ~name, where no such user exists.
-        return Path(path)

@@ -1,0 +1,89 @@
+"""A job of `qtdexp-theory`: solve, store, and say what came out."""
+
+import pandas as pd
+
+from qtdexp import checks
+from qtdexp.cli.job import Job
+from qtdexp.cli.simulation_job import SimulationJob
+from qtdexp.components import Components
+from qtdexp.config import Config, TheoryConfig
+from qtdexp.runner.complete import Session
+from qtdexp.store.folder import Result, open_result
+from qtdexp.theory import analysis
+from qtdexp.theory.fixed_point import ACCURACY
+
+
+def make_jobs(config: Config, parts: Components, label: str) -> list[Job]:
+    assert isinstance(config, TheoryConfig)
+    job = TheoryJob(config, parts, label)
+    if checks.flag("simulate", config.simulate):
+        return [job, SimulationJob(config, parts, label)]
+    return [job]
+
+
+class TheoryJob(Job):
+    def __init__(self, config: TheoryConfig, parts: Components, label: str) -> None:
+        tolerance = config.tolerance
+        if tolerance is not None:
+            tolerance = checks.number("tolerance", tolerance, low=ACCURACY)
+        self.analysis = analysis.Analysis(parts, tolerance)
+        super().__init__(config, parts, self.analysis.name, label)
+
+    def cost(self) -> float:
+        mrp, m = self.parts.mrp, self.analysis.m
+        pairs = m if self.analysis.is_qtd and mrp.noise.scale else 30
+        return 0.2 + 6e-7 * len(mrp.state) * m * pairs
+
+    def disk(self) -> int:
+        return 30 * (self.parts.mrp.n_states * self.analysis.m + len(self.parts.mrp.state)) + 30_000
+
+    def run(self, session: Session) -> list[str]:
+        with self.slot.claimed(session.say):
+            result = self.slot.stored(session.say)
+            if result and not self.force:
+                session.say(f"already done, so skipped: {self.slot.name}")
+            else:
+                config = {
+                    "kind": analysis.KIND,
+                    **self.parts.setting.to_config(),
+                    "m": self.parts.setting.m,
+                    "tolerance": self.analysis.tolerance,
+                    "theory_version": analysis.VERSION,
+                    "commands": [session.command],
+                }
+                self.slot.publish(config, self.analysis.tables())
+                result = open_result(self.slot.folder)
+            return [*_findings(result), *self.notes()]
+
+
+def _findings(result: Result) -> list[str]:
+    points, bounds = result.read("fixed_point"), pd.DataFrame(result.read("bounds"))
+    width = (points["upper"] - points["lower"]).max()
+    lines = [
+        f"a set of fixed points, up to {width:.4g} wide"
+        if width > 2 * ACCURACY
+        else "one fixed point",
+        f"bias of the value estimate, at worst: {_bias(bounds.bias[0])}",
+    ]
+    for name, bound, reason in zip(bounds["name"], bounds.bound, bounds.reason, strict=True):
+        lines.append(
+            f"  {name}: " + (f"does not apply, as {reason}" if reason else f"at most {bound:.4g}")
+        )
+    if result.has("search"):
+        m, bias = (column[-1] for column in result.read("search").values())
+        tolerance = result.config["tolerance"]
+        lines.append(
+            f"smallest power of two with a bias within {tolerance:g}: m={m}, with {_bias(bias)}"
+            if bias <= tolerance
+            else f"no m up to the solver's limit meets {tolerance:g}: m={m} has {_bias(bias)}"
+        )
+    updates = result.read("updates")
+    lines.append("an update, per unit of step size:")
+    for column in ("distance", "variance", "expected_size"):
+        name = column.replace("_", " ").replace("distance", "distance from fixed point")
+        lines.append(f"  {name:26}" + "".join(f"{value:10.3g}" for value in updates[column]))
+    return lines
+
+
+def _bias(bias: float) -> str:
+    return f"{bias:.6g}" if bias > ACCURACY else f"0 (below {ACCURACY:g})"

@@ -1,0 +1,122 @@
+"""All that `qtdexp-theory` computes for one setting, as the tables that it stores."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp._arrays import Floats
+from qtdexp.algorithms.pqtd import PQTD
+from qtdexp.algorithms.qtd import QTD
+from qtdexp.algorithms.quantiles import levels
+from qtdexp.algorithms.td import TD
+from qtdexp.checks import InputError
+from qtdexp.components import Components
+from qtdexp.setting import short_hash
+from qtdexp.store import runs
+from qtdexp.store.folder import Columns
+from qtdexp.theory import bounds, fixed_point, updates
+from qtdexp.theory.fixed_point import FixedPoints
+
+KIND = "theory"
+VERSION = 1  # Part of a result's identity. Raise it when any of these numbers changes.
+
+
+@dataclass(frozen=True)
+class Analysis:
+    parts: Components
+    tolerance: float | None
+
+    def __post_init__(self) -> None:
+        algorithm, mrp = self.parts.algorithm, self.parts.mrp
+        if type(algorithm) not in (TD, QTD, PQTD):
+            checks.refuse("algo", self.parts.setting.algo.name, "td, qtd or pqtd in qtdexp-theory")
+        if isinstance(algorithm, QTD) and algorithm.kappa:
+            checks.refuse("algo.kappa", algorithm.kappa, "0 in qtdexp-theory")
+        if self.m > self.largest_m:
+            raise InputError(f"m={self.m}: must be at most {self.largest_m:,} to solve this MRP")
+        if mrp.noise.scale:
+            mrp.noise.cdf(np.zeros(1))  # A law without one is refused now.
+
+    @property
+    def name(self) -> str:
+        setting = self.parts.setting
+        return f"theory-{setting.stem}-{short_hash(setting.id, self.tolerance, VERSION)[:8]}"
+
+    @property
+    def m(self) -> int:
+        return len(self.parts.algorithm.initial())
+
+    @property
+    def largest_m(self) -> int:
+        return min(fixed_point.largest_m(self.parts.mrp, not self.is_qtd), checks.MAX_QUANTILES)
+
+    @property
+    def is_qtd(self) -> bool:
+        return isinstance(self.parts.algorithm, QTD)
+
+    @cached_property
+    def _truth(self) -> Floats:
+        return self.parts.mrp.true_values(self.parts.setting.gamma)
+
+    def tables(self) -> dict[str, Columns]:
+        mrp, points = self.parts.mrp, self._solve(self.m)
+        names, truth = mrp.names[mrp.occupied], self._truth[mrp.occupied]
+        lower, upper = points.lower[mrp.occupied], points.upper[mrp.occupied]
+        tau = [np.nan] if isinstance(self.parts.algorithm, TD) else levels(self.m)
+        tables: dict[str, Columns] = {
+            "fixed_point": {
+                **runs.product(state=names, tau=np.asarray(tau)),
+                "lower": lower.ravel(),
+                "upper": upper.ravel(),
+            },
+            "bias": {
+                "state": names,
+                "true_value": truth,
+                "lower_bias": lower.mean(axis=1) - truth,
+                "upper_bias": upper.mean(axis=1) - truth,
+            },
+            "bounds": self._bounds(points.bias(self._truth)),
+            "updates": self._updates(points.lower),
+            "mrp": runs.mrp_table(mrp),
+        }
+        if self.tolerance is not None:
+            tables["search"] = self._search(self.tolerance, points)
+        return tables
+
+    def _solve(self, m: int) -> FixedPoints:
+        if isinstance(self.parts.algorithm, TD):
+            return FixedPoints(self._truth[:, None], self._truth[:, None])
+        return fixed_point.solve(self.parts.mrp, self.parts.setting.gamma, m, not self.is_qtd)
+
+    def _bounds(self, bias: float) -> Columns:
+        found = dict.fromkeys(bounds.NAMES, bounds.Bound(reason="it is a result about QTD"))
+        if self.is_qtd:
+            found = bounds.bounds(self.parts.mrp, self.parts.setting.gamma, self.m)
+        columns = {
+            "name": list(found),
+            "bias": [bias] * len(found),
+            "bound": [bound.value for bound in found.values()],
+            "reason": [bound.reason for bound in found.values()],
+        }
+        return runs.labelled(self.parts.setting, columns)
+
+    def _updates(self, theta: Floats) -> Columns:
+        mrp, gamma = self.parts.mrp, self.parts.setting.gamma
+        rows = [
+            updates.moments(
+                self.parts.algorithm, mrp, gamma, updates.displaced(mrp, theta, distance)
+            )
+            for distance in updates.DISTANCES
+        ]
+        columns = dict(zip(updates.Moments._fields, np.transpose(rows), strict=True))
+        return runs.labelled(self.parts.setting, {"distance": updates.DISTANCES, **columns})
+
+    def _search(self, tolerance: float, known: FixedPoints) -> Columns:
+        """The bias at m = 1, 2, 4, …, until one meets the tolerance. It need not fall steadily."""
+        tried, m = dict[int, float](), 1
+        while m <= self.largest_m and min(tried.values(), default=np.inf) > tolerance:
+            tried[m] = (known if m == self.m else self._solve(m)).bias(self._truth)
+            m *= 2
+        return {"m": list(tried), "bias": list(tried.values())}

@@ -1,0 +1,112 @@
+"""The lowest and highest fixed points of QTD and PQTD.
+
+A sweep of quantile dynamic programming is monotone and contracts by γ. So the fixed points of its
+lowest and highest forms enclose all others, and a θ that a sweep moves by ε is within ε / (1 − γ)
+of the fixed point. That bound is the stopping rule. Newton's method only gets there sooner.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import linalg
+
+from qtdexp._arrays import Floats
+from qtdexp.algorithms.quantiles import levels
+from qtdexp.mrp import MRP
+from qtdexp.noise.deterministic import Deterministic
+from qtdexp.theory.projection import Projection, Sweep
+
+ACCURACY = 1e-8
+
+# One sweep holds this many numbers at most: 1 GB of them with noise, and a few arrays without.
+_MAX_SMOOTH, _MAX_ATOMS = 250_000_000, 50_000_000
+
+
+@dataclass(frozen=True)
+class FixedPoints:
+    """θ, (states, m). States that are never occupied hold 0."""
+
+    lower: Floats
+    upper: Floats
+
+    def bias(self, truth: Floats) -> float:
+        """The largest error of a value estimate, over states and fixed points."""
+        return float(
+            max(np.abs(end.mean(axis=1) - truth).max() for end in (self.lower, self.upper))
+        )
+
+
+def largest_m(mrp: MRP, one_step: bool) -> int:
+    """The limit of the solver's memory."""
+    transitions = len(mrp.state)
+    if mrp.noise.scale and not one_step:
+        return int((_MAX_SMOOTH / transitions) ** 0.5)
+    return _MAX_ATOMS // transitions
+
+
+def solve(mrp: MRP, gamma: float, m: int, one_step: bool) -> FixedPoints:
+    """`one_step` means PQTD."""
+    lower = _settle(Projection(mrp, gamma, one_step, upper=False), _guess(mrp, gamma, m, one_step))
+    if mrp.noise.scale and mrp.noise._exact_tails:  # Every CDF rises strictly: there is but one.
+        return FixedPoints(lower, lower)
+    upper = _settle(Projection(mrp, gamma, one_step, upper=True), lower)
+    return FixedPoints(lower, np.maximum(lower, upper))
+
+
+def _guess(mrp: MRP, gamma: float, m: int, one_step: bool) -> Floats:
+    if m < 16 or one_step or not mrp.noise.scale:
+        return mrp.true_values(gamma)[:, None].repeat(m, axis=1)
+    if mrp.noise.scale < np.ptp(mrp.reward) / 500:
+        return solve(mrp.with_noise(Deterministic()), gamma, m, one_step).lower
+    coarse = solve(mrp, gamma, m // 4, one_step).lower
+    return np.array([np.interp(levels(m), levels(m // 4), row) for row in coarse])
+
+
+@dataclass(frozen=True)
+class _Point:
+    theta: Floats
+    sweep: Sweep
+    residual: float
+
+
+def _settle(project: Projection, theta: Floats) -> Floats:
+    def wanted(theta: Floats) -> float:
+        rounding = 64 * float(np.spacing(np.abs(theta).max()))
+        return max(ACCURACY * (1 - project.gamma) / 4, rounding)
+
+    def visit(theta: Floats, residual: float) -> _Point:
+        # Far from the fixed point, rough roots will do.
+        tolerance = max(wanted(theta) / 8, min(residual**2, residual / 1000))
+        sweep = project(theta, tolerance)
+        return _Point(theta, sweep, float(np.abs(sweep.theta - theta).max()) + tolerance)
+
+    point, patience = visit(theta, 1e-3), 1
+    while point.residual > wanted(point.theta):
+        trial = point
+        for _ in range(4):  # Newton's method may get worse before it gets better.
+            trial = visit(_newton(trial), min(point.residual, trial.residual) / 100)
+            if trial.residual < point.residual / 2:
+                point = trial
+                break
+        else:
+            before = point.residual
+            for _ in range(patience):
+                point = visit(point.sweep.theta, point.residual * (1 - project.gamma))
+            if point.residual >= before and patience > 1 / (1 - project.gamma):
+                raise ArithmeticError(
+                    f"the fixed point is known only to {before / (1 - project.gamma):.0e}"
+                )
+            patience *= 2
+    return point.sweep.theta
+
+
+def _newton(point: _Point) -> Floats:
+    derivative, shape, size = point.sweep.linearise(), point.theta.shape, point.theta.size
+    system = linalg.LinearOperator(
+        (size, size), lambda v: v - derivative(v.reshape(shape)).ravel(), dtype=float
+    )
+    gap = (point.sweep.theta - point.theta).ravel()
+    step, _ = linalg.gmres(
+        system, gap, rtol=1e-5, restart=max(10, min(60, 2**25 // size)), maxiter=3
+    )
+    return np.asarray(point.theta + step.reshape(shape))

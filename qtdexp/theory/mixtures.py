@@ -1,0 +1,131 @@
+"""The quantiles τ_1 … τ_m of mixtures, one mixture a row, with or without noise on their atoms.
+
+Where a CDF equals τ over an interval, the quantile is that interval, and `upper` picks its end.
+Equality is common, as with six equally likely successors, so it must survive rounding: a
+probability within _TIE of τ counts as equal to it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.algorithms.quantiles import levels
+from qtdexp.noise.base import Noise
+
+_TIE = 1e-11
+
+Derivative = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Found:
+    quantiles: Floats  # (rows, m)
+    linearise: Callable[[], Derivative]  # A change of the atoms → the change of the quantiles.
+
+
+def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Found:
+    order = np.argsort(atoms, axis=1)
+    cdf = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) + (-_TIE if upper else _TIE)
+    reached = np.floor(m * cdf + 0.5).astype(np.int64)  # How many levels lie at or below each atom.
+    chosen = order.ravel().repeat(np.diff(reached, prepend=0).ravel()).reshape(-1, m)
+
+    def pick(per_atom: Floats) -> Floats:
+        return np.take_along_axis(per_atom, chosen, axis=1)
+
+    return Found(pick(atoms), lambda: pick)
+
+
+def smooth_quantiles(
+    atoms: Floats, weights: Floats, noise: Noise, guess: Floats, upper: bool, tolerance: float
+) -> Found:
+    """Newton's method on each CDF, which bisects whenever a step strays or is slow to shrink."""
+    mixtures = _Mixtures(atoms, weights, noise, guess.shape[1], upper)
+    offset = noise.scale * noise.quantile(levels(guess.shape[1]))
+    low, high = ((end[:, None] + offset).ravel() for end in (atoms.min(axis=1), atoms.max(axis=1)))
+    z, last = guess.ravel().clip(low, high), high - low
+    todo = np.flatnonzero(high - low > tolerance)
+    while len(todo):
+        at = z[todo]
+        excess, slope = mixtures.excess(todo, at)
+        high[todo], low[todo] = (
+            np.where(excess >= 0, at, high[todo]),
+            np.where(excess < 0, at, low[todo]),
+        )
+        with np.errstate(all="ignore"):
+            step = -excess / slope
+        # With a gap in the support, a short step may only mean that the gap is near.
+        close = (np.abs(step) <= tolerance) & (noise._exact_tails | (np.abs(excess) < _TIE / 10))
+        inside = (low[todo] < at + step) & (at + step < high[todo])
+        trusted = close | (inside & (np.abs(step) <= last[todo] / 2))
+        z[todo] = np.where(trusted, at + step, (low[todo] + high[todo]) / 2)
+        last[todo] = np.abs(z[todo] - at)
+        todo = todo[~close & (high[todo] - low[todo] > tolerance) & (z[todo] != at)]
+    # Just to the right, since an exponential's density begins with a jump.
+    return Found(z.reshape(guess.shape), lambda: mixtures.derivative(z + 2 * tolerance))
+
+
+class _Mixtures:
+    """A query is a row and a level, numbered row × m + i."""
+
+    def __init__(self, atoms: Floats, weights: Floats, noise: Noise, m: int, upper: bool) -> None:
+        self.atoms, self.weights, self.noise, self.m = atoms / noise.scale, weights, noise, m
+        self.tau = levels(m)
+        # A law of the user's may have gaps. Moving τ a little picks the wanted side of one.
+        self.nudge = 0.0 if noise._exact_tails else -_TIE if upper else _TIE
+
+    def excess(self, queries: Ints, z: Floats) -> tuple[Floats, Floats]:
+        """F(z) − τ and F′(z), up to a positive factor that they share.
+
+        F(z) is the weight of the atoms below z, less their tails above z, plus the tails below z of
+        the other atoms. When that weight equals τ, the tails alone fix the root, however tiny.
+        """
+        excess, slope = np.empty(len(z)), np.empty(len(z))
+        for part, weights, gaps in self._chunks(queries, z):
+            below = weights * (gaps >= 0)
+            surplus = below.sum(axis=1) - self.tau[queries[part] % self.m]
+            surplus[np.abs(surplus) < _TIE] = 0
+            tail, density = self._tails(gaps, surplus == 0)
+            excess[part] = surplus + np.vecdot(weights - 2 * below, tail) + self.nudge
+            slope[part] = np.vecdot(weights, density) / self.noise.scale
+        return excess, slope
+
+    def derivative(self, z: Floats) -> Derivative:
+        """A quantile follows the atoms in proportion to their density at it."""
+        rows, atoms = self.atoms.shape
+        shares = np.empty((len(z), atoms), np.float32)
+        for part, weights, gaps in self._chunks(np.arange(len(z)), z):
+            density = self.noise._density(gaps)
+            self._rescue(gaps, density.max(axis=1) < 1e-200, np.empty_like(density), density)
+            density *= weights
+            density /= density.sum(axis=1, keepdims=True) + 1e-300
+            shares[part] = density * (density > 1e-20)  # Subnormal numbers are slow.
+        matrices = shares.reshape(rows, self.m, atoms)
+        return lambda change: (matrices @ change[..., None].astype(np.float32))[..., 0].astype(
+            float
+        )
+
+    def _chunks(self, queries: Ints, z: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        size = max(1, 2**14 // self.atoms.shape[1])
+        for start in range(0, len(queries), size):
+            part = slice(start, start + size)
+            rows = queries[part] // self.m
+            yield part, self.weights[rows], z[part, None] / self.noise.scale - self.atoms[rows]
+
+    def _tails(self, gaps: Floats, tied: Bools) -> tuple[Floats, Floats]:
+        tail, density = self.noise._tail(gaps), self.noise._density(gaps)
+        if tied.any():
+            self._rescue(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
+        return tail, density
+
+    def _rescue(self, gaps: Floats, faint: Bools, tail: Floats, density: Floats) -> None:
+        """Rescale, in logarithms, the rows in which every tail is about to underflow."""
+        if not (self.noise._exact_tails and faint.any()):
+            return
+        far = gaps[faint]
+        logs = self.noise._log_tail(far)
+        with np.errstate(invalid="ignore"):
+            tail[faint] = scaled = np.nan_to_num(np.exp(logs - logs.max(axis=1, keepdims=True)))
+            hazard = (logs - self.noise._log_tail(far * (1 + 1e-7))) / np.abs(far * 1e-7)
+        density[faint] = scaled * np.nan_to_num(hazard)
