@@ -63,6 +63,17 @@ class Runs:
         table = pd.DataFrame({**self.setting.columns(), **cells, **statistics})
         return table[table.seeds > 0].reset_index(drop=True)
 
+    def disjoint_results(self, updates: int, rate: float) -> list[Result]:
+        """Results that end at `updates`, hold the rate, and share no seed: larger ones first."""
+        chosen: list[Result] = []
+        seen: set[int] = set()
+        for result in sorted(self.results, key=lambda result: -result.config["seeds"]):
+            fits = result.config["updates"] == updates and rate in result.config["rates"]
+            if fits and seen.isdisjoint(runs.seeds_of(result)):
+                chosen.append(result)
+                seen.update(runs.seeds_of(result))
+        return chosen
+
     def block(self, updates: int) -> Block:
         """The largest complete block: a quick trial of one rate must not shrink a full grid."""
         errors = self.errors[:, :, self.checkpoints.index(updates)]

@@ -1,0 +1,5 @@
+# @package _global_
+# MSE against learning rate for TD and QTD(128).
+updates: 10000
+sweeps:
+  fig02: env=dirichlet,garnet,cycle reward=deterministic,gaussian,exponential algo=td,qtd

@@ -1,0 +1,5 @@
+# @package _global_
+# QTD(128) over TD against updates.
+updates: 10000
+sweeps:
+  fig03: env=dirichlet,garnet,cycle reward=deterministic,gaussian,exponential algo=td,qtd

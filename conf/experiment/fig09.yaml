@@ -1,0 +1,5 @@
+# @package _global_
+# The best learning rate against updates.
+updates: 10000
+sweeps:
+  fig09: env=dirichlet,garnet,cycle reward=deterministic,gaussian,exponential algo=td,qtd

@@ -1,0 +1,5 @@
+# @package _global_
+# MSE against learning rate, under t2 rewards.
+updates: 10000
+sweeps:
+  fig10: env=dirichlet,garnet,cycle reward=t2 algo=td,qtd

@@ -1,0 +1,5 @@
+# @package _global_
+# QTD(16) over TD against updates.
+updates: 10000
+sweeps:
+  fig12: env=dirichlet,garnet,cycle reward=deterministic,gaussian,exponential algo=td,qtd m=16

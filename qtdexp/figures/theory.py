@@ -1,0 +1,62 @@
+"""The theory's figures, with a panel for each problem."""
+
+import textwrap
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from qtdexp.figures import style
+from qtdexp.figures.panels import Sheet
+from qtdexp.stats.catalog import Catalog, Missing
+from qtdexp.stats.theory import Study
+from qtdexp.theory.bounds import NAMES
+
+
+def _sheet(studies: Sequence[Study]) -> Sheet:
+    if not studies:
+        raise Missing
+    columns = min(len(studies), 4)
+    rows = -(-len(studies) // columns)
+    width = style.COLUMN if columns == 1 else style.PAGE
+    sheet = Sheet(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
+    for ax, study in zip(sheet.axes, studies, strict=False):
+        ax.set_title(textwrap.fill(study.title, int(16 * width / columns)))
+    for ax in sheet.axes[len(studies) :]:
+        ax.set_visible(False)
+    return sheet
+
+
+def bias(_: Catalog, studies: Sequence[Study]) -> Figure:
+    studies = [study for study in studies if study.bias_curves()]
+    sheet, dashes = _sheet(studies), dict(zip(NAMES, (":", "-.", "--"), strict=True))
+    for ax, study in zip(sheet.axes, studies, strict=False):
+        bounds = study.bound_curves()
+        sheet.draw(ax, study.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
+        for bound in bounds:
+            marker = "_" if len(bound.x) == 1 else ""
+            ax.plot(bound.x, bound.y, color="black", linestyle=dashes[bound.label], marker=marker)
+            sheet.explain(bound.label, color="black", linestyle=dashes[bound.label])
+    return sheet.finish(
+        "The worst bias of a fixed point's value estimate, and the bounds for QTD", "m"
+    )
+
+
+def floor(catalog: Catalog, studies: Sequence[Study]) -> Figure:
+    found = [(study, pairs) for study in studies if (pairs := study.floors(catalog))]
+    sheet = _sheet([study for study, _ in found])
+    for ax, (_, pairs) in zip(sheet.axes, found, strict=False):
+        # A floor far below every curve is left out, or it would flatten them.
+        foot = min(curve.y.min() for curve, _ in pairs) / 100
+        shown = [(curve, level) for curve, level in pairs if level > foot]
+        sheet.draw(ax, [curve for curve, _ in pairs], [level for _, level in shown])
+        for curve, level in shown:
+            ax.axhline(level, color=sheet.look(curve.label)["color"], linestyle="--", linewidth=0.7)
+    sheet.explain("floor, if over 1% of the lowest MSE", color=style.GREY, linestyle="--")
+    return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates")
+
+
+def updates(_: Catalog, studies: Sequence[Study], column: str, title: str) -> Figure:
+    sheet = _sheet(studies)
+    for ax, study in zip(sheet.axes, studies, strict=False):
+        sheet.draw(ax, study.update_curves(column), dots=True)
+    return sheet.finish(f"{title}, per unit of step size", "distance from the fixed point")

@@ -1,0 +1,138 @@
+"""From presets and own runs to figures, tables and the report."""
+
+import html
+import re
+import shlex
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from support import command, folders, succeed
+
+import qtdexp
+from qtdexp.components import Builder
+from qtdexp.config import TheoryConfig
+from qtdexp.experiment import Experiment
+from qtdexp.figures import problem, style
+from qtdexp.figures.panels import Sheet
+from qtdexp.report.tables import to_csv
+from qtdexp.stats.curves import Curve
+from qtdexp.stats.merge import merge
+from qtdexp.stats.problems import comparisons
+from qtdexp.store.folder import find_results
+
+
+def test_the_presets(requests):
+    def names(*arguments, **options):
+        builder = Builder()
+        configs = [request.config for request in requests(*arguments, **options)]
+        return {Experiment.from_config(c, builder.build(c)).name: c for c in configs}
+
+    paper = names("experiment=paper")
+    assert len(paper) == 1 + 9 * 5 + 3 * 2 + 5 + 5 * 2
+    assert {(c.seeds, c.updates) for c in paper.values()} == {(1000, 10_000), (1, 100_000)}
+    assert names("experiment=fig04,fig05").keys() < paper.keys()
+    assert {c.seeds for c in names("experiment=fig04,fig01", "seeds=50").values()} == {50}
+    assert len(names("experiment=draws")) == 12 * 30 * 2
+    assert len(names("experiment=baselines")) == 12 * 9
+    assert len(names("experiment=theory", schema=TheoryConfig)) == 13 * 17
+
+
+def test_the_paper_in_miniature(out):
+    small = "seeds=6", "updates=2000", "lr_grid.num=4", f"out={out}"
+    succeed("qtdexp", "experiment=paper", *small)
+    succeed("qtdexp", "experiment=draws", "env.seed=0,1", *small, "updates=1000")
+    succeed(
+        "qtdexp-theory",
+        "-m",
+        "env=cycle",
+        "reward=gaussian,exponential",
+        "algo=td,qtd,pqtd",
+        "m=1,128",
+        *small,
+    )
+    before = folders(out)
+    done = succeed("qtdexp-plot", out)
+    assert "lacks" not in done.stdout and folders(out) == before
+
+    drawn = [f"fig{k:02}" for k in range(1, 13)] + ["draws"]
+    drawn += [f"theory_{kind}" for kind in ("bias", "floor", "progress", "variance")]
+    for extension, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        files = list(out.glob(f"figures/*.{extension}"))
+        assert {file.stem for file in files} == set(drawn)
+        assert all(file.read_bytes().startswith(magic) for file in files)
+
+    verdicts = pd.read_csv(out / "figures" / "verdicts.csv").set_index("claim")
+    best = qtdexp.load_results(out).query("updates == 1000 and env_seed == 0 and env == 'cycle'")
+    best = best[best.reward_scale.isin([0, 1])].groupby(["reward", "method"]).mse.min()
+    row = verdicts.loc["TD is far better on the deterministic cycle."]
+    assert row.value == pytest.approx(
+        best["deterministic", "QTD(128)"] / best["deterministic", "TD"]
+    )
+    assert row.verdict == verdicts.verdict["QTD has no bias on the Gaussian cycle."] == "holds"
+    assert verdicts.value[verdicts.source.str.match("§|D")].notna().all()
+
+    page = (out / "figures" / "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == len(drawn) and "qtdexp experiment=paper seeds=6" in page
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+
+
+def test_a_missing_figure_names_the_command_that_makes_it(run, out, tmp_path):
+    run()
+    plot = "qtdexp-plot", out, "--figures", "fig05", "--format", "svg", "--out", tmp_path / "f"
+    suggestion = re.search("fig05 lacks results; run: (.*)", succeed(*plot).stdout)[1]
+    succeed(*shlex.split(suggestion), "seeds=2", "updates=20")
+    succeed(*plot)
+    assert {path.name for path in (tmp_path / "f").glob("fig*")} == {"fig05.svg"}
+
+
+def test_own_runs_are_merged_but_never_mixed(run, out):
+    run("-m", "algo=td,qtd", "lr=0.1,0.5", "first_seed=0,2", "gamma=0.5,0.8")
+    run("algo=td", "lr=1e9", "seeds=1", "updates=2000", "env=cycle")  # One diverged run alone.
+    succeed("qtdexp-plot", out, "--format", "png")
+    assert len(list(out.glob("figures/*.png"))) == 3
+    methods = pd.read_csv(out / "figures" / "methods.csv").query("updates == 50")
+    assert methods.seeds.tolist() == [6] * 4
+    ratios = methods.ratio_to_td.dropna()
+    np.testing.assert_allclose(ratios, methods.mse.to_numpy()[1::2] / methods.mse.to_numpy()[::2])
+
+
+def test_users_text_stays_text(run, out, tmp_path):
+    names = ["<script>alert(1)</script>", r"$\bad{$", "=1+1", "_猫"]
+    rows = "".join(f"{name},{names[k - 1]},1,{k}\n" for k, name in enumerate(names))
+    path = tmp_path / "<b>$x^$.csv"
+    path.write_text("state,next_state,probability,reward\n" + rows, encoding="utf-8")
+    run("-m", "algo=td,qtd", "env=file", f"env.path={path}")
+    assert succeed("qtdexp-plot", out).stderr == ""
+    page = (out / "figures" / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "<b>" not in page
+    assert all(html.escape(name) in page for name in names)
+    with mpl.rc_context(style.RC):
+        figure = problem.overview(comparisons(merge(find_results([out])))[0])
+    shown = {label.get_text() for label in figure.axes[3].get_xticklabels()}
+    assert set(names[1:]) < shown
+    assert to_csv(pd.DataFrame({"a": ["=1+1"], "b": [-1]})).decode().splitlines()[1] == "'=1+1,-1"
+
+
+def test_axes_hide_nothing():
+    y, sheet = np.array([1, 1e27, 0, np.inf, 1e200, 2]), Sheet(1, 1, 3, 3)
+    (ax,) = sheet.axes
+    sheet.draw(ax, [Curve("a", np.arange(1.0, 7), y, diverged=np.eye(6)[4], ceiling=1e100)])
+    assert ax.get_ylim()[0] < 1 and 1e27 < ax.get_ylim()[1] < 1e30
+    marks = {line.get_marker(): line.get_xdata().tolist() for line in ax.lines[1:]}
+    assert marks == {"v": [3], "^": [4], "x": [5]}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere"], "nowhere does not exist"),
+        (["."], "no readable results"),
+        (["--figures", "fig2"], "did you mean fig"),
+        (["--fromat", "png"], "did you mean --format"),
+    ],
+)
+def test_refusals(tmp_path, arguments, message):
+    done = command("qtdexp-plot", *arguments, cwd=tmp_path)
+    assert done.returncode == 2 and message in done.stderr and not list(tmp_path.iterdir())
