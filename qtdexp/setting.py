@@ -11,6 +11,7 @@ from typing import Any
 from qtdexp.config import Node
 
 GROUPS = ("env", "reward", "algo", "schedule")
+_ACRONYMS = ("td", "qtd", "pqtd", "ctd")
 
 
 def short_hash(*things: object) -> str:
@@ -109,7 +110,7 @@ class Setting:
         params = {key: value for key, value in self.algo.params.items() if key != "m"}
         if self.algo.name == "qtd" and not params.get("kappa"):
             params.pop("kappa", None)
-        name = self.algo.name.upper() if self.algo.name.endswith("td") else self.algo.name
+        name = self.algo.name.upper() if self.algo.name in _ACRONYMS else self.algo.name
         label = _with_params(name + (f"({self.m})" if self.m else ""), params)
         if self.schedule.name == "constant":
             return label

@@ -54,7 +54,7 @@ def test_the_paper_in_miniature(out):
     )
     before = folders(out)
     done = succeed("qtdexp-plot", out)
-    assert "lacks" not in done.stdout and folders(out) == before
+    assert "no results" not in done.stdout and folders(out) == before
 
     drawn = [f"fig{k:02}" for k in range(1, 13)] + ["draws"]
     drawn += [f"theory_{kind}" for kind in ("bias", "floor", "progress", "variance")]
@@ -81,7 +81,7 @@ def test_the_paper_in_miniature(out):
 def test_a_missing_figure_names_the_command_that_makes_it(run, out, tmp_path):
     run()
     plot = "qtdexp-plot", out, "--figures", "fig05", "--format", "svg", "--out", tmp_path / "f"
-    suggestion = re.search("fig05 lacks results; run: (.*)", succeed(*plot).stdout)[1]
+    suggestion = re.search("no results for fig05; run: (.*)", succeed(*plot).stdout)[1]
     succeed(*shlex.split(suggestion), "seeds=2", "updates=20")
     succeed(*plot)
     assert {path.name for path in (tmp_path / "f").glob("fig*")} == {"fig05.svg"}

@@ -55,12 +55,19 @@ class Sheet:
             look = dict(self.look(curve.label, curve.baseline))
             if dots or len(curve.x) <= 5:
                 look["marker"] = look["marker"] or "o"
-            ax.plot(curve.x, curve.y.clip(bottom / 1.5, top * 1.5), **look)
+            ax.plot(
+                curve.x,
+                curve.y.clip(bottom / 1.5, top * 1.5),
+                markevery=1 + len(curve.x) // 12,
+                **look,
+            )
             if curve.band is not None:
                 low, high = (end.clip(bottom, top) for end in curve.band)
                 if len(curve.x) == 1:
                     ax.vlines(curve.x, low, high, look["color"])
-                ax.fill_between(curve.x, low, high, color=look["color"], alpha=0.25, linewidth=0)
+                ax.fill_between(
+                    curve.x, low, high, curve.y <= top, color=look["color"], alpha=0.25, linewidth=0
+                )
             if curve.median is not None:
                 ax.plot(
                     curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=look["color"]
@@ -69,9 +76,9 @@ class Sheet:
             diverged = (
                 np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
             )
-            self._mark(ax, curve.x[diverged], top, "x", look["color"])
-            self._mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", look["color"])
-            self._mark(ax, curve.x[curve.y < bottom], bottom, "v", look["color"])
+            self.mark(ax, curve.x[diverged], top, "x", look["color"])
+            self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", look["color"])
+            self.mark(ax, curve.x[curve.y < bottom], bottom, "v", look["color"])
 
     def draw_ratios(self, ax: Axes, curves: Sequence[Curve]) -> None:
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
@@ -104,7 +111,7 @@ class Sheet:
         ax.set(xscale="log", xlim=(x.min() / margin, x.max() * margin))
         style.log_ticks(ax.xaxis, *ax.get_xlim(), self._ticks)
 
-    def _mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
+    def mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
         if len(x):
             ax.plot(x, np.full(len(x), y), marker, color=colour, markersize=3.5, clip_on=False)
             self.explain(

@@ -52,7 +52,10 @@ def _values(sheet: Sheet, ax: Axes, comparison: Comparison) -> None:
         look = {**sheet.look(label), "linestyle": ""}
         look["marker"] = look["marker"] or "."
         shift = 0.6 * ((k + 0.5) / (table.shape[1] - 1) - 0.5) * few
-        ax.plot(x + shift, table[label].clip(-reach, reach), rasterized=not few, **look)
+        estimates = table[label].to_numpy()
+        shown = np.abs(estimates) <= reach
+        ax.plot((x + shift)[shown], estimates[shown], rasterized=not few, **look)
+        sheet.mark(ax, (x + shift)[~shown], truth.max(), "x", look["color"])
     if few:
         ax.hlines(truth, x - 0.42, x + 0.42, style.GREY, zorder=0)
         names = [name if len(name) <= 24 else f"{name[:23]}…" for name in map(str, table.index)]

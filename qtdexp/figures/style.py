@@ -54,11 +54,11 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def tick_label(value: float, _: object = None) -> str:
-    if 0.001 < value < 1000 or value == 0:
+    if 0.001 < value < 10_000 or value == 0:
         return f"{value:g}"
-    digits, power = f"{value:.1e}".split("e")
+    digits, power = f"{value:.4e}".split("e")
     return (
-        ("" if digits == "1.0" else f"{float(digits):g}×")
+        ("" if float(digits) == 1 else f"{float(digits):g}×")
         + "10"
         + str(int(power)).translate(_RAISED)
     )

@@ -64,8 +64,9 @@ class Publisher:
             "report.html", page.render(self.pictures, self.missing, frames, [*made_by, command])
         )
 
-        for name, needed in self.missing.items():
-            say(f"{name} lacks results; run: {needed}")
+        for needed in dict.fromkeys(self.missing.values()):
+            names = ", ".join(name for name in self.missing if self.missing[name] == needed)
+            say(f"no results for {names}; run: {needed}")
         if (judged := frames["verdicts"].dropna(subset="cases")).size:
             counts = judged.verdict.value_counts()
             say("verdicts: " + ", ".join(f"{word} {count}" for word, count in counts.items()))

@@ -15,7 +15,7 @@ from qtdexp.store.folder import Result
 from qtdexp.theory import analysis
 from qtdexp.theory.fixed_point import ACCURACY
 
-_SETTLING_RATE = 0.1
+_SETTLING_RATE = 0.3
 
 
 @dataclass
