@@ -27,6 +27,14 @@ class Components:
     algorithm: Algorithm
     schedule: Schedule
 
+    def check_code(self) -> None:
+        """In a process that starts late, as from a queue: is the code still what was checked?"""
+        built = {"algo": self.algorithm, "reward": self.mrp.noise, "schedule": self.schedule}
+        for group, component in built.items():
+            part = getattr(self.setting, group)
+            if code_fingerprint(component, part.target) != part.fingerprint:
+                raise InputError(f"{part.target} was edited after this job was submitted")
+
 
 class Builder:
     """Builds the components of a sweep's jobs, each distinct one once."""

@@ -43,6 +43,7 @@ REFUSALS = {
     "reward=t2 reward.scale=-1": "reward.scale=-1",
     "reward=gausian": "did you mean gaussian?",
     "experiment=fig2": "did you mean fig",
+    "experiment=theory": "a preset of qtdexp-theory",
     "mm=3": "unknown key mm=3; did you mean m?",
     "+mm=3": "unknown key mm=3; did you mean m?",
     "++seed=3": "did you mean seeds?",

@@ -66,7 +66,7 @@ def alive(process):
     [
         (signal.SIGINT, "seeds=2 updates=20000 workers=2", "batch-*"),
         (signal.SIGTERM, "seeds=2 updates=20000 workers=1", "batch-*"),
-        (signal.SIGKILL, "seeds=400 updates=100 lr_grid.num=1000 workers=2", "after-*"),
+        (signal.SIGKILL, "seeds=400 updates=100 lr_grid.num=1000 workers=2", "seeds-*"),
     ],
 )
 def test_a_killed_job_resumes_to_the_same_numbers(plugins, out, tmp_path, sent, shape, saved):
@@ -182,6 +182,17 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
     pd.testing.assert_frame_equal(
         qtdexp.load_results(out), qtdexp.load_results(tmp_path / "serial")
     )
+
+
+def test_code_edited_while_a_job_waits_is_not_run_under_its_old_name(plugins, out):
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    job = dawdle(plugins, "-m", "first_seed=0,1", "seeds=1", "updates=20000", "workers=1")
+    process = start(*job, "hydra/launcher=submitit_local", f"out={out}")
+    wait_until(lambda: list(out.glob(".qtdexp/*/")))
+    (plugins / "slowpokes.py").write_text(PLUGINS + "# edited")
+    (plugins / "SLOW").unlink()
+    assert "was edited after this job was submitted" in process.communicate(timeout=60)[1]
+    assert len(folders(out)) == 1
 
 
 def test_ctrl_c_stops_a_launchers_processes(plugins, out):

@@ -37,6 +37,26 @@ def test_only_missing_work_is_done(run, out, tmp_path, simulated):
     assert_same_result(out, tmp_path / "unbroken")
 
 
+def test_a_quick_look_keeps_a_larger_jobs_unfinished_work(
+    run, out, tmp_path, simulated, monkeypatch
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(batch, "SAVE_EVERY", 0)
+        patch.setattr(batch, "plan", lambda *_: [range(6), range(6, 9)])
+        patch.setattr("qtdexp.store.slot.Slot.publish", interrupt)
+        run("seeds=9")
+    run("seeds=2")
+    run("seeds=2")
+    simulated.clear()
+    run("seeds=9")
+    assert simulated == [6, 7, 8]
+    run("seeds=9", out=tmp_path / "unbroken")
+    assert_same_result(out, tmp_path / "unbroken")
+
+
 def test_force_recomputes_and_loses_no_seed(run, out, simulated):
     run()
     run("force=true", "seeds=2")

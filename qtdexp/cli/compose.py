@@ -152,6 +152,8 @@ class Composer:
                     "config", arguments + self._for_hydra, return_hydra_config=True
                 )
             except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+                if "experiment=theory" in arguments and self._schema is Config:
+                    raise InputError("experiment=theory is a preset of qtdexp-theory") from None
                 cause = error.__cause__ or error
                 reason = str(cause).partition("full_key")[0].partition("Config search path")[0]
                 raise InputError(f"{' '.join(arguments) or 'config'}: {reason}") from None

@@ -20,9 +20,11 @@ class Outcome:
     failure: str = ""
 
 
-def attempt(job: Job, session: Session) -> Outcome:
+def attempt(job: Job, session: Session, launched: bool = False) -> Outcome:
     """Run a job. If it fails, log why and carry on."""
     try:
+        if launched:
+            job.parts.check_code()
         return Outcome(job.run(session))
     except BrokenPipeError:
         raise

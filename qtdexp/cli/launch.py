@@ -56,7 +56,8 @@ class _Task:
                 limit = machine.cores() if job.config.workers is None else job.workers
                 job.workers = self.workers or min(limit, machine.cores())
                 said: list[str] = []
-                outcome = attempt(job, Session(pool, self.command, said.append, lambda _: None))
+                session = Session(pool, self.command, said.append, lambda _: None)
+                outcome = attempt(job, session, launched=True)
                 draft = self.folder / f"{index}.draft"
                 draft.write_text(json.dumps(asdict(Outcome(said + outcome.lines, outcome.failure))))
                 draft.replace(self.folder / f"{index}.json")

@@ -10,9 +10,10 @@ import numpy as np
 from qtdexp import engines
 from qtdexp._arrays import Floats
 from qtdexp.experiment import Experiment
-from qtdexp.store.slot import load_arrays, save_arrays
+from qtdexp.store.slot import Slot, load_arrays, save_arrays
 from qtdexp.trajectories import Trajectories
 
+SNAPSHOT = "batch"  # The kind of piece that holds a batch part-way.
 SAVE_EVERY = 2.0  # Seconds between saves of unfinished work.
 _SLICE = 0.1  # Seconds between chances to report, save or stop.
 
@@ -74,20 +75,11 @@ class Simulation:
         self.errors[..., checkpoint] = np.fmin(error, np.inf)  # An overflow's NaN is infinite too.
 
 
-def snapshot_path(work: Path, seeds: range) -> Path:
-    return work / f"batch-{seeds.start}-{seeds.stop}.npz"
-
-
-def snapshots(work: Path) -> list[range]:
-    """The batches that were saved part-way."""
-    return [range(*map(int, path.stem.split("-")[1:])) for path in work.glob("batch-*.npz")]
-
-
 def simulate(
-    experiment: Experiment, work: Path, seeds: range, report: Callable[[int], None]
+    experiment: Experiment, slot: Slot, seeds: range, report: Callable[[int], None]
 ) -> Outcome:
     """Run the seeds to the end, from their snapshot if any. `report` is told of updates made."""
-    path = snapshot_path(work, seeds)
+    path = slot.piece(SNAPSHOT, seeds)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverged run is data.
         simulation = Simulation(experiment, seeds)
         simulation.restore(path)

@@ -48,18 +48,19 @@ def complete(
             first = experiment.seeds.start
             experiment = replace(experiment, seeds=range(first, first + held))
 
-        tally = Tally(experiment, slot.work, stored)
+        tally = Tally(experiment, slot, stored)
         _simulate_the_rest(experiment, slot, session, tally, workers)
         commands = [*(stored.config["commands"] if stored else []), session.command]
         errors = tally.errors()
         slot.publish(_config(experiment, record, commands), _tables(experiment, tally, errors))
+        tally.drop_saved()
         return errors[:wanted]
 
 
 def _simulate_the_rest(
     experiment: Experiment, slot: Slot, session: Session, tally: Tally, workers: int
 ) -> None:
-    seeds, saved = experiment.seeds, batch.snapshots(slot.work)
+    seeds, saved = experiment.seeds, slot.pieces(batch.SNAPSHOT)
     if tally.count or saved:
         under_way = ", and more are under way" if saved else ""
         session.say(
@@ -73,7 +74,7 @@ def _simulate_the_rest(
 
     _ = experiment.true_values  # Solved here, once, and not in each worker.
     batches = batch.plan(experiment, seeds[tally.count :], workers, saved)
-    task = partial(batch.simulate, experiment, slot.work)
+    task = partial(batch.simulate, experiment, slot)
     for outcome in session.pool.map(task, batches, workers, report):
         tally.add(outcome)
 

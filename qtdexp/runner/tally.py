@@ -1,7 +1,6 @@
 """Gathers finished batches in the order of their seeds, and saves them as it goes."""
 
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,9 @@ from qtdexp.experiment import Experiment
 from qtdexp.runner import batch
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
-from qtdexp.store.slot import load_arrays, save_arrays
+from qtdexp.store.slot import Slot, load_arrays, save_arrays
+
+_FINISHED = "seeds"  # The kind of piece that holds finished seeds.
 
 
 class Tally:
@@ -20,8 +21,8 @@ class Tally:
     however the seeds were batched, interrupted or added later.
     """
 
-    def __init__(self, experiment: Experiment, work: Path, stored: Result | None) -> None:
-        self._work, self._first = work, experiment.seeds.start
+    def __init__(self, experiment: Experiment, slot: Slot, stored: Result | None) -> None:
+        self._slot, self._first = slot, experiment.seeds.start
         shape = len(experiment.mrp.occupied), len(experiment.method.rates)
         self.count = 0
         self.mean: Floats = np.zeros(shape)
@@ -33,10 +34,15 @@ class Tally:
             values = stored.read("values", ["mean_estimate", "sum_of_squares"])
             mean, squares = (column.reshape(shape).copy() for column in values.values())
             self._adopt(runs.errors_of(stored), mean, squares)
-        while self.count < len(experiment.seeds) and (block := load_arrays(self._path(self.count))):
-            if self.count + len(block["errors"]) > len(experiment.seeds):
-                break
-            self._adopt(block["errors"], block["mean"], block["squares"])
+        for seeds in sorted(slot.pieces(_FINISHED), key=lambda seeds: seeds.start):
+            fits = self._next in seeds and seeds.stop <= experiment.seeds.stop
+            if fits and (block := load_arrays(slot.piece(_FINISHED, seeds))):
+                new = block["errors"][self._next - seeds.start :]
+                self._adopt(new, block["mean"], block["squares"])
+
+    @property
+    def _next(self) -> int:
+        return self._first + self.count
 
     def add(self, outcome: batch.Outcome) -> None:
         self._unsaved.append(outcome.errors)
@@ -52,13 +58,16 @@ class Tally:
             return
         errors = np.concatenate(self._unsaved)
         block = {"errors": errors, "mean": self.mean, "squares": self.squares}
-        save_arrays(self._path(self.count - len(errors)), block)
+        save_arrays(self._slot.piece(_FINISHED, range(self._next - len(errors), self._next)), block)
         self._saved.append(errors)
         self._unsaved = []
-        for seeds in batch.snapshots(self._work):
-            if seeds.stop <= self._first + self.count:
-                batch.snapshot_path(self._work, seeds).unlink()
+        self._slot.drop_pieces(batch.SNAPSHOT, self._next)
         self._due = time.monotonic() + batch.SAVE_EVERY
+
+    def drop_saved(self) -> None:
+        """Once the result is stored. What a larger job left on later seeds stays."""
+        for kind in (_FINISHED, batch.SNAPSHOT):
+            self._slot.drop_pieces(kind, self._next)
 
     def errors(self) -> Floats:
         return np.concatenate(self._saved + self._unsaved)
@@ -66,6 +75,3 @@ class Tally:
     def _adopt(self, errors: Floats, mean: Floats, squares: Floats) -> None:
         self._saved.append(errors)
         self.count, self.mean, self.squares = self.count + len(errors), mean, squares
-
-    def _path(self, count: int) -> Path:
-        return self._work / f"after-{count}-seeds.npz"

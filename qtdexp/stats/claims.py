@@ -162,7 +162,7 @@ CLAIMS = [
     ),
     _claim(
         "§5.2",
-        "More quantiles then make QTD comparable to TD (our MRP).",
+        "Many quantiles make QTD comparable to TD again (our MRP).",
         _OVER_TD,
         _each([RARE]),
         below=NEAR,
@@ -206,7 +206,7 @@ CLAIMS = [
     ),
     _claim(
         "§5.3",
-        "QTD gains on TD steadily as that noise grows.",
+        "QTD gains on TD steadily as the cycle's noise grows.",
         "change in QTD(128)/TD",
         _steps(list(itertools.pairwise(NOISE_LEVELS)), QTD),
         below=1,
@@ -220,7 +220,7 @@ CLAIMS = [
     ),
     _claim(
         "§5.4",
-        "So does PQTD.",
+        "PQTD prefers larger learning rates than TD.",
         "best rate over TD's",
         _each(STOCHASTIC, PQTD, measure=compare.rate_ratio),
         above=1,
@@ -259,7 +259,13 @@ CLAIMS = [
         _each(STOCHASTIC),
         below=1,
     ),
-    _claim("D.3", "So does QTD(16).", "QTD(16)/TD", _each(STOCHASTIC, QTD16), below=1),
+    _claim(
+        "D.3",
+        "QTD(16) beats TD in every stochastic environment.",
+        "QTD(16)/TD",
+        _each(STOCHASTIC, QTD16),
+        below=1,
+    ),
     _claim(
         "D.3",
         "In some environment QTD(1) is no worse than QTD(128).",

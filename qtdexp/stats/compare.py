@@ -67,6 +67,8 @@ def overshoot_ratio(first: Block, second: Block, factor: float) -> Estimate:
     """
     blocks = first, second
     room = min(factor, *(b.rates[-1] / b.rates[b.errors.mean(axis=0).argmin()] for b in blocks))
+    if room == 1:
+        return Estimate(1.0, np.nan, np.nan)
 
     def penalty(mse: Floats, rates: Floats) -> Floats:
         wanted = np.log(room * rates[mse.argmin(axis=1)])

@@ -69,7 +69,7 @@ CLAIMS = [
     *(
         Claim(
             name,
-            "QTD's bias is within this bound.",
+            f"QTD's bias is within the bound of {name}.",
             "bias/bound",
             _share_of_bound(name),
             COMMAND,
@@ -87,7 +87,7 @@ CLAIMS = [
     ),
     Claim(
         "Proposition 4.4",
-        "It does so under t2 rewards too.",
+        "QTD's bias vanishes under t2 rewards too.",
         _VANISHES,
         _shrinkage(True),
         COMMAND,
@@ -101,8 +101,22 @@ CLAIMS = [
         COMMAND,
         below=ACCURACY,
     ),
-    Claim("§5.4", "Nor has PQTD.", "bias", _cycle_bias("pqtd"), COMMAND, below=ACCURACY),
-    Claim("D.3", "Nor has QTD(1).", "bias", _cycle_bias("qtd", 1), COMMAND, below=ACCURACY),
+    Claim(
+        "§5.4",
+        "PQTD has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("pqtd"),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "D.3",
+        "QTD(1) has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("qtd", 1),
+        COMMAND,
+        below=ACCURACY,
+    ),
     Claim(
         "§5.4",
         "At their fixed points, PQTD's updates vary several times more than QTD's.",

@@ -32,8 +32,8 @@ class Claim:
     def rule(self) -> str:
         limits = [f"above {self.above:g}"] * (self.above > -math.inf)
         limits += [f"below {self.below:g}"] * (self.below < math.inf)
-        cases = "every case" if self.needed is None else f"at least {self.needed}"
-        return f"{self.measure} {' and '.join(limits)} in {cases}"
+        cases = "every case" if self.needed is None else f"at least {self.needed} of the cases"
+        return f"{self.measure}: {' and '.join(limits)} in {cases}"
 
 
 def judge(claim: Claim, catalog: Catalog) -> dict[str, object]:

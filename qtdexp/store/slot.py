@@ -5,7 +5,7 @@ import os
 import shutil
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,6 +38,24 @@ class Slot:
     def _retired(self) -> Path:
         return self.work / "retired"
 
+    @property
+    def _forced(self) -> Path:
+        return self.work / "forced"
+
+    def piece(self, kind: str, seeds: range) -> Path:
+        """Where unfinished work on these seeds is saved."""
+        return self.work / f"{kind}-{seeds.start}-{seeds.stop}.npz"
+
+    def pieces(self, kind: str) -> list[range]:
+        paths = self.work.glob(f"{kind}-*.npz")
+        return [range(*map(int, path.stem.split("-")[1:])) for path in paths]
+
+    def drop_pieces(self, kind: str, before: int) -> None:
+        """Delete those that hold no seed from `before` on."""
+        for seeds in self.pieces(kind):
+            if seeds.stop <= before:
+                self.piece(kind, seeds).unlink()
+
     @contextmanager
     def claimed(self, on_wait: Callable[[str], None]) -> Iterator[None]:
         """Be the only process at work on this result. The system frees a dead process's claim."""
@@ -52,8 +70,9 @@ class Slot:
             self.work.mkdir(exist_ok=True)
             self._finish_swap()
             yield
-            shutil.rmtree(self.work)
         finally:
+            with suppress(OSError):
+                self.work.rmdir()  # Unless it holds unfinished work.
             lock.release()
 
     def stored(self, on_damage: Callable[[str], None] = lambda _: None) -> Result | None:
@@ -68,11 +87,10 @@ class Slot:
 
     def start_afresh(self) -> None:
         """Drop unfinished work, unless it too was begun afresh and is only being resumed."""
-        marker = self.work / "forced"
-        if not marker.exists():
+        if not self._forced.exists():
             shutil.rmtree(self.work)
             self.work.mkdir()
-            marker.touch()
+            self._forced.touch()
 
     def publish(self, config: Node, tables: Mapping[str, Columns]) -> None:
         """Write the result aside, and only then rename it into place."""
@@ -85,6 +103,7 @@ class Slot:
         if self.folder.exists():
             self.folder.rename(self._retired)
         staged.rename(self.folder)
+        self._forced.unlink(missing_ok=True)
         self._finish_swap()
 
     def _finish_swap(self) -> None:
@@ -98,6 +117,8 @@ class Slot:
                     path.rename(self.folder / path.name)
             shutil.rmtree(self._retired, ignore_errors=True)
         shutil.rmtree(staged, ignore_errors=True)
+        for draft in self.work.glob("draft-*"):
+            draft.unlink(missing_ok=True)
 
 
 def save_arrays(path: Path, arrays: Mapping[str, Array]) -> None:

@@ -1,0 +1,43 @@
+"""Imports point only backwards along the flow of data (docs/architecture.md)."""
+
+import ast
+
+from support import ROOT
+
+LAYERS = [
+    "_arrays _version checks config setting",
+    "noise",
+    "mrp readers",
+    "envs",
+    "trajectories",
+    "algorithms schedules",
+    "engines",
+    "estimation fingerprint components experiment",
+    "store",
+    "runner theory",
+    "stats",
+    "figures",
+    "report",
+    "cli __init__",
+]
+RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
+HOMES = {"hydra": "cli", "omegaconf": "cli", "matplotlib": "figures", "numba": "engines"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_layers():
+    paths = list((ROOT / "qtdexp").rglob("*.py"))
+    assert paths
+    for path in paths:
+        home = path.relative_to(ROOT / "qtdexp").parts[0].removesuffix(".py")
+        for package, *inner in imports(path):
+            assert HOMES.get(package, home) == home, f"{path} imports {package}"
+            if package == "qtdexp":
+                assert RANK[inner[0]] <= RANK[home], f"{path} imports {inner[0]}"
