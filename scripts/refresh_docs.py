@@ -1,0 +1,80 @@
+"""Copies figures and tables from `qtdexp-plot` into docs/.
+
+python scripts/refresh_docs.py PAPER BASELINES
+
+PAPER is the figures folder for experiment=paper, draws and theory; BASELINES is that for
+experiment=baselines. A table goes between `<!-- name -->` and `<!-- end -->`.
+"""
+
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from PIL import Image
+
+from qtdexp.stats.compare import Estimate
+from qtdexp.stats.verdicts import describe
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def fill(page: str, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    titles = list(header)
+    lines = (f"| {' | '.join(map(str, row))} |" for row in (titles, ["---"] * len(titles), *rows))
+    table = "\n".join([f"<!-- {name} -->", *lines, "<!-- end -->"])
+    text = (DOCS / page).read_text(encoding="utf-8")
+    text = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _: table, text, flags=re.DOTALL)
+    (DOCS / page).write_text(text, encoding="utf-8")
+
+
+def interval(*ends: float) -> str:
+    return describe(Estimate(*ends))
+
+
+def main(paper: Path, baselines: Path) -> None:
+    (DOCS / "figures").mkdir(exist_ok=True)
+    for pattern in ("fig??.png", "draws.png", "theory_*.png"):
+        for path in paper.glob(pattern):
+            small = Image.open(path).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
+            small.save(DOCS / "figures" / path.name, optimize=True)
+
+    verdicts = [
+        (
+            row["source"],
+            row["claim"],
+            row["verdict"] if row["verdict"] == "holds" else f"**{row['verdict']}**",
+            f"{interval(row['value'], row['low'], row['high'])} ({row['deciding_case']})",
+            f"{row['rule']}; met in {row['passes']}",
+        )
+        for row in pd.read_csv(paper / "verdicts.csv").to_dict("records")
+    ]
+    fill(
+        "reproduction.md", "verdicts", ("source", "claim", "verdict", "measured", "rule"), verdicts
+    )
+
+    draws = [
+        (
+            row["problem"],
+            f"{row['least_ratio']:.3g} to {row['greatest_ratio']:.3g}",
+            f"{row['wins_value']:.0%} [{row['wins_low']:.0%}, {row['wins_high']:.0%}]",
+            interval(row["pooled_value"], row["pooled_low"], row["pooled_high"]),
+        )
+        for row in pd.read_csv(paper / "draws.csv").to_dict("records")
+    ]
+    fill("reproduction.md", "draws", ("environment", "range", "QTD wins", "pooled"), draws)
+
+    methods = pd.read_csv(baselines / "methods.csv").dropna(subset="ratio_to_td")
+    methods["problem"] = methods.problem.str.replace(r" \S+=[^,\s]+|, gamma.*", "", regex=True)
+    methods["method"] = methods.method.str.replace(r" (atoms|power)=.*", "", regex=True)
+    clear = (methods.ratio_high < 0.995) | (methods.ratio_low > 1.005)
+    methods["cell"] = methods.ratio_to_td.map("{:.3g}".format).where(
+        clear, methods.ratio_to_td.map("({:.3g})".format)
+    )
+    table = methods.pivot(index="problem", columns="method", values="cell")[methods.method.unique()]
+    fill("baselines.md", "baselines", ("", *table.columns), table.itertuples(name=None))
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
