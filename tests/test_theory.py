@@ -87,6 +87,7 @@ def test_the_cdf_of_the_target_is_tau(noise, law, one_step):
         (Uniform(), 1, 9),
         (Gaussian(0.5), 5, 5),  # The tails, of 1e-23, must balance.
         (Gaussian(0.01), 5, 5),  # Here they underflow.
+        (Gaussian(1e-7), 5, 5),  # Newton's steps are tiny here, however far the root.
         (Exponential(0.001), 9.999, 9.999),  # The CDF stays below 1/2 until the upper atom begins.
     ],
 )
@@ -107,6 +108,7 @@ def test_a_simulation_with_a_small_rate_ends_near_the_fixed_point(algo):
     assert found.bias(fit.values) < found.bias(mrp.true_values(0.7)) / 2  # Nearer than the truth.
 
 
+@pytest.mark.filterwarnings("ignore:reward.scale has no effect")
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),
@@ -167,6 +169,20 @@ def test_td_under_t2_has_infinite_variance():
     )
 
 
+def test_rounding_error_is_not_called_bias(out, tmp_path):
+    (tmp_path / "m.csv").write_text("state,next_state,probability,reward\na,b,1,1e9\nb,a,1,1e9")
+    job = "env=file", f"env.path={tmp_path / 'm.csv'}", "gamma=0.99", "m=7", f"out={out}"
+    assert "at worst: 0 (below" in succeed("qtdexp-theory", *job).stdout
+
+
+def test_tiny_noise_picks_a_member_of_the_set():
+    plain, noisy = (
+        solve(garnet().with_noise(n), 0.9, 4, False) for n in (Deterministic(), Exponential(1e-6))
+    )
+    assert (plain.upper - plain.lower).max() > 0.1
+    np.testing.assert_allclose(noisy.lower, plain.upper, atol=1e-4)
+
+
 def test_the_smallest_m_for_a_tolerance(out):
     done = succeed(
         "qtdexp-theory", "env=cycle", "reward=exponential", "m=2", "tolerance=0.3", f"out={out}"
@@ -177,7 +193,9 @@ def test_the_smallest_m_for_a_tolerance(out):
     assert "Proposition 4.1: does not apply, as the rewards are not bounded" in done.stdout
 
 
-@pytest.mark.parametrize("argument", ["algo=ctd", "algo.kappa=1", "tolerance=0", "m=5000"])
+@pytest.mark.parametrize(
+    "argument", ["algo=ctd", "algo.kappa=1", "tolerance=0", "gamma=0.99999", "m=5000"]
+)
 def test_refusals(out, argument):
     done = command("qtdexp-theory", "reward=t2", argument, f"out={out}")
     assert done.returncode == 2 and f"error: {argument.split('=')[0]}=" in done.stderr

@@ -1,5 +1,7 @@
 """A job of `qtdexp-theory`: solve, store, and say what came out."""
 
+from contextlib import nullcontext
+
 import pandas as pd
 
 from qtdexp import checks
@@ -38,7 +40,8 @@ class TheoryJob(Job):
         return 30 * (self.parts.mrp.n_states * self.analysis.m + len(self.parts.mrp.state)) + 30_000
 
     def run(self, session: Session) -> list[str]:
-        with self.slot.claimed(session.say):
+        done = not self.missing()  # Then `out` need not even be writable.
+        with nullcontext() if done else self.slot.claimed(session.say):
             result = self.slot.stored(session.say)
             if result and not self.force:
                 session.say(f"already done, so skipped: {self.slot.name}")
@@ -58,12 +61,13 @@ class TheoryJob(Job):
 
 def _findings(result: Result) -> list[str]:
     points, bounds = result.read("fixed_point"), pd.DataFrame(result.read("bounds"))
+    accuracy = bounds.accuracy[0]
     width = (points["upper"] - points["lower"]).max()
     lines = [
         f"a set of fixed points, up to {width:.4g} wide"
-        if width > 2 * ACCURACY
+        if width > 2 * accuracy
         else "one fixed point",
-        f"bias of the value estimate, at worst: {_bias(bounds.bias[0])}",
+        f"bias of the value estimate, at worst: {_bias(bounds.bias[0], accuracy)}",
     ]
     for name, bound, reason in zip(bounds["name"], bounds.bound, bounds.reason, strict=True):
         lines.append(
@@ -72,10 +76,11 @@ def _findings(result: Result) -> list[str]:
     if result.has("search"):
         m, bias = (column[-1] for column in result.read("search").values())
         tolerance = result.config["tolerance"]
+        best = f"m={m}, with {_bias(bias, accuracy)}"
         lines.append(
-            f"smallest power of two with a bias within {tolerance:g}: m={m}, with {_bias(bias)}"
+            f"smallest power of two with a bias within {tolerance:g}: {best}"
             if bias <= tolerance
-            else f"no m up to the solver's limit meets {tolerance:g}: m={m} has {_bias(bias)}"
+            else f"no m up to the solver's limit meets {tolerance:g}; the last is {best}"
         )
     updates = result.read("updates")
     lines.append("an update, per unit of step size:")
@@ -85,5 +90,5 @@ def _findings(result: Result) -> list[str]:
     return lines
 
 
-def _bias(bias: float) -> str:
-    return f"{bias:.6g}" if bias > ACCURACY else f"0 (below {ACCURACY:g})"
+def _bias(bias: float, accuracy: float) -> str:
+    return f"{bias:.6g}" if bias > accuracy else f"0 (below {accuracy:.2g})"

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 
 from qtdexp._arrays import Floats
@@ -13,6 +15,8 @@ class Deterministic(Noise):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.scale != 1:
+            warnings.warn("reward.scale has no effect with reward=deterministic", stacklevel=1)
         self.scale = 0.0
 
     def quantile(self, u: Floats) -> Floats:

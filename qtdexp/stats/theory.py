@@ -13,7 +13,6 @@ from qtdexp.stats.catalog import Catalog, Missing, problem_title
 from qtdexp.stats.curves import Curve
 from qtdexp.store.folder import Result
 from qtdexp.theory import analysis
-from qtdexp.theory.fixed_point import ACCURACY
 
 _SETTLING_RATE = 0.3
 
@@ -35,17 +34,21 @@ class Solved:
         return pd.DataFrame(self.result.read("updates"))
 
     @property
+    def accuracy(self) -> float:
+        return float(self.bounds.accuracy.iloc[0])
+
+    @property
     def bias(self) -> float:
         """At worst. A bias below the solver's accuracy is 0."""
         bias = float(self.bounds.bias.iloc[0])
-        return bias if bias > ACCURACY else 0.0
+        return bias if bias > self.accuracy else 0.0
 
     @property
     def floor(self) -> float:
         """No fixed point has a lower error than this."""
         bias = self.result.read("bias")
         nearest = np.clip(0, bias["lower_bias"], bias["upper_bias"])
-        return float(np.square(nearest * (np.abs(nearest) > ACCURACY)).mean())
+        return float(np.square(nearest * (np.abs(nearest) > self.accuracy)).mean())
 
 
 @dataclass
@@ -104,7 +107,7 @@ class Study:
         found = []
         for one in self.solved:
             if one.setting.m and (runs := simulated.get(one.setting.id)):
-                rates = runs.block(runs.checkpoints[-1]).rates
+                rates = runs.block(runs.horizon).rates
                 rate = rates[np.abs(np.log(rates / _SETTLING_RATE)).argmin()]
                 found.append((replace(curves.against_updates(runs, rate), median=None), one.floor))
         return found

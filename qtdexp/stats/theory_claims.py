@@ -30,7 +30,7 @@ def _share_of_bound(name: str) -> Cases:
     def numbers(study: Study) -> Numbers:
         for m, one in study.of("qtd").items():
             if not one.bounds.reason[name]:
-                yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * ACCURACY)
+                yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * one.accuracy)
 
     return _over_studies(numbers)
 

@@ -13,6 +13,7 @@ from qtdexp.algorithms.quantiles import levels
 from qtdexp.algorithms.td import TD
 from qtdexp.checks import InputError
 from qtdexp.components import Components
+from qtdexp.noise.check import check_cdf
 from qtdexp.setting import short_hash
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns
@@ -36,8 +37,18 @@ class Analysis:
             checks.refuse("algo.kappa", algorithm.kappa, "0 in qtdexp-theory")
         if self.m > self.largest_m:
             raise InputError(f"m={self.m}: must be at most {self.largest_m:,} to solve this MRP")
+        if self.parts.setting.gamma > fixed_point.MAX_GAMMA:
+            checks.refuse(
+                "gamma",
+                self.parts.setting.gamma,
+                f"at most {fixed_point.MAX_GAMMA} in qtdexp-theory",
+            )
+        checks.number(
+            "the largest |reward|", float(np.abs(mrp.reward).max()), 0, fixed_point.MAX_SIZE
+        )
+        checks.number("reward.scale", mrp.noise.scale, 0, fixed_point.MAX_SIZE)
         if mrp.noise.scale:
-            mrp.noise.cdf(np.zeros(1))  # A law without one is refused now.
+            check_cdf(mrp.noise)
 
     @property
     def name(self) -> str:
@@ -77,7 +88,7 @@ class Analysis:
                 "lower_bias": lower.mean(axis=1) - truth,
                 "upper_bias": upper.mean(axis=1) - truth,
             },
-            "bounds": self._bounds(points.bias(self._truth)),
+            "bounds": self._bounds(points),
             "updates": self._updates(points.lower),
             "mrp": runs.mrp_table(mrp),
         }
@@ -90,13 +101,14 @@ class Analysis:
             return FixedPoints(self._truth[:, None], self._truth[:, None])
         return fixed_point.solve(self.parts.mrp, self.parts.setting.gamma, m, not self.is_qtd)
 
-    def _bounds(self, bias: float) -> Columns:
+    def _bounds(self, points: FixedPoints) -> Columns:
         found = dict.fromkeys(bounds.NAMES, bounds.Bound(reason="it is a result about QTD"))
         if self.is_qtd:
             found = bounds.bounds(self.parts.mrp, self.parts.setting.gamma, self.m)
         columns = {
             "name": list(found),
-            "bias": [bias] * len(found),
+            "bias": [points.bias(self._truth)] * len(found),
+            "accuracy": [points.accuracy(self.parts.setting.gamma)] * len(found),
             "bound": [bound.value for bound in found.values()],
             "reason": [bound.reason for bound in found.values()],
         }

@@ -17,6 +17,8 @@ from qtdexp.noise.deterministic import Deterministic
 from qtdexp.theory.projection import Projection, Sweep
 
 ACCURACY = 1e-8
+MAX_GAMMA = 0.9999  # The work can grow as 1 / (1 − γ).
+MAX_SIZE = 1e12  # Of a reward, or of the noise's scale.
 
 # One sweep holds this many numbers at most: 1 GB of them with noise, and a few arrays without.
 _MAX_SMOOTH, _MAX_ATOMS = 250_000_000, 50_000_000
@@ -28,6 +30,10 @@ class FixedPoints:
 
     lower: Floats
     upper: Floats
+
+    def accuracy(self, gamma: float) -> float:
+        """ACCURACY, unless rounding errors in such large values allow no better."""
+        return max(ACCURACY, 2 * max(map(_rounding, (self.lower, self.upper))) / (1 - gamma))
 
     def bias(self, truth: Floats) -> float:
         """The largest error of a value estimate, over states and fixed points."""
@@ -69,10 +75,13 @@ class _Point:
     residual: float
 
 
+def _rounding(theta: Floats) -> float:
+    return 64 * float(np.spacing(np.abs(theta).max()))
+
+
 def _settle(project: Projection, theta: Floats) -> Floats:
     def wanted(theta: Floats) -> float:
-        rounding = 64 * float(np.spacing(np.abs(theta).max()))
-        return max(ACCURACY * (1 - project.gamma) / 4, rounding)
+        return max(ACCURACY * (1 - project.gamma) / 4, _rounding(theta))
 
     def visit(theta: Floats, residual: float) -> _Point:
         # Far from the fixed point, rough roots will do.

@@ -48,15 +48,14 @@ def smooth_quantiles(
     todo = np.flatnonzero(high - low > tolerance)
     while len(todo):
         at = z[todo]
-        excess, slope = mixtures.excess(todo, at)
+        excess, slope, balanced = mixtures.excess(todo, at)
         high[todo], low[todo] = (
             np.where(excess >= 0, at, high[todo]),
             np.where(excess < 0, at, low[todo]),
         )
         with np.errstate(all="ignore"):
             step = -excess / slope
-        # With a gap in the support, a short step may only mean that the gap is near.
-        close = (np.abs(step) <= tolerance) & (noise._exact_tails | (np.abs(excess) < _TIE / 10))
+        close = (np.abs(step) <= tolerance) & balanced
         inside = (low[todo] < at + step) & (at + step < high[todo])
         trusted = close | (inside & (np.abs(step) <= last[todo] / 2))
         z[todo] = np.where(trusted, at + step, (low[todo] + high[todo]) / 2)
@@ -75,13 +74,14 @@ class _Mixtures:
         # A law of the user's may have gaps. Moving τ a little picks the wanted side of one.
         self.nudge = 0.0 if noise._exact_tails else -_TIE if upper else _TIE
 
-    def excess(self, queries: Ints, z: Floats) -> tuple[Floats, Floats]:
-        """F(z) − τ and F′(z), up to a positive factor that they share.
+    def excess(self, queries: Ints, z: Floats) -> tuple[Floats, Floats, Bools]:
+        """F(z) − τ and F′(z), up to a positive factor that they share, and if z is near a root.
 
         F(z) is the weight of the atoms below z, less their tails above z, plus the tails below z of
         the other atoms. When that weight equals τ, the tails alone fix the root, however tiny.
+        A short Newton step proves nothing there: the terms must also nearly cancel.
         """
-        excess, slope = np.empty(len(z)), np.empty(len(z))
+        excess, slope, terms = np.empty((3, len(z)))
         for part, weights, gaps in self._chunks(queries, z):
             below = weights * (gaps >= 0)
             surplus = below.sum(axis=1) - self.tau[queries[part] % self.m]
@@ -89,7 +89,8 @@ class _Mixtures:
             tail, density = self._tails(gaps, surplus == 0)
             excess[part] = surplus + np.vecdot(weights - 2 * below, tail) + self.nudge
             slope[part] = np.vecdot(weights, density) / self.noise.scale
-        return excess, slope
+            terms[part] = np.abs(surplus) + np.vecdot(weights, tail)
+        return excess, slope, np.abs(excess) <= (_TIE / 10 if self.nudge else terms / 100)
 
     def derivative(self, z: Floats) -> Derivative:
         """A quantile follows the atoms in proportion to their density at it."""
