@@ -60,10 +60,16 @@ def main(paper: Path, baselines: Path) -> None:
             f"{row['least_ratio']:.3g} to {row['greatest_ratio']:.3g}",
             f"{row['wins_value']:.0%} [{row['wins_low']:.0%}, {row['wins_high']:.0%}]",
             interval(row["pooled_value"], row["pooled_low"], row["pooled_high"]),
+            f"{row['pooled_by_median']:.3g}",
         )
         for row in pd.read_csv(paper / "draws.csv").to_dict("records")
     ]
-    fill("reproduction.md", "draws", ("environment", "range", "QTD wins", "pooled"), draws)
+    fill(
+        "reproduction.md",
+        "draws",
+        ("environment", "range", "QTD wins", "pooled", "pooled, by the median"),
+        draws,
+    )
 
     methods = pd.read_csv(baselines / "methods.csv").dropna(subset="ratio_to_td")
     methods["problem"] = methods.problem.str.replace(r" \S+=[^,\s]+|, gamma.*", "", regex=True)
@@ -72,8 +78,11 @@ def main(paper: Path, baselines: Path) -> None:
     methods["cell"] = methods.ratio_to_td.map("{:.3g}".format).where(
         clear, methods.ratio_to_td.map("({:.3g})".format)
     )
-    table = methods.pivot(index="problem", columns="method", values="cell")[methods.method.unique()]
-    fill("baselines.md", "baselines", ("", *table.columns), table.itertuples(name=None))
+    methods["by_median"] = methods.median_ratio.map("{:.3g}".format)
+    heavy = methods[methods.problem.str.endswith("t2")]
+    for name, rows, column in (("baselines", methods, "cell"), ("medians", heavy, "by_median")):
+        table = rows.pivot(index="problem", columns="method", values=column)[rows.method.unique()]
+        fill("baselines.md", name, ("", *table.columns), table.itertuples(name=None))
 
 
 if __name__ == "__main__":

@@ -98,6 +98,26 @@ def test_own_runs_are_merged_but_never_mixed(run, out):
     np.testing.assert_allclose(ratios, methods.mse.to_numpy()[1::2] / methods.mse.to_numpy()[::2])
 
 
+def test_quick_trials_do_not_take_over_a_figure(run, out):
+    run("-m", "algo=td,qtd", "m=4", "seeds=8")
+    run("-m", "algo=td,qtd", "m=4", "seeds=2", "lr=0.77", "updates=200")
+    run("algo=pqtd", "m=4", "updates=3")
+    (comparison,) = comparisons(merge(find_results([out])))
+    assert comparison.updates == 50
+    td, _, short = comparison.against_rate()
+    assert (len(td.x), td.apart[0].tolist()) == (3, [0.77]) and "ends at 3" in short.label
+    assert [curve.x[-1] for curve in comparison.ratios()] == [50, 2]
+    assert [row["updates"] for row in comparison.rows()] == [3, 50, 50]
+    assert "figures drawn: 1" in succeed("qtdexp-plot", out, "--format", "png").stdout
+
+
+def test_methods_that_share_no_seed_have_no_ratio(run, out):
+    for algo, first in (("td", 0), ("qtd", 9)):
+        run("-m", "env=dirichlet,garnet,cycle", "reward=t2", f"algo={algo}", f"first_seed={first}")
+    printed = succeed("qtdexp-plot", out, "--figures", "fig04,fig10").stdout
+    assert "no results for fig04" in printed and "figures drawn: 1" in printed
+
+
 def test_users_text_stays_text(run, out, tmp_path):
     names = ["<script>alert(1)</script>", r"$\bad{$", "=1+1", "_猫"]
     rows = "".join(f"{name},{names[k - 1]},1,{k}\n" for k, name in enumerate(names))

@@ -108,7 +108,5 @@ def theory_plots(catalog: Catalog) -> list[Plot]:
 
 
 def problem_plot(comparison: Comparison) -> Plot:
-    caption = (
-        comparison.setting.problem_label + "." + _T2 * (comparison.setting.reward.name == "t2")
-    )
+    caption = comparison.title + "." + _T2 * (comparison.setting.reward.name == "t2")
     return Plot(comparison.name, caption, lambda _: problem.overview(comparison))

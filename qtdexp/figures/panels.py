@@ -49,36 +49,47 @@ class Sheet:
         bottom, top = _vertical_range(curves, include)
         ax.set(yscale="log", ylim=(bottom, top))
         style.log_ticks(ax.yaxis, bottom, top, self._ticks + 1)
-        self._set_horizontal(ax, np.concatenate([curve.x for curve in curves]))
+        apart = [curve.apart[0] for curve in curves if curve.apart is not None]
+        self._set_horizontal(ax, np.concatenate([*(curve.x for curve in curves), *apart]))
         for curve in curves:
-            self._seeds.update(curve.seeds)
-            look = dict(self.look(curve.label, curve.baseline))
-            if dots or len(curve.x) <= 5:
-                look["marker"] = look["marker"] or "o"
-            ax.plot(
-                curve.x,
-                curve.y.clip(bottom / 1.5, top * 1.5),
-                markevery=1 + len(curve.x) // 12,
-                **look,
+            self._draw_curve(ax, curve, dots)
+
+    def _draw_curve(self, ax: Axes, curve: Curve, dots: bool) -> None:
+        bottom, top = ax.get_ylim()
+        self._seeds.update(curve.seeds)
+        look = dict(self.look(curve.label, curve.baseline))
+        if dots or len(curve.x) <= 5:
+            look["marker"] = look["marker"] or "o"
+        ax.plot(
+            curve.x,
+            curve.y.clip(bottom / 1.5, top * 1.5),
+            markevery=1 + len(curve.x) // 12,
+            **look,
+        )
+        if curve.apart is not None and len(curve.apart[0]):
+            x, y = curve.apart
+            ax.plot(x, y.clip(bottom, top), "+", color=look["color"], markersize=4, clip_on=False)
+            self.explain(
+                "a rate run on other seeds",
+                color=style.GREY,
+                marker="+",
+                linestyle="",
+                markersize=4,
             )
-            if curve.band is not None:
-                low, high = (end.clip(bottom, top) for end in curve.band)
-                if len(curve.x) == 1:
-                    ax.vlines(curve.x, low, high, look["color"])
-                ax.fill_between(
-                    curve.x, low, high, curve.y <= top, color=look["color"], alpha=0.25, linewidth=0
-                )
-            if curve.median is not None:
-                ax.plot(
-                    curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=look["color"]
-                )
-                self.explain("by the median", color=style.GREY, linestyle=":")
-            diverged = (
-                np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
+        if curve.band is not None:
+            low, high = (end.clip(bottom, top) for end in curve.band)
+            if len(curve.x) == 1:
+                ax.vlines(curve.x, low, high, look["color"])
+            ax.fill_between(
+                curve.x, low, high, curve.y <= top, color=look["color"], alpha=0.25, linewidth=0
             )
-            self.mark(ax, curve.x[diverged], top, "x", look["color"])
-            self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", look["color"])
-            self.mark(ax, curve.x[curve.y < bottom], bottom, "v", look["color"])
+        if curve.median is not None:
+            ax.plot(curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=look["color"])
+            self.explain("by the median", color=style.GREY, linestyle=":")
+        diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
+        self.mark(ax, curve.x[diverged], top, "x", look["color"])
+        self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", look["color"])
+        self.mark(ax, curve.x[curve.y < bottom], bottom, "v", look["color"])
 
     def draw_ratios(self, ax: Axes, curves: Sequence[Curve]) -> None:
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
@@ -123,6 +134,7 @@ def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[
     shown = [np.asarray(include, float)]
     for curve in curves:
         lines = [curve.y] if curve.median is None else [curve.y, curve.median]
+        lines += [] if curve.apart is None else [curve.apart[1]]
         if curve.band is not None:  # A band may widen the axis, but only so far.
             lines += [
                 np.maximum(curve.band[0], curve.y / 3),

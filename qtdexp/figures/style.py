@@ -14,7 +14,7 @@ PAGE = 7.2
 # Okabe and Ito's palette, without its yellow. Black is kept for TD.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-MARKERS = ("", "o", "s", "D", "P")  # Each later round of the colours adds one.
+MARKERS = ("", "s", "D", "P", "*")  # Each later round of the colours adds one.
 
 RC: Any = {
     "font.size": 7,

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -20,7 +21,7 @@ def _sheet(studies: Sequence[Study]) -> Sheet:
     width = style.COLUMN if columns == 1 else style.PAGE
     sheet = Sheet(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
     for ax, study in zip(sheet.axes, studies, strict=False):
-        ax.set_title(textwrap.fill(study.title, int(16 * width / columns)))
+        ax.set_title(textwrap.fill(study.title, int(13.5 * width / columns)))
     for ax in sheet.axes[len(studies) :]:
         ax.set_visible(False)
     return sheet
@@ -33,11 +34,16 @@ def bias(_: Catalog, studies: Sequence[Study]) -> Figure:
         bounds = study.bound_curves()
         sheet.draw(ax, study.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
         for bound in bounds:
-            marker = "_" if len(bound.x) == 1 else ""
-            ax.plot(bound.x, bound.y, color="black", linestyle=dashes[bound.label], marker=marker)
-            sheet.explain(bound.label, color="black", linestyle=dashes[bound.label])
+            marker = "123"[NAMES.index(bound.label)] if len(bound.x) == 1 else ""
+            look: dict[str, Any] = {
+                "color": "black",
+                "linestyle": dashes[bound.label],
+                "marker": marker,
+            }
+            ax.plot(bound.x, bound.y, markersize=6, **look)
+            sheet.explain(bound.label, markersize=6, **look)
     return sheet.finish(
-        "The worst bias of a fixed point's value estimate, and the bounds for QTD", "m"
+        "The worst bias of a fixed point's value estimate, and the bounds for QTD", "m", "bias"
     )
 
 
@@ -52,11 +58,13 @@ def floor(catalog: Catalog, studies: Sequence[Study]) -> Figure:
         for curve, level in shown:
             ax.axhline(level, color=sheet.look(curve.label)["color"], linestyle="--", linewidth=0.7)
     sheet.explain("floor, if over 1% of the lowest MSE", color=style.GREY, linestyle="--")
-    return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates")
+    return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
 
 
 def updates(_: Catalog, studies: Sequence[Study], column: str, title: str) -> Figure:
     sheet = _sheet(studies)
     for ax, study in zip(sheet.axes, studies, strict=False):
         sheet.draw(ax, study.update_curves(column), dots=True)
-    return sheet.finish(f"{title}, per unit of step size", "distance from the fixed point")
+    return sheet.finish(
+        f"{title}, per unit of step size", "distance from the fixed point", column.replace("_", " ")
+    )

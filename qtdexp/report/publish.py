@@ -68,8 +68,14 @@ class Publisher:
             names = ", ".join(name for name in self.missing if self.missing[name] == needed)
             say(f"no results for {names}; run: {needed}")
         if (judged := frames["verdicts"].dropna(subset="cases")).size:
+            lacking = len(frames["verdicts"]) - len(judged)
+            more = f"; {lacking} more are undecided for lack of results" if lacking else ""
             counts = judged.verdict.value_counts()
-            say("verdicts: " + ", ".join(f"{word} {count}" for word, count in counts.items()))
+            say(
+                "verdicts: " + ", ".join(f"{word} {count}" for word, count in counts.items()) + more
+            )
+        for comparison in drawn:
+            say(f"{comparison.name}: {comparison.title}")
         say(f"figures drawn: {len(self.pictures)}, in {self._folder}")
         say(f"report: {self._folder / 'report.html'}")
 

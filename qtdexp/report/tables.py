@@ -3,7 +3,7 @@
 import pandas as pd
 
 from qtdexp.stats import claims, theory_claims
-from qtdexp.stats.catalog import UPDATES, Catalog, Missing, shared_updates
+from qtdexp.stats.catalog import Catalog, Missing
 from qtdexp.stats.draws import spreads
 from qtdexp.stats.problems import Comparison
 from qtdexp.stats.verdicts import verdict_table
@@ -14,13 +14,7 @@ def verdicts(catalog: Catalog) -> pd.DataFrame:
 
 
 def methods(comparisons: list[Comparison]) -> pd.DataFrame:
-    """Each method at the paper's 1,000 updates, and at the last that all on its problem share."""
-    return pd.DataFrame(
-        {**row, "figure": comparison.name}
-        for comparison in comparisons
-        for updates in sorted({shared_updates(comparison.methods, UPDATES), comparison.updates})
-        for row in comparison.rows(updates)
-    )
+    return pd.DataFrame(row for comparison in comparisons for row in comparison.rows())
 
 
 def draws(catalog: Catalog) -> pd.DataFrame:
@@ -39,6 +33,7 @@ def draws(catalog: Catalog) -> pd.DataFrame:
             "greatest_ratio": spread.ratios.max(),
             **{f"wins_{key}": value for key, value in vars(spread.wins).items()},
             **{f"pooled_{key}": value for key, value in vars(spread.pooled).items()},
+            "pooled_by_median": spread.by_median,
         }
         for spread in found
     )

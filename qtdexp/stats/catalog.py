@@ -68,7 +68,7 @@ def problem_title(setting: Setting) -> str:
 
 def shared_updates(group: Iterable[Runs], most: float = UPDATES) -> int:
     """The last checkpoint that all have, up to `most`."""
-    shared = set.intersection(*(set(runs.checkpoints) for runs in group))
+    shared = set.intersection(*(set(runs.swept) for runs in group))
     return max(updates for updates in shared if updates <= most)
 
 

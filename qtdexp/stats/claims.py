@@ -63,9 +63,7 @@ def _each(
         found = []
         for problem in problems:
             pair = catalog.find(problem, first), catalog.find(problem, second)
-            later = sorted(
-                t for t in set(pair[0].checkpoints) & set(pair[1].checkpoints) if t > UPDATES
-            )
+            later = sorted(t for t in set(pair[0].swept) & set(pair[1].swept) if t > UPDATES)
             if onwards and not later:
                 raise Missing
             for updates in [shared_updates(pair), *later * onwards]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from qtdexp._arrays import Floats
 from qtdexp.stats import compare
+from qtdexp.stats.catalog import Missing
 from qtdexp.stats.merge import Runs
 
 
@@ -18,6 +19,7 @@ class Curve:
     band: tuple[Floats, Floats] | None = None
     median: Floats | None = None  # Given where the MSE has no finite expectation.
     diverged: Floats | None = None  # The number of runs, at each x.
+    apart: tuple[Floats, Floats] | None = None  # Points, x and y, that the line passes by.
     # Values beyond these two would only flatten the rest, so they are marked at the edge.
     foot: float = 0.0
     ceiling: float = np.inf
@@ -37,7 +39,11 @@ def heavy_tailed(runs: Runs) -> bool:
 
 
 def against_rate(runs: Runs, updates: int) -> Curve:
-    return _mse_curve(runs, runs.summary[runs.summary.updates == updates], "lr")
+    """Rates run on other seeds than the rest would put spikes in it, so they lie apart."""
+    rows = runs.summary[runs.summary.updates == updates]
+    joined = rows.lr.isin(runs.block(updates).rates)
+    apart = rows.lr[~joined].to_numpy(), rows.mse[~joined].to_numpy()
+    return replace(_mse_curve(runs, rows[joined], "lr"), apart=apart)
 
 
 def against_updates(runs: Runs, rate: float) -> Curve:
@@ -54,7 +60,7 @@ def best_row(runs: Runs, updates: int) -> pd.Series:
 def best_rate_against_updates(runs: Runs) -> Curve:
     """Appendix D.1's band: the rates whose interval reaches below the top of the best one's."""
     points = []
-    for updates in runs.checkpoints[1:]:
+    for updates in runs.swept[1:]:
         rows, best = runs.summary[runs.summary.updates == updates], best_row(runs, updates)
         near = rows.lr[(rows.mse - 2 * rows.se < best.mse + 2 * best.se) | (rows.lr == best.lr)]
         points.append((updates, best.lr, near.min(), near.max(), best.seeds))
@@ -64,9 +70,9 @@ def best_rate_against_updates(runs: Runs) -> Curve:
 
 
 def ratio_against_updates(runs: Runs, baseline: Runs) -> Curve:
-    """Best MSE over the baseline's, wherever the two share seeds."""
+    """Best MSE over the baseline's, wherever the two share seeds. Raises Missing if nowhere."""
     points = []
-    for updates in sorted((set(runs.checkpoints) & set(baseline.checkpoints)) - {0}):
+    for updates in sorted((set(runs.swept) & set(baseline.swept)) - {0}):
         blocks = compare.paired(runs.block(updates), baseline.block(updates))
         if len(blocks[0].seeds):
             found = compare.ratio(*blocks)
@@ -74,7 +80,9 @@ def ratio_against_updates(runs: Runs, baseline: Runs) -> Curve:
             points.append(
                 (updates, found.value, found.low, found.high, medians, len(blocks[0].seeds))
             )
-    x, y, low, high, median, seeds = np.array(points, float).reshape(-1, 6).T
+    if not points:
+        raise Missing
+    x, y, low, high, median, seeds = np.array(points, float).T
     shown = median if heavy_tailed(runs) else None
     return Curve(runs.setting.method_label, x, y, (low, high), shown, seeds=tuple(map(int, seeds)))
 

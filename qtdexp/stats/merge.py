@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.setting import Setting
 from qtdexp.store import runs
-from qtdexp.store.folder import Result, find_results
+from qtdexp.store.folder import CONFIG, Result, find_results
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,23 @@ class Runs:
         statistics = runs.summarise(self.errors.reshape(len(self.seeds), -1), self.threshold)
         table = pd.DataFrame({**self.setting.columns(), **cells, **statistics})
         return table[table.seeds > 0].reset_index(drop=True)
+
+    @cached_property
+    def swept(self) -> list[int]:
+        """The checkpoints with at least half of the rates. The others belong to quick trials."""
+        rates = self.summary.groupby("updates").size()
+        return [int(updates) for updates in rates.index[2 * rates >= rates.drop(0).max()]]
+
+    @property
+    def horizon(self) -> int:
+        """The last number of updates at which a result ends, trials aside."""
+        ends = {int(result.config["updates"]) for result in self.results}
+        return max(ends & set(self.swept) or ends)
+
+    @property
+    def stored_at(self) -> str:
+        latest = max((result.folder / CONFIG).stat().st_mtime for result in self.results)
+        return f"{datetime.fromtimestamp(latest):%Y-%m-%d %H:%M:%S}"
 
     def disjoint_results(self, updates: int, rate: float) -> list[Result]:
         """Results that end at `updates`, hold the rate, and share no seed: larger ones first."""

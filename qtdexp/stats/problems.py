@@ -1,15 +1,18 @@
 """All the methods that were run on one problem, side by side."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from statistics import median_low
 
 import numpy as np
 import pandas as pd
 
 from qtdexp.setting import Setting
 from qtdexp.stats import compare, curves
-from qtdexp.stats.catalog import shared_updates
+from qtdexp.stats.catalog import UPDATES, Missing, shared_updates
 from qtdexp.stats.curves import Curve
 from qtdexp.stats.merge import Runs
 
@@ -19,6 +22,14 @@ _FEW_CURVES = 6
 @dataclass(eq=False)
 class Comparison:
     methods: list[Runs]
+    has_twin: bool = False  # Another problem has its name, as after an edit to a file.
+
+    @property
+    def title(self) -> str:
+        stored = (
+            f" [stored {max(runs.stored_at for runs in self.methods)}]" if self.has_twin else ""
+        )
+        return self.setting.problem_label + stored
 
     @property
     def setting(self) -> Setting:
@@ -30,7 +41,12 @@ class Comparison:
 
     @cached_property
     def updates(self) -> int:
-        return shared_updates(self.methods, np.inf)
+        """Where to compare them: as far as most get, so that one short run holds none back."""
+        reach = median_low(runs.horizon for runs in self.methods)
+        return shared_updates((runs for runs in self.methods if runs.horizon >= reach), reach)
+
+    def updates_of(self, runs: Runs) -> int:
+        return self.updates if self.updates in runs.swept else shared_updates([runs], self.updates)
 
     @property
     def baseline(self) -> Runs | None:
@@ -38,16 +54,21 @@ class Comparison:
 
     @cached_property
     def labels(self) -> dict[Runs, str]:
-        """Two versions of a user's code have one name, so their fingerprints tell them apart."""
-        names = Counter(runs.setting.method_label for runs in self.methods)
-        return {
-            runs: name if names[name] == 1 else f"{name} [{runs.setting.algo.fingerprint[:9]}]"
-            for runs in self.methods
-            for name in [runs.setting.method_label]
-        }
+        """Two versions of a user's code have one name, so their dates tell them apart."""
+        names, labels = Counter(runs.setting.method_label for runs in self.methods), {}
+        for runs in self.methods:
+            notes = [f"{runs.setting.id[:4]}, stored {runs.stored_at}"] * (
+                names[runs.setting.method_label] > 1
+            )
+            notes += [f"ends at {runs.horizon:,} updates"] * (runs.horizon < self.updates)
+            labels[runs] = runs.setting.method_label + "".join(f" [{note}]" for note in notes)
+        return labels
 
     def against_rate(self) -> list[Curve]:
-        return [curves.against_rate(r, self.updates).named(self.labels[r]) for r in self.methods]
+        return [
+            curves.against_rate(runs, self.updates_of(runs)).named(label)
+            for runs, label in self.labels.items()
+        ]
 
     def against_updates(self) -> list[Curve]:
         """Every rate of a lone method, if they are few. Otherwise, each method's best."""
@@ -57,26 +78,29 @@ class Comparison:
                 replace(curves.against_updates(first, lr), baseline=False) for lr in first.rates
             ]
         return [
-            curves.against_updates(runs, curves.best_row(runs, self.updates).lr).named(label)
+            curves.against_updates(runs, curves.best_row(runs, self.updates_of(runs)).lr).named(
+                label
+            )
             for runs, label in self.labels.items()
         ]
 
     def ratios(self) -> list[Curve]:
-        if self.baseline is None:
-            return []
-        others = (runs for runs in self.methods if runs is not self.baseline)
-        found = (
-            curves.ratio_against_updates(r, self.baseline).named(self.labels[r]) for r in others
-        )
-        return [curve for curve in found if len(curve.x)]
+        found = []
+        for runs, label in self.labels.items():
+            if self.baseline is not None and runs is not self.baseline:
+                with suppress(Missing):
+                    found.append(curves.ratio_against_updates(runs, self.baseline).named(label))
+        return found
 
     @cached_property
     def values(self) -> pd.DataFrame:
         """By state: the true value, and each method's last mean estimate at its best rate."""
         table = pd.DataFrame()
         for runs, label in self.labels.items():
-            updates = runs.checkpoints[-1]
-            rate = curves.best_row(runs, updates).lr
+            updates, rows = runs.horizon, runs.summary[runs.summary.updates == runs.horizon]
+            # Estimates are stored only where a result ends, which the best rate's may not.
+            ranked = curves.best_row(runs, updates).lr, *rows.sort_values("mse").lr
+            rate = next(rate for rate in ranked if runs.disjoint_results(updates, rate))
             results = runs.disjoint_results(updates, rate)
             frames = (pd.DataFrame(result.read("values")).set_index("state") for result in results)
             parts = [frame[frame.lr == rate] for frame in frames]
@@ -87,46 +111,52 @@ class Comparison:
             )
         return table
 
-    def rows(self, updates: int) -> list[dict[str, object]]:
-        rows = []
-        for runs, label in self.labels.items():
-            block, best = runs.block(updates), curves.best_row(runs, updates)
-            row = {
-                "problem": self.setting.problem_label,
-                "method": label,
-                "updates": updates,
-                "seeds": best.seeds,
-                "best_lr": best.lr,
-                "at_edge": len(block.rates) > 1 and best.lr in block.rates[[0, -1]],
-                "mse": best.mse,
-                "se": best.se,
-                "held_out_mse": compare.held_out_mse(block),
-                "median": best["median"],
-                "diverged": best.diverged,
-                **dict.fromkeys(
-                    ["ratio_to_td", "ratio_low", "ratio_high", "held_out_ratio", "median_ratio"],
-                    np.nan,
-                ),
-            }
-            if self.baseline not in (None, runs):
-                assert self.baseline is not None
-                blocks = compare.paired(block, self.baseline.block(updates))
-                if len(blocks[0].seeds):
-                    ratio = compare.ratio(*blocks)
-                    row.update(ratio_to_td=ratio.value, ratio_low=ratio.low, ratio_high=ratio.high)
-                    row["held_out_ratio"] = float(
-                        compare.divide(*map(compare.held_out_mse, blocks))
-                    )
-                    row["median_ratio"] = float(compare.divide(*map(compare.best_median, blocks)))
-            rows.append(row)
-        return rows
+    def rows(self) -> Iterator[dict[str, object]]:
+        """Each method at the paper's 1,000 updates, where they are compared, and at its end."""
+        for updates in sorted({UPDATES, self.updates, *(runs.horizon for runs in self.methods)}):
+            for runs, label in self.labels.items():
+                if updates in {runs.horizon} | ({UPDATES, self.updates} & set(runs.swept)):
+                    names = {"problem": self.title, "method": label, "updates": updates}
+                    folders = " ".join(result.folder.name for result in runs.results)
+                    scores = {**_scores(runs, updates), **self._over_baseline(runs, updates)}
+                    yield {**names, **scores, "figure": self.name, "folders": folders}
+
+    def _over_baseline(self, runs: Runs, updates: int) -> dict[str, float]:
+        found = [np.nan] * 5
+        baseline = self.baseline
+        if baseline is not None and runs is not baseline and updates in baseline.swept:
+            blocks = compare.paired(runs.block(updates), baseline.block(updates))
+            if len(blocks[0].seeds):
+                others = (compare.held_out_mse, compare.best_median)
+                found = [*astuple(compare.ratio(*blocks))]
+                found += [float(compare.divide(*map(score, blocks))) for score in others]
+        columns = "ratio_to_td", "ratio_low", "ratio_high", "held_out_ratio", "median_ratio"
+        return dict(zip(columns, found, strict=True))
+
+
+def _scores(runs: Runs, updates: int) -> dict[str, object]:
+    block, best = runs.block(updates), curves.best_row(runs, updates)
+    return {
+        "seeds": best.seeds,
+        "best_lr": best.lr,
+        "at_edge": len(block.rates) > 1 and best.lr in block.rates[[0, -1]],
+        "mse": best.mse,
+        "se": best.se,
+        "held_out_mse": compare.held_out_mse(block),
+        "median": best["median"],
+        "diverged": best.diverged,
+    }
 
 
 def comparisons(every: list[Runs]) -> list[Comparison]:
     groups = defaultdict(list)
     for runs in sorted(every, key=_order):
         groups[runs.setting.problem_id].append(runs)
-    return sorted(map(Comparison, groups.values()), key=lambda c: c.setting.problem_label)
+    names = Counter(group[0].setting.problem_label for group in groups.values())
+    found = (
+        Comparison(group, names[group[0].setting.problem_label] > 1) for group in groups.values()
+    )
+    return sorted(found, key=lambda comparison: comparison.title)
 
 
 def _order(runs: Runs) -> tuple[object, ...]:
