@@ -14,6 +14,7 @@ from qtdexp.config import Config, Node
 from qtdexp.fingerprint import code_fingerprint
 from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
+from qtdexp.noise.check import check_quantile
 from qtdexp.schedules import Schedule
 from qtdexp.setting import Part, Setting
 
@@ -72,6 +73,8 @@ def _build(group: str, node: Node, kind: type[T], offered: Node) -> tuple[T, Par
     params = _arguments(group, node, factory, offered)
     try:
         built = factory(**params)
+        if isinstance(built, Noise) and not target.startswith("qtdexp."):
+            check_quantile(built)
     except InputError:
         raise
     except Exception as error:

@@ -82,6 +82,8 @@ def _algorithm(algo: str | Algorithm, m: int) -> Algorithm:
     m = checks.integer("m", m, 1, checks.MAX_QUANTILES)
     if isinstance(algo, Algorithm):
         return algo
+    if isinstance(algo, type):
+        checks.refuse("algo", algo, f"an instance, as in {algo.__name__}()")
     named = {"td": TD(), "qtd": QTD(m), "pqtd": PQTD(m)}
     return named[checks.choice("algo", algo, named)]
 

@@ -71,7 +71,7 @@ def test_the_guide_shows_the_example_as_it_is():
 
 
 def test_own_code_goes_all_the_way_to_the_report(mine, out):
-    job = "--config-dir", mine, "env=walk", "reward=laplace", "gamma=0.999999", f"out={out}"
+    job = "--config-dir", mine, "env=walk", "reward=laplace", "gamma=0.99", f"out={out}"
     succeed(
         "qtdexp",
         *job,
@@ -126,6 +126,44 @@ def test_mistakes_in_own_configs(mine, out, name, yaml, message):
     (mine / "algo" / f"{name}.yaml").write_text(yaml)
     done = command("qtdexp", "-cd", mine, f"algo={name}", f"out={out}")
     assert done.returncode == 2 and message in done.stderr and done.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "program", "message"),
+    [
+        ("* step.next_theta", "* step.next_theta.mean()", "qtdexp", "must not mix rows"),
+        ("- theta\n", "- theta + np.random.rand()\n", "qtdexp", "draw random numbers"),
+        (
+            "-np.log(2 - 2 * u))",
+            "-np.log(2 - 2 * u)) + 0.2",
+            "qtdexp",
+            "mean 0, but it has about 0.2",
+        ),
+        ("np.abs(z))", "np.abs(2 * z))", "qtdexp-theory", "inverse of its quantile"),
+        ("@dataclass", "", "qtdexp", "lack @dataclass"),
+    ],
+)
+def test_mistakes_in_own_code(mine, out, old, new, program, message):
+    path = mine / "my_ideas.py"
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+    algo = "algo=soft_td" if program == "qtdexp" else "algo=qtd"
+    done = command(
+        program, "-cd", mine, algo, "reward=laplace", "seeds=2", "engine=numpy", f"out={out}"
+    )
+    assert done.returncode and message in done.stderr and not folders(out)
+
+
+def test_own_presets(run, mine, out):
+    (mine / "experiment").mkdir()
+    for text in ("# @package _global_\nalgo: td", "sweeps: {a: algo=td}"):
+        (mine / "experiment" / "study.yaml").write_text(text)
+        with pytest.raises(ValueError, match="a preset must start with"):
+            run("-cd", mine, "experiment=study")
+    (mine / "experiment" / "study.yaml").write_text(
+        "# @package _global_\nm: 3\nsweeps:\n  a: algo=td,qtd"
+    )
+    run("-cd", mine, "experiment=study")
+    assert set(qtdexp.load_results(out).method) == {"TD", "QTD(3)"}
 
 
 def test_an_update_of_the_wrong_shape_is_named():

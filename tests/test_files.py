@@ -99,6 +99,11 @@ def test_names_that_only_look_different(read):
     assert read(HEADER + "a b,a\xa0b,1,0").names.tolist() == ["a b"]
 
 
+def test_a_misnamed_terminal_column_is_not_dropped_in_silence(read):
+    with pytest.warns(UserWarning, match="'termnal' is ignored; did you mean terminal"):
+        read(HEADER.replace("\n", ",termnal\n") + "a,a,1,0,1")
+
+
 def test_another_code_page(read):
     content = CLEAN.replace("gym", "спорт").replace("é", "e").encode("cp1251")
     with pytest.warns(UserWarning, match="env.encoding"):

@@ -156,16 +156,15 @@ def test_a_full_disk_is_known_early(tmp_path):
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib"])
 def test_a_failing_job_stops_no_other(plugins, out, launcher):
-    algos = "broken,quitter,td,qtd"
-    if launcher == "basic":
-        algos = f"crasher,{algos}"  # It takes a worker process down with it.
-    else:
+    algos = "crasher,broken,quitter,td,qtd"
+    if launcher == "joblib":
         pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     small = "seeds=2", "updates=5", "workers=2", "engine=numpy", f"hydra/launcher={launcher}"
     done = command("qtdexp", "-cd", plugins, "-m", f"algo={algos}", *small, f"out={out}")
     assert done.returncode == 1 and "Traceback" not in done.stderr
     as_it_happens, closing = done.stderr.split(" jobs failed:")
     for report in (as_it_happens, closing):
+        assert "algo=crasher: RuntimeError: a worker process died" in report
         assert "algo=broken: RuntimeError: no good" in report and "algo=quitter" in report
     assert set(qtdexp.load_results(out).algo) == {"td", "qtd"}
     assert "slowpokes.py" in next(out.glob("logs/*broken*.log")).read_text()

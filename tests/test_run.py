@@ -83,13 +83,12 @@ def test_the_command_reports_the_best_rate(out):
 
 
 def test_a_terminal_gets_a_progress_bar(out):
-    pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
-    screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 100)) if hasattr(termios, "tcsetwinsize") else None
+    screen, terminal = pytest.importorskip("pty").openpty()
     code = (
         f"import os; os.dup2({terminal}, 2); os.execlp('qtdexp', 'qtdexp', 'seeds=2', 'out={out}')"
     )
     succeed(sys.executable, "-c", code, pass_fds=[terminal])
+    os.close(terminal)
     assert "left" in os.read(screen, 4096).decode()
 
 
@@ -114,6 +113,7 @@ def test_sweeps(run, out):
     assert set(zip(results.algo, results.m, strict=True)) == {("td", 0), ("qtd", 2), ("qtd", 3)}
 
 
+@pytest.mark.filterwarnings("ignore:reward.scale has no effect")
 def test_one_draw_serves_every_reward(run, out):
     run("-m", "reward=deterministic,gaussian,t2", "env.seed=4", "reward.scale=2")
     first, *others = (pd.read_parquet(folder / "mrp.parquet") for folder in folders(out))

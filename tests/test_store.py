@@ -128,6 +128,20 @@ def test_a_newer_format_is_named_and_left_alone(run, out):
     assert "format_version: 99" in path.read_text()
 
 
+def test_links_are_followed_once(run, out, tmp_path):
+    run()
+    (tmp_path / "links").mkdir()
+    for name, target in (("a", out), ("b", folders(out)[0]), ("loop", tmp_path / "links")):
+        (tmp_path / "links" / name).symlink_to(target)
+    pd.testing.assert_frame_equal(qtdexp.load_results(tmp_path / "links"), qtdexp.load_results(out))
+
+
+def test_a_finished_job_writes_nothing(run, out):
+    run()
+    shutil.rmtree(out / ".qtdexp")
+    assert "already done" in run() and list(out.iterdir()) == folders(out)
+
+
 def test_nothing_to_load(tmp_path):
     with pytest.raises(ValueError, match="does not exist"):
         qtdexp.load_results(tmp_path / "typo")

@@ -32,6 +32,11 @@ from qtdexp.config import Config, Grid, Node
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 GROUPS = (*setting.GROUPS, "lr_grid", "experiment")
+_NOT_KEYS = {"name", "_target_"}
+_PRESET = (
+    "a preset must start with `# @package _global_`, and choose algo, env and the like "
+    "in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
+)
 
 
 @dataclass(frozen=True)
@@ -141,7 +146,11 @@ class Composer:
                     p for folder in self._folders for p in (folder / choice.key).glob("*.yaml")
                 )
                 options = sorted({path.stem for path in files})
-                picked.append((choice.key, checks.choice(choice.key, choice.value, options)))
+                try:
+                    picked.append((choice.key, checks.choice(choice.key, choice.value, options)))
+                except InputError as error:
+                    own = "" if self.code_folders else " (your own need --config-dir)"
+                    raise InputError(f"{error}{own}") from None
         return tuple(sorted(picked))
 
     def _compose(self, groups: tuple[tuple[str, str], ...]) -> DictConfig:
@@ -156,12 +165,16 @@ class Composer:
                     raise InputError("experiment=theory is a preset of qtdexp-theory") from None
                 cause = error.__cause__ or error
                 reason = str(cause).partition("full_key")[0].partition("Config search path")[0]
+                if "Key 'experiment'" in reason or "Cannot merge DictConfig" in reason:
+                    reason = _PRESET
                 raise InputError(f"{' '.join(arguments) or 'config'}: {reason}") from None
             self._composed[groups] = config
             plain: Any = OmegaConf.to_container(config)
             picked = plain.pop("hydra")["runtime"]["choices"]
+            if not all(isinstance(plain[group] or {}, dict) for group in GROUPS[:-1]):
+                raise InputError(f"{' '.join(arguments)}: {_PRESET}")
             for group in setting.GROUPS:
-                plain[group] = {"name": picked[group], **(plain[group] or {})}
+                plain[group] = {**(plain[group] or {}), "name": picked[group]}
             plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
             self._plain[groups] = {**plain, "sweeps": {}}
         return self._composed[groups]
@@ -181,7 +194,7 @@ class Composer:
         except OmegaConfBaseException as error:
             raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
         for group in setting.GROUPS:
-            for key in node[group].keys() - {"name", "_target_"}:
+            for key in node[group].keys() - _NOT_KEYS:
                 if refusal := self._refusal(Choice(f"{group}.{key}", None, "…"), node):
                     raise InputError(f"in {group}/{node[group]['name']}.yaml: {refusal}")
         return node, unknown
@@ -192,19 +205,17 @@ class Composer:
         top.append("experiment")
         stem = f"unknown key {choice.key}={choice.text}"
         if not rest or group not in GROUPS[:-1]:
-            nested = [f"{g}.{key}" for g in GROUPS[:-1] for key in node[g] if key != "_target_"]
+            nested = [f"{g}.{key}" for g in GROUPS[:-1] for key in node[g].keys() - _NOT_KEYS]
             hint = did_you_mean(choice.key, top + nested) or f"; the keys are {', '.join(top)}"
             return "" if choice.key in top else stem + hint
         keys = list(vars(Grid())) if group == "lr_grid" else components.keys_of(group, node[group])
-        if (
-            keys is None
-            or rest.partition(".")[0] in keys
-            or (rest == "name" and group != "lr_grid")
-        ):
+        if keys is None or rest.partition(".")[0] in keys:
             return ""
         options = [f"{group}.{key}" for key in keys]
         owner = f"{group}={node[group]['name']}" if "name" in node[group] else group
         hint = did_you_mean(rest, keys).replace("mean ", f"mean {group}.")
+        if not keys and not node[group]["_target_"].startswith("qtdexp."):
+            hint = "; does its class lack @dataclass?"
         return f"{stem}: {owner} has {', '.join(options) or 'no keys'}{hint}"
 
 

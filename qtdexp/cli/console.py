@@ -1,9 +1,12 @@
 """What a sweep shows while it runs: one progress bar, and each job's outcome."""
 
+import errno
+import shutil
 import sys
 import traceback
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 from tqdm import tqdm
 
@@ -30,7 +33,7 @@ def attempt(job: Job, session: Session, launched: bool = False) -> Outcome:
         raise
     except (Exception, SystemExit) as error:
         failure, log = one_line(error), job.slot.out / "logs" / f"{job.slot.name}.log"
-        if isinstance(error, OSError):
+        if isinstance(error, OSError) and _about_writing(error, job):
             failure = f"cannot write under {job.slot.out}: {failure}"
         try:
             log.parent.mkdir(parents=True, exist_ok=True)
@@ -40,6 +43,11 @@ def attempt(job: Job, session: Session, launched: bool = False) -> Outcome:
         except OSError:
             return Outcome([], failure)
         return Outcome([], f"{failure} (log: {log})")
+
+
+def _about_writing(error: OSError, job: Job) -> bool:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+    return full or Path(str(error.filename)).is_relative_to(job.slot.out)
 
 
 class Console:
@@ -56,7 +64,9 @@ class Console:
             leave=False,
             smoothing=0.02,
             miniters=0,
-            dynamic_ncols=True,
+            # A terminal may report a size of 0, at which tqdm would show nothing.
+            ncols=(shutil.get_terminal_size().columns or 80) - 1,
+            nrows=24,
         )
 
     def say(self, text: str) -> None:

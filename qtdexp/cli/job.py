@@ -2,7 +2,10 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from qtdexp import checks
+from qtdexp._arrays import Array
 from qtdexp.cli.shell import expand
 from qtdexp.components import Components
 from qtdexp.config import Config
@@ -62,15 +65,18 @@ class Job(ABC):
     def notes(self) -> list[str]:
         """What a reader of the result should know about the problem."""
         mrp, lines = self.parts.mrp, []
-        if unused := mrp.n_states - len(mrp.occupied):
+        if len(unused := np.delete(mrp.names, mrp.occupied)):
             lines.append(
-                f"{unused:,} of {mrp.n_states:,} states are never occupied, "
-                "and stay out of the error"
+                f"{len(unused):,} of {mrp.n_states:,} states are never occupied, "
+                f"and stay out of the error: {_some(unused)}"
             )
         if len(abandoned := mrp.abandoned_states()):
-            names = ", ".join(map(str, mrp.names[abandoned[:5]])) + ", …" * (len(abandoned) > 5)
             lines.append(
                 f"warning: a trajectory can leave {len(abandoned):,} of the states for good "
-                f"({names}); their error stops falling"
+                f"({_some(mrp.names[abandoned])}); their error stops falling"
             )
         return lines
+
+
+def _some(names: Array) -> str:
+    return ", ".join(map(str, names[:5])) + ", …" * (len(names) > 5)

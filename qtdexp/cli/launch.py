@@ -50,7 +50,7 @@ class _Task:
         if self.leader not in (None, os.getpid()):
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             machine.exit_with(self.leader or 0)
-        with Pool() as pool:
+        with Pool(isolate=self.leader is not None) as pool:
             for index in self.shares[HydraConfig.get().job.num]:
                 job: Job = pickle.loads((self.folder / f"{index}.job").read_bytes())
                 limit = machine.cores() if job.config.workers is None else job.workers

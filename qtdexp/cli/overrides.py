@@ -44,7 +44,8 @@ def parse(argument: str, multirun: bool) -> list[Choice]:
         if not override.is_sweep_override():
             return [Choice(key, override.value(), text)]
         if not multirun:
-            raise InputError(f"{argument}: add -m to sweep, or write a list as {key}=[{text}]")
+            as_list = f", or write a list as lr=[{text}]" if key == "lr" else ""
+            raise InputError(f"{argument}: add -m to sweep{as_list}")
         choices = []
         for item in override.sweep_string_iterator():
             choices.append(Choice(key, parser.parse_override(f"{key}={item}").value(), item))

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shlex
 import signal
 import sys
@@ -12,7 +13,6 @@ from typing import NoReturn
 
 from qtdexp._version import __version__
 from qtdexp.checks import InputError, did_you_mean
-from qtdexp.runner import machine
 
 
 class Parser(argparse.ArgumentParser):
@@ -54,7 +54,7 @@ def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
 
     def stop(number: int, _: object) -> None:
         # All that is on disk is sound at every instant, so there is nothing to wait for.
-        machine.kill_descendants()
+        _kill_descendants()
         os.write(2, f"\n{prog}: interrupted. {on_stop}\n".encode())
         os._exit(128 + number)
 
@@ -62,15 +62,26 @@ def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
     signal.signal(signal.SIGTERM, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    warnings.formatwarning = _plain_warning
     try:
         sys.exit(command())
     except BrokenPipeError:  # As under `| head`.
-        machine.kill_descendants()
+        _kill_descendants()
         os._exit(1)
     except (InputError, OSError) as error:
         print(f"{prog}: error: {one_line(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _kill_descendants() -> None:
+    # Not imported at the top, to handle Ctrl-C sooner. Until it is, there can be no descendants.
+    machine = sys.modules.get("qtdexp.runner.machine")
+    if machine is not None and hasattr(machine, "kill_descendants"):
+        machine.kill_descendants()
+
+
+def _plain_warning(message: Warning | str, *_: object, **__: object) -> str:
+    return "warning: " + re.sub(r"\x1b\[[\d;]*m", "", str(message)) + "\n"  # Gymnasium's colours.
 
 
 def one_line(error: BaseException) -> str:

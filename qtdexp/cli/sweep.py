@@ -46,7 +46,7 @@ def sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, command
         console = Console(jobs, weights)
         elsewhere = launch.wanted(composer)
         here = [k for k in range(len(jobs)) if not (elsewhere and missing[k])]
-        with Pool() as pool:
+        with Pool(isolate=len(jobs) > 1) as pool:
             for k in here:
                 advance = partial(_advance, console, k, weights[k] / (missing[k] or 1))
                 console.finish(k, attempt(jobs[k], Session(pool, command, console.say, advance)))

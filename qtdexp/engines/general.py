@@ -37,8 +37,12 @@ class GeneralLearner(Learner):
                     next_theta=self.theta[seed, chunk.next_state[:, t]].reshape(-1, width),
                     lr=np.outer(factor, self.method.rates).reshape(-1, 1),
                 )
+                # Copied first, since an update may work in place.
+                last = Step(*(part[-1:].copy() for part in step)) if t == stop - 1 else None
                 updated = algorithm.update(self.theta[here].reshape(-1, width), step)
                 self._check("update", updated, (seeds * rates, width))
+                if last:
+                    self._check_alone(self.theta[here][-1, -1:], last, updated[-1:])
                 self.theta[here] = updated.reshape(seeds, rates, width)
 
     def values(self) -> Floats:
@@ -56,6 +60,16 @@ class GeneralLearner(Learner):
     def restore(self, saved: dict[str, Array]) -> None:
         self.theta[...] = saved["theta"]
         self.visits[...] = saved.get("visits", 0)  # The compiled TD does not count them.
+
+    def _check_alone(self, theta: Floats, step: Step, got: Floats) -> None:
+        """The last run must get the same update by itself, or results would depend on the batch."""
+        expected = self.method.algorithm.update(theta, step)
+        if np.abs(got - expected).max() > 1e-9 * (1 + np.abs(expected).max()):
+            raise ValueError(
+                f"{type(self.method.algorithm).__name__}.update gives a run another result alone "
+                "than in a batch: it must not mix rows (is an axis= missing?) "
+                "or draw random numbers"
+            )
 
     def _check(self, method: str, result: object, shape: tuple[int, ...]) -> None:
         if not isinstance(result, np.ndarray) or result.shape != shape:

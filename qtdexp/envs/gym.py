@@ -1,5 +1,6 @@
 """The MRP of a policy in a Gymnasium environment that has a tabular model."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
 from qtdexp.envs.file import reading
 from qtdexp.mrp import MRP
+
+_EPSILON = 0.1
 
 
 class _Model(NamedTuple):
@@ -30,10 +33,12 @@ def from_gym(
     gamma: float,
     kwargs: dict[str, Any] | None = None,
     policy: str = "uniform",
-    epsilon: float = 0.1,
+    epsilon: float = _EPSILON,
 ) -> MRP:
     """`policy` is "uniform", "epsilon_greedy" (about an optimal policy at γ), or a file's path."""
     checks.number("env.epsilon", epsilon, 0, 1)
+    if epsilon != _EPSILON and policy != "epsilon_greedy":
+        warnings.warn("env.epsilon has an effect only with env.policy=epsilon_greedy", stacklevel=1)
     model = _model(id, {} if kwargs is None else kwargs)
     if policy == "uniform":
         return _under(model, np.full(model.shape, 1 / model.shape[1]))

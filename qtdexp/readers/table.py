@@ -19,7 +19,12 @@ from qtdexp.checks import InputError
 
 MAX_BYTES = 500_000_000
 _HEADER_WITHIN = 100  # Lines.
-_ALIASES = {"prob": "probability", "done": "terminal", "terminated": "terminal"}
+_ALIASES = {
+    "prob": "probability",
+    "done": "terminal",
+    "terminated": "terminal",
+    "isterminal": "terminal",
+}
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -181,4 +186,11 @@ def _places(
             raise InputError(f"more than one column is named {name}")
         if _key(name) in keys:
             places[name] = keys.index(_key(name))
+    spare = [column for place, column in enumerate(header) if place not in places.values()]
+    for name in set(optional) - places.keys():
+        for column in spare:
+            if name in _key(column) or checks.did_you_mean(column, [name]):
+                warnings.warn(
+                    f"the column {column!r} is ignored; did you mean {name}?", stacklevel=1
+                )
     return places

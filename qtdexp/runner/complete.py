@@ -1,6 +1,7 @@
 """Brings an experiment's stored result up to date, doing only the work that is missing."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -33,8 +34,10 @@ def complete(
 ) -> Floats:
     """Returns the errors of the experiment's seeds. `record` is the config to store with them."""
     wanted = len(experiment.seeds)
-    with slot.claimed(session.say):
-        stored = slot.stored(session.say)
+    stored = slot.stored()
+    done = stored and len(runs.seeds_of(stored)) >= wanted and not force
+    with nullcontext() if done else slot.claimed(session.say):  # If done, `out` may be read-only.
+        stored = stored if done else slot.stored(session.say)
         held = len(runs.seeds_of(stored)) if stored else 0
         if stored and held >= wanted and not force:
             more = f" (it holds {held:,} seeds)" if held > wanted else ""

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeVar
 
 from qtdexp.runner import machine
@@ -18,9 +18,13 @@ _counter: Any = None  # In a worker: the shared count of work done.
 
 
 class Pool:
-    """Starts its processes on first need, and keeps them from one job to the next."""
+    """Starts its processes on first need, and keeps them from one job to the next.
 
-    def __init__(self) -> None:
+    With `isolate`, even a single worker is a process of its own, so a crash ends only one job.
+    """
+
+    def __init__(self, isolate: bool = False) -> None:
+        self._isolate = isolate
         self._executor: ProcessPoolExecutor | None = None
         self._size = 0
 
@@ -38,7 +42,7 @@ class Pool:
         report: Report,
     ) -> Iterator[T]:
         """task(batch, report) for each batch, in order. `report` runs in this process, often."""
-        if min(workers, len(batches)) <= 1:
+        if not batches or (min(workers, len(batches)) == 1 and not self._isolate):
             yield from (task(batch, report) for batch in batches)
             return
         workers = min(workers, max(len(batches), self._size))
@@ -56,8 +60,10 @@ class Pool:
                 told = count
                 if finished:
                     yield running.popleft().result()
-        except BaseException:
+        except BaseException as error:
             self.close()
+            if isinstance(error, BrokenExecutor):
+                raise RuntimeError("a worker process died; was it out of memory?") from error
             raise
 
     def close(self) -> None:

@@ -102,7 +102,9 @@ def open_result(folder: Path) -> Result:
         raise Damaged(f"{path} is missing") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    except (yaml.YAMLError, KeyError, TypeError):
+    except InputError:
+        raise
+    except (yaml.YAMLError, KeyError, TypeError, ValueError):
         raise Damaged(f"{path} is damaged") from None
     return Result(folder, config)
 
@@ -129,7 +131,13 @@ def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
 def _candidates(root: Path) -> Iterable[Path]:
     if not root.exists():
         raise InputError(f"{root} does not exist")
-    for folder, children, files in os.walk(root if root.is_dir() else root.parent):
+    seen = set()
+    for folder, children, files in os.walk(
+        root if root.is_dir() else root.parent, followlinks=True
+    ):
+        if (real := Path(folder).resolve()) in seen:  # Links may form a loop.
+            children.clear()
+        seen.add(real)
         children[:] = [child for child in children if root.is_dir() and not child.startswith(".")]
         if {"summary.parquet", "errors.parquet", "fixed_point.parquet"} & set(files) or (
             {CONFIG, "mrp.parquet"} <= set(files)
