@@ -86,7 +86,7 @@ class Trajectories:
         if self._episodic:
             restarts = self._start(uniforms[..., 2])
         else:
-            restarts = np.zeros(uniforms.shape[:2], np.int64)
+            restarts = np.empty(uniforms.shape[:2], np.int64)  # Never chosen.
         taken = self._walk(self._chain, self.position, uniforms, restarts)
         reward = mrp.reward.take(taken)
         if mrp.noise.scale:

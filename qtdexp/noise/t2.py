@@ -13,7 +13,12 @@ class StudentT2(Noise):
     _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
-        return (2 * u - 1) / np.sqrt(2 * u * (1 - u))
+        # (2u − 1) / sqrt(2u (1 − u)), in place: it is a tenth of the time of a TD job.
+        above, below = 2 * u, 1 - u
+        below *= above
+        above -= 1
+        above /= np.sqrt(below, out=below)
+        return above
 
     def cdf(self, z: Floats) -> Floats:
         return np.asarray(0.5 + z / (2 * np.sqrt(2 + z * z)))
