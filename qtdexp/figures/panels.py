@@ -81,7 +81,13 @@ class Sheet:
             if len(curve.x) == 1:
                 ax.vlines(curve.x, low, high, look["color"])
             ax.fill_between(
-                curve.x, low, high, curve.y <= top, color=look["color"], alpha=0.25, linewidth=0
+                curve.x,
+                low,
+                high,
+                list(curve.y <= top),
+                color=look["color"],
+                alpha=0.25,
+                linewidth=0,
             )
         if curve.median is not None:
             ax.plot(curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=look["color"])

@@ -11,7 +11,7 @@ class Exponential(Noise):
     _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
-        return -np.log1p(-u) - 1
+        return np.asarray(-np.log1p(-u) - 1)
 
     def cdf(self, z: Floats) -> Floats:
         return 1 - self._survival(z)

@@ -21,7 +21,7 @@ class Gaussian(Noise):
         return np.asarray(special.ndtr(z))
 
     def _density(self, z: Floats) -> Floats:
-        return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+        return np.asarray(np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
 
     def _tail(self, z: Floats) -> Floats:
         return self.cdf(-np.abs(z))

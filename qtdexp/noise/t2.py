@@ -25,7 +25,7 @@ class StudentT2(Noise):
 
     def _density(self, z: Floats) -> Floats:
         square = 2 + z * z
-        return 1 / (square * np.sqrt(square))
+        return np.asarray(1 / (square * np.sqrt(square)))
 
     def _tail(self, z: Floats) -> Floats:
         root = np.sqrt(2 + z * z)

@@ -30,7 +30,7 @@ class Simulation:
         self.experiment = experiment
         self.learner = engines.learner_type(method, engine)(method, len(seeds), mrp.n_states)
         self.paths = Trajectories(mrp, experiment.setting.gamma, seeds, engines.walker(engine))
-        self.errors = np.empty((len(seeds), len(method.rates), len(experiment.checkpoints)))
+        self.errors: Floats = np.empty((len(seeds), len(method.rates), len(experiment.checkpoints)))
         self._score = engines.scorer(engine)
         self.runs = len(seeds) * len(method.rates)
         self.done = 0

@@ -53,7 +53,7 @@ def _spread(catalog: Catalog, problem: Problem) -> Spread | None:
     ratios = compare.divide(qtd.errors.min(axis=1), td.errors.min(axis=1))
     won = stats.binomtest(int((ratios < 1).sum()), len(draws))
     wins = Estimate(won.statistic, *won.proportion_ci(method="wilson"))
-    by_median = float(compare.divide(*(np.median(e, axis=(0, 1)).min() for _, e in stacks)))
+    by_median = float(compare.divide(*(float(np.median(e, axis=(0, 1)).min()) for _, e in stacks)))
     return Spread(
         problem, draws, ratios, wins, compare.ratio(qtd, td), by_median, len(seeds), updates
     )

@@ -48,8 +48,8 @@ class Runs:
         for result in self.results:
             where = np.ix_(
                 self.seeds.searchsorted(runs.seeds_of(result)),
-                self.rates.searchsorted(result.config["rates"]),
-                np.searchsorted(self.checkpoints, result.config["checkpoints"]),
+                self.rates.searchsorted(np.array(result.config["rates"])),
+                np.searchsorted(self.checkpoints, np.array(result.config["checkpoints"])),
             )
             merged[where] = runs.errors_of(result)
         return merged

@@ -62,4 +62,4 @@ class Projection:
 
     def _future(self, theta: Floats, edges: Ints) -> Floats:
         source = theta.mean(axis=1, keepdims=True) if self.one_step else theta
-        return self._discount[edges, None] * source[self.mrp.next_state[edges]]
+        return np.asarray(self._discount[edges, None] * source[self.mrp.next_state[edges]])

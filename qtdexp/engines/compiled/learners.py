@@ -137,7 +137,7 @@ class CompiledQTD(_Quantiles):
         if not self.tiled:
             return super().layout()
         ranks = np.arange(-(-self.m // TILE) * TILE).reshape(-1, LANES, DEPTH)
-        return np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1)
+        return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
 
     def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
         kernel = tile_kernel.qtd if self.tiled else row_kernels.qtd

@@ -46,9 +46,9 @@ from qtdexp.engines.compiled.simd import (
 def qtd(table: Ints, totals: Ints, work: Work) -> None:
     m, rise, rates, clamp, chunk, start, stop = work
     seeds, _, states, width = table.shape
-    targets = np.empty(width + LANES, table.dtype)
-    skip = (-targets.ctypes.data % 64) // targets.itemsize  # Start on a cache line.
-    targets = targets[skip : skip + width]
+    room = np.empty(width + LANES, table.dtype)
+    skip = (-room.ctypes.data % 64) // room.itemsize  # Start on a cache line.
+    targets = room[skip : skip + width]
     moves = np.empty(TILE, table.dtype)
     for seed, k in np.ndindex(seeds, len(rates)):
         run = (seed * len(rates) + k) * states
