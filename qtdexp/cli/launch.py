@@ -28,6 +28,7 @@ from qtdexp.cli.shell import one_line
 from qtdexp.runner import machine
 from qtdexp.runner.complete import Session
 from qtdexp.runner.pool import Pool
+from qtdexp.store.slot import write_atomically
 
 
 def wanted(composer: compose.Composer) -> bool:
@@ -58,9 +59,8 @@ class _Task:
                 said: list[str] = []
                 session = Session(pool, self.command, said.append, lambda _: None)
                 outcome = attempt(job, session, launched=True)
-                draft = self.folder / f"{index}.draft"
-                draft.write_text(json.dumps(asdict(Outcome(said + outcome.lines, outcome.failure))))
-                draft.replace(self.folder / f"{index}.json")
+                told = asdict(Outcome(said + outcome.lines, outcome.failure))
+                write_atomically(self.folder / f"{index}.json", json.dumps(told).encode())
 
 
 def launch(

@@ -1,6 +1,5 @@
 """Draws the chosen figures, and writes them with the tables and the report."""
 
-import os
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from qtdexp.figures.gallery import Plot
 from qtdexp.report import page, tables
 from qtdexp.stats.catalog import Catalog, Missing
 from qtdexp.stats.problems import Comparison, comparisons
+from qtdexp.store.slot import write_atomically
 
 
 class Publisher:
@@ -97,9 +97,4 @@ class Publisher:
         return f" env.seed={self._catalog.env_seed}" if self._catalog.env_seed and has_draw else ""
 
     def _write(self, name: str, content: bytes) -> None:
-        draft = self._folder / f".{name}.{os.getpid()}"
-        try:
-            draft.write_bytes(content)
-            draft.replace(self._folder / name)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_atomically(self._folder / name, content)

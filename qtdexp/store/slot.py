@@ -117,19 +117,24 @@ class Slot:
                     path.rename(self.folder / path.name)
             shutil.rmtree(self._retired, ignore_errors=True)
         shutil.rmtree(staged, ignore_errors=True)
-        for draft in self.work.glob("draft-*"):
+        for draft in self.work.glob("*.draft"):
             draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    """A reader finds the old file or the whole new one."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def save_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
     content = io.BytesIO()
     np.savez(content, **arrays)  # type: ignore[arg-type]
-    draft = path.with_name(f"draft-{os.getpid()}")
-    try:
-        draft.write_bytes(content.getbuffer())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_atomically(path, content.getbuffer())
 
 
 def load_arrays(path: Path) -> dict[str, Array] | None:
