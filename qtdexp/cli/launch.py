@@ -48,14 +48,16 @@ class _Task:
 
     def __call__(self, _: DictConfig) -> None:
         compose.make_importable(self.code_folders)
-        if self.leader not in (None, os.getpid()):
+        if self.leader is not None and self.leader != os.getpid():
             signal.signal(signal.SIGINT, signal.SIG_IGN)
-            machine.exit_with(self.leader or 0)
+            machine.exit_with(self.leader)
         with Pool(isolate=self.leader is not None) as pool:
             for index in self.shares[HydraConfig.get().job.num]:
                 job: Job = pickle.loads((self.folder / f"{index}.job").read_bytes())
-                limit = machine.cores() if job.config.workers is None else job.workers
-                job.workers = self.workers or min(limit, machine.cores())
+                cores = (
+                    machine.cores()
+                )  # Of this node, which need not be where the job was checked.
+                job.workers = self.workers or min(int(job.config.workers or cores), cores)
                 said: list[str] = []
                 session = Session(pool, self.command, said.append, lambda _: None)
                 outcome = attempt(job, session, launched=True)

@@ -34,9 +34,7 @@ def sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, command
             return 0
         jobs = _distinct_jobs(requests, make_jobs)
         missing = [job.missing() for job in jobs]
-        weights = [
-            job.cost() * share if share else 0.0 for job, share in zip(jobs, missing, strict=True)
-        ]
+        weights = [job.cost() * share for job, share in zip(jobs, missing, strict=True)]
         for advice in {job.advice() for job in jobs if sum(weights) > _LONG} - {""}:
             print(f"note: {advice}", file=sys.stderr)
         if any(job.dry_run for job in jobs):

@@ -1,7 +1,5 @@
 """A job of `qtdexp-theory`: solve, store, and say what came out."""
 
-from contextlib import nullcontext
-
 import pandas as pd
 
 from qtdexp import checks
@@ -40,9 +38,7 @@ class TheoryJob(Job):
         return 30 * (self.parts.mrp.n_states * self.analysis.m + len(self.parts.mrp.state)) + 30_000
 
     def run(self, session: Session) -> list[str]:
-        done = not self.missing()  # Then `out` need not even be writable.
-        with nullcontext() if done else self.slot.claimed(session.say):
-            result = self.slot.stored(session.say)
+        with self.slot.visit(lambda _: not self.force, session.say) as result:
             if result and not self.force:
                 session.say(f"already done, so skipped: {self.slot.name}")
             else:

@@ -1,7 +1,6 @@
 """Brings an experiment's stored result up to date, doing only the work that is missing."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +14,7 @@ from qtdexp.runner import batch, distributions
 from qtdexp.runner.pool import Pool
 from qtdexp.runner.tally import Tally
 from qtdexp.store import runs
-from qtdexp.store.folder import Columns
+from qtdexp.store.folder import Columns, Result
 from qtdexp.store.slot import Slot
 
 
@@ -34,12 +33,13 @@ def complete(
 ) -> Floats:
     """Returns the errors of the experiment's seeds. `record` is the config to store with them."""
     wanted = len(experiment.seeds)
-    stored = slot.stored()
-    done = stored and len(runs.seeds_of(stored)) >= wanted and not force
-    with nullcontext() if done else slot.claimed(session.say):  # If done, `out` may be read-only.
-        stored = stored if done else slot.stored(session.say)
+
+    def suffices(stored: Result) -> bool:
+        return len(runs.seeds_of(stored)) >= wanted and not force
+
+    with slot.visit(suffices, session.say) as stored:
         held = len(runs.seeds_of(stored)) if stored else 0
-        if stored and held >= wanted and not force:
+        if stored and suffices(stored):
             more = f" (it holds {held:,} seeds)" if held > wanted else ""
             session.say(f"already done, so skipped: {slot.name}{more}")
             return runs.errors_of(stored)[:wanted]

@@ -57,7 +57,21 @@ class Slot:
                 self.piece(kind, seeds).unlink()
 
     @contextmanager
-    def claimed(self, on_wait: Callable[[str], None]) -> Iterator[None]:
+    def visit(
+        self, suffices: Callable[[Result], bool], say: Callable[[str], None]
+    ) -> Iterator[Result | None]:
+        """The stored result. Unless it suffices, the slot is claimed, and may be written to.
+
+        So a finished job needs no lock, and `out` may be read-only.
+        """
+        if (stored := self.stored()) and suffices(stored):
+            yield stored
+        else:
+            with self._claimed(say):
+                yield self.stored(say)  # Another process may have finished it meanwhile.
+
+    @contextmanager
+    def _claimed(self, on_wait: Callable[[str], None]) -> Iterator[None]:
         """Be the only process at work on this result. The system frees a dead process's claim."""
         self.work.parent.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(f"{self.work}.lock")
