@@ -10,11 +10,11 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Array, Floats
 from qtdexp.checks import InputError
+from qtdexp.envs.readers import cells
+from qtdexp.envs.readers.arrays import read_arrays
+from qtdexp.envs.readers.probabilities import unrounded
+from qtdexp.envs.readers.table import Table, read_bytes, read_table
 from qtdexp.mrp import MRP
-from qtdexp.readers import cells
-from qtdexp.readers.arrays import read_arrays
-from qtdexp.readers.probabilities import unrounded
-from qtdexp.readers.table import Table, read_bytes, read_table
 
 _REQUIRED = ("state", "next_state", "probability", "reward")
 _OPTIONAL = ("terminal", "start_probability")

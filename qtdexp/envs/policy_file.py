@@ -4,10 +4,10 @@ import numpy as np
 
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
-from qtdexp.readers import cells
-from qtdexp.readers.arrays import read_arrays
-from qtdexp.readers.probabilities import unrounded
-from qtdexp.readers.table import read_table
+from qtdexp.envs.readers import cells
+from qtdexp.envs.readers.arrays import read_arrays
+from qtdexp.envs.readers.probabilities import unrounded
+from qtdexp.envs.readers.table import read_table
 
 
 def read(content: bytes, states: int, actions: int) -> Floats:

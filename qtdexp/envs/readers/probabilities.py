@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 
-from qtdexp.readers.cells import Number
+from qtdexp.envs.readers.cells import Number
 
 _MOST_DRIFT = Fraction(1, 40)  # Six times 0.17 is within it.
 _SINGLE_PRECISION = 7  # Decimals that a number saved from a float32 can be trusted to.
