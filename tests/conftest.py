@@ -4,10 +4,9 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import in_process
 
-from qtdexp.cli import compose, options
-from qtdexp.cli.simulation_job import SimulationJob
-from qtdexp.cli.sweep import sweep
+from qtdexp.cli import compose
 from qtdexp.config import Config
 
 settings.register_profile(
@@ -36,17 +35,25 @@ def out(tmp_path):
 
 
 @pytest.fixture
-def run(out, capsys, monkeypatch):
-    """Runs `qtdexp` within this process, on a small job, and returns what it printed."""
+def call(capsys):
+    """Runs a command within this process, and returns what it printed."""
 
-    def run(*arguments, out=out):
-        small = ["seeds=4", "updates=50", "lr_grid.num=3", "workers=1", f"out={out}"]
-        monkeypatch.setattr(sys, "argv", ["qtdexp", *small, *map(str, arguments)])
-        parsed = options.parse("qtdexp", "", "")
-        code = sweep(parsed, Config, lambda *job: [SimulationJob(*job)], "qtdexp")
+    def call(*arguments):
+        code = in_process(*arguments)
         printed = capsys.readouterr()
         assert code == 0, printed.err
         return printed.out
+
+    return call
+
+
+@pytest.fixture
+def run(call, out):
+    """The same for `qtdexp` on a small job."""
+
+    def run(*arguments, out=out):
+        small = ["seeds=4", "updates=50", "lr_grid.num=3", "workers=1", f"out={out}"]
+        return call("qtdexp", *small, *arguments)
 
     return run
 

@@ -1,12 +1,16 @@
 """Helpers for the tests, among them the algorithms as plain loops over their equations."""
 
 import subprocess
+import sys
 import time
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
+
+from qtdexp.cli import plot, run, theory
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -29,6 +33,13 @@ def plain_loop(algo, transitions, n_states, m, lr, gamma, number=float):
                 below = Fraction(sum(target < old[i] for target in targets), len(targets))
                 theta[x][i] = old[i] + lr * number(Fraction(2 * i + 1, 2 * m) - below)
     return np.array(theta, float)
+
+
+def in_process(program, *arguments):
+    """A command's exit code, without the cost of starting Python. Bad input raises."""
+    module = {"qtdexp": run, "qtdexp-plot": plot, "qtdexp-theory": theory}[program]
+    with mock.patch.object(sys, "argv", [program, *map(str, arguments)]):
+        return module._command()
 
 
 def command(*arguments, **options):

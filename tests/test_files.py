@@ -209,3 +209,9 @@ def test_ten_thousand_sparse_states_need_no_dense_array(run, out, tmp_path):
     truth, mrp = table(out, "values").set_index("state").true_value, table(out, "mrp")
     targets = mrp.probability * (mrp.reward + 0.9 * truth[mrp.next_state].to_numpy())
     np.testing.assert_allclose(targets.groupby(mrp.state).sum()[truth.index], truth, atol=1e-11)
+
+
+def test_many_rounded_probabilities_may_drift_only_so_far(read):
+    assert read(HEADER + "a,a,0.17,0\n" * 6).probability.tolist() == [1 / 6] * 6
+    with pytest.raises(ValueError, match=r"sum to 1\.04"):
+        read(HEADER + "a,a,0.13,0\n" * 8)

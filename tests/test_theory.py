@@ -200,3 +200,15 @@ def test_refusals(out, argument):
     done = command("qtdexp-theory", "reward=t2", argument, f"out={out}")
     assert done.returncode == 2 and f"error: {argument.split('=')[0]}=" in done.stderr
     assert not out.exists()
+
+
+def test_random_mean_rewards_count_by_hoeffdings_lemma():
+    # A coin that pays 0 or 10 has σ = 10/2. One state has no range of means; m = 4 and γ = 1/2.
+    root = math.sqrt(2 * math.log(8))
+    found = bounds.bounds(COIN, 0.5, 4)["Proposition 4.3"]
+    assert found.value == pytest.approx((2 * 5 * root + 5 / root) / 2)
+
+
+def test_states_are_displaced_up_and_down_by_turns():
+    moved = updates.displaced(cycle(3), np.ones((3, 2)), 10)
+    assert moved.tolist() == [[11, 11], [-9, -9], [11, 11]]

@@ -1,0 +1,2 @@
+_target_: my_ideas.SoftTD
+reach: 1.0

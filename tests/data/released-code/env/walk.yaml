@@ -1,0 +1,2 @@
+_target_: my_ideas.random_walk
+states: 5

@@ -1,0 +1,2 @@
+_target_: my_ideas.Laplace
+scale: 1.0
