@@ -11,10 +11,10 @@ from qtdexp._version import __version__
 
 if TYPE_CHECKING:
     from qtdexp.algorithms.base import Algorithm, Step
-    from qtdexp.estimation import estimate
+    from qtdexp.api.estimation import estimate
     from qtdexp.mrp import MRP
     from qtdexp.noise.base import Noise
-    from qtdexp.stats.merge import load_results
+    from qtdexp.store.merge import load_results
 
 __all__ = ["MRP", "Algorithm", "Noise", "Step", "__version__", "estimate", "load_results"]
 
@@ -23,8 +23,8 @@ _HOMES = {
     "MRP": "mrp",
     "Noise": "noise.base",
     "Step": "algorithms.base",
-    "estimate": "estimation",
-    "load_results": "stats.merge",
+    "estimate": "api.estimation",
+    "load_results": "store.merge",
 }
 
 

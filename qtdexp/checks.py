@@ -3,8 +3,13 @@
 import difflib
 import math
 import numbers
+import os
 from collections.abc import Collection, Iterable
-from typing import NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:  # numpy is slow to import, and the commands need this module at once.
+    from qtdexp._arrays import Bools
 
 # These two keep every integer of the lattice engines within 63 bits.
 MAX_QUANTILES = 32_768
@@ -69,6 +74,27 @@ def did_you_mean(word: str, options: Iterable[str]) -> str:
     """'; did you mean …?' for the closest option, or nothing if none is close."""
     close = difflib.get_close_matches(word.lower(), list(options), n=1)
     return f"; did you mean {close[0]}?" if close else ""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def expand(path: str) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111  # pathlib's raises on an unknown ~name.
+
+
+def one_line(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        text = error.strerror + (f": {error.filename}" if error.filename else "")
+    else:
+        text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(line.strip() for line in text.splitlines())
+
+
+def first(faulty: "Bools") -> int | None:
+    """The index of the first true flag, if any."""
+    return int(faulty.argmax()) if faulty.any() else None
 
 
 def _real(value: object) -> float:

@@ -14,8 +14,7 @@ from pathlib import Path
 import pandas as pd
 from PIL import Image
 
-from qtdexp.stats.compare import Estimate
-from qtdexp.stats.verdicts import describe
+from qtdexp.stats.bootstrap import Estimate
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -30,7 +29,7 @@ def fill(page: str, name: str, header: Iterable[str], rows: Iterable[Iterable[ob
 
 
 def interval(*ends: float) -> str:
-    return describe(Estimate(*ends))
+    return str(Estimate(*ends))
 
 
 def main(paper: Path, baselines: Path) -> None:

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import in_process
 
-from qtdexp.cli import compose
-from qtdexp.config import Config
+from qtdexp.spec import compose
+from qtdexp.spec.config import Config
 
 settings.register_profile(
     "seeded",
@@ -59,9 +59,9 @@ def run(call, out):
 
 
 @pytest.fixture
-def requests():
-    def requests(*arguments, schema=Config):
+def configs():
+    def configs(*arguments, schema=Config):
         with compose.composer(schema, None, list(arguments)) as composer:
-            return composer.requests(multirun=True)
+            return [config for _, config in composer.configs(multirun=True)]
 
-    return requests
+    return configs

@@ -26,12 +26,12 @@ def errors(env, reward, scale, algo, m, draw=0, *, seeds, rates, updates):
     return level(env, reward, scale, algo, m, draw) * luck[:, None, None] * mistuning * age**-power
 
 
-def simulate(experiment, slot, seeds, report):
+def simulate(simulation, slot, seeds, report):
     """Stands in for the runner's. Every estimate is its state's true value plus the rate."""
-    setting, rates = experiment.setting, experiment.method.rates
+    setting, rates = simulation.setting, simulation.method.rates
     names = setting.env.name, setting.reward.name, setting.scale, setting.algo.name, setting.m
     found = errors(
-        *names, setting.env_seed, seeds=seeds, rates=rates, updates=experiment.checkpoints
+        *names, setting.env_seed, seeds=seeds, rates=rates, updates=simulation.checkpoints
     )
-    estimates = np.tile(experiment.true_values[:, None] + rates, (len(seeds), 1, 1))
-    return batch.Outcome(found, estimates)
+    estimates = np.tile(simulation.true_values[:, None] + rates, (len(seeds), 1, 1))
+    return batch.Finished(found, estimates)

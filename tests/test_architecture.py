@@ -5,23 +5,31 @@ import ast
 from support import ROOT
 
 LAYERS = [
-    "_arrays _version checks config setting",
-    "noise",
-    "mrp readers",
+    "_arrays _version checks",
+    "stats noise",
+    "mrp",
     "envs",
     "trajectories",
     "algorithms schedules",
     "engines",
-    "estimation fingerprint components experiment",
+    "spec",
     "store",
     "runner theory",
-    "stats",
+    "jobs",
+    "progress comparison",
     "figures",
+    "paper",
     "report",
-    "cli __init__",
+    "api cli __init__",
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
-HOMES = {"hydra": "cli", "omegaconf": "cli", "matplotlib": "figures", "numba": "engines"}
+HOMES = {
+    "hydra": {"spec", "jobs"},
+    "omegaconf": {"spec", "jobs"},
+    "matplotlib": {"figures", "paper", "report", "api"},
+    "numba": {"engines"},
+    "tqdm": {"progress"},
+}
 
 
 def imports(path):
@@ -38,6 +46,6 @@ def test_layers():
     for path in paths:
         home = path.relative_to(ROOT / "qtdexp").parts[0].removesuffix(".py")
         for package, *inner in imports(path):
-            assert HOMES.get(package, home) == home, f"{path} imports {package}"
+            assert home in HOMES.get(package, {home}), f"{path} imports {package}"
             if package == "qtdexp":
                 assert RANK[inner[0]] <= RANK[home], f"{path} imports {inner[0]}"

@@ -11,23 +11,23 @@ import pytest
 from support import command, folders, succeed
 
 import qtdexp
-from qtdexp.components import Builder
-from qtdexp.config import TheoryConfig
-from qtdexp.experiment import Experiment
+from qtdexp.comparison.curves import Curve
+from qtdexp.comparison.problems import comparisons
 from qtdexp.figures import problem, style
 from qtdexp.figures.panels import Sheet
 from qtdexp.report.tables import to_csv
-from qtdexp.stats.curves import Curve
-from qtdexp.stats.merge import merge
-from qtdexp.stats.problems import comparisons
+from qtdexp.spec.components import Builder
+from qtdexp.spec.config import TheoryConfig
+from qtdexp.spec.simulation import Simulation
 from qtdexp.store.folder import find_results
+from qtdexp.store.merge import merge
 
 
-def test_the_presets(requests):
+def test_the_presets(configs):
     def names(*arguments, **options):
         builder = Builder()
-        configs = [request.config for request in requests(*arguments, **options)]
-        return {Experiment.from_config(c, builder.build(c)).name: c for c in configs}
+        found = configs(*arguments, **options)
+        return {Simulation.of(builder.build(c)).name: c for c in found}
 
     paper = names("experiment=paper")
     assert len(paper) == 1 + 9 * 5 + 3 * 2 + 5 + 5 * 2

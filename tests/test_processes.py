@@ -97,7 +97,7 @@ def test_either_engine_picks_up_a_snapshot(run, out, tmp_path, monkeypatch, job,
 
     arguments, advance, taken = (
         (job, "reward=t2", "updates=2500", "seeds=2"),
-        batch.Simulation.advance,
+        batch.Batch.advance,
         [],
     )
 
@@ -112,10 +112,10 @@ def test_either_engine_picks_up_a_snapshot(run, out, tmp_path, monkeypatch, job,
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(batch, "SAVE_EVERY", 0)
-        patch.setattr(batch.Simulation, "advance", cut_short)
+        patch.setattr(batch.Batch, "advance", cut_short)
         run(*arguments, f"engine={engines[0]}")
     with monkeypatch.context() as patch:
-        patch.setattr(batch.Simulation, "advance", counted)
+        patch.setattr(batch.Batch, "advance", counted)
         run(*arguments, f"engine={engines[1]}")
     assert 0 < sum(taken) < 2500
     run(*arguments, out=tmp_path / "unbroken")

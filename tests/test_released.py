@@ -8,7 +8,7 @@ import pytest
 from data.make_released import describe
 from support import DATA, ROOT, folders
 
-from qtdexp.cli import compose
+from qtdexp.spec import compose
 
 RELEASED = json.loads((DATA / "released-1.json").read_text(encoding="utf-8"))
 

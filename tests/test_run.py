@@ -11,11 +11,11 @@ import yaml
 from support import DATA, assert_same_result, command, folders, plain_loop, succeed, table
 
 import qtdexp
-from qtdexp.cli import compose
-from qtdexp.cli.run import EPILOG
-from qtdexp.config import Config
+from qtdexp.cli import keys
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.t2 import StudentT2
+from qtdexp.spec import compose
+from qtdexp.spec.config import Config
 from qtdexp.trajectories import Trajectories
 
 
@@ -136,13 +136,13 @@ def test_every_config_runs_and_learns(run, out, path):
     run(f"{path.parent.name}={path.stem}", *needs, "m=32", "updates=500", "lr_grid.num=6")
     best = table(out, "summary").groupby("updates").mse.min()
     assert best[500] < best[0]
-    assert path.stem in EPILOG
+    assert path.stem in keys.as_help(Config)
 
 
 def test_help_and_version():
     text = succeed("qtdexp", "--help").stdout
-    keys = {field.name for field in fields(Config)} - {"sweeps"}
-    assert "examples:" in text and all(f"{key}=" in text for key in keys)
+    names = {field.name for field in fields(Config)} - {"sweeps"}
+    assert "examples:" in text and all(f"{key}=" in text for key in names)
     assert succeed("qtdexp", "--version").stdout == f"qtdexp {qtdexp.__version__}\n"
 
 

@@ -11,8 +11,9 @@ import pytest
 from scipy import stats
 from support import folders, in_process
 
-from qtdexp.figures import gallery, style
-from qtdexp.stats.catalog import Catalog
+from qtdexp.figures import style
+from qtdexp.paper.catalog import Catalog
+from qtdexp.report import gallery
 from qtdexp.store.folder import find_results
 
 SEEDS, DRAWS = 100, 30

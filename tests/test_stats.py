@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 import qtdexp
-from qtdexp.stats import compare, curves
-from qtdexp.stats.catalog import Catalog, Missing
-from qtdexp.stats.compare import Estimate
-from qtdexp.stats.draws import spreads
-from qtdexp.stats.merge import Block, merge
-from qtdexp.stats.verdicts import Case, Claim, judge
+from qtdexp.comparison import curves
+from qtdexp.comparison.curves import Missing
+from qtdexp.paper.catalog import Catalog
+from qtdexp.paper.draws import spreads
+from qtdexp.paper.verdicts import Case, Claim, judge
+from qtdexp.stats import bootstrap
+from qtdexp.stats.bootstrap import Block, Estimate
 from qtdexp.store.folder import find_results
+from qtdexp.store.merge import merge
 
 
 def block(errors):
@@ -27,7 +29,7 @@ def test_the_interval_covers_the_true_ratio():
             shared * rng.gamma(8, 1 / 8, (200, 1)) * rng.gamma(30, means / 30, (200, 9))
             for _ in "ab"
         )
-        found = compare.ratio(block(0.7 * a), block(b))
+        found = bootstrap.ratio(block(0.7 * a), block(b))
         covered += found.low <= 0.7 <= found.high
         widths.append(found.high - found.low)
     assert 0.92 <= covered / 600 <= 0.98  # 95%, give or take three standard errors.
@@ -36,26 +38,26 @@ def test_the_interval_covers_the_true_ratio():
 
 def test_each_resample_picks_its_own_rate():
     # The rates tie on the sample. Any uneven resample has one whose mean is below 2.
-    found = compare.ratio(block([[1, 3], [3, 1]] * 10), block([[2, 2]] * 20))
+    found = bootstrap.ratio(block([[1, 3], [3, 1]] * 10), block([[2, 2]] * 20))
     assert found.low < found.high == found.value == 1
 
 
 def test_the_held_out_mse_is_free_of_the_luck_of_the_choice():
     errors = np.random.default_rng(0).exponential(size=(300, 50, 40))  # Every rate's MSE is 1.
     assert np.mean([e.mean(axis=0).min() for e in errors]) < 0.8
-    assert np.mean([compare.held_out_mse(block(e)) for e in errors]) == pytest.approx(1, abs=0.03)
+    assert np.mean([bootstrap.held_out_mse(block(e)) for e in errors]) == pytest.approx(1, abs=0.03)
 
 
 def test_zero_and_infinite_errors():
     ones = block([[1, np.inf], [1, 0.1]])
-    assert compare.ratio(ones, block([[0], [0]])).value == np.inf
-    assert compare.ratio(ones, block([[2], [2]])) == Estimate(0.5, 0.05, 0.5)
-    assert compare.ratio(block([[0]] * 2), block([[0]] * 2)) == Estimate(1, 1, 1)
+    assert bootstrap.ratio(ones, block([[0], [0]])).value == np.inf
+    assert bootstrap.ratio(ones, block([[2], [2]])) == Estimate(0.5, 0.05, 0.5)
+    assert bootstrap.ratio(block([[0]] * 2), block([[0]] * 2)) == Estimate(1, 1, 1)
 
 
 def test_overshoot():
     steep, flat = block([[2, 1, 4, 9, 50]] * 2), block([[3, 2, 1, 2, 3]] * 2)  # Rates step by √10.
-    assert compare.overshoot_ratio(flat, steep, 10).value == pytest.approx(3 / 9)
+    assert bootstrap.overshoot_ratio(flat, steep, 10).value == pytest.approx(3 / 9)
 
 
 @pytest.mark.parametrize(

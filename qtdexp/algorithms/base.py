@@ -1,11 +1,13 @@
 """What an algorithm must provide."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from qtdexp._arrays import Floats
+
+FixedPoint = Literal["mean", "quantiles", "one-step quantiles"]
 
 
 class Step(NamedTuple):
@@ -22,6 +24,11 @@ class Algorithm(ABC):
 
     lr_range: ClassVar[tuple[float, float]] = (5e-4, 1.0)  # The ends of its default grid.
     version: ClassVar[int] = 1  # Raise it when a built-in algorithm's numbers change.
+
+    # Settings that a label leaves out while they have these values.
+    _unlabelled: ClassVar[tuple[tuple[str, float], ...]] = ()
+    # What `qtdexp-theory` solves for. A subclass may differ, so it does not inherit this.
+    _fixed_point: ClassVar[FixedPoint | None] = None
 
     def initial(self) -> Floats:
         """The parameters that every state starts with: (width,)."""

@@ -19,6 +19,9 @@ class QTD(QuantileAlgorithm):
 
     kappa: float = 0.0
 
+    _unlabelled = (("kappa", 0.0),)
+    _fixed_point = "quantiles"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number("algo.kappa", self.kappa, low=0)

@@ -8,5 +8,7 @@ from qtdexp.algorithms.base import Algorithm, Step
 class TD(Algorithm):
     """TD(0), Equation 2 of Rowland et al. (2023): V(x) += α (r + γV(x′) − V(x))."""
 
+    _fixed_point = "mean"
+
     def update(self, theta: Floats, step: Step) -> Floats:
         return theta + step.lr * (step.reward + step.discount * step.next_theta - theta)

@@ -1,1 +1,1 @@
-"""The commands. Only this layer knows Hydra."""
+"""The commands: the front for the shell, as `api` is for Python."""

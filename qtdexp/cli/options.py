@@ -5,7 +5,7 @@ import sys
 from dataclasses import fields
 
 from qtdexp.cli.shell import Parser
-from qtdexp.config import Config
+from qtdexp.spec.config import Config
 
 
 class _OverridesParser(Parser):

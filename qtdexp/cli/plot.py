@@ -45,15 +45,15 @@ def _command() -> int:
     chosen = _items("--figures", options.figures, FIGURES) if options.figures else []
     formats = _items("--format", options.format, FORMATS)
 
+    from qtdexp.paper.catalog import Catalog
     from qtdexp.report.publish import Publisher
-    from qtdexp.stats.catalog import Catalog
     from qtdexp.store.folder import find_results
     from qtdexp.store.slot import check_room
 
-    paths = [shell.expand(path) for path in options.paths or ["outputs"]]
+    paths = [checks.expand(path) for path in options.paths or ["outputs"]]
     catalog = Catalog(find_results(paths), options.env_seed)
     home = paths[0] if paths[0].is_dir() else paths[0].parent
-    folder = shell.expand(options.out) if options.out else home / "figures"
+    folder = checks.expand(options.out) if options.out else home / "figures"
     check_room(folder, 1)
     elsewhere = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
     Publisher(catalog, folder, formats, elsewhere).publish(

@@ -8,11 +8,10 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import NoReturn
 
 from qtdexp._version import __version__
-from qtdexp.checks import InputError, did_you_mean
+from qtdexp.checks import InputError, did_you_mean, one_line
 
 
 class Parser(argparse.ArgumentParser):
@@ -39,10 +38,6 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
-
-
-def expand(path: str) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111  # pathlib's raises on an unknown ~name.
 
 
 def typed_command(prog: str) -> str:
@@ -82,11 +77,3 @@ def _kill_descendants() -> None:
 
 def _plain_warning(message: Warning | str, *_: object, **__: object) -> str:
     return "warning: " + re.sub(r"\x1b\[[\d;]*m", "", str(message)) + "\n"  # Gymnasium's colours.
-
-
-def one_line(error: BaseException) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        text = error.strerror + (f": {error.filename}" if error.filename else "")
-    else:
-        text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return " ".join(line.strip() for line in text.splitlines())

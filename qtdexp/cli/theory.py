@@ -1,19 +1,14 @@
 """The `qtdexp-theory` command."""
 
 from qtdexp.cli import options, shell
-from qtdexp.config import TheoryConfig
+from qtdexp.spec.config import Config, TheoryConfig
 
 DESCRIPTION = """\
 Solve for the fixed points of QTD or PQTD, without simulating. Gives their bias, the paper's bounds
 on it, and the variance and expected size of an update."""
 
-EPILOG = """\
-keys, with their defaults:
-  algo=qtd  m=128  env=garnet  reward=deterministic  gamma=0.9  out=outputs
-                        as for qtdexp; algo is td, qtd or pqtd
-  tolerance=null        also find the smallest power of two for m whose bias is within this
-  simulate=false        also run the simulation, with the other keys of qtdexp
-  experiment=null       theory: all that the theory's figures and verdicts need
+EXAMPLES = """\
+The other keys are those of qtdexp. experiment=theory makes all that the figures and verdicts need.
 
 examples:
   qtdexp-theory env=garnet reward=t2 m=16
@@ -27,8 +22,11 @@ def main() -> None:
 
 
 def _command() -> int:
-    parsed = options.parse("qtdexp-theory", DESCRIPTION, EPILOG)
-    from qtdexp.cli.sweep import sweep
-    from qtdexp.cli.theory_job import make_jobs
+    from qtdexp.cli import keys
 
-    return sweep(parsed, TheoryConfig, make_jobs, shell.typed_command("qtdexp-theory"))
+    own = keys.as_help(TheoryConfig, vars(TheoryConfig()).keys() - vars(Config()).keys())
+    parsed = options.parse("qtdexp-theory", DESCRIPTION, f"{own}\n\n{EXAMPLES}")
+    from qtdexp.cli.sweep import run_sweep
+    from qtdexp.jobs.theory import make_jobs
+
+    return run_sweep(parsed, TheoryConfig, make_jobs, shell.typed_command("qtdexp-theory"))

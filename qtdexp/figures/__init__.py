@@ -1,1 +1,1 @@
-"""Figures. Only this package knows matplotlib, and it draws what `qtdexp.stats` computed."""
+"""Panels and style for any results. They draw what `qtdexp.comparison` computed."""

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
+from qtdexp.comparison.curves import Curve
 from qtdexp.figures import style
-from qtdexp.stats.curves import Curve
 
 _MARKS = {"x": "runs diverged", "^": "above the axis, or infinite", "v": "zero, or below the axis"}
 

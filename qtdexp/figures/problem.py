@@ -6,10 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qtdexp.comparison.curves import Curve
+from qtdexp.comparison.problems import Comparison
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
-from qtdexp.stats.curves import Curve
-from qtdexp.stats.problems import Comparison
+
+HEAVY_TAILS = (
+    "With infinite noise variance TD's true MSE is infinite, so its intervals mean little: "
+    "read the medians too."
+)
 
 _NAMED_STATES = 25
 _CROWD = 5  # With more methods, bands and medians would hide the lines. The tables keep them.
@@ -68,7 +73,7 @@ def _values(sheet: Sheet, ax: Axes, comparison: Comparison) -> None:
     for k, label in enumerate(table.columns[1:]):
         look = {**sheet.look(label), "linestyle": ""}
         look["marker"] = look["marker"] or "."
-        shift = 0.6 * ((k + 0.5) / (table.shape[1] - 1) - 0.5) * few
+        shift = 0.6 * ((k + 0.5) / (table.shape[1] - 1) - 0.5) if few else 0
         estimates = table[label].to_numpy()
         shown = np.abs(estimates) <= reach
         ax.plot((x + shift)[shown], estimates[shown], rasterized=not few, **look)
@@ -77,7 +82,7 @@ def _values(sheet: Sheet, ax: Axes, comparison: Comparison) -> None:
         ax.hlines(truth, x - 0.42, x + 0.42, style.GREY, zorder=0)
         names = [name if len(name) <= 24 else f"{name[:23]}…" for name in map(str, table.index)]
         slanted = sum(map(len, names)) > 50
-        ax.set_xticks(x, names, rotation=45 * slanted, ha="right" if slanted else "center")
+        ax.set_xticks(x, names, rotation=45 if slanted else 0, ha="right" if slanted else "center")
     else:
         ax.plot(np.sort(truth), np.sort(truth), color=style.GREY, linewidth=0.6)
     sheet.explain("true value", color=style.GREY)

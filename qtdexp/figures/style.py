@@ -1,18 +1,24 @@
 """The look of every figure: one column wide, colour-blind safe, with text taken literally."""
 
+import io
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+from qtdexp.checks import counted
 
 COLUMN = 3.5  # Inches.
 PAGE = 7.2
 
 # Okabe and Ito's palette, without its yellow. Black is kept for TD.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
+LIGHT = "#b8dcf2"
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("", "s", "D", "P", "*")  # Each later round of the colours adds one.
 
@@ -78,7 +84,7 @@ def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
             ]
             if len(ticks) >= 3:
                 break
-        stride = -(-len(ticks) // most)
+        stride = math.ceil(len(ticks) / most)
         ticks = ticks[ticks.index(1) % stride if 1 in ticks else 0 :: stride]
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_major_formatter(FuncFormatter(tick_label))
@@ -89,4 +95,18 @@ def seeds_text(counts: Iterable[int]) -> str:
     distinct = sorted(set(counts))
     if len(distinct) > 1:
         return f"{distinct[0]:,} to {distinct[-1]:,} seeds"
-    return f"{distinct[0]:,} seed{'s' * (int(distinct[0]) != 1)}" if distinct else "no shared seeds"
+    return counted(distinct[0], "seed") if distinct else "no shared seeds"
+
+
+def render(draw: Callable[[], Figure], formats: Sequence[str]) -> dict[str, bytes]:
+    with mpl.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # It shows as a box.
+        figure = draw()
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)  # Once is enough for all formats.
+        images = {}
+        for extension in formats:
+            content = io.BytesIO()
+            figure.savefig(content, format=extension)
+            images[extension] = content.getvalue()
+    return images

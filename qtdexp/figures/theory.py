@@ -1,15 +1,16 @@
 """The theory's figures, with a panel for each problem."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.theory import Study
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
-from qtdexp.stats.catalog import Catalog, Missing
-from qtdexp.stats.theory import Study
 from qtdexp.theory.bounds import NAMES
 
 
@@ -17,7 +18,7 @@ def _sheet(studies: Sequence[Study]) -> Sheet:
     if not studies:
         raise Missing
     columns = min(len(studies), 4)
-    rows = -(-len(studies) // columns)
+    rows = math.ceil(len(studies) / columns)
     width = style.COLUMN if columns == 1 else style.PAGE
     sheet = Sheet(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
     for ax, study in zip(sheet.axes, studies, strict=False):
@@ -27,7 +28,7 @@ def _sheet(studies: Sequence[Study]) -> Sheet:
     return sheet
 
 
-def bias(_: Catalog, studies: Sequence[Study]) -> Figure:
+def bias(studies: Sequence[Study]) -> Figure:
     studies = [study for study in studies if study.bias_curves()]
     sheet, dashes = _sheet(studies), dict(zip(NAMES, (":", "-.", "--"), strict=True))
     for ax, study in zip(sheet.axes, studies, strict=False):
@@ -47,8 +48,8 @@ def bias(_: Catalog, studies: Sequence[Study]) -> Figure:
     )
 
 
-def floor(catalog: Catalog, studies: Sequence[Study]) -> Figure:
-    found = [(study, pairs) for study in studies if (pairs := study.floors(catalog))]
+def floor(studies: Sequence[Study]) -> Figure:
+    found = [(study, pairs) for study in studies if (pairs := study.floors())]
     sheet = _sheet([study for study, _ in found])
     for ax, (_, pairs) in zip(sheet.axes, found, strict=False):
         # A floor far below every curve is left out, or it would flatten them.
@@ -61,7 +62,7 @@ def floor(catalog: Catalog, studies: Sequence[Study]) -> Figure:
     return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
 
 
-def updates(_: Catalog, studies: Sequence[Study], column: str, title: str) -> Figure:
+def updates(studies: Sequence[Study], column: str, title: str) -> Figure:
     sheet = _sheet(studies)
     for ax, study in zip(sheet.axes, studies, strict=False):
         sheet.draw(ax, study.update_curves(column), dots=True)

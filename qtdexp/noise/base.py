@@ -1,5 +1,6 @@
 """What a noise law must provide."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -14,7 +15,7 @@ from qtdexp._arrays import Floats
 class Noise(ABC):
     """The law of `scale` × Z, where a subclass describes the zero-mean variable Z.
 
-    Simulation needs `quantile` alone. `qtdexp-theory` also needs `cdf` and `variance`.
+    Batch needs `quantile` alone. `qtdexp-theory` also needs `cdf` and `variance`.
     """
 
     scale: float = 1.0
@@ -26,6 +27,11 @@ class Noise(ABC):
 
     def __post_init__(self) -> None:
         self.scale = checks.number("reward.scale", self.scale, low=0)
+
+    @property
+    def heavy_tailed(self) -> bool:
+        """If so, a mean squared error has no expectation, and medians are shown beside it."""
+        return self.variance == math.inf and self.scale > 0
 
     @abstractmethod
     def quantile(self, u: Floats) -> Floats:

@@ -9,8 +9,7 @@ import jinja2
 import pandas as pd
 
 from qtdexp._version import __version__
-from qtdexp.stats.compare import RESAMPLES, Estimate
-from qtdexp.stats.verdicts import describe
+from qtdexp.stats.bootstrap import RESAMPLES, Estimate
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def render(
     environment.filters["number"] = lambda value: "" if math.isnan(value) else f"{value:.3g}"
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.globals["interval"] = lambda *ends: (
-        "" if math.isnan(ends[0]) else describe(Estimate(*ends))
+        "" if math.isnan(ends[0]) else str(Estimate(*ends))
     )
     template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     page = environment.from_string(template).render(

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
-from tqdm import tqdm
-
-from qtdexp.figures import gallery
-from qtdexp.figures.gallery import Plot
-from qtdexp.report import page, tables
-from qtdexp.stats.catalog import Catalog, Missing
-from qtdexp.stats.problems import Comparison, comparisons
+from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.problems import Comparison, comparisons
+from qtdexp.paper.catalog import Catalog
+from qtdexp.progress import bar
+from qtdexp.report import gallery, page, tables
+from qtdexp.report.gallery import Plot
 from qtdexp.store.slot import write_atomically
 
 
@@ -38,7 +37,7 @@ class Publisher:
             for plot in members
             if not chosen or group in chosen or plot.name in chosen
         ]
-        for plot in tqdm(plots, "figures", disable=None, leave=False):
+        for plot in bar(plots, desc="figures"):
             self._draw(plot)
 
         every = comparisons(catalog.runs)
@@ -46,7 +45,7 @@ class Publisher:
             c for c in every if any(runs.setting.id not in catalog.used for runs in c.methods)
         ]
         drawn = every if "runs" in chosen else [] if chosen else unseen
-        for comparison in tqdm(drawn, "problems", disable=None, leave=False):
+        for comparison in bar(drawn, desc="problems"):
             self._draw(gallery.problem_plot(comparison), comparison)
 
         # Hundreds of draws would bury the rest, and they have a table of their own.

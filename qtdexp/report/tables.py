@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from qtdexp.stats import claims, theory_claims
-from qtdexp.stats.catalog import Catalog, Missing
-from qtdexp.stats.draws import spreads
-from qtdexp.stats.problems import Comparison
-from qtdexp.stats.verdicts import verdict_table
+from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.problems import Comparison
+from qtdexp.paper import claims, theory_claims
+from qtdexp.paper.catalog import Catalog
+from qtdexp.paper.draws import spreads
+from qtdexp.paper.verdicts import verdict_table
 
 
 def verdicts(catalog: Catalog) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""Runs an experiment in batches of seeds, over several cores, and can resume it at any point."""
+"""Runs a simulation in batches of seeds, over several cores, and can resume it at any point."""

@@ -1,5 +1,7 @@
 """Simulates one batch of seeds. This is all that a worker process does."""
 
+import itertools
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
-from qtdexp.experiment import Experiment
+from qtdexp.spec.simulation import Simulation
 from qtdexp.store.slot import Slot, load_arrays, save_arrays
 from qtdexp.trajectories import Trajectories
 
@@ -19,18 +21,18 @@ _SLICE = 0.1  # Seconds between chances to report, save or stop.
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Finished:
     errors: Floats  # (seeds, rates, checkpoints)
     estimates: Floats  # (seeds, occupied states, rates), at the last update
 
 
-class Simulation:
-    def __init__(self, experiment: Experiment, seeds: range) -> None:
-        mrp, method, engine = experiment.mrp, experiment.method, experiment.engine
-        self.experiment = experiment
+class Batch:
+    def __init__(self, simulation: Simulation, seeds: range) -> None:
+        mrp, method, engine = simulation.mrp, simulation.method, simulation.engine
+        self.simulation = simulation
         self.learner = engines.learner_type(method, engine)(method, len(seeds), mrp.n_states)
-        self.paths = Trajectories(mrp, experiment.setting.gamma, seeds, engines.walker(engine))
-        self.errors: Floats = np.empty((len(seeds), len(method.rates), len(experiment.checkpoints)))
+        self.paths = Trajectories(mrp, simulation.setting.gamma, seeds, engines.walker(engine))
+        self.errors: Floats = np.empty((len(seeds), len(method.rates), len(simulation.checkpoints)))
         self._score = engines.scorer(engine)
         self.runs = len(seeds) * len(method.rates)
         self.done = 0
@@ -42,9 +44,9 @@ class Simulation:
     def advance(self) -> int:
         """Learn for a moment. Returns the number of steps taken."""
         began, steps = time.perf_counter(), min(self._stride, self._longest)
-        steps = min(steps, self.experiment.updates - self.done)
+        steps = min(steps, self.simulation.updates - self.done)
         chunk, start = self.paths.sample(steps), 0
-        for index, count in enumerate(self.experiment.checkpoints):
+        for index, count in enumerate(self.simulation.checkpoints):
             if 0 < count - self.done <= steps:
                 self.learner.learn(chunk, start, count - self.done)
                 start = count - self.done
@@ -70,44 +72,47 @@ class Simulation:
             self.learner.restore(saved)
 
     def _measure(self, checkpoint: int) -> None:
-        truth, occupied = self.experiment.true_values, self.experiment.mrp.occupied
+        truth, occupied = self.simulation.true_values, self.simulation.mrp.occupied
         error = self._score(self.learner.values(), occupied, truth)
         self.errors[..., checkpoint] = np.fmin(error, np.inf)  # An overflow's NaN is infinite too.
 
 
 def simulate(
-    experiment: Experiment, slot: Slot, seeds: range, report: Callable[[int], None]
-) -> Outcome:
+    simulation: Simulation, slot: Slot, seeds: range, report: Callable[[int], None]
+) -> Finished:
     """Run the seeds to the end, from their snapshot if any. `report` is told of updates made."""
     path = slot.piece(SNAPSHOT, seeds)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverged run is data.
-        simulation = Simulation(experiment, seeds)
-        simulation.restore(path)
-        report(simulation.done * simulation.runs)
+        batch = Batch(simulation, seeds)
+        batch.restore(path)
+        report(batch.done * batch.runs)
         due = time.monotonic() + SAVE_EVERY
-        while simulation.done < experiment.updates:
-            report(simulation.advance() * simulation.runs)
+        while batch.done < simulation.updates:
+            report(batch.advance() * batch.runs)
             if time.monotonic() > due:
-                simulation.save(path)
+                batch.save(path)
                 due = time.monotonic() + SAVE_EVERY
-        return Outcome(simulation.errors, simulation.learner.values()[:, experiment.mrp.occupied])
+        return Finished(batch.errors, batch.learner.values()[:, simulation.mrp.occupied])
 
 
-def plan(experiment: Experiment, seeds: range, workers: int, saved: list[range]) -> list[range]:
+def plan(simulation: Simulation, seeds: range, workers: int, saved: list[range]) -> list[range]:
     """Cut the seeds into batches that suit the engine, keeping those that have snapshots."""
-    method = experiment.method
-    learner = engines.learner_type(method, experiment.engine)
+    method = simulation.method
+    learner = engines.learner_type(method, simulation.engine)
     best = learner.best_runs(method.width) // len(method.rates)
-    size = max(1, min(best, learner.most_seeds, 2**22 // experiment.table_size))
+    size = max(1, min(best, learner.most_seeds, 2**22 // simulation.table_size))
 
     def cut(start: int, stop: int) -> list[range]:
-        count = min(stop - start, -((start - stop) // (size * workers)) * workers)
-        edges = [start + (stop - start) * k // max(count, 1) for k in range(count + 1)]
-        return list(map(range, edges, edges[1:]))
+        if start == stop:
+            return []
+        rounds = math.ceil((stop - start) / (size * workers))  # Each gives every worker a batch.
+        count = min(stop - start, rounds * workers)
+        edges = [start + (stop - start) * k // count for k in range(count + 1)]
+        return [range(low, high) for low, high in itertools.pairwise(edges)]
 
     batches, reached = [], seeds.start
-    for batch in sorted(saved, key=lambda batch: batch.start):
-        if reached <= batch.start and batch.stop <= seeds.stop:
-            batches += [*cut(reached, batch.start), batch]
-            reached = batch.stop
+    for kept in sorted(saved, key=lambda kept: kept.start):
+        if reached <= kept.start and kept.stop <= seeds.stop:
+            batches += [*cut(reached, kept.start), kept]
+            reached = kept.stop
     return batches + cut(reached, seeds.stop)

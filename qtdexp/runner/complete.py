@@ -1,4 +1,4 @@
-"""Brings an experiment's stored result up to date, doing only the work that is missing."""
+"""Brings a simulation's stored result up to date, doing only the work that is missing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,11 +8,12 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
-from qtdexp.config import Node
-from qtdexp.experiment import Experiment
 from qtdexp.runner import batch, distributions
 from qtdexp.runner.pool import Pool
 from qtdexp.runner.tally import Tally
+from qtdexp.spec.config import Node
+from qtdexp.spec.simulation import Simulation
+from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns, Result
 from qtdexp.store.slot import Slot
@@ -29,10 +30,10 @@ class Session:
 
 
 def complete(
-    experiment: Experiment, slot: Slot, session: Session, *, workers: int, force: bool, record: Node
+    simulation: Simulation, slot: Slot, session: Session, *, workers: int, force: bool, record: Node
 ) -> Floats:
-    """Returns the errors of the experiment's seeds. `record` is the config to store with them."""
-    wanted = len(experiment.seeds)
+    """Returns the errors of the simulation's seeds. `record` is the config to store with them."""
+    wanted = len(simulation.seeds)
 
     def suffices(stored: Result) -> bool:
         return len(runs.seeds_of(stored)) >= wanted and not force
@@ -48,22 +49,22 @@ def complete(
             stored = None
         if held > wanted:
             session.say(f"recomputing all {held:,} seeds that {slot.name} holds")
-            first = experiment.seeds.start
-            experiment = replace(experiment, seeds=range(first, first + held))
+            first = simulation.seeds.start
+            simulation = replace(simulation, seeds=range(first, first + held))
 
-        tally = Tally(experiment, slot, stored)
-        _simulate_the_rest(experiment, slot, session, tally, workers)
+        tally = Tally(simulation, slot, stored)
+        _simulate_the_rest(simulation, slot, session, tally, workers)
         commands = [*(stored.config["commands"] if stored else []), session.command]
         errors = tally.errors()
-        slot.publish(_config(experiment, record, commands), _tables(experiment, tally, errors))
+        slot.publish(_config(simulation, record, commands), _tables(simulation, tally, errors))
         tally.drop_saved()
         return errors[:wanted]
 
 
 def _simulate_the_rest(
-    experiment: Experiment, slot: Slot, session: Session, tally: Tally, workers: int
+    simulation: Simulation, slot: Slot, session: Session, tally: Tally, workers: int
 ) -> None:
-    seeds, saved = experiment.seeds, slot.pieces(batch.SNAPSHOT)
+    seeds, saved = simulation.seeds, slot.pieces(batch.SNAPSHOT)
     if tally.count or saved:
         under_way = ", and more are under way" if saved else ""
         session.say(
@@ -72,52 +73,53 @@ def _simulate_the_rest(
         session.advance(tally.count / len(seeds))
 
     def report(updates: int) -> None:
-        session.advance(updates / (len(seeds) * experiment.updates_per_seed))
+        session.advance(updates / (len(seeds) * simulation.updates_per_seed))
         tally.save_if_due()
 
-    _ = experiment.true_values  # Solved here, once, and not in each worker.
-    batches = batch.plan(experiment, seeds[tally.count :], workers, saved)
-    task = partial(batch.simulate, experiment, slot)
-    for outcome in session.pool.map(task, batches, workers, report):
-        tally.add(outcome)
+    _ = simulation.true_values  # Solved here, once, and not in each worker.
+    batches = batch.plan(simulation, seeds[tally.count :], workers, saved)
+    task = partial(batch.simulate, simulation, slot)
+    for finished in session.pool.map(task, batches, workers, report):
+        tally.add(finished)
 
 
-def _config(experiment: Experiment, record: Node, commands: list[str]) -> Node:
+def _config(simulation: Simulation, record: Node, commands: list[str]) -> Node:
     return {
         "kind": runs.KIND,
         **record,
-        **experiment.setting.to_config(),
-        "m": experiment.setting.m,
-        "seeds": len(experiment.seeds),
-        "first_seed": experiment.seeds.start,
-        "updates": experiment.updates,
-        "engine": engines.learner_type(experiment.method, experiment.engine).engine,
-        "rates": experiment.method.rates.tolist(),
-        "checkpoints": experiment.checkpoints,
-        "divergence_threshold": experiment.divergence_threshold,
+        **simulation.setting.to_config(),
+        "m": simulation.setting.m,
+        "seeds": len(simulation.seeds),
+        "first_seed": simulation.seeds.start,
+        "updates": simulation.updates,
+        "engine": engines.learner_type(simulation.method, simulation.engine).engine,
+        "rates": simulation.method.rates.tolist(),
+        "checkpoints": simulation.checkpoints,
+        "divergence_threshold": simulation.divergence_threshold,
+        "heavy_tailed": simulation.mrp.noise.heavy_tailed,
         "commands": commands,
     }
 
 
-def _tables(experiment: Experiment, tally: Tally, errors: Floats) -> dict[str, Columns]:
-    mrp, rates = experiment.mrp, experiment.method.rates
-    cells = runs.product(lr=rates, updates=experiment.checkpoints)
-    summary = runs.summarise(errors.reshape(len(errors), -1), experiment.divergence_threshold)
+def _tables(simulation: Simulation, tally: Tally, errors: Floats) -> dict[str, Columns]:
+    mrp, rates = simulation.mrp, simulation.method.rates
+    cells = runs.product(lr=rates, updates=simulation.checkpoints)
+    summary = summarise(errors.reshape(len(errors), -1), simulation.divergence_threshold)
     with np.errstate(invalid="ignore"):
         deviation = np.sqrt(tally.squares / (tally.count - 1))
     return {
-        "summary": runs.labelled(experiment.setting, {**cells, **summary}),
+        "summary": runs.labelled(simulation.setting, {**cells, **summary}),
         "errors": {
-            **runs.product(seed=experiment.seeds, lr=rates, updates=experiment.checkpoints),
+            **runs.product(seed=simulation.seeds, lr=rates, updates=simulation.checkpoints),
             "error": errors.ravel(),
         },
         "values": {
             **runs.product(state=mrp.names[mrp.occupied], lr=rates),
-            "true_value": experiment.true_values.repeat(len(rates)),
+            "true_value": simulation.true_values.repeat(len(rates)),
             "mean_estimate": tally.mean.ravel(),
             "std_estimate": deviation.ravel(),
             "sum_of_squares": tally.squares.ravel(),
         },
         "mrp": runs.mrp_table(mrp),
-        **(distributions.tables(experiment) if experiment.distributions else {}),
+        **(distributions.tables(simulation) if simulation.distributions else {}),
     }

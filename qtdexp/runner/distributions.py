@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qtdexp.experiment import Experiment
-from qtdexp.runner.batch import Simulation
+from qtdexp.runner.batch import Batch
+from qtdexp.spec.simulation import Simulation
 from qtdexp.store.folder import Columns
 from qtdexp.store.runs import product
 from qtdexp.trajectories import Trajectories
@@ -11,24 +11,24 @@ from qtdexp.trajectories import Trajectories
 _RETURNS = 10_000
 
 
-def tables(experiment: Experiment) -> dict[str, Columns]:
-    return {"quantiles": _quantiles(experiment), "returns": _returns(experiment)}
+def tables(simulation: Simulation) -> dict[str, Columns]:
+    return {"quantiles": _quantiles(simulation), "returns": _returns(simulation)}
 
 
-def _quantiles(experiment: Experiment) -> Columns:
+def _quantiles(simulation: Simulation) -> Columns:
     """The first seed's parameters at the last update."""
-    mrp, method = experiment.mrp, experiment.method
+    mrp, method = simulation.mrp, simulation.method
     with np.errstate(over="ignore", invalid="ignore"):
-        simulation = Simulation(experiment, experiment.seeds[:1])
-        while simulation.done < experiment.updates:
-            simulation.advance()
+        batch = Batch(simulation, simulation.seeds[:1])
+        while batch.done < simulation.updates:
+            batch.advance()
     keys = product(state=mrp.names[mrp.occupied], lr=method.rates, i=range(1, method.width + 1))
-    return {**keys, "theta": simulation.learner.parameters()[0, mrp.occupied].ravel()}
+    return {**keys, "theta": batch.learner.parameters()[0, mrp.occupied].ravel()}
 
 
-def _returns(experiment: Experiment) -> Columns:
+def _returns(simulation: Simulation) -> Columns:
     """Sampled returns from the first state, cut off once the discount is below 1e-6."""
-    mrp, gamma = experiment.mrp, experiment.setting.gamma
+    mrp, gamma = simulation.mrp, simulation.setting.gamma
     paths = Trajectories(mrp, gamma, range(_RETURNS))
     paths.position[:] = mrp.occupied[0]
     total, weight = np.zeros(_RETURNS), np.ones(_RETURNS)

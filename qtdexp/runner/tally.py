@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from qtdexp._arrays import Floats
-from qtdexp.experiment import Experiment
 from qtdexp.runner import batch
+from qtdexp.spec.simulation import Simulation
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
 from qtdexp.store.slot import Slot, load_arrays, save_arrays
@@ -21,9 +21,9 @@ class Tally:
     however the seeds were batched, interrupted or added later.
     """
 
-    def __init__(self, experiment: Experiment, slot: Slot, stored: Result | None) -> None:
-        self._slot, self._first = slot, experiment.seeds.start
-        shape = len(experiment.mrp.occupied), len(experiment.method.rates)
+    def __init__(self, simulation: Simulation, slot: Slot, stored: Result | None) -> None:
+        self._slot, self._first = slot, simulation.seeds.start
+        shape = len(simulation.mrp.occupied), len(simulation.method.rates)
         self.count = 0
         self.mean: Floats = np.zeros(shape)
         self.squares: Floats = np.zeros(shape)
@@ -35,7 +35,7 @@ class Tally:
             mean, squares = (column.reshape(shape).copy() for column in values.values())
             self._adopt(runs.errors_of(stored), mean, squares)
         for seeds in sorted(slot.pieces(_FINISHED), key=lambda seeds: seeds.start):
-            fits = self._next in seeds and seeds.stop <= experiment.seeds.stop
+            fits = self._next in seeds and seeds.stop <= simulation.seeds.stop
             if fits and (block := load_arrays(slot.piece(_FINISHED, seeds))):
                 new = block["errors"][self._next - seeds.start :]
                 self._adopt(new, block["mean"], block["squares"])
@@ -44,10 +44,10 @@ class Tally:
     def _next(self) -> int:
         return self._first + self.count
 
-    def add(self, outcome: batch.Outcome) -> None:
-        self._unsaved.append(outcome.errors)
+    def add(self, finished: batch.Finished) -> None:
+        self._unsaved.append(finished.errors)
         with np.errstate(over="ignore", invalid="ignore"):
-            for estimate in outcome.estimates:
+            for estimate in finished.estimates:
                 self.count += 1
                 gap = estimate - self.mean
                 self.mean += gap / self.count

@@ -1,1 +1,1 @@
-"""Statistics on stored results. Nothing here simulates or draws."""
+"""Statistics on plain arrays."""

@@ -19,8 +19,8 @@ import yaml
 from qtdexp._arrays import Array
 from qtdexp._version import __version__
 from qtdexp.checks import InputError
-from qtdexp.config import Node
-from qtdexp.setting import Setting, short_hash
+from qtdexp.spec.config import Node
+from qtdexp.spec.setting import Setting, short_hash
 
 FORMAT_VERSION = 1
 CONFIG = "config.yaml"
@@ -122,9 +122,8 @@ def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
             warnings.warn(f"skipped: {error}", stacklevel=3)
     if not results:
         where = ", ".join(map(str, roots))
-        raise InputError(
-            f"no readable results under {where}" + "".join(f": {f}" for f in faults[:1])
-        )
+        first = f": {faults[0]}" if faults else ""
+        raise InputError(f"no readable results under {where}{first}")
     return results
 
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from qtdexp._arrays import Array, Floats
 from qtdexp.mrp import MRP
-from qtdexp.setting import Setting
+from qtdexp.spec.setting import Setting
 from qtdexp.store.folder import Columns, Result
 
 KIND = "runs"
@@ -31,26 +31,6 @@ def mrp_table(mrp: MRP) -> Columns:
         "terminal": mrp.terminal,
         "start_probability": mrp.start[mrp.state],
     }
-
-
-def summarise(errors: Floats, threshold: float) -> dict[str, Array]:
-    """Statistics over the first axis, the seeds. NaN marks a run that was not made."""
-    runs = np.moveaxis(errors, 0, -1).copy()
-    runs.sort()  # NaN goes last.
-    absent = np.isnan(runs)
-    seeds = runs.shape[-1] - np.count_nonzero(absent, axis=-1)
-    diverged = np.count_nonzero(runs > threshold, axis=-1)
-    with np.errstate(all="ignore"):
-        middle = np.stack([(seeds - 1) // 2, seeds // 2], axis=-1)
-        median = np.take_along_axis(runs, middle, axis=-1).mean(axis=-1)
-        runs[absent] = 0
-        mse = runs.sum(axis=-1) / seeds
-        runs /= np.where(mse > 0, mse, 1)[..., None]  # Keeps the squares of huge errors in range.
-        runs -= 1
-        runs[absent] = 0
-        spread = np.square(runs, out=runs).sum(axis=-1)
-        se = np.where(np.isinf(mse), np.inf, mse * np.sqrt(spread / (seeds - 1) / seeds))
-    return {"seeds": seeds, "mse": mse, "se": se, "median": median, "diverged": diverged}
 
 
 def seeds_of(result: Result) -> range:

@@ -14,7 +14,7 @@ import numpy as np
 
 from qtdexp._arrays import Array
 from qtdexp.checks import InputError
-from qtdexp.config import Node
+from qtdexp.spec.config import Node
 from qtdexp.store import folder
 from qtdexp.store.folder import Columns, Result
 

@@ -7,14 +7,12 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Floats
-from qtdexp.algorithms.pqtd import PQTD
-from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import levels
-from qtdexp.algorithms.td import TD
 from qtdexp.checks import InputError
-from qtdexp.components import Components
 from qtdexp.noise.check import check_cdf
-from qtdexp.setting import short_hash
+from qtdexp.spec import built_in
+from qtdexp.spec.components import Spec
+from qtdexp.spec.setting import short_hash
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns
 from qtdexp.theory import bounds, fixed_point, updates
@@ -26,21 +24,27 @@ VERSION = 1  # Part of a result's identity. Raise it when any of these numbers c
 
 @dataclass(frozen=True)
 class Analysis:
-    parts: Components
+    spec: Spec
     tolerance: float | None
 
     def __post_init__(self) -> None:
-        algorithm, mrp = self.parts.algorithm, self.parts.mrp
-        if type(algorithm) not in (TD, QTD, PQTD):
-            checks.refuse("algo", self.parts.setting.algo.name, "td, qtd or pqtd in qtdexp-theory")
-        if isinstance(algorithm, QTD) and algorithm.kappa:
-            checks.refuse("algo.kappa", algorithm.kappa, "0 in qtdexp-theory")
+        algorithm, mrp = self.spec.algorithm, self.spec.mrp
+        if not _is_solvable(type(algorithm)):
+            names = (
+                name for name, kind in built_in.factories("algo").items() if _is_solvable(kind)
+            )
+            checks.refuse(
+                "algo", self.spec.setting.algo.name, f"one of {', '.join(names)} in qtdexp-theory"
+            )
+        for key, plain in algorithm._unlabelled:
+            if getattr(algorithm, key) != plain:
+                checks.refuse(f"algo.{key}", getattr(algorithm, key), f"{plain:g} in qtdexp-theory")
         if self.m > self.largest_m:
             raise InputError(f"m={self.m}: must be at most {self.largest_m:,} to solve this MRP")
-        if self.parts.setting.gamma > fixed_point.MAX_GAMMA:
+        if self.spec.setting.gamma > fixed_point.MAX_GAMMA:
             checks.refuse(
                 "gamma",
-                self.parts.setting.gamma,
+                self.spec.setting.gamma,
                 f"at most {fixed_point.MAX_GAMMA} in qtdexp-theory",
             )
         checks.number(
@@ -52,30 +56,34 @@ class Analysis:
 
     @property
     def name(self) -> str:
-        setting = self.parts.setting
+        setting = self.spec.setting
         return f"theory-{setting.stem}-{short_hash(setting.id, self.tolerance, VERSION)[:8]}"
 
     @property
     def m(self) -> int:
-        return len(self.parts.algorithm.initial())
+        return len(self.spec.algorithm.initial())
 
     @property
     def largest_m(self) -> int:
-        return min(fixed_point.largest_m(self.parts.mrp, not self.is_qtd), checks.MAX_QUANTILES)
+        return min(fixed_point.largest_m(self.spec.mrp, not self.is_qtd), checks.MAX_QUANTILES)
 
     @property
     def is_qtd(self) -> bool:
-        return isinstance(self.parts.algorithm, QTD)
+        return self.spec.algorithm._fixed_point == "quantiles"
+
+    @property
+    def is_td(self) -> bool:
+        return self.spec.algorithm._fixed_point == "mean"
 
     @cached_property
     def _truth(self) -> Floats:
-        return self.parts.mrp.true_values(self.parts.setting.gamma)
+        return self.spec.mrp.true_values(self.spec.setting.gamma)
 
     def tables(self) -> dict[str, Columns]:
-        mrp, points = self.parts.mrp, self._solve(self.m)
+        mrp, points = self.spec.mrp, self._solve(self.m)
         names, truth = mrp.names[mrp.occupied], self._truth[mrp.occupied]
         lower, upper = points.lower[mrp.occupied], points.upper[mrp.occupied]
-        tau = [np.nan] if isinstance(self.parts.algorithm, TD) else levels(self.m)
+        tau = [np.nan] if self.is_td else levels(self.m)
         tables: dict[str, Columns] = {
             "fixed_point": {
                 **runs.product(state=names, tau=np.asarray(tau)),
@@ -97,33 +105,33 @@ class Analysis:
         return tables
 
     def _solve(self, m: int) -> FixedPoints:
-        if isinstance(self.parts.algorithm, TD):
+        if self.is_td:
             return FixedPoints(self._truth[:, None], self._truth[:, None])
-        return fixed_point.solve(self.parts.mrp, self.parts.setting.gamma, m, not self.is_qtd)
+        return fixed_point.solve(self.spec.mrp, self.spec.setting.gamma, m, not self.is_qtd)
 
     def _bounds(self, points: FixedPoints) -> Columns:
         found = dict.fromkeys(bounds.NAMES, bounds.Bound(reason="it is a result about QTD"))
         if self.is_qtd:
-            found = bounds.bounds(self.parts.mrp, self.parts.setting.gamma, self.m)
+            found = bounds.bounds(self.spec.mrp, self.spec.setting.gamma, self.m)
         columns = {
             "name": list(found),
             "bias": [points.bias(self._truth)] * len(found),
-            "accuracy": [points.accuracy(self.parts.setting.gamma)] * len(found),
+            "accuracy": [points.accuracy(self.spec.setting.gamma)] * len(found),
             "bound": [bound.value for bound in found.values()],
             "reason": [bound.reason for bound in found.values()],
         }
-        return runs.labelled(self.parts.setting, columns)
+        return runs.labelled(self.spec.setting, columns)
 
     def _updates(self, theta: Floats) -> Columns:
-        mrp, gamma = self.parts.mrp, self.parts.setting.gamma
+        mrp, gamma = self.spec.mrp, self.spec.setting.gamma
         rows = [
             updates.moments(
-                self.parts.algorithm, mrp, gamma, updates.displaced(mrp, theta, distance)
+                self.spec.algorithm, mrp, gamma, updates.displaced(mrp, theta, distance)
             )
             for distance in updates.DISTANCES
         ]
         columns = dict(zip(updates.Moments._fields, np.transpose(rows), strict=True))
-        return runs.labelled(self.parts.setting, {"distance": updates.DISTANCES, **columns})
+        return runs.labelled(self.spec.setting, {"distance": updates.DISTANCES, **columns})
 
     def _search(self, tolerance: float, known: FixedPoints) -> Columns:
         """The bias at m = 1, 2, 4, …, until one meets the tolerance. It need not fall steadily."""
@@ -132,3 +140,7 @@ class Analysis:
             tried[m] = (known if m == self.m else self._solve(m)).bias(self._truth)
             m *= 2
         return {"m": list(tried), "bias": list(tried.values())}
+
+
+def _is_solvable(algorithm: type) -> bool:
+    return vars(algorithm).get("_fixed_point") is not None

@@ -1,7 +1,7 @@
 """The lowest and highest fixed points of QTD and PQTD.
 
-A sweep of quantile dynamic programming is monotone and contracts by γ. So the fixed points of its
-lowest and highest forms enclose all others, and a θ that a sweep moves by ε is within ε / (1 − γ)
+A backup of quantile dynamic programming is monotone and contracts by γ. So the fixed points of its
+lowest and highest forms enclose all others, and a θ that a backup moves by ε is within ε / (1 − γ)
 of the fixed point. That bound is the stopping rule. Newton's method only gets there sooner.
 """
 
@@ -14,13 +14,13 @@ from qtdexp._arrays import Floats
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.mrp import MRP
 from qtdexp.noise.deterministic import Deterministic
-from qtdexp.theory.projection import Projection, Sweep
+from qtdexp.theory.projection import Backup, Projection
 
 ACCURACY = 1e-8
 MAX_GAMMA = 0.9999  # The work can grow as 1 / (1 − γ).
 MAX_SIZE = 1e12  # Of a reward, or of the noise's scale.
 
-# One sweep holds this many numbers at most: 1 GB of them with noise, and a few arrays without.
+# One backup holds this many numbers at most: 1 GB of them with noise, and a few arrays without.
 _MAX_SMOOTH, _MAX_ATOMS = 250_000_000, 50_000_000
 
 
@@ -71,7 +71,7 @@ def _guess(mrp: MRP, gamma: float, m: int, one_step: bool) -> Floats:
 @dataclass(frozen=True)
 class _Point:
     theta: Floats
-    sweep: Sweep
+    backup: Backup
     residual: float
 
 
@@ -86,8 +86,8 @@ def _settle(project: Projection, theta: Floats) -> Floats:
     def visit(theta: Floats, residual: float) -> _Point:
         # Far from the fixed point, rough roots will do.
         tolerance = max(wanted(theta) / 8, min(residual**2, residual / 1000))
-        sweep = project(theta, tolerance)
-        return _Point(theta, sweep, float(np.abs(sweep.theta - theta).max()) + tolerance)
+        backup = project(theta, tolerance)
+        return _Point(theta, backup, float(np.abs(backup.theta - theta).max()) + tolerance)
 
     point, patience = visit(theta, 1e-3), 1
     while point.residual > wanted(point.theta):
@@ -100,21 +100,21 @@ def _settle(project: Projection, theta: Floats) -> Floats:
         else:
             before = point.residual
             for _ in range(patience):
-                point = visit(point.sweep.theta, point.residual * (1 - project.gamma))
+                point = visit(point.backup.theta, point.residual * (1 - project.gamma))
             if point.residual >= before and patience > 1 / (1 - project.gamma):
                 raise ArithmeticError(
                     f"the fixed point is known only to {before / (1 - project.gamma):.0e}"
                 )
             patience *= 2
-    return point.sweep.theta
+    return point.backup.theta
 
 
 def _newton(point: _Point) -> Floats:
-    derivative, shape, size = point.sweep.linearise(), point.theta.shape, point.theta.size
+    derivative, shape, size = point.backup.linearise(), point.theta.shape, point.theta.size
     system = linalg.LinearOperator(
         (size, size), lambda v: v - derivative(v.reshape(shape)).ravel(), dtype=float
     )
-    gap = (point.sweep.theta - point.theta).ravel()
+    gap = (point.backup.theta - point.theta).ravel()
     step, _ = linalg.gmres(
         system, gap, rtol=1e-5, restart=max(10, min(60, 2**25 // size)), maxiter=3
     )

@@ -1,4 +1,4 @@
-"""A sweep of quantile dynamic programming (Appendix A.2): θ(x, i) ← the target's τ_i-quantile.
+"""A backup of quantile dynamic programming (Appendix A.2): θ(x, i) ← the target's τ_i-quantile.
 
 The target at x is a mixture. For QTD it has an atom at r + γθ(x′, j) for each transition and each
 j; for PQTD, one at r + γ mean_j θ(x′, j) for each transition. Noise smears every atom alike.
@@ -15,7 +15,7 @@ from qtdexp.theory.mixtures import Derivative, atomic_quantiles, smooth_quantile
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Backup:
     theta: Floats  # (states, m)
     linearise: Callable[[], Derivative]  # How `theta` moves with the θ that it came from.
 
@@ -32,8 +32,8 @@ class Projection:
             states = np.flatnonzero(degree == count)
             self._groups.append((states, mrp.offsets[states, None] + np.arange(count)))
 
-    def __call__(self, theta: Floats, tolerance: float) -> Sweep:
-        mrp, swept, parts = self.mrp, np.zeros_like(theta), []
+    def __call__(self, theta: Floats, tolerance: float) -> Backup:
+        mrp, projected, parts = self.mrp, np.zeros_like(theta), []
         for states, edges in self._groups:
             future = self._future(theta, edges)
             atoms = (mrp.reward[edges, None] + future).reshape(len(states), -1)
@@ -44,7 +44,7 @@ class Projection:
                 )
             else:
                 found = atomic_quantiles(atoms, weights, theta.shape[1], self.upper)
-            swept[states] = found.quantiles
+            projected[states] = found.quantiles
             parts.append(found.linearise)
 
         def linearise() -> Derivative:
@@ -58,7 +58,7 @@ class Projection:
 
             return derivative
 
-        return Sweep(swept, linearise)
+        return Backup(projected, linearise)
 
     def _future(self, theta: Floats, edges: Ints) -> Floats:
         source = theta.mean(axis=1, keepdims=True) if self.one_step else theta

@@ -8,7 +8,6 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Algorithm, Step
 from qtdexp.algorithms.quantiles import levels
-from qtdexp.algorithms.td import TD
 from qtdexp.mrp import MRP
 
 DISTANCES = (0.0, 0.1, 1.0, 10.0, 100.0)
@@ -34,7 +33,7 @@ def moments(algorithm: Algorithm, mrp: MRP, gamma: float, theta: Floats) -> Mome
     transitions, width = len(mrp.state), theta.shape[1]
     noise: Floats = np.zeros(1)
     added = 0.0
-    if mrp.noise.scale and isinstance(algorithm, TD):  # The noise enters linearly.
+    if mrp.noise.scale and algorithm._fixed_point == "mean":  # The noise enters linearly.
         added = math.nan if mrp.noise.variance is None else mrp.noise.variance * mrp.noise.scale**2
     elif mrp.noise.scale:
         points = min(max(4_000_000 // (transitions * width), 31), 2001)
@@ -47,7 +46,7 @@ def moments(algorithm: Algorithm, mrp: MRP, gamma: float, theta: Floats) -> Mome
         edges = np.arange(start, min(start + size, transitions))
         rows = edges.repeat(len(noise))
         reward = (mrp.reward[edges, None] + noise).reshape(-1, 1)
-        discount, old = gamma * ~mrp.terminal[rows, None], theta[mrp.state[rows]]
+        discount, old = np.where(mrp.terminal[rows, None], 0.0, gamma), theta[mrp.state[rows]]
         step = Step(reward, discount, theta[mrp.next_state[rows]], np.ones_like(reward))
         change = (algorithm.update(old, step) - old).reshape(len(edges), len(noise), width)
         change = np.concatenate([change, change.mean(axis=2, keepdims=True)], axis=2)

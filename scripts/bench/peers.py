@@ -17,8 +17,8 @@ import rlax
 
 import qtdexp
 from qtdexp.envs.garnet import garnet
-from qtdexp.experiment import log_grid
 from qtdexp.noise.t2 import StudentT2
+from qtdexp.spec.simulation import log_grid
 from qtdexp.trajectories import Trajectories
 
 M, STATES, GAMMA, STEPS = 128, 20, 0.9, 1000

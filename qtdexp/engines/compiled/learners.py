@@ -24,7 +24,7 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
 def _padded(row: Array, dtype: Any) -> Array:
     """An aligned copy, filled up to whole vectors with its last entry."""
-    padded = _aligned_zeros((-(-len(row) // LANES) * LANES,), dtype)
+    padded = _aligned_zeros((math.ceil(len(row) / LANES) * LANES,), dtype)
     padded[: len(row)], padded[len(row) :] = row, row[-1]
     return padded
 
@@ -136,7 +136,7 @@ class CompiledQTD(_Quantiles):
     def layout(self) -> Ints:
         if not self.tiled:
             return super().layout()
-        ranks = np.arange(-(-self.m // TILE) * TILE).reshape(-1, LANES, DEPTH)
+        ranks = np.arange(math.ceil(self.m / TILE) * TILE).reshape(-1, LANES, DEPTH)
         return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
 
     def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:

@@ -1,0 +1,1 @@
+"""The public functions: the front for Python, as `cli` is for the shell."""

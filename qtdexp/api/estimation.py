@@ -1,0 +1,111 @@
+"""Algorithm 1 of the paper, on the caller's own transitions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtdexp import checks, engines
+from qtdexp._arrays import Floats, Ints
+from qtdexp.algorithms.base import Algorithm
+from qtdexp.checks import InputError
+from qtdexp.engines.learner import Method
+from qtdexp.schedules import Constant
+from qtdexp.spec import built_in
+from qtdexp.trajectories import Transitions
+
+_STRIDE = 2048  # Steps between chances to interrupt, and to measure the lattice's reach.
+
+
+@dataclass(frozen=True)
+class Fit:
+    values: Floats  # (n_states,)
+    quantiles: Floats  # (n_states, m), in the order of τ and not sorted; (n_states, 1) for TD
+
+
+def estimate(
+    states: ArrayLike,
+    rewards: ArrayLike,
+    next_states: ArrayLike,
+    algo: str | Algorithm = "qtd",
+    m: int = 128,
+    lr: float = 0.1,
+    gamma: float = 0.9,
+    n_states: int | None = None,
+    engine: str = "auto",
+    *,
+    terminals: ArrayLike | None = None,
+) -> Fit:
+    """Learn values from zero, with one update for each transition, in order.
+
+    Args:
+        states, rewards, next_states: one entry per transition. States are numbered from 0.
+        algo: a built-in's name, such as "td", or an `Algorithm`, which brings its own settings.
+        m: the number of quantiles.
+        lr: the constant step size.
+        n_states: by default, one more than the highest state seen.
+        engine: "auto", "numpy" or "numba". All give the same numbers.
+        terminals: a flag per transition. A terminal transition's target is its reward alone.
+
+    Raises:
+        ValueError: naming the argument at fault.
+    """
+    method = Method(_algorithm(algo, m), Constant(), np.array([checks.positive("lr", lr)]))
+    reward = _column("rewards", rewards)
+    state = _indices("states", states, len(reward))
+    next_state = _indices("next_states", next_states, len(reward))
+    ends: Floats = np.zeros(len(reward))
+    if terminals is not None:
+        ends = _column("terminals", terminals, len(reward))
+        if (k := checks.first((ends != 0) & (ends != 1))) is not None:
+            checks.refuse(f"terminals[{k}]", float(ends[k]), "true or false")
+    discount = checks.discount(gamma) * (1 - ends)
+
+    seen = int(max(state.max(initial=-1), next_state.max(initial=-1))) + 1
+    if n_states is None and not seen:
+        raise InputError("states is empty, so n_states must be given")
+    count = checks.integer(
+        "n_states", seen if n_states is None else n_states, max(seen, 1), checks.MAX_STATES
+    )
+    checks.integer("n_states × m", count * method.width, 1, checks.MAX_TABLE)
+
+    learner = engines.learner_type(method, engines.resolve(engine))(method, 1, count)
+    chunk = Transitions(state[None], reward[None], discount[None], next_state[None])
+    for start in range(0, len(reward), _STRIDE):
+        learner.learn(chunk, start, min(start + _STRIDE, len(reward)))
+    return Fit(learner.values()[0, :, 0].copy(), learner.parameters()[0, :, 0].copy())
+
+
+def _algorithm(algo: str | Algorithm, m: int) -> Algorithm:
+    m = checks.integer("m", m, 1, checks.MAX_QUANTILES)
+    if isinstance(algo, Algorithm):
+        return algo
+    if isinstance(algo, type):
+        checks.refuse("algo", algo, f"an instance, as in {algo.__name__}()")
+    named = built_in.factories("algo")
+    factory = named[checks.choice("algo", algo, named)]
+    algorithm: Algorithm = factory(m=m) if "m" in built_in.choices("algo")[algo] else factory()
+    return algorithm
+
+
+def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
+    try:
+        column = np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers") from None
+    if column.ndim != 1:
+        raise InputError(f"{name} must have one dimension, not shape {column.shape}")
+    if length is not None and len(column) != length:
+        raise InputError(f"{name} has length {len(column)}, but rewards has length {length}")
+    if (k := checks.first(~np.isfinite(column))) is not None:
+        checks.refuse(f"{name}[{k}]", float(column[k]), "finite")
+    return column
+
+
+def _indices(name: str, values: ArrayLike, length: int) -> Ints:
+    column = _column(name, values, length)
+    if (
+        k := checks.first((column % 1 != 0) | (column < 0) | (column >= checks.MAX_STATES))
+    ) is not None:
+        checks.integer(f"{name}[{k}]", float(column[k]), 0, checks.MAX_STATES - 1)
+    return column.astype(np.int32)

@@ -1,0 +1,1 @@
+"""Which stored results are compared, and their curves and tables."""

@@ -1,0 +1,126 @@
+"""What a sweep needs from a job, of whichever command, and what comes of running one."""
+
+import errno
+import traceback
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp._arrays import Array
+from qtdexp.runner import machine
+from qtdexp.runner.complete import Session
+from qtdexp.spec.components import Spec
+from qtdexp.store.slot import Slot
+
+
+@dataclass
+class Outcome:
+    """What there is to tell of a job that has ended."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    failure: str = ""
+    bad_input: bool = False  # Whether the failure was a ValueError.
+
+
+class Job(ABC):
+    """Making one checks its whole config, and writes nothing."""
+
+    def __init__(self, spec: Spec, name: str) -> None:
+        self.spec, config = spec, spec.config
+        if not isinstance(config.out, str) or not config.out.strip():
+            checks.refuse("out", config.out, "the path of a folder")
+        self.slot = Slot(checks.expand(config.out), name)
+        self.force = checks.flag("force", config.force)
+        self.dry_run = checks.flag("dry_run", config.dry_run)
+        self.workers = machine.cores()
+        if config.workers is not None:
+            self.workers = checks.integer("workers", config.workers, 1, 1024)
+
+    @property
+    def key(self) -> object:
+        """Jobs with one key do the same work."""
+        return self.slot
+
+    @property
+    def title(self) -> str:
+        return f"{self.spec.setting.method_label} on {self.spec.setting.problem_label}"
+
+    def missing(self) -> float:
+        """The share of the work that is not stored yet."""
+        return 1.0 if self.force or self.slot.stored() is None else 0.0
+
+    @abstractmethod
+    def cost(self) -> float:
+        """Rough seconds on one core for all of the work, known at once."""
+
+    def seconds(self) -> float:
+        """A better estimate, on this job's cores. It may take a moment."""
+        return self.cost()
+
+    @abstractmethod
+    def disk(self) -> int:
+        """Rough bytes of the result."""
+
+    @abstractmethod
+    def run(self, session: Session) -> Outcome:
+        """Do what is missing."""
+
+    def advice(self) -> str:
+        """How the user could make this job faster."""
+        return ""
+
+    def attempt(self, session: Session, launched: bool = False) -> Outcome:
+        """Run. A failure is logged and told of, so that a sweep can carry on."""
+        try:
+            if launched:
+                self.spec.check_code()
+            return self._with_notes(self.run(session))
+        except BrokenPipeError:
+            raise
+        except (Exception, SystemExit) as error:
+            failure = checks.one_line(error)
+            if isinstance(error, OSError) and self._about_writing(error):
+                failure = f"cannot write under {self.slot.out}: {failure}"
+            failure += self._log_traceback(session.command)
+            return Outcome(failure=failure, bad_input=isinstance(error, ValueError))
+
+    def _with_notes(self, outcome: Outcome) -> Outcome:
+        """Add what a reader of the result should know about the problem."""
+        mrp = self.spec.mrp
+        if len(unused := np.delete(mrp.names, mrp.occupied)):
+            outcome.lines.append(
+                f"{len(unused):,} of {mrp.n_states:,} states are never occupied, "
+                f"and stay out of the error: {_some(unused)}"
+            )
+        if len(abandoned := mrp.abandoned_states()):
+            outcome.warnings.append(
+                f"a trajectory can leave {len(abandoned):,} of the states for good "
+                f"({_some(mrp.names[abandoned])}); their error stops falling"
+            )
+        return outcome
+
+    def _about_writing(self, error: OSError) -> bool:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+        return full or Path(str(error.filename)).is_relative_to(self.slot.out)
+
+    def _log_traceback(self, command: str) -> str:
+        """Returns a remark on where the log is, if it could be written."""
+        log = self.slot.out / "logs" / f"{self.slot.name}.log"
+        try:
+            log.parent.mkdir(parents=True, exist_ok=True)
+            with log.open("a", encoding="utf-8", errors="backslashreplace") as file:
+                when = datetime.now().isoformat(timespec="seconds")
+                file.write(f"{when} {command}\n{self.title}\n{traceback.format_exc()}\n")
+        except OSError:
+            return ""
+        return f" (log: {log})"
+
+
+def _some(names: Array) -> str:
+    shown = ", ".join(map(str, names[:5]))
+    return f"{shown}, …" if len(names) > 5 else shown

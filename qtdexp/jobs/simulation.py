@@ -1,0 +1,120 @@
+"""A job of `qtdexp`: simulate, store, and say what came out."""
+
+import time
+
+import numpy as np
+
+from qtdexp import engines
+from qtdexp._arrays import Floats
+from qtdexp.checks import InputError, counted
+from qtdexp.jobs.job import Job, Outcome
+from qtdexp.runner import batch, machine
+from qtdexp.runner.complete import Session, complete
+from qtdexp.spec.components import Spec
+from qtdexp.spec.setting import short_hash
+from qtdexp.spec.simulation import Simulation
+from qtdexp.stats.summary import summarise
+from qtdexp.store import runs
+
+_PACES: dict[str, float] = {}  # Measured seconds an update, by kind of work.
+
+
+def make_jobs(spec: Spec) -> list[Job]:
+    return [SimulationJob(spec)]
+
+
+class SimulationJob(Job):
+    def __init__(self, spec: Spec) -> None:
+        self.simulation = simulation = Simulation.of(spec)
+        super().__init__(spec, simulation.name)
+        busy = min(self.workers, len(simulation.seeds))
+        needed = 24 * simulation.table_size * busy + 64 * simulation.error_rows
+        if needed > machine.memory():
+            raise InputError(
+                f"seeds={len(simulation.seeds)}, m={simulation.method.width} and workers={busy} "
+                f"need about {needed / 1e9:.0f} GB of memory: must be within this machine's "
+                f"{machine.memory() / 1e9:.0f} GB"
+            )
+
+    @property
+    def key(self) -> object:
+        return self.slot, self.simulation.seeds
+
+    def missing(self) -> float:
+        stored = self.slot.stored()
+        if stored is None or self.force:
+            return 1.0
+        return max(0.0, 1 - len(runs.seeds_of(stored)) / len(self.simulation.seeds))
+
+    def cost(self) -> float:
+        simulation, method = self.simulation, self.simulation.method
+        pace = engines.learner_type(method, simulation.engine).cost(method.width) * 1e-9
+        return 0.02 + pace * simulation.updates_per_seed * len(simulation.seeds)
+
+    def seconds(self) -> float:
+        simulation, setting = self.simulation, self.spec.setting
+        shape = simulation.table_size, len(simulation.seeds), simulation.updates
+        kind = short_hash(setting.algo.key, setting.schedule.key, simulation.engine, shape)
+        if kind not in _PACES:
+            _PACES[kind] = _measure_pace(simulation, self.workers)
+        busy = min(self.workers, machine.cores(), len(simulation.seeds))
+        return 0.03 + _PACES[kind] * simulation.updates_per_seed * len(simulation.seeds) / busy
+
+    def disk(self) -> int:
+        mrp, rates = self.spec.mrp, len(self.simulation.method.rates)
+        return (
+            9 * self.simulation.error_rows + 30 * (rates * mrp.n_states + len(mrp.state)) + 30_000
+        )
+
+    def advice(self) -> str:
+        slow = self.spec.config.engine == "auto" and self.simulation.engine == "numpy"
+        if slow and engines.kernel(self.simulation.method):
+            return f"this would run about ten times as fast compiled: {engines.INSTALL_FAST}"
+        return ""
+
+    def run(self, session: Session) -> Outcome:
+        record = {key: value for key, value in vars(self.spec.config).items() if key != "sweeps"}
+        errors = complete(
+            self.simulation,
+            self.slot,
+            session,
+            workers=self.workers,
+            force=self.force,
+            record=record,
+        )
+        return self._findings(errors[..., -1])
+
+    def _findings(self, errors: Floats) -> Outcome:
+        simulation, rates = self.simulation, self.simulation.method.rates
+        summary = summarise(errors, simulation.divergence_threshold)
+        best = int(np.argmin(summary["mse"]))
+        mse, se, median = (summary[column][best] for column in ("mse", "se", "median"))
+        spread = f" ± {2 * se:.2g} (2 standard errors)" if len(errors) > 1 else ""
+        which = "best learning rate" if len(rates) > 1 else "learning rate"
+        lines = [
+            f"{counted(len(errors), 'seed')} × {counted(len(rates), 'learning rate')} × "
+            f"{counted(simulation.updates, 'update')}",
+            f"{which} {rates[best]:.4g}: MSE {mse:.4g}{spread}, median {median:.4g}",
+        ]
+        warnings = []
+        if len(rates) > 1 and best in (0, len(rates) - 1):
+            side = "lower" if best == 0 else "upper"
+            warnings.append(f"that rate is at the grid's {side} edge; a better one may lie beyond")
+        if diverged := summary["diverged"].sum():
+            lowest = rates[summary["diverged"] > 0][0]
+            warnings.append(
+                f"{counted(diverged, 'run')} diverged, from learning rate {lowest:.4g} up"
+            )
+        return Outcome(lines, warnings)
+
+
+def _measure_pace(simulation: Simulation, workers: int) -> float:
+    """Seconds an update, from a fraction of a second of the real work."""
+    seeds = batch.plan(simulation, simulation.seeds, workers, [])[0]
+    with np.errstate(all="ignore"):
+        batch.Batch(simulation, seeds).advance()  # Compiles or loads the kernels.
+        began = time.perf_counter()
+        trial = batch.Batch(simulation, seeds)
+        while trial.done < simulation.updates and time.perf_counter() - began < 0.2:
+            trial.advance()
+    return (time.perf_counter() - began) / (max(trial.done, 1) * trial.runs)

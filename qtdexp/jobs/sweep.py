@@ -1,0 +1,116 @@
+"""The jobs of one command or call: check every one, and then list or run them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from qtdexp.checks import InputError
+from qtdexp.jobs import launch
+from qtdexp.jobs.job import Job, Outcome
+from qtdexp.runner.complete import Session
+from qtdexp.runner.pool import Pool
+from qtdexp.spec.components import Builder, Spec
+from qtdexp.spec.compose import Composer
+from qtdexp.spec.config import Config
+from qtdexp.store.slot import check_room
+
+MakeJobs = Callable[[Spec], Sequence[Job]]
+
+_LONG = 10.0  # Seconds of work from which advice on speed is worth a line.
+
+
+class Listener(Protocol):
+    """How a front follows a sweep. A job is known by its index."""
+
+    def say(self, text: str) -> None: ...
+
+    def advance(self, index: int, share: float) -> None: ...
+
+    def finish(self, index: int, outcome: Outcome) -> None: ...
+
+
+class Sweep:
+    """Making one checks all of its jobs, and writes nothing."""
+
+    def __init__(self, configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs) -> None:
+        self.jobs = _distinct_jobs(configs, make_jobs)
+        self.missing = [job.missing() for job in self.jobs]  # The share of each.
+        self.dry_run = any(job.dry_run for job in self.jobs)
+        self.outcomes: dict[int, Outcome] = {}
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds on one core for what is missing."""
+        return sum(job.cost() * share for job, share in zip(self.jobs, self.missing, strict=True))
+
+    def advice(self) -> set[str]:
+        return {job.advice() for job in self.jobs} - {""} if self.cost > _LONG else set()
+
+    def listing(self) -> Iterator[str]:
+        """A line for each job, and one on the time and disk that they need."""
+        seconds = size = 0.0
+        for job, share in zip(self.jobs, self.missing, strict=True):
+            status = "done"
+            if share:
+                status = "partial" if share < 1 or job.slot.work.exists() else "to do"
+                seconds, size = seconds + share * job.seconds(), size + share * job.disk()
+            yield f"{status:8} {job.slot.name}  {job.spec.label}"
+        time = f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:,.1f} min"
+        total, done = len(self.jobs), self.missing.count(0)
+        yield (
+            f"{total} in all, {done} already done, {total - done} to run: "
+            f"about {time} on this machine, and {size / 1e6:,.1f} MB of disk"
+        )
+
+    def run(self, composer: Composer, command: str, listener: Listener) -> None:
+        """Fills `outcomes`. `command` is how the user asked for the sweep, for the record."""
+
+        def finish(index: int, outcome: Outcome) -> None:
+            self.outcomes[index] = outcome
+            listener.finish(index, outcome)
+
+        self._check_disks()
+        elsewhere = {}
+        if launch.wanted(composer):
+            elsewhere = {k: job for k, job in enumerate(self.jobs) if self.missing[k]}
+        with Pool(isolate=len(self.jobs) > 1) as pool:
+            for k, job in enumerate(self.jobs):
+                if k not in elsewhere:
+                    session = Session(pool, command, listener.say, partial(listener.advance, k))
+                    finish(k, job.attempt(session))
+        if elsewhere:
+            launch.launch(composer, elsewhere, command, listener.say, finish)
+
+    def failures(self) -> str:
+        """A list of the jobs that failed, if any."""
+        lines = [
+            f"{self.jobs[index].spec.label}: {outcome.failure}"
+            for index, outcome in sorted(self.outcomes.items())
+            if outcome.failure
+        ]
+        if lines and len(self.jobs) > 1:
+            lines.insert(0, f"{len(lines)} of {len(self.jobs)} jobs failed:")
+        return "\n  ".join(lines)
+
+    def _check_disks(self) -> None:
+        sizes, spare = Counter[Path](), Counter[Path]()
+        for job, share in zip(self.jobs, self.missing, strict=True):
+            size = job.disk() if share else 0
+            sizes[job.slot.out] += size
+            spare[job.slot.out] = max(spare[job.slot.out], size)  # A job's unfinished work.
+        for out, size in sizes.items():
+            check_room(out, size + spare[out])
+
+
+def _distinct_jobs(configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs) -> list[Job]:
+    builder, jobs = Builder(), dict[object, Job]()
+    for label, config in configs:
+        try:
+            for job in make_jobs(builder.build(config, label)):
+                jobs.setdefault(job.key, job)
+        except InputError as error:
+            where = f" (in the job {label})" if len(configs) > 1 else ""
+            raise InputError(f"{error}{where}") from None
+    return list(jobs.values())

@@ -1,0 +1,89 @@
+"""A job of `qtdexp-theory`: solve, store, and say what came out."""
+
+import pandas as pd
+
+from qtdexp import checks
+from qtdexp.jobs.job import Job, Outcome
+from qtdexp.jobs.simulation import SimulationJob
+from qtdexp.runner.complete import Session
+from qtdexp.spec.components import Spec
+from qtdexp.spec.config import TheoryConfig
+from qtdexp.store.folder import Result, open_result
+from qtdexp.theory import analysis
+from qtdexp.theory.fixed_point import ACCURACY
+
+
+def make_jobs(spec: Spec) -> list[Job]:
+    assert isinstance(spec.config, TheoryConfig)
+    job = TheoryJob(spec, spec.config.tolerance)
+    if checks.flag("simulate", spec.config.simulate):
+        return [job, SimulationJob(spec)]
+    return [job]
+
+
+class TheoryJob(Job):
+    def __init__(self, spec: Spec, tolerance: float | None) -> None:
+        if tolerance is not None:
+            tolerance = checks.number("tolerance", tolerance, low=ACCURACY)
+        self.analysis = analysis.Analysis(spec, tolerance)
+        super().__init__(spec, self.analysis.name)
+
+    def cost(self) -> float:
+        mrp, m = self.spec.mrp, self.analysis.m
+        pairs = m if self.analysis.is_qtd and mrp.noise.scale else 30
+        return 0.2 + 6e-7 * len(mrp.state) * m * pairs
+
+    def disk(self) -> int:
+        return 30 * (self.spec.mrp.n_states * self.analysis.m + len(self.spec.mrp.state)) + 30_000
+
+    def run(self, session: Session) -> Outcome:
+        with self.slot.visit(lambda _: not self.force, session.say) as result:
+            if result and not self.force:
+                session.say(f"already done, so skipped: {self.slot.name}")
+            else:
+                config = {
+                    "kind": analysis.KIND,
+                    **self.spec.setting.to_config(),
+                    "m": self.spec.setting.m,
+                    "tolerance": self.analysis.tolerance,
+                    "theory_version": analysis.VERSION,
+                    "commands": [session.command],
+                }
+                self.slot.publish(config, self.analysis.tables())
+                result = open_result(self.slot.folder)
+            return Outcome(_findings(result))
+
+
+def _findings(result: Result) -> list[str]:
+    points, bounds = result.read("fixed_point"), pd.DataFrame(result.read("bounds"))
+    accuracy = bounds.accuracy[0]
+    width = (points["upper"] - points["lower"]).max()
+    lines = [
+        f"a set of fixed points, up to {width:.4g} wide"
+        if width > 2 * accuracy
+        else "one fixed point",
+        f"bias of the value estimate, at worst: {_bias(bounds.bias[0], accuracy)}",
+    ]
+    for name, bound, reason in zip(bounds["name"], bounds.bound, bounds.reason, strict=True):
+        lines.append(
+            f"  {name}: " + (f"does not apply, as {reason}" if reason else f"at most {bound:.4g}")
+        )
+    if result.has("search"):
+        m, bias = (column[-1] for column in result.read("search").values())
+        tolerance = result.config["tolerance"]
+        best = f"m={m}, with {_bias(bias, accuracy)}"
+        lines.append(
+            f"smallest power of two with a bias within {tolerance:g}: {best}"
+            if bias <= tolerance
+            else f"no m up to the solver's limit meets {tolerance:g}; the last is {best}"
+        )
+    updates = result.read("updates")
+    lines.append("an update, per unit of step size:")
+    for column in ("distance", "variance", "expected_size"):
+        name = column.replace("_", " ").replace("distance", "distance from fixed point")
+        lines.append(f"  {name:26}" + "".join(f"{value:10.3g}" for value in updates[column]))
+    return lines
+
+
+def _bias(bias: float, accuracy: float) -> str:
+    return f"{bias:.6g}" if bias > accuracy else f"0 (below {accuracy:.2g})"

@@ -1,0 +1,128 @@
+"""The claims of the paper's theory, checked on every stored fixed point that they speak of."""
+
+from collections.abc import Callable, Iterator
+
+from qtdexp.comparison.theory import Study
+from qtdexp.paper.catalog import Catalog, problem_of
+from qtdexp.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
+from qtdexp.paper.verdicts import Case, Claim
+from qtdexp.stats.bootstrap import Estimate, divide
+from qtdexp.theory.bounds import NAMES
+from qtdexp.theory.fixed_point import ACCURACY
+
+COMMAND = "qtdexp-theory experiment=theory"
+
+Numbers = Iterator[tuple[str, float]]
+
+
+def _over_studies(numbers: Callable[[Study], Numbers]) -> Cases:
+    def cases(catalog: Catalog) -> list[Case]:
+        return [
+            Case(f"{study.title}, {label}", Estimate.exact(value))
+            for study in catalog.studies
+            for label, value in numbers(study)
+        ]
+
+    return cases
+
+
+def _share_of_bound(name: str) -> Cases:
+    def numbers(study: Study) -> Numbers:
+        for m, one in study.of("qtd").items():
+            if not one.bounds.reason[name]:
+                yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * one.accuracy)
+
+    return _over_studies(numbers)
+
+
+def _shrinkage(heavy: bool) -> Cases:
+    """No finite m proves a limit. We ask that m ≥ 64 leaves little of the bias at m ≤ 4."""
+
+    def numbers(study: Study) -> Numbers:
+        by_m = study.of("qtd")
+        early = max((one.bias for m, one in by_m.items() if m <= 4), default=0)
+        if (study.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
+            yield f"m={max(by_m)}", by_m[max(by_m)].bias / early
+
+    return _over_studies(numbers)
+
+
+def _cycle_bias(algo: str, only: int | None = None) -> Cases:
+    def numbers(study: Study) -> Numbers:
+        if problem_of(study.setting) == GAUSSIAN_CYCLE:
+            for m, one in study.of(algo).items():
+                if only in (None, m):
+                    yield f"m={m}", float(one.bounds.bias.iloc[0])
+
+    return _over_studies(numbers)
+
+
+def _variance_ratio(study: Study) -> Numbers:
+    qtd, pqtd = study.of("qtd").get(128), study.of("pqtd").get(128)
+    if qtd and pqtd and problem_of(study.setting) in STOCHASTIC:
+        yield "m=128", float(divide(pqtd.updates.variance[0], qtd.updates.variance[0]))
+
+
+_VANISHES = "bias at the largest m over the worst at m ≤ 4"
+
+CLAIMS = [
+    *(
+        Claim(
+            name,
+            f"QTD's bias is within the bound of {name}.",
+            "bias/bound",
+            _share_of_bound(name),
+            COMMAND,
+            below=1,
+        )
+        for name in NAMES
+    ),
+    Claim(
+        "Proposition 4.4",
+        "QTD's bias vanishes as m grows.",
+        _VANISHES,
+        _shrinkage(False),
+        COMMAND,
+        below=0.1,
+    ),
+    Claim(
+        "Proposition 4.4",
+        "QTD's bias vanishes under t2 rewards too.",
+        _VANISHES,
+        _shrinkage(True),
+        COMMAND,
+        below=0.1,
+    ),
+    Claim(
+        "§5.4",
+        "QTD has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("qtd"),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "§5.4",
+        "PQTD has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("pqtd"),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "D.3",
+        "QTD(1) has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("qtd", 1),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "§5.4",
+        "At their fixed points, PQTD's updates vary several times more than QTD's.",
+        "PQTD's variance over QTD's",
+        _over_studies(_variance_ratio),
+        COMMAND,
+        above=2,
+    ),
+]

@@ -1,0 +1,1 @@
+"""From overrides to the checked description of each job. Nothing else composes with Hydra."""

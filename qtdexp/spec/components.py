@@ -1,0 +1,148 @@
+"""Turns the `env`, `reward`, `algo` and `schedule` of a config into objects."""
+
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from qtdexp import checks, trajectories
+from qtdexp.algorithms.base import Algorithm
+from qtdexp.checks import InputError
+from qtdexp.mrp import MRP
+from qtdexp.noise.base import Noise
+from qtdexp.noise.check import check_quantile
+from qtdexp.schedules import Schedule
+from qtdexp.spec import built_in
+from qtdexp.spec.config import Config, Node
+from qtdexp.spec.fingerprint import code_fingerprint
+from qtdexp.spec.setting import Part, Setting
+
+KINDS: dict[str, type] = {"algo": Algorithm, "reward": Noise, "schedule": Schedule, "env": MRP}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One job's config, with the objects that it names and their identity."""
+
+    config: Config
+    label: str  # The overrides that set it apart in its sweep.
+    setting: Setting
+    mrp: MRP
+    algorithm: Algorithm
+    schedule: Schedule
+
+    def check_code(self) -> None:
+        """In a process that starts late, as from a queue: is the code still what was checked?"""
+        built = {"algo": self.algorithm, "reward": self.mrp.noise, "schedule": self.schedule}
+        for group, component in built.items():
+            part, from_file = (
+                getattr(self.setting, group),
+                isinstance(getattr(self.config, group), dict),
+            )
+            if from_file and code_fingerprint(component, part.target) != part.fingerprint:
+                raise InputError(f"{part.target} was edited after this job was submitted")
+
+
+class Builder:
+    """Builds the components of a sweep's jobs, each distinct one once."""
+
+    def __init__(self) -> None:
+        self._built: dict[object, tuple[Any, Part]] = {}
+
+    def build(self, config: Config, label: str = "") -> Spec:
+        checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
+        gamma = checks.discount(config.gamma)
+        algorithm, algo = self._component("algo", config.algo)
+        noise, reward = self._component("reward", config.reward)
+        steps, schedule = self._component("schedule", config.schedule)
+        mrp, env = self._component("env", config.env, gamma=gamma)
+        setting = Setting(env, reward, algo, schedule, gamma, trajectories.VERSION)
+        return Spec(config, label or setting.stem, setting, mrp.with_noise(noise), algorithm, steps)
+
+    def _component(self, group: str, node: Any, **offered: Any) -> tuple[Any, Part]:
+        key = json.dumps([group, node, offered], sort_keys=True, default=repr)
+        if key not in self._built:
+            self._built[key] = _build(group, node, offered)
+        return self._built[key]
+
+
+def keys_of(group: str, node: Node) -> list[str] | None:
+    """The keys that a node's target takes, or None if it takes any."""
+    parameters = inspect.signature(_locate(group, node)).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    return [parameter.name for parameter in parameters]
+
+
+def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
+    factory, target, kind = _locate(group, node), node["_target_"], KINDS[group]
+    params = _arguments(group, node, factory, offered)
+    try:
+        built = factory(**params)
+        if isinstance(built, Noise) and not target.startswith("qtdexp."):
+            check_quantile(built)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{group}={node['name']}: {target} raised {error!r}") from error
+    if not isinstance(built, kind):
+        got = type(built).__name__
+        raise InputError(
+            f"{group}._target_={target!r}: must give a qtdexp.{kind.__name__}, not {got}"
+        )
+    if isinstance(built, Noise):
+        params["scale"] = float(getattr(built, "scale", 1.0))
+    fingerprint = built.digest if isinstance(built, MRP) else code_fingerprint(built, target)
+    recorded = {key: value for key, value in params.items() if key in node or key not in offered}
+    return built, Part(str(node["name"]), target, recorded, fingerprint)
+
+
+def _locate(group: str, node: Node) -> Callable[..., Any]:
+    target = node.get("_target_")
+    if not isinstance(target, str):
+        raise InputError(f"{group}={node['name']}: its YAML needs `_target_: module.Name`")
+    try:
+        factory: Callable[..., Any] = built_in.locate(target)
+    except Exception as error:
+        raise InputError(f"{group}._target_={target!r}: cannot be imported: {error!r}") from error
+    if not callable(factory):
+        checks.refuse(f"{group}._target_", target, "a class or a function")
+    return factory
+
+
+def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Node) -> Node:
+    """The node's values, checked against the factory's signature, with its plain defaults."""
+    given = {key: value for key, value in node.items() if key not in ("name", "_target_")}
+    for name, parameter in inspect.signature(factory).parameters.items():
+        key = f"{group}.{name}"
+        if given.get(name, "???") != "???":
+            given[name] = _typed(key, given[name], parameter.annotation)
+        elif name in offered:
+            given[name] = offered[name]
+        elif isinstance(parameter.default, int | float | str):
+            given[name] = parameter.default
+        elif parameter.default is parameter.empty and parameter.kind not in (
+            parameter.VAR_KEYWORD,
+            parameter.VAR_POSITIONAL,
+        ):
+            raise InputError(f"{group}={node['name']} needs a value for {key}")
+    return given
+
+
+def _typed(key: str, value: Any, annotation: Any) -> Any:
+    kind = getattr(annotation, "__name__", annotation)
+    if kind == "int":
+        if isinstance(value, float) and value.is_integer():
+            return int(value)
+        if type(value) is not int:
+            checks.refuse(key, value, "a whole number")
+    elif kind == "float":
+        if type(value) not in (int, float) or not abs(value) < float("inf"):
+            checks.refuse(key, value, "a finite number")
+        return float(value)
+    elif kind == "bool":
+        checks.flag(key, value)
+    elif kind == "str" and not isinstance(value, str):
+        checks.refuse(key, value, "text")
+    return value

@@ -1,0 +1,224 @@
+"""From overrides to the resolved config of each job.
+
+Hydra composes once for each combination of config groups. The values are then set here, which is
+far quicker for a large sweep, and lets a refusal name the key.
+"""
+
+import itertools
+import math
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import hydra
+import yaml
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from qtdexp import checks
+from qtdexp.checks import InputError, did_you_mean
+from qtdexp.spec import components, overrides, setting, user_code
+from qtdexp.spec.built_in import CONF
+from qtdexp.spec.config import Config, Grid, Node
+from qtdexp.spec.overrides import Axes, Choice
+from qtdexp.spec.own_hydra import PRIMARY, own_hydra
+
+_NODES = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
+_GROUPS = (*_NODES, "experiment")
+_NOT_KEYS = {"name", "_target_"}
+_PRESET = (
+    "a preset must start with `# @package _global_`, and choose algo, env and the like "
+    "in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
+)
+
+# The first release's names, which stored results and the paper's figures rely on. Never add to
+# them: a user's file of any other name wins over a built-in, so a new built-in breaks nobody.
+_RESERVED = {
+    "algo": "td qtd pqtd huber_td ctd",
+    "env": "dirichlet garnet cycle rare_reward file gym",
+    "reward": "deterministic gaussian exponential t2",
+    "schedule": "constant polynomial harmonic",
+    "lr_grid": "paper coarse wide",
+    "experiment": "paper draws baselines theory " + " ".join(f"fig{k:02}" for k in range(1, 13)),
+}
+
+_Picked = tuple[tuple[str, str], ...]  # A name for each of some groups.
+
+
+@contextmanager
+def composer(
+    schema: type[Config], config_dir: str | None, arguments: list[str]
+) -> Iterator["Composer"]:
+    folder = None if config_dir is None else _checked_folder(config_dir)
+    made = Composer(schema, folder, arguments)
+    with own_hydra(schema, folder or CONF), user_code.importable(made.code_folders):
+        made.check_launcher()
+        yield made
+
+
+class Composer:
+    def __init__(self, schema: type[Config], folder: Path | None, arguments: list[str]) -> None:
+        self._schema = schema
+        self._for_hydra = [a for a in arguments if a.lstrip("+~").startswith(("hydra.", "hydra/"))]
+        self._arguments = [a for a in arguments if a not in self._for_hydra]
+        self._composed: dict[_Picked, DictConfig] = {}
+        self._plain: dict[_Picked, Node] = {}
+        self._folders = [CONF]
+        self.code_folders: list[Path] = []
+        if folder is not None:
+            self._folders.append(folder)
+            self._for_hydra.append(f"hydra.searchpath=[{overrides.quoted(f'file://{CONF}')}]")
+            self.code_folders = [folder, Path.cwd()]
+
+    def check_launcher(self) -> None:
+        for argument in self._for_hydra:
+            if argument.startswith("hydra/sweeper"):
+                raise InputError(f"{argument}: only Hydra's basic sweeps are supported")
+            if argument.startswith("hydra/launcher="):
+                _check_launcher(argument.partition("=")[2])
+
+    def configs(self, multirun: bool, keywords: Axes | None = None) -> Iterator[tuple[str, Config]]:
+        """Each job's config, after the overrides that set it apart in its sweep.
+
+        Where a preset sets a key too, the arguments win over it, and the keywords over both.
+        """
+        multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
+        multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
+        given = {**overrides.axes(self._arguments, multirun), **(keywords or {})}
+        refusals: dict[str, str] = {}
+        used: set[str] = set()
+        for preset in given.pop("experiment", [Choice("experiment", None, "")]):
+            for preset_axes in self._sweeps(preset):
+                axes = {**preset_axes, **given}
+                overrides.check_sweep_size(math.prod(map(len, axes.values())))
+                varied = {key for key in axes if len(axes[key]) > 1 or key in preset_axes}
+                for choices in itertools.product(*axes.values()):
+                    node, unknown = self._resolve([preset, *choices])
+                    refusals.update(unknown)
+                    used |= axes.keys() - unknown.keys()
+                    shown = (c for c in choices if c.key in varied and c.key not in unknown)
+                    yield " ".join(f"{c.key}={c.text}" for c in shown), self._schema(**node)
+        # A key such as algo.kappa need only apply to some of a sweep's jobs.
+        if unused := refusals.keys() - used:
+            raise InputError(refusals[min(unused)])
+
+    def hydra_config(self) -> DictConfig:
+        """A whole config with Hydra's own node, for a launcher."""
+        return next(iter(self._composed.values()))
+
+    def _sweeps(self, preset: Choice) -> list[Axes]:
+        config = self._compose(self._picked([preset]))
+        lines = [shlex.split(line) for line in config.sweeps.values()]
+        if params := config.hydra.sweeper.params:
+            lines.append([f"{key}={value}" for key, value in params.items()])
+        return [overrides.axes(line, multirun=True) for line in lines] or [{}]
+
+    def _picked(self, choices: Sequence[Choice]) -> _Picked:
+        picked = []
+        for choice in choices:
+            no_preset = choice.key == "experiment" and choice.value is None
+            if choice.key not in _GROUPS or choice.is_object or no_preset:
+                continue
+            files = (p for folder in self._folders for p in (folder / choice.key).glob("*.yaml"))
+            options = sorted({path.stem for path in files})
+            try:
+                picked.append((choice.key, checks.choice(choice.key, choice.value, options)))
+            except InputError as error:
+                own = "" if self.code_folders else " (your own need --config-dir)"
+                raise InputError(f"{error}{own}") from None
+        return tuple(sorted(picked))
+
+    def _compose(self, picked: _Picked) -> DictConfig:
+        if picked not in self._composed:
+            arguments = [f"{group}={name}" for group, name in picked]
+            try:
+                config = hydra.compose(
+                    PRIMARY, arguments + self._for_hydra, return_hydra_config=True
+                )
+            except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+                if "experiment=theory" in arguments and self._schema is Config:
+                    raise InputError("experiment=theory is a preset of qtdexp-theory") from None
+                cause = error.__cause__ or error
+                reason = str(cause).partition("full_key")[0].partition("Config search path")[0]
+                if "Key 'experiment'" in reason or "Cannot merge DictConfig" in reason:
+                    reason = _PRESET
+                raise InputError(f"{' '.join(arguments) or 'config'}: {reason}") from None
+            self._composed[picked] = config
+            plain: Any = OmegaConf.to_container(config)
+            names = plain.pop("hydra")["runtime"]["choices"]
+            if not all(isinstance(plain[group] or {}, dict) for group in _NODES):
+                raise InputError(f"{' '.join(arguments)}: {_PRESET}")
+            for group in setting.GROUPS:
+                plain[group] = {**(plain[group] or {}), "name": names[group]}
+            plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
+            self._plain[picked] = {**plain, "sweeps": {}}
+        return self._composed[picked]
+
+    def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
+        """The job's config, and a refusal for each key that it does not have."""
+        picked = self._picked(choices)
+        self._compose(picked)
+        objects = {choice.key: choice.value for choice in choices if choice.is_object}
+        config, unknown = OmegaConf.create(self._plain[picked]), {}
+        try:
+            for choice in (choice for choice in choices if choice.key not in _GROUPS):
+                if (group := choice.key.partition(".")[0]) in objects:
+                    unknown[choice.key] = f"{choice.key}: {group} is an object, so set this on it"
+                elif refusal := self._refusal(choice, self._plain[picked]):
+                    unknown[choice.key] = refusal
+                else:
+                    OmegaConf.update(config, choice.key, choice.value, force_add=True)
+            node: Any = OmegaConf.to_container(config, resolve=True)
+        except OmegaConfBaseException as error:
+            raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+        for group in setting.GROUPS:
+            for key in node[group].keys() - _NOT_KEYS:
+                if refusal := self._refusal(Choice(f"{group}.{key}", None, "…"), node):
+                    raise InputError(f"in {group}/{node[group]['name']}.yaml: {refusal}")
+        return {**node, **objects}, unknown
+
+    def _refusal(self, choice: Choice, node: Node) -> str:
+        group, _, rest = choice.key.partition(".")
+        top = [field.name for field in fields(self._schema) if field.name != "sweeps"]
+        top.append("experiment")
+        if choice.key in top:
+            return ""
+        stem = f"unknown key {choice.key}={choice.text}"
+        if group not in _NODES:
+            nested = [f"{g}.{key}" for g in _NODES for key in node[g].keys() - _NOT_KEYS]
+            hint = did_you_mean(choice.key, top + nested) or f"; the keys are {', '.join(top)}"
+            return stem + hint
+        keys = list(vars(Grid())) if group == "lr_grid" else components.keys_of(group, node[group])
+        if keys is None or rest.partition(".")[0] in keys:
+            return ""
+        options = [f"{group}.{key}" for key in keys]
+        owner = f"{group}={node[group]['name']}" if "name" in node[group] else group
+        hint = did_you_mean(rest, keys).replace("mean ", f"mean {group}.")
+        if not keys and not node[group]["_target_"].startswith("qtdexp."):
+            hint = "; does its class lack @dataclass?"
+        return f"{stem}: {owner} has {', '.join(options) or 'no keys'}{hint}"
+
+
+def _checked_folder(config_dir: str) -> Path:
+    folder = checks.expand(config_dir).resolve()
+    if not folder.is_dir():
+        checks.refuse("--config-dir", config_dir, "a folder that exists")
+    for path in folder.glob("*/*.yaml"):
+        if folder != CONF and path.stem in _RESERVED.get(path.parent.name, "").split():
+            raise InputError(f"{path} has a built-in's name; rename it")
+    return folder
+
+
+def _check_launcher(name: str) -> None:
+    plugins = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}
+    checks.choice("hydra/launcher", name, ["basic", *plugins])
+    if name != "basic" and f"hydra_plugins.hydra_{plugins[name]}_launcher" not in sys.modules:
+        raise InputError(
+            f'hydra/launcher={name}: install the extra "cluster" '
+            f"(pip install hydra-{plugins[name]}-launcher)"
+        )

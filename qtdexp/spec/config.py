@@ -1,0 +1,58 @@
+"""The top-level keys, each with its default and its help. `--help` and the docs are made from them.
+
+The keys of an `algo`, `env`, `reward` or `schedule` are the annotated arguments of its `_target_`.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+Node = dict[str, Any]
+
+
+def _key(default: Any, help: str) -> Any:
+    return field(default=default, metadata={"help": help})
+
+
+@dataclass
+class Grid:
+    """Learning rates, equally spaced in log space. An end left at None is the algorithm's own."""
+
+    min: float | None = None
+    max: float | None = None
+    num: int = 40
+
+
+@dataclass
+class Config:
+    # Groups. Each is a folder of conf/, and conf/config.yaml makes the default choice.
+    algo: Any = _key(None, "the algorithm")
+    env: Any = _key(None, "the environment")
+    reward: Any = _key(None, "zero-mean noise on each reward")
+    schedule: Any = _key(None, "how the step size decays")
+    lr_grid: Any = _key(None, "log-spaced learning rates; a null end is the algorithm's own")
+
+    m: int = _key(128, "number of quantiles, for the algorithms that have them")
+    lr: Any = _key(None, "a rate or a list such as [0.1,0.2], in place of the grid")
+    gamma: float = _key(0.9, "the discount")
+    seeds: int = _key(1000, "how many runs")
+    first_seed: int = _key(0, "the index of the first run")
+    updates: int = _key(1000, "per run; errors are kept at 0, 1, 2, 5, 10, 20, … and at the end")
+    distributions: bool = _key(False, "also store the first seed's quantiles, and sampled returns")
+
+    # These change no number.
+    engine: str = _key("auto", "numpy, numba, or auto, which takes numba if it is installed")
+    workers: int | None = _key(None, "cores to use; by default, all that the process may use")
+    out: str = _key("outputs", "the results folder")
+    force: bool = _key(False, "recompute a stored result, with all the seeds that it holds")
+    dry_run: bool = _key(False, "only list the jobs, with an estimate of time and disk")
+
+    # A preset's sweeps: each is a line of overrides, as they would follow `qtdexp -m`.
+    sweeps: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class TheoryConfig(Config):
+    tolerance: float | None = _key(
+        None, "also find the smallest power of two for m whose bias is within this"
+    )
+    simulate: bool = _key(False, "also run the simulation")

@@ -1,0 +1,79 @@
+"""Reads `key=value` arguments with Hydra's grammar, except that a path is taken as typed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from qtdexp.checks import InputError
+
+_PATH_KEYS = ("out", "path", "policy")
+_MAX_SWEEP = 100_000
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One value for a key. `text` is how it was written."""
+
+    key: str
+    value: Any
+    text: str
+    is_object: bool = False  # An MRP, Algorithm or Noise from Python, in place of a group's name.
+
+
+Axes = dict[str, list[Choice]]  # A sweep has a job for each combination of these.
+
+
+def quoted(text: str) -> str:
+    """Any text, as a value in Hydra's override grammar."""
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def axes(arguments: Sequence[str], multirun: bool) -> Axes:
+    parsed = (_parse(argument, multirun) for argument in arguments)
+    return {choices[0].key: choices for choices in parsed}
+
+
+def _parse(argument: str, multirun: bool) -> list[Choice]:
+    """The values that an argument gives its key: several, if it is a sweep."""
+    key, equals, text = argument.partition("=")
+    if key.startswith("~"):
+        raise InputError(f"{argument}: a key cannot be deleted; give it another value")
+    if not equals:
+        if argument in ("plot", "theory"):
+            raise InputError(f"{argument!r} is a command of its own: run qtdexp-{argument}")
+        raise InputError(f"{argument!r}: an argument must be key=value, as in algo=td")
+    key = key.lstrip("+")  # Whether a key exists is checked against the schema, + or not.
+
+    if key.rpartition(".")[2] in _PATH_KEYS and not text.startswith(("'", '"')):
+        several = multirun and key != "out" and not Path(text).exists()
+        return [Choice(key, path, path) for path in (text.split(",") if several else [text])]
+
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    try:
+        override = parser.parse_override(f"{key}={text}")
+        if not override.is_sweep_override():
+            return [Choice(key, override.value(), text)]
+        if not multirun:
+            as_list = f", or write a list as lr=[{text}]" if key == "lr" else ""
+            raise InputError(f"{argument}: add -m to sweep{as_list}")
+        choices = []
+        for item in override.sweep_string_iterator():
+            choices.append(Choice(key, parser.parse_override(f"{key}={item}").value(), item))
+            check_sweep_size(len(choices))
+    except HydraException as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{argument}: cannot be parsed ({reason}); put text in quotes") from None
+    if not choices:
+        raise InputError(f"{argument}: this sweep has no values")
+    return choices
+
+
+def check_sweep_size(jobs: int) -> None:
+    if jobs > _MAX_SWEEP:
+        raise InputError(f"a sweep must have at most {_MAX_SWEEP:,} jobs")

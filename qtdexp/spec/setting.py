@@ -1,0 +1,156 @@
+"""Identity: which results belong together, and what they are called."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any
+
+from qtdexp.spec import built_in
+from qtdexp.spec.config import Node
+
+GROUPS = ("env", "reward", "algo", "schedule")
+
+
+def short_hash(*things: object) -> str:
+    return hashlib.sha256(json.dumps(things, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def slug(text: str) -> str:
+    """Text that is safe in a file name."""
+    return re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:40]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A choice from a config group. The fingerprint stands for its code, or its MRP's content."""
+
+    name: str
+    target: str
+    params: Node
+    fingerprint: str
+
+    def to_config(self) -> Node:
+        return {
+            "name": self.name,
+            "_target_": self.target,
+            **self.params,
+            "_fingerprint_": self.fingerprint,
+        }
+
+    @classmethod
+    def from_config(cls, node: Node) -> "Part":
+        params = dict(node)
+        name, target = params.pop("name"), params.pop("_target_")
+        return cls(name, target, params, params.pop("_fingerprint_"))
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.name, self.params, self.fingerprint
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that determines the error of a given seed, at a given rate and number of updates."""
+
+    env: Part
+    reward: Part
+    algo: Part
+    schedule: Part
+    gamma: float
+    sampler_version: int
+
+    def to_config(self) -> Node:
+        parts = {group: getattr(self, group).to_config() for group in GROUPS}
+        return {**parts, "gamma": self.gamma, "sampler_version": self.sampler_version}
+
+    @classmethod
+    def from_config(cls, config: Node) -> "Setting":
+        env, reward, algo, schedule = (Part.from_config(config[group]) for group in GROUPS)
+        return cls(env, reward, algo, schedule, config["gamma"], config["sampler_version"])
+
+    @cached_property
+    def problem_id(self) -> str:
+        """Shared by settings whose seeds are paired. An MRP counts by content, not by path."""
+        env = self.env.name, self.env_seed, self.env.fingerprint
+        return short_hash(env, self.reward.key, self.gamma, self.sampler_version)
+
+    @cached_property
+    def id(self) -> str:
+        return short_hash(self.problem_id, self.algo.key, self.schedule.key)
+
+    def built_in(self, group: str) -> Any:
+        """The class or function of a built-in choice. None for a user's, which may be gone."""
+        part = getattr(self, group)
+        known = built_in.choices(group).get(part.name, {}).get("_target_") == part.target
+        return built_in.locate(part.target) if known else None
+
+    @property
+    def m(self) -> int:
+        """The number of quantiles, or 0 for an algorithm that has none."""
+        m = self.algo.params.get("m")
+        return m if isinstance(m, int) else 0
+
+    @property
+    def env_seed(self) -> int:
+        seed = self.env.params.get("seed")
+        return seed if isinstance(seed, int) else 0
+
+    @property
+    def scale(self) -> float:
+        return float(self.reward.params.get("scale", 0.0))
+
+    @property
+    def problem_stem(self) -> str:
+        return f"{slug(self.env.name)}-{slug(self.reward.name)}"
+
+    @property
+    def stem(self) -> str:
+        return f"{self.problem_stem}-{slug(self.algo.name)}{self.m or ''}"
+
+    @property
+    def method_label(self) -> str:
+        """As in "QTD(128)" or "QTD(32) kappa=1, harmonic power=1 delay=10"."""
+        name, params = self.algo.name, {k: v for k, v in self.algo.params.items() if k != "m"}
+        if algorithm := self.built_in("algo"):
+            params = {k: v for k, v in params.items() if (k, v) not in algorithm._unlabelled}
+            if name.upper() == algorithm.__name__:  # An acronym.
+                name = algorithm.__name__
+        label = _with_params(name + (f"({self.m})" if self.m else ""), params)
+        if self.schedule.name == "constant":
+            return label
+        return f"{label}, {_with_params(self.schedule.name, self.schedule.params)}"
+
+    @property
+    def problem_label(self) -> str:
+        env = {key: value for key, value in self.env.params.items() if value not in (None, {})}
+        if isinstance(env.get("path"), str):
+            env["path"] = PurePath(env["path"]).name
+        reward = self.reward.params if self.scale else {}
+        return (
+            f"{_with_params(self.env.name, env)}, {_with_params(self.reward.name, reward)}, "
+            f"gamma={self.gamma:.12g}"
+        )
+
+    def columns(self) -> Node:
+        """The columns that name this setting in a table."""
+        return {
+            "algo": self.algo.name,
+            "m": self.m,
+            "env": self.env.name,
+            "reward": self.reward.name,
+            "env_seed": self.env_seed,
+            "gamma": self.gamma,
+            "reward_scale": self.scale,
+            "schedule": self.schedule.name,
+            "method": self.method_label,
+            "problem": self.problem_id,
+            "setting": self.id,
+        }
+
+
+def _with_params(name: str, params: Node) -> str:
+    shown = (f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
+    return " ".join([name, *shown])

@@ -1,0 +1,150 @@
+"""Comparisons of methods, each at its best learning rate.
+
+Methods on one problem see the same trajectories, so the bootstrap resamples seeds once for both.
+It also picks the best rate anew in each resample, so an interval covers the luck of that choice.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from qtdexp._arrays import Floats, Ints
+
+RESAMPLES = 2000
+_HUGE = 1e300  # Stands in for an infinite error, which a weight of 0 would turn into NaN.
+
+
+@dataclass(frozen=True)
+class Block:
+    """Errors at one number of updates, with every seed run at every rate."""
+
+    seeds: Ints
+    rates: Floats
+    errors: Floats  # (seeds, rates)
+
+    def only(self, seeds: Ints) -> "Block":
+        keep = np.isin(self.seeds, seeds)
+        return Block(self.seeds[keep], self.rates, self.errors[keep])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def exact(cls, value: float) -> "Estimate":
+        return cls(value, value, value)
+
+    def __str__(self) -> str:
+        if not self.low < self.high:
+            return f"{self.value:.3g}"
+        return f"{self.value:.3g} [{self.low:.3g}, {self.high:.3g}]"
+
+
+# From the two methods' MSEs, (resamples, rates) each, to one number for each resample.
+Statistic = Callable[[Floats, Floats], Floats]
+
+
+def paired(first: Block, second: Block) -> tuple[Block, Block]:
+    shared = np.intersect1d(first.seeds, second.seeds)
+    return first.only(shared), second.only(shared)
+
+
+def interval(first: Block, second: Block, statistic: Statistic) -> Estimate:
+    """A percentile interval. The blocks must be paired. One seed gives no interval."""
+    values = statistic(_resampled_mse(first.errors), _resampled_mse(second.errors))
+    if len(first.seeds) < 2:
+        return Estimate(float(values[0]), np.nan, np.nan)
+    low, high = np.quantile(values[1:], [0.025, 0.975], method="nearest")
+    return Estimate(float(values[0]), float(low), float(high))
+
+
+def ratio(first: Block, second: Block) -> Estimate:
+    """The paper's measure: best-of-grid MSE over best-of-grid MSE."""
+    return interval(first, second, lambda a, b: divide(a.min(axis=1), b.min(axis=1)))
+
+
+def rate_ratio(first: Block, second: Block) -> Estimate:
+    """Best learning rate over best learning rate."""
+    return interval(
+        first, second, lambda a, b: first.rates[a.argmin(axis=1)] / second.rates[b.argmin(axis=1)]
+    )
+
+
+def overshoot_ratio(first: Block, second: Block, factor: float) -> Estimate:
+    """How much `factor` × the best rate, or the grid's top, multiplies the MSE: first over second.
+
+    Where either grid ends sooner, both overshoot by only as much as both can.
+    """
+    blocks = first, second
+    room = min(factor, *(b.rates[-1] / b.rates[b.errors.mean(axis=0).argmin()] for b in blocks))
+    if room == 1:
+        return Estimate(1.0, np.nan, np.nan)
+
+    def penalty(mse: Floats, rates: Floats) -> Floats:
+        wanted = np.log(room * rates[mse.argmin(axis=1)])
+        nearest = np.abs(wanted[:, None] - np.log(rates)).argmin(axis=1)
+        return divide(mse[np.arange(len(mse)), nearest], mse.min(axis=1))
+
+    return interval(
+        first, second, lambda a, b: divide(penalty(a, first.rates), penalty(b, second.rates))
+    )
+
+
+def grid_ratio(first: Block, second: Block) -> Estimate:
+    """How much the best MSE depends on which half of the grid is used: first over second."""
+
+    def sensitivity(mse: Floats) -> Floats:
+        halves = np.stack([mse[:, ::2].min(axis=1), mse[:, 1::2].min(axis=1)])
+        return divide(halves.max(axis=0), halves.min(axis=0))
+
+    return interval(first, second, lambda a, b: divide(sensitivity(a), sensitivity(b)))
+
+
+def ratio_of_ratios(above: tuple[Block, Block], below: tuple[Block, Block]) -> Estimate:
+    """One pair's `ratio` over another's. All four blocks must share their seeds."""
+    lower = divide(*(_resampled_mse(block.errors).min(axis=1) for block in below))
+    return interval(*above, lambda a, b: divide(divide(a.min(axis=1), b.min(axis=1)), lower))
+
+
+def held_out_mse(block: Block) -> float:
+    """Each half of the seeds is scored at the rate that is best on the other half."""
+    if len(block.seeds) < 2:
+        return np.nan
+    even, odd = block.errors[::2], block.errors[1::2]
+    scores = [mine[:, other.mean(axis=0).argmin()] for mine, other in ((even, odd), (odd, even))]
+    return float(np.concatenate(scores).mean())
+
+
+def best_median(block: Block) -> float:
+    return float(np.median(block.errors, axis=0).min())
+
+
+def divide(above: Floats | float, below: Floats | float) -> Floats:
+    """Two errors that are both 0, or both infinite, are alike."""
+    with np.errstate(all="ignore"):
+        return np.where(np.equal(above, below), 1.0, np.divide(above, below))
+
+
+def _resampled_mse(errors: Floats) -> Floats:
+    """(1 + RESAMPLES, rates). The first row is the sample itself."""
+    seeds, finite = len(errors), np.minimum(errors, _HUGE)
+    size = max(1, 2**22 // seeds)
+    parts = [
+        _weights(seeds, start, min(size, RESAMPLES - start)) @ finite
+        for start in range(0, RESAMPLES, size)
+    ]
+    mse = np.vstack([finite.mean(axis=0), *parts])
+    return np.where(mse >= _HUGE / (2 * seeds), np.inf, mse)
+
+
+@lru_cache(maxsize=4)
+def _weights(seeds: int, start: int, count: int) -> Floats:
+    rng = np.random.default_rng([seeds, start])
+    return rng.multinomial(seeds, np.full(seeds, 1 / seeds), size=count) / seeds
