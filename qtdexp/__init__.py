@@ -12,11 +12,12 @@ from qtdexp._version import __version__
 if TYPE_CHECKING:
     from qtdexp.algorithms.base import Algorithm, Step
     from qtdexp.api.estimation import estimate
+    from qtdexp.api.results import load_results
+    from qtdexp.api.running import run
     from qtdexp.mrp import MRP
     from qtdexp.noise.base import Noise
-    from qtdexp.store.merge import load_results
 
-__all__ = ["MRP", "Algorithm", "Noise", "Step", "__version__", "estimate", "load_results"]
+__all__ = ["MRP", "Algorithm", "Noise", "Step", "__version__", "estimate", "load_results", "run"]
 
 _HOMES = {
     "Algorithm": "algorithms.base",
@@ -24,7 +25,8 @@ _HOMES = {
     "Noise": "noise.base",
     "Step": "algorithms.base",
     "estimate": "api.estimation",
-    "load_results": "store.merge",
+    "load_results": "api.results",
+    "run": "api.running",
 }
 
 

@@ -72,7 +72,7 @@ class MRP:
         """State x owns the transitions from offsets[x] up to offsets[x + 1]."""
         return np.searchsorted(self.state, np.arange(self.n_states + 1))
 
-    @cached_property
+    @property
     def digest(self) -> str:
         """A hash of the content, noise aside."""
         digest = hashlib.sha256(repr(self.names.tolist()).encode())

@@ -1,6 +1,6 @@
-"""Copies figures and tables from `qtdexp-plot` into docs/.
+"""Copies the keys, and figures and tables from `qtdexp-plot`, into docs/.
 
-python scripts/refresh_docs.py PAPER BASELINES
+python scripts/refresh_docs.py [PAPER BASELINES]
 
 PAPER is the figures folder for experiment=paper, draws and theory; BASELINES is that for
 experiment=baselines. A table goes between `<!-- name -->` and `<!-- end -->`.
@@ -14,6 +14,8 @@ from pathlib import Path
 import pandas as pd
 from PIL import Image
 
+from qtdexp.cli import keys
+from qtdexp.spec.config import Config
 from qtdexp.stats.bootstrap import Estimate
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -22,9 +24,13 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 def fill(page: str, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     titles = list(header)
     lines = (f"| {' | '.join(map(str, row))} |" for row in (titles, ["---"] * len(titles), *rows))
-    table = "\n".join([f"<!-- {name} -->", *lines, "<!-- end -->"])
+    replace(page, name, lines)
+
+
+def replace(page: str, name: str, lines: Iterable[str]) -> None:
+    part = "\n".join([f"<!-- {name} -->", *lines, "<!-- end -->"])
     text = (DOCS / page).read_text(encoding="utf-8")
-    text = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _: table, text, flags=re.DOTALL)
+    text = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _: part, text, flags=re.DOTALL)
     (DOCS / page).write_text(text, encoding="utf-8")
 
 
@@ -85,4 +91,6 @@ def main(paper: Path, baselines: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    replace("running.md", "keys", ["```", keys.as_help(Config), "```"])
+    if sys.argv[1:]:
+        main(*map(Path, sys.argv[1:]))

@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+import qtdexp
 from qtdexp.cli import plot, run, theory
 
 DATA = Path(__file__).parent / "data"
@@ -83,3 +84,9 @@ def table(out, name):
 def assert_same_result(first, second):
     for name in ("errors", "summary", "values"):
         pd.testing.assert_frame_equal(table(first, name), table(second, name), check_exact=True)
+
+
+def assert_same_summaries(first, second):
+    """However the runs were split over results."""
+    tables = (qtdexp.load_results(out).drop(columns="folders") for out in (first, second))
+    pd.testing.assert_frame_equal(*tables)

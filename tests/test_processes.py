@@ -8,7 +8,16 @@ import sys
 import pandas as pd
 import psutil
 import pytest
-from support import assert_same_result, command, folders, start, succeed, table, wait_until
+from support import (
+    assert_same_result,
+    assert_same_summaries,
+    command,
+    folders,
+    start,
+    succeed,
+    table,
+    wait_until,
+)
 
 import qtdexp
 
@@ -178,9 +187,7 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
     assert "all 6 jobs are done" in succeed("qtdexp", *job, *split, f"out={out}").stdout
     assert len(list(out.glob("logs/*/[0-9]/"))) == 2  # As many processes as cores, not as jobs.
     run(*job, "seeds=9", out=tmp_path / "serial")
-    pd.testing.assert_frame_equal(
-        qtdexp.load_results(out), qtdexp.load_results(tmp_path / "serial")
-    )
+    assert_same_summaries(out, tmp_path / "serial")
 
 
 def test_code_edited_while_a_job_waits_is_not_run_under_its_old_name(plugins, out):

@@ -1,6 +1,8 @@
 """The runner from the command line to the numbers on disk."""
 
+import inspect
 import os
+import shutil
 import sys
 from dataclasses import fields
 
@@ -8,13 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import DATA, assert_same_result, command, folders, plain_loop, succeed, table
+from support import DATA, ROOT, assert_same_result, command, folders, plain_loop, succeed, table
 
 import qtdexp
 from qtdexp.cli import keys
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.t2 import StudentT2
-from qtdexp.spec import compose
+from qtdexp.spec import built_in, compose
 from qtdexp.spec.config import Config
 from qtdexp.trajectories import Trajectories
 
@@ -144,6 +146,34 @@ def test_help_and_version():
     names = {field.name for field in fields(Config)} - {"sweeps"}
     assert "examples:" in text and all(f"{key}=" in text for key in names)
     assert succeed("qtdexp", "--version").stdout == f"qtdexp {qtdexp.__version__}\n"
+
+
+def test_the_docs_list_the_keys_as_they_are():
+    assert keys.as_help(Config) in (ROOT / "docs" / "running.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("group", ["algo", "env", "reward"])
+def test_a_yaml_repeats_the_defaults_of_its_code(group):
+    for name, factory in built_in.factories(group).items():
+        for key, parameter in inspect.signature(factory).parameters.items():
+            written = built_in.choices(group)[name].get(key, parameter.default)
+            if parameter.default not in (parameter.empty, None) and written != "${m}":
+                assert written == parameter.default, (name, key)
+
+
+def test_a_new_built_in_needs_no_list_and_yields_to_a_users_file(run, out, tmp_path, monkeypatch):
+    conf = shutil.copytree(built_in.CONF, tmp_path / "conf")
+    (conf / "algo" / "new.yaml").write_text("_target_: qtdexp.algorithms.td.TD")
+    for module in (built_in, compose):
+        monkeypatch.setattr(module, "CONF", conf)
+    monkeypatch.setattr(built_in, "choices", built_in.choices.__wrapped__)
+    assert "new, " in keys.as_help(Config)
+    assert qtdexp.estimate([0], [2], [0], "new", lr=0.25).values == [0.5]
+
+    (tmp_path / "mine" / "algo").mkdir(parents=True)
+    (tmp_path / "mine" / "algo" / "new.yaml").write_text("_target_: qtdexp.algorithms.ctd.CTD")
+    (tmp_path / "mine" / "config.yaml").write_text("of: another program")
+    assert "new atoms=51" in run("-cd", tmp_path / "mine", "algo=new")
 
 
 def test_without_numba(out):

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, assert_same_result, folders, table
+from support import DATA, assert_same_result, assert_same_summaries, folders, table
 
 import qtdexp
 from qtdexp.runner import batch
@@ -80,7 +80,8 @@ def test_readers_merge_parts_and_count_no_seed_twice(run, out, tmp_path):
     run("reward=t2", "lr=[0.1,1]", "updates=10")
     shutil.copytree(folders(out)[0], out / "a" / "copy")
     run("reward=t2", "lr=[0.1,1]", "seeds=10", out=tmp_path / "whole")
-    pd.testing.assert_frame_equal(qtdexp.load_results(out), qtdexp.load_results(tmp_path / "whole"))
+    assert_same_summaries(out, tmp_path / "whole")
+    assert set(qtdexp.load_results(out).folders[0].split()) == {path.name for path in folders(out)}
 
 
 def test_readers_keep_settings_apart(run, out):

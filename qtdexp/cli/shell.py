@@ -57,6 +57,7 @@ def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
     signal.signal(signal.SIGTERM, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # joblib's, after Ctrl-C.
     warnings.formatwarning = _plain_warning
     try:
         sys.exit(command())

@@ -118,9 +118,8 @@ class Comparison:
             for runs, label in self.labels.items():
                 if updates in {runs.horizon} | ({UPDATES, self.updates} & set(runs.swept)):
                     names = {"problem": self.title, "method": label, "updates": updates}
-                    folders = " ".join(result.folder.name for result in runs.results)
                     scores = {**_scores(runs, updates), **self._over_baseline(runs, updates)}
-                    yield {**names, **scores, "figure": self.name, "folders": folders}
+                    yield {**names, **scores, "figure": self.name, "folders": runs.folders}
 
     def _over_baseline(self, runs: Runs, updates: int) -> dict[str, float]:
         found = [np.nan] * 5

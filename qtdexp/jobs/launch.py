@@ -27,8 +27,10 @@ from qtdexp.jobs.job import Job, Outcome
 from qtdexp.runner import machine
 from qtdexp.runner.complete import Session
 from qtdexp.runner.pool import Pool
-from qtdexp.spec import compose, overrides, user_code
+from qtdexp.spec import compose, overrides, pickling, user_code
 from qtdexp.store.slot import write_atomically
+
+_STOP = "stop"  # The file that tells the processes on this machine to end.
 
 
 def wanted(composer: compose.Composer) -> bool:
@@ -49,7 +51,7 @@ class _Task:
     def __call__(self, _: DictConfig) -> None:
         if self.leader is not None and self.leader != os.getpid():
             signal.signal(signal.SIGINT, signal.SIG_IGN)
-            machine.exit_with(self.leader)
+            machine.exit_with(self.leader, or_file=self.folder / _STOP)
         with user_code.importable(self.code_folders), Pool(isolate=self.leader is not None) as pool:
             for index in self.shares[HydraConfig.get().job.num]:
                 job: Job = pickle.loads((self.folder / f"{index}.job").read_bytes())
@@ -76,7 +78,7 @@ def launch(
     folder = (first.slot.out / "logs" / name).resolve()
     folder.mkdir(parents=True)
     for index, job in jobs.items():
-        (folder / f"{index}.job").write_bytes(pickle.dumps(job))
+        (folder / f"{index}.job").write_bytes(pickling.dumps(job))
 
     if config.hydra.runtime.choices["hydra/launcher"] == "submitit_slurm":
         task = _Task(folder, [[k] for k in jobs], None, None, composer.code_folders, command)
@@ -95,8 +97,12 @@ def launch(
         _hand_over(config, task)
     except Exception as error:  # The launcher's own failure, or a process that was killed.
         reason = one_line(error)[:300]
-    over.set()
-    watcher.join()
+    except KeyboardInterrupt:
+        (folder / _STOP).touch()
+        raise
+    finally:
+        over.set()
+        watcher.join()
     for index in jobs:
         if index not in seen:
             finish(index, Outcome(failure=f"not seen to finish: {reason} (logs: {folder})"))
@@ -109,9 +115,8 @@ def _hand_over(config: DictConfig, task: _Task) -> None:
     with read_write(config):
         OmegaConf.update(config, "hydra.sweep.dir", str(task.folder))
         config.hydra.overrides.hydra.append(f"hydra.sweep.dir={location}")
-        if "n_jobs" in config.hydra.launcher:
-            config.hydra.launcher.n_jobs = len(task.shares)
-    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # Its noise after Ctrl-C.
+        if "n_jobs" in config.hydra.launcher:  # With 1, joblib would use the caller's process.
+            config.hydra.launcher.n_jobs = max(2, len(task.shares))
     context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config))
     launcher = Plugins.instance().instantiate_launcher(
         hydra_context=context, task_function=task, config=config

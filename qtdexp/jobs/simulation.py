@@ -15,6 +15,7 @@ from qtdexp.spec.setting import short_hash
 from qtdexp.spec.simulation import Simulation
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
+from qtdexp.store.folder import Result
 
 _PACES: dict[str, float] = {}  # Measured seconds an update, by kind of work.
 
@@ -83,6 +84,11 @@ class SimulationJob(Job):
             record=record,
         )
         return self._findings(errors[..., -1])
+
+    def results(self) -> list[Result]:
+        """What is stored for this job, less any seeds beyond its own."""
+        stored = self.slot.stored()
+        return [runs.first_seeds(stored, len(self.simulation.seeds))] if stored else []
 
     def _findings(self, errors: Floats) -> Outcome:
         simulation, rates = self.simulation, self.simulation.method.rates

@@ -5,7 +5,7 @@ import pandas as pd
 from qtdexp import checks
 from qtdexp.jobs.job import Job, Outcome
 from qtdexp.jobs.simulation import SimulationJob
-from qtdexp.runner.complete import Session
+from qtdexp.runner.complete import SKIPPED, Session
 from qtdexp.spec.components import Spec
 from qtdexp.spec.config import TheoryConfig
 from qtdexp.store.folder import Result, open_result
@@ -39,7 +39,7 @@ class TheoryJob(Job):
     def run(self, session: Session) -> Outcome:
         with self.slot.visit(lambda _: not self.force, session.say) as result:
             if result and not self.force:
-                session.say(f"already done, so skipped: {self.slot.name}")
+                session.say(f"{SKIPPED}: {self.slot.name}")
             else:
                 config = {
                     "kind": analysis.KIND,

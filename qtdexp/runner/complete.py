@@ -18,6 +18,8 @@ from qtdexp.store import runs
 from qtdexp.store.folder import Columns, Result
 from qtdexp.store.slot import Slot
 
+SKIPPED = "already done, so skipped"
+
 
 @dataclass(frozen=True)
 class Session:
@@ -42,7 +44,7 @@ def complete(
         held = len(runs.seeds_of(stored)) if stored else 0
         if stored and suffices(stored):
             more = f" (it holds {held:,} seeds)" if held > wanted else ""
-            session.say(f"already done, so skipped: {slot.name}{more}")
+            session.say(f"{SKIPPED}: {slot.name}{more}")
             return runs.errors_of(stored)[:wanted]
         if force:
             slot.start_afresh()

@@ -32,13 +32,15 @@ def memory() -> int:
     return int(min(limits))
 
 
-def exit_with(pid: int) -> None:
-    """End this process as soon as that one has ended, even by SIGKILL."""
+def exit_with(pid: int, or_file: Path | None = None) -> None:
+    """End this process as soon as that one has ended, even by SIGKILL, or the file exists."""
 
     def watch() -> None:
         with suppress(psutil.Error):
             leader = psutil.Process(pid)
             while leader.is_running() and leader.status() != psutil.STATUS_ZOMBIE:
+                if or_file is not None and or_file.exists():
+                    break
                 time.sleep(0.2)
         os._exit(1)
 

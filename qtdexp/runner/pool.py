@@ -2,14 +2,18 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from types import ModuleType
 from typing import Any, TypeVar
 
 from qtdexp.runner import machine
+from qtdexp.spec import pickling
 
 T = TypeVar("T")
 Report = Callable[[int], None]
@@ -46,14 +50,15 @@ class Pool:
             yield from (task(batch, report) for batch in batches)
             return
         workers = min(workers, max(len(batches), self._size))
-        executor = self._start(workers)
+        executor, pickled = self._start(workers), pickling.dumps(task)
         waiting, told = deque(batches), self._counter.value
         running: deque[Future[T]] = deque()
         try:
             while waiting or running:
                 # A short queue bounds the finished work that waits, unsaved, for an earlier batch.
                 while waiting and len(running) < 2 * workers + 1:
-                    running.append(executor.submit(task, waiting.popleft(), _count))
+                    with _main_hidden():  # Processes start on demand.
+                        running.append(executor.submit(_work, pickled, waiting.popleft()))
                 finished = wait([running[0]], timeout=0.1).done
                 count = self._counter.get_obj().value  # No lock: a killed worker may hold it.
                 report(count - told)
@@ -68,7 +73,7 @@ class Pool:
 
     def close(self) -> None:
         if self._executor is not None:
-            for process in multiprocessing.active_children():
+            for process in list(self._executor._processes.values()):  # No public name before 3.14.
                 process.kill()
             self._executor.shutdown(cancel_futures=True)
             self._executor, self._size = None, 0
@@ -76,12 +81,34 @@ class Pool:
     def _start(self, workers: int) -> ProcessPoolExecutor:
         if self._executor is None or self._size != workers:
             self.close()
-            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+            context = multiprocessing.get_context(_start_method())
             self._counter, self._size = context.Value("q", 0), workers
             self._executor = ProcessPoolExecutor(
                 workers, context, _become_worker, (os.getpid(), self._counter)
             )
         return self._executor
+
+
+def _start_method() -> str:
+    """The caller's choice, if any. Forking saves a second of imports, but only Linux is safe."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return "spawn" if sys.platform != "linux" or chosen in ("spawn", "forkserver") else "fork"
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned process would run the caller's script again. It is sent all that it needs."""
+    main = sys.modules["__main__"]
+    if _start_method() == "spawn":
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _work(task: bytes, batch: range) -> Any:
+    return pickle.loads(task)(batch, _count)
 
 
 def _become_worker(parent: int, counter: Any) -> None:

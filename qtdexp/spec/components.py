@@ -16,6 +16,7 @@ from qtdexp.schedules import Schedule
 from qtdexp.spec import built_in
 from qtdexp.spec.config import Config, Node
 from qtdexp.spec.fingerprint import code_fingerprint
+from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import Part, Setting
 
 KINDS: dict[str, type] = {"algo": Algorithm, "reward": Noise, "schedule": Schedule, "env": MRP}
@@ -36,11 +37,10 @@ class Spec:
         """In a process that starts late, as from a queue: is the code still what was checked?"""
         built = {"algo": self.algorithm, "reward": self.mrp.noise, "schedule": self.schedule}
         for group, component in built.items():
-            part, from_file = (
-                getattr(self.setting, group),
-                isinstance(getattr(self.config, group), dict),
-            )
-            if from_file and code_fingerprint(component, part.target) != part.fingerprint:
+            if isinstance(getattr(self.config, group), Given):  # Its code came along with it.
+                continue
+            part = getattr(self.setting, group)
+            if code_fingerprint(component, part.target) != part.fingerprint:
                 raise InputError(f"{part.target} was edited after this job was submitted")
 
 
@@ -61,6 +61,8 @@ class Builder:
         return Spec(config, label or setting.stem, setting, mrp.with_noise(noise), algorithm, steps)
 
     def _component(self, group: str, node: Any, **offered: Any) -> tuple[Any, Part]:
+        if isinstance(node, Given):
+            return node.component, node.part
         key = json.dumps([group, node, offered], sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build(group, node, offered)

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import hydra
 import yaml
@@ -50,6 +50,15 @@ _RESERVED = {
 _Picked = tuple[tuple[str, str], ...]  # A name for each of some groups.
 
 
+class _Composed(NamedTuple):
+    whole: DictConfig  # With Hydra's own node.
+    node: Node  # A job's keys, with their interpolations unresolved.
+
+
+# Composing is most of a small job's time, and conf/ does not change while we run.
+_BUILT_IN: dict[type[Config], dict[_Picked, _Composed]] = {}
+
+
 @contextmanager
 def composer(
     schema: type[Config], config_dir: str | None, arguments: list[str]
@@ -66,8 +75,8 @@ class Composer:
         self._schema = schema
         self._for_hydra = [a for a in arguments if a.lstrip("+~").startswith(("hydra.", "hydra/"))]
         self._arguments = [a for a in arguments if a not in self._for_hydra]
-        self._composed: dict[_Picked, DictConfig] = {}
-        self._plain: dict[_Picked, Node] = {}
+        plain = folder is None and not self._for_hydra
+        self._composed = _BUILT_IN.setdefault(schema, {}) if plain else {}
         self._folders = [CONF]
         self.code_folders: list[Path] = []
         if folder is not None:
@@ -109,10 +118,10 @@ class Composer:
 
     def hydra_config(self) -> DictConfig:
         """A whole config with Hydra's own node, for a launcher."""
-        return next(iter(self._composed.values()))
+        return next(iter(self._composed.values())).whole
 
     def _sweeps(self, preset: Choice) -> list[Axes]:
-        config = self._compose(self._picked([preset]))
+        config = self._compose(self._picked([preset])).whole
         lines = [shlex.split(line) for line in config.sweeps.values()]
         if params := config.hydra.sweeper.params:
             lines.append([f"{key}={value}" for key, value in params.items()])
@@ -133,7 +142,7 @@ class Composer:
                 raise InputError(f"{error}{own}") from None
         return tuple(sorted(picked))
 
-    def _compose(self, picked: _Picked) -> DictConfig:
+    def _compose(self, picked: _Picked) -> _Composed:
         if picked not in self._composed:
             arguments = [f"{group}={name}" for group, name in picked]
             try:
@@ -148,7 +157,6 @@ class Composer:
                 if "Key 'experiment'" in reason or "Cannot merge DictConfig" in reason:
                     reason = _PRESET
                 raise InputError(f"{' '.join(arguments) or 'config'}: {reason}") from None
-            self._composed[picked] = config
             plain: Any = OmegaConf.to_container(config)
             names = plain.pop("hydra")["runtime"]["choices"]
             if not all(isinstance(plain[group] or {}, dict) for group in _NODES):
@@ -156,20 +164,19 @@ class Composer:
             for group in setting.GROUPS:
                 plain[group] = {**(plain[group] or {}), "name": names[group]}
             plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
-            self._plain[picked] = {**plain, "sweeps": {}}
+            self._composed[picked] = _Composed(config, {**plain, "sweeps": {}})
         return self._composed[picked]
 
     def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
         """The job's config, and a refusal for each key that it does not have."""
-        picked = self._picked(choices)
-        self._compose(picked)
+        composed = self._compose(self._picked(choices)).node
         objects = {choice.key: choice.value for choice in choices if choice.is_object}
-        config, unknown = OmegaConf.create(self._plain[picked]), {}
+        config, unknown = OmegaConf.create(composed), {}
         try:
             for choice in (choice for choice in choices if choice.key not in _GROUPS):
                 if (group := choice.key.partition(".")[0]) in objects:
                     unknown[choice.key] = f"{choice.key}: {group} is an object, so set this on it"
-                elif refusal := self._refusal(choice, self._plain[picked]):
+                elif refusal := self._refusal(choice, composed):
                     unknown[choice.key] = refusal
                 else:
                     OmegaConf.update(config, choice.key, choice.value, force_add=True)

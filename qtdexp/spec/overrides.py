@@ -11,6 +11,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from qtdexp.checks import InputError
+from qtdexp.spec.objects import Given
 
 _PATH_KEYS = ("out", "path", "policy")
 _MAX_SWEEP = 100_000
@@ -23,7 +24,10 @@ class Choice:
     key: str
     value: Any
     text: str
-    is_object: bool = False  # An MRP, Algorithm or Noise from Python, in place of a group's name.
+
+    @property
+    def is_object(self) -> bool:
+        return isinstance(self.value, Given)
 
 
 Axes = dict[str, list[Choice]]  # A sweep has a job for each combination of these.

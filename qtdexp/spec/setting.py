@@ -118,10 +118,10 @@ class Setting:
             params = {k: v for k, v in params.items() if (k, v) not in algorithm._unlabelled}
             if name.upper() == algorithm.__name__:  # An acronym.
                 name = algorithm.__name__
-        label = _with_params(name + (f"({self.m})" if self.m else ""), params)
+        label = with_params(name + (f"({self.m})" if self.m else ""), params)
         if self.schedule.name == "constant":
             return label
-        return f"{label}, {_with_params(self.schedule.name, self.schedule.params)}"
+        return f"{label}, {with_params(self.schedule.name, self.schedule.params)}"
 
     @property
     def problem_label(self) -> str:
@@ -130,9 +130,13 @@ class Setting:
             env["path"] = PurePath(env["path"]).name
         reward = self.reward.params if self.scale else {}
         return (
-            f"{_with_params(self.env.name, env)}, {_with_params(self.reward.name, reward)}, "
+            f"{with_params(self.env.name, env)}, {with_params(self.reward.name, reward)}, "
             f"gamma={self.gamma:.12g}"
         )
+
+    def dotted_keys(self) -> Node:
+        """Each component's settings under its key, as in {"algo.kappa": 1.0}."""
+        return _flattened({group: getattr(self, group).params for group in GROUPS})
 
     def columns(self) -> Node:
         """The columns that name this setting in a table."""
@@ -151,6 +155,16 @@ class Setting:
         }
 
 
-def _with_params(name: str, params: Node) -> str:
+def _flattened(node: Node) -> Node:
+    flat = {}
+    for key, value in node.items():
+        if isinstance(value, dict):
+            flat.update({f"{key}.{inner}": v for inner, v in _flattened(value).items()})
+        elif value is not None:
+            flat[key] = str(value) if isinstance(value, list) else value
+    return flat
+
+
+def with_params(name: str, params: Node) -> str:
     shown = (f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
     return " ".join([name, *shown])

@@ -1,6 +1,5 @@
 """Merges the results that share a setting, so that each run counts once."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
@@ -9,13 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.spec.setting import Setting
 from qtdexp.stats.bootstrap import Block
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
-from qtdexp.store.folder import CONFIG, Result, find_results
+from qtdexp.store.folder import CONFIG, Result
 
 
 class Runs:
@@ -28,6 +26,10 @@ class Runs:
         self.seeds: Ints = np.unique(np.concatenate([runs.seeds_of(r) for r in results]))
         self.rates: Floats = np.unique(np.concatenate([r.config["rates"] for r in results]))
         self.checkpoints: list[int] = sorted({t for r in results for t in r.config["checkpoints"]})
+
+    @property
+    def folders(self) -> str:
+        return " ".join(dict.fromkeys(result.folder.name for result in self.results))
 
     @property
     def heavy_tailed(self) -> bool:
@@ -51,7 +53,7 @@ class Runs:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The columns of summary.parquet."""
-        if len(self.results) == 1:
+        if len(self.results) == 1 and not self.results[0].config.get(runs.CUT):
             return pd.DataFrame(self.results[0].read("summary"))
         cells = runs.product(lr=self.rates, updates=self.checkpoints)
         statistics = summarise(self.errors.reshape(len(self.seeds), -1), self.threshold)
@@ -104,18 +106,11 @@ def merge(results: Iterable[Result]) -> list[Runs]:
     return [Runs(group) for group in groups.values()]
 
 
-def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Every summary below `path`, with a row per setting, learning rate and checkpoint.
-
-    Results of one setting are merged, and no seed counts twice. A damaged result, or one from a
-    newer format, is skipped with a warning that names it.
-
-    Raises:
-        ValueError: if the path does not exist, or holds no readable results.
-    """
-    if not isinstance(path, str | os.PathLike):
-        checks.refuse("path", path, "a str or a Path")
-    merged = merge(find_results([path]))
-    if not merged:
-        raise checks.InputError(f"no simulation results under {path}")
-    return pd.concat([group.summary for group in merged], ignore_index=True)
+def results_table(merged: list[Runs]) -> pd.DataFrame:
+    """The summaries, with a column for each setting of a component, and the folders' names."""
+    tables = [
+        runs.summary.assign(**runs.setting.dotted_keys(), folders=runs.folders) for runs in merged
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    dotted = sorted(column for column in table.columns if "." in column)
+    return table[[*merged[0].summary, *dotted, "folders"]]

@@ -9,6 +9,7 @@ from qtdexp.spec.setting import Setting
 from qtdexp.store.folder import Columns, Result
 
 KIND = "runs"
+CUT = "cut"  # Marks, in memory, a result that is read as if it had fewer seeds.
 
 
 def product(**axes: Array | range | list[int]) -> dict[str, Array]:
@@ -38,7 +39,13 @@ def seeds_of(result: Result) -> range:
     return range(first, first + result.config["seeds"])
 
 
+def first_seeds(result: Result, count: int) -> Result:
+    if count >= result.config["seeds"]:
+        return result
+    return Result(result.folder, {**result.config, "seeds": count, CUT: True})
+
+
 def errors_of(result: Result) -> Floats:
     """(seeds, rates, checkpoints)."""
     shape = -1, len(result.config["rates"]), len(result.config["checkpoints"])
-    return result.read("errors", ["error"])["error"].reshape(shape)
+    return result.read("errors", ["error"])["error"].reshape(shape)[: result.config["seeds"]]

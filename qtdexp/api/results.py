@@ -1,0 +1,26 @@
+"""Stored results, for Python."""
+
+import os
+
+import pandas as pd
+
+from qtdexp import checks
+from qtdexp.store.folder import find_results
+from qtdexp.store.merge import merge, results_table
+
+
+def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Every summary below `path`, with a row per setting, learning rate and checkpoint.
+
+    Results of one setting are merged, and no seed counts twice. A damaged result, or one from a
+    newer format, is skipped with a warning that names it.
+
+    Raises:
+        ValueError: if the path does not exist, or holds no readable results.
+    """
+    if not isinstance(path, str | os.PathLike):
+        checks.refuse("path", path, "a str or a Path")
+    merged = merge(find_results([path]))
+    if not merged:
+        raise checks.InputError(f"no simulation results under {path}")
+    return results_table(merged)

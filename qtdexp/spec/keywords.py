@@ -1,0 +1,52 @@
+"""Reads the keywords of `qtdexp.run`, as `overrides` reads the command's arguments."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp.checks import InputError
+from qtdexp.spec import objects
+from qtdexp.spec.components import KINDS
+from qtdexp.spec.overrides import Axes, Choice
+from qtdexp.spec.setting import with_params
+
+
+def axes(keywords: Mapping[str, Any]) -> Axes:
+    """A sequence sweeps, except that `lr` takes one as its rates."""
+    found = {}
+    for key, given in keywords.items():
+        value = _plain(given)
+        values = value if isinstance(value, list) and key != "lr" else [value]
+        if not values:
+            raise InputError(f"{key}=[]: this sweep has no values")
+        found[key] = [_choice(key, one) for one in values]
+    return found
+
+
+def _choice(key: str, value: Any) -> Choice:
+    if key in KINDS and not isinstance(value, str):
+        if isinstance(value, type):
+            checks.refuse(key, value, f"an instance, as in {value.__name__}()")
+        if not isinstance(value, KINDS[key]):
+            checks.refuse(key, value, f"a name, or a qtdexp.{KINDS[key].__name__}")
+        given = objects.given(key, value)
+        return Choice(key, given, f"<{with_params(given.part.name, given.part.params)}>")
+    if not isinstance(value, bool | int | float | str | list | dict | None):
+        checks.refuse(key, value, "a number, text, true or false, or a list of them")
+    return Choice(key, value, str(value))
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types, in place of numpy's and the like."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic) or hasattr(value, "__array__"):
+        return _plain_items(np.asarray(value).tolist())
+    return _plain_items(value)
+
+
+def _plain_items(value: Any) -> Any:
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
