@@ -81,7 +81,10 @@ def test_readers_merge_parts_and_count_no_seed_twice(run, out, tmp_path):
     shutil.copytree(folders(out)[0], out / "a" / "copy")
     run("reward=t2", "lr=[0.1,1]", "seeds=10", out=tmp_path / "whole")
     assert_same_summaries(out, tmp_path / "whole")
-    assert set(qtdexp.load_results(out).folders[0].split()) == {path.name for path in folders(out)}
+    assert set(qtdexp.load_results(out).folders[0].split()) == {
+        "copy",
+        *(path.name for path in folders(out)),
+    }
 
 
 def test_readers_keep_settings_apart(run, out):
