@@ -11,21 +11,35 @@ from qtdexp._version import __version__
 
 if TYPE_CHECKING:
     from qtdexp.algorithms.base import Algorithm, Step
+    from qtdexp.api.comparing import compare, plot
     from qtdexp.api.estimation import estimate
     from qtdexp.api.results import load_results
     from qtdexp.api.running import run
     from qtdexp.mrp import MRP
     from qtdexp.noise.base import Noise
 
-__all__ = ["MRP", "Algorithm", "Noise", "Step", "__version__", "estimate", "load_results", "run"]
+__all__ = [
+    "MRP",
+    "Algorithm",
+    "Noise",
+    "Step",
+    "__version__",
+    "compare",
+    "estimate",
+    "load_results",
+    "plot",
+    "run",
+]
 
 _HOMES = {
     "Algorithm": "algorithms.base",
     "MRP": "mrp",
     "Noise": "noise.base",
     "Step": "algorithms.base",
+    "compare": "api.comparing",
     "estimate": "api.estimation",
     "load_results": "api.results",
+    "plot": "api.comparing",
     "run": "api.running",
 }
 

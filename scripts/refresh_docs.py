@@ -15,6 +15,7 @@ import pandas as pd
 from PIL import Image
 
 from qtdexp.cli import keys
+from qtdexp.comparison.ratio import EDGE
 from qtdexp.spec.config import Config
 from qtdexp.stats.bootstrap import Estimate
 
@@ -38,6 +39,10 @@ def interval(*ends: float) -> str:
     return str(Estimate(*ends))
 
 
+def marked(text: str, at_edge: bool) -> str:
+    return text + EDGE if at_edge else text
+
+
 def main(paper: Path, baselines: Path) -> None:
     (DOCS / "figures").mkdir(exist_ok=True)
     for pattern in ("fig??.png", "draws.png", "theory_*.png"):
@@ -49,7 +54,10 @@ def main(paper: Path, baselines: Path) -> None:
         (
             row["source"],
             row["claim"],
-            row["verdict"] if row["verdict"] == "holds" else f"**{row['verdict']}**",
+            marked(
+                row["verdict"] if row["verdict"] == "holds" else f"**{row['verdict']}**",
+                row["at_edge"],
+            ),
             f"{interval(row['value'], row['low'], row['high'])} ({row['deciding_case']})",
             f"{row['rule']}; met in {row['passes']}",
         )
@@ -62,9 +70,14 @@ def main(paper: Path, baselines: Path) -> None:
     draws = [
         (
             row["problem"],
-            f"{row['least_ratio']:.3g} to {row['greatest_ratio']:.3g}",
+            marked(
+                f"{row['least_ratio']:.3g} to {row['greatest_ratio']:.3g}", row["draws_at_edge"]
+            ),
             f"{row['wins_value']:.0%} [{row['wins_low']:.0%}, {row['wins_high']:.0%}]",
-            interval(row["pooled_value"], row["pooled_low"], row["pooled_high"]),
+            marked(
+                interval(row["pooled_value"], row["pooled_low"], row["pooled_high"]),
+                row["pooled_at_edge"],
+            ),
             f"{row['pooled_by_median']:.3g}",
         )
         for row in pd.read_csv(paper / "draws.csv").to_dict("records")
@@ -83,6 +96,7 @@ def main(paper: Path, baselines: Path) -> None:
     methods["cell"] = methods.ratio_to_td.map("{:.3g}".format).where(
         clear, methods.ratio_to_td.map("({:.3g})".format)
     )
+    methods["cell"] = list(map(marked, methods.cell, methods.ratio_at_edge))
     methods["by_median"] = methods.median_ratio.map("{:.3g}".format)
     heavy = methods[methods.problem.str.endswith("t2")]
     for name, rows, column in (("baselines", methods, "cell"), ("medians", heavy, "by_median")):

@@ -52,7 +52,14 @@ def run(call, out):
     """The same for `qtdexp` on a small job."""
 
     def run(*arguments, out=out):
-        small = ["seeds=4", "updates=50", "lr_grid.num=3", "workers=1", f"out={out}"]
+        small = [
+            "seeds=4",
+            "updates=50",
+            "lr_grid.num=3",
+            "extend=false",
+            "workers=1",
+            f"out={out}",
+        ]
         return call("qtdexp", *small, *arguments)
 
     return run

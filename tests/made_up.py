@@ -23,7 +23,8 @@ def errors(env, reward, scale, algo, m, draw=0, *, seeds, rates, updates):
     age = np.maximum(updates, 1) / 1000
     luck = np.where(np.asarray(seeds) % 4 == 3, 5.0 if algo == "td" else 3.0, 1.0)
     mistuning = 1 + np.log(np.asarray(rates)[:, None] / (best * age**-0.25)) ** 2
-    return level(env, reward, scale, algo, m, draw) * luck[:, None, None] * mistuning * age**-power
+    found = level(env, reward, scale, algo, m, draw) * luck[:, None, None] * mistuning * age**-power
+    return np.where(np.asarray(updates) == 0, 1e4, found)
 
 
 def simulate(simulation, slot, seeds, report):

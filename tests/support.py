@@ -90,3 +90,15 @@ def assert_same_summaries(first, second):
     """However the runs were split over results."""
     tables = (qtdexp.load_results(out).drop(columns="folders") for out in (first, second))
     pd.testing.assert_frame_equal(*tables)
+
+
+def band(ax, index):
+    """The lower and upper ends at each x."""
+    points = pd.DataFrame(ax.collections[index].get_paths()[0].vertices, columns=["x", "y"])
+    return points.groupby("x").y.agg(["min", "max"]).to_numpy().T
+
+
+def rings(ax):
+    """The points that are marked as resting on an edge."""
+    marks = [line for line in ax.lines if line.get_markerfacecolor() == "none"]
+    return [tuple(point) for line in marks for point in line.get_xydata()]

@@ -1,6 +1,7 @@
 """From presets and own runs to figures, tables and the report."""
 
 import html
+import os
 import re
 import shlex
 
@@ -8,19 +9,16 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from support import command, folders, succeed
+from matplotlib.figure import Figure
+from support import folders, succeed
 
 import qtdexp
 from qtdexp.comparison.curves import Curve
-from qtdexp.comparison.problems import comparisons
-from qtdexp.figures import problem, style
 from qtdexp.figures.panels import Sheet
 from qtdexp.report.tables import to_csv
 from qtdexp.spec.components import Builder
 from qtdexp.spec.config import TheoryConfig
 from qtdexp.spec.simulation import Simulation
-from qtdexp.store.folder import find_results
-from qtdexp.store.merge import merge
 
 
 def test_the_presets(configs):
@@ -34,16 +32,16 @@ def test_the_presets(configs):
     assert {(c.seeds, c.updates) for c in paper.values()} == {(1000, 10_000), (1, 100_000)}
     assert names("experiment=fig04,fig05").keys() < paper.keys()
     assert {c.seeds for c in names("experiment=fig04,fig01", "seeds=50").values()} == {50}
-    assert len(names("experiment=draws")) == 12 * 30 * 2
+    assert len(names("experiment=draws", "env=cycle")) == 4 * 30 * 2
     assert len(names("experiment=baselines")) == 12 * 9
     assert len(names("experiment=theory", schema=TheoryConfig)) == 13 * 17
 
 
-def test_the_paper_in_miniature(out):
+def test_the_paper_in_miniature(call, out):
     small = "seeds=6", "updates=2000", "lr_grid.num=4", f"out={out}"
-    succeed("qtdexp", "experiment=paper", *small)
-    succeed("qtdexp", "experiment=draws", "env.seed=0,1", *small, "updates=1000")
-    succeed(
+    call("qtdexp", "experiment=paper", *small)
+    call("qtdexp", "experiment=draws", "env.seed=0,1", *small, "updates=1000")
+    call(
         "qtdexp-theory",
         "-m",
         "env=cycle",
@@ -53,8 +51,7 @@ def test_the_paper_in_miniature(out):
         *small,
     )
     before = folders(out)
-    done = succeed("qtdexp-plot", out)
-    assert "no results" not in done.stdout and folders(out) == before
+    assert "not drawn" not in call("qtdexp-plot", out) and folders(out) == before
 
     drawn = [f"fig{k:02}" for k in range(1, 13)] + ["draws"]
     drawn += [f"theory_{kind}" for kind in ("bias", "floor", "progress", "variance")]
@@ -64,33 +61,31 @@ def test_the_paper_in_miniature(out):
         assert all(file.read_bytes().startswith(magic) for file in files)
 
     verdicts = pd.read_csv(out / "figures" / "verdicts.csv").set_index("claim")
-    best = qtdexp.load_results(out).query("updates == 1000 and env_seed == 0 and env == 'cycle'")
-    best = best[best.reward_scale.isin([0, 1])].groupby(["reward", "method"]).mse.min()
-    row = verdicts.loc["TD is far better on the deterministic cycle."]
-    assert row.value == pytest.approx(
-        best["deterministic", "QTD(128)"] / best["deterministic", "TD"]
-    )
-    assert row.verdict == verdicts.verdict["QTD has no bias on the Gaussian cycle."] == "holds"
-    assert verdicts.value[verdicts.source.str.match("§|D")].notna().all()
+    assert verdicts.verdict["QTD has no bias on the Gaussian cycle."] == "holds"
+    simulated = verdicts.iloc[:25]  # This is not the paper's grid.
+    assert set(simulated.verdict) == {"undecided"}
+    assert simulated.basis.str.endswith(f"run qtdexp experiment=paper out={out}").all()
 
     page = (out / "figures" / "report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == len(drawn) and "qtdexp experiment=paper seeds=6" in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
+    )
 
 
-def test_a_missing_figure_names_the_command_that_makes_it(run, out, tmp_path):
+def test_a_missing_figure_names_the_command_that_makes_it(run, call, out, tmp_path):
     run()
     plot = "qtdexp-plot", out, "--figures", "fig05", "--format", "svg", "--out", tmp_path / "f"
-    suggestion = re.search("no results for fig05; run: (.*)", succeed(*plot).stdout)[1]
-    succeed(*shlex.split(suggestion), "seeds=2", "updates=20")
-    succeed(*plot)
+    suggestion = re.search("no results for fig05; run: (.*)", call(*plot))[1]
+    call(*shlex.split(suggestion), "seeds=2", "updates=20")
+    call(*plot)
     assert {path.name for path in (tmp_path / "f").glob("fig*")} == {"fig05.svg"}
 
 
-def test_own_runs_are_merged_but_never_mixed(run, out):
+def test_own_runs_are_merged_but_never_mixed(run, call, out):
     run("-m", "algo=td,qtd", "lr=0.1,0.5", "first_seed=0,2", "gamma=0.5,0.8")
     run("algo=td", "lr=1e9", "seeds=1", "updates=2000", "env=cycle")  # One diverged run alone.
-    succeed("qtdexp-plot", out, "--format", "png")
+    call("qtdexp-plot", out, "--format", "png")
     assert len(list(out.glob("figures/*.png"))) == 3
     methods = pd.read_csv(out / "figures" / "methods.csv").query("updates == 50")
     assert methods.seeds.tolist() == [6] * 4
@@ -98,45 +93,40 @@ def test_own_runs_are_merged_but_never_mixed(run, out):
     np.testing.assert_allclose(ratios, methods.mse.to_numpy()[1::2] / methods.mse.to_numpy()[::2])
 
 
-def test_quick_trials_do_not_take_over_a_figure(run, out):
-    run("-m", "algo=td,qtd", "m=4", "seeds=8")
-    run("-m", "algo=td,qtd", "m=4", "seeds=2", "lr=0.77", "updates=200")
-    run("algo=pqtd", "m=4", "updates=3")
-    (comparison,) = comparisons(merge(find_results([out])))
-    assert comparison.updates == 50
-    td, _, short = comparison.against_rate()
-    assert (len(td.x), td.apart[0].tolist()) == (3, [0.77]) and "ends at 3" in short.label
-    assert [curve.x[-1] for curve in comparison.ratios()] == [50, 2]
-    assert [row["updates"] for row in comparison.rows()] == [3, 50, 50]
-    assert "figures drawn: 1" in succeed("qtdexp-plot", out, "--format", "png").stdout
-
-
-def test_methods_that_share_no_seed_have_no_ratio(run, out):
+def test_methods_that_share_no_seed_have_no_ratio(run, call, out):
     for algo, first in (("td", 0), ("qtd", 9)):
         run("-m", "env=dirichlet,garnet,cycle", "reward=t2", f"algo={algo}", f"first_seed={first}")
-    printed = succeed("qtdexp-plot", out, "--figures", "fig04,fig10").stdout
+    printed = call("qtdexp-plot", out, "--figures", "fig04,fig10")
     assert "no results for fig04" in printed and "figures drawn: 1" in printed
 
 
 def test_users_text_stays_text(run, out, tmp_path):
-    names = ["<script>alert(1)</script>", r"$\bad{$", "=1+1", "_猫"]
+    names = ["<script>alert(1)</script>", r"$\bad{$", "=1+1", "_𓀀"]
     rows = "".join(f"{name},{names[k - 1]},1,{k}\n" for k, name in enumerate(names))
     path = tmp_path / "<b>$x^$.csv"
     path.write_text("state,next_state,probability,reward\n" + rows, encoding="utf-8")
     run("-m", "algo=td,qtd", "env=file", f"env.path={path}")
-    assert succeed("qtdexp-plot", out).stderr == ""
+    (tmp_path / "matplotlibrc").write_text("axes.formatter.use_mathtext: True")
+    notebooks = {"MPLBACKEND": "module://not_installed.inline", "MATPLOTLIBRC": str(tmp_path)}
+    done = succeed("qtdexp-plot", out, "--format", "svg,tex", env={**os.environ, **notebooks})
+    assert (
+        done.stderr.startswith("warning: no font has \U00013000") and done.stderr.count("\n") == 1
+    )
+    svg = next(out.glob("figures/*.svg")).read_text(encoding="utf-8")
+    assert r"<!-- $\bad{$ -->" in svg and "mathdefault" not in svg
+    tex = (out / "figures" / "methods.tex").read_text(encoding="utf-8")
+    assert r"\textless{}b\textgreater{}\$x\textasciicircum{}\$.csv" in tex
     page = (out / "figures" / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "<b>" not in page
     assert all(html.escape(name) in page for name in names)
-    with mpl.rc_context(style.RC):
-        figure = problem.overview(comparisons(merge(find_results([out])))[0])
-    shown = {label.get_text() for label in figure.axes[3].get_xticklabels()}
-    assert set(names[1:]) < shown
+    with mpl.rc_context({"text.parse_math": True}):  # As on a user's own axes.
+        ax = Figure().subplots()
+        qtdexp.plot(out, "updates", ax=ax).draw_without_rendering()
     assert to_csv(pd.DataFrame({"a": ["=1+1"], "b": [-1]})).decode().splitlines()[1] == "'=1+1,-1"
 
 
 def test_axes_hide_nothing():
-    y, sheet = np.array([1, 1e27, 0, np.inf, 1e200, 2]), Sheet(1, 1, 3, 3)
+    y, sheet = np.array([1, 1e27, 0, np.inf, 1e200, 2]), Sheet.grid(1, 1, 3, 3)
     (ax,) = sheet.axes
     sheet.draw(ax, [Curve("a", np.arange(1.0, 7), y, diverged=np.eye(6)[4], ceiling=1e100)])
     assert ax.get_ylim()[0] < 1 and 1e27 < ax.get_ylim()[1] < 1e30
@@ -151,8 +141,11 @@ def test_axes_hide_nothing():
         (["."], "no readable results"),
         (["--figures", "fig2"], "did you mean fig"),
         (["--fromat", "png"], "did you mean --format"),
+        (["--width", "0"], "--width=0"),
     ],
 )
-def test_refusals(tmp_path, arguments, message):
-    done = command("qtdexp-plot", *arguments, cwd=tmp_path)
-    assert done.returncode == 2 and message in done.stderr and not list(tmp_path.iterdir())
+def test_refusals(call, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        call("qtdexp-plot", *arguments)
+    assert not list(tmp_path.iterdir())

@@ -315,6 +315,7 @@ def test_the_notebook_runs_in_a_real_kernel(tmp_path):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=200)
     shown = str([cell.get("outputs") for cell in notebook.cells])
     assert "gone" in shown and "Warning" not in shown  # The progress bar.
+    assert "image/png" in notebook.cells[-1].outputs[0].data
     last = qtdexp.load_results(tmp_path / "outputs").query("updates == 1000")
     best = last.groupby("method").mse.min()
     assert len(best) == 3 and all(f"{mse:.6f}" in shown for mse in best)

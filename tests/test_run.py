@@ -95,7 +95,6 @@ def test_a_terminal_gets_a_progress_bar(out):
 
 
 def test_warnings(run):
-    assert "grid's upper edge" in run("algo=td", "env=cycle", "updates=1000")
     assert "for good" in run("env.successors=1")
     assert "warning:" not in run("lr=0.1")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import folders, in_process
+from support import band, folders, in_process
 
 from qtdexp.figures import style
 from qtdexp.paper.catalog import Catalog
@@ -59,11 +59,15 @@ def out(tmp_path_factory):
 @pytest.fixture(scope="module")
 def draw(out):
     catalog = Catalog(find_results([out]))
-    plots = [*gallery.paper_plots(), gallery.draws_plot(), *gallery.theory_plots(catalog)]
+    plots = [
+        *gallery.paper_plots(catalog),
+        gallery.draws_plot(catalog),
+        *gallery.theory_plots(catalog),
+    ]
 
     def draw(name):
         with mpl.rc_context(style.RC):
-            return next(plot for plot in plots if plot.name == name).draw(catalog)
+            return next(plot for plot in plots if plot.name == name).draw()
 
     return draw
 
@@ -75,12 +79,6 @@ def lines(ax, style="-"):
     labels = {h.get_color(): text.get_text() for h, text in entries if h.get_linestyle() == "-"}
     curves = [line for line in ax.lines if line.get_linestyle() == style]
     return {labels[line.get_color()]: line.get_xydata().T for line in curves}
-
-
-def band(ax, index):
-    """The lower and upper ends at each x."""
-    points = pd.DataFrame(ax.collections[index].get_paths()[0].vertices, columns=["x", "y"])
-    return points.groupby("x").y.agg(["min", "max"]).to_numpy().T
 
 
 def label(algo):
@@ -130,7 +128,7 @@ def test_the_panels_are_named_for_their_problems(draw):
 )
 def test_ratio_against_updates(draw, name, problems, algo):
     # The share of bad seeds in a resample is binomial, and the ratio is a function of that alone.
-    bad = stats.binom(SEEDS, 0.25).ppf([0.975, 0.025]) / SEEDS
+    bad = stats.binom(SEEDS, 0.25).ppf([0.976, 0.024]) / SEEDS
     ends = (1 + 2 * bad) / (1 + 4 * bad) / (1.5 / 2)
     for ax, problem in zip(draw(name).axes, problems, strict=True):
         known = ratio(problem, algo, updates=UPDATES)
@@ -168,7 +166,9 @@ def test_figure_5(draw):
 
 
 def test_figure_6(draw):
-    shown = lines(draw("fig06").axes[0])
+    small, large = map(lines, draw("fig06").axes)
+    assert list(large) == ["σ = 0.3", "σ = 1", "σ = 3"]
+    shown = {**small, **large}
     for scale in DEVIATIONS:
         known = ratio(("cycle", "gaussian", scale), QTD, updates=UPDATES)
         np.testing.assert_allclose(shown[f"σ = {scale}"], [UPDATES, known])
@@ -305,6 +305,9 @@ def test_the_theorys_figures(draw, out):
     (ax,) = draw("theory_floor").axes
     floors = [line.get_ydata()[0] for line in ax.lines if line.get_linestyle() == "--"]
     assert floors[:2] == pytest.approx([np.mean(truth**2)] * 2)
+    rate = np.abs(np.log(grid(QTD) / (0.3 * 5**0.5))).argmin()  # The rewards' mean square is 10/2.
+    known = errors(RARE, QTD, updates=UPDATES).mean(0)[rate]
+    np.testing.assert_allclose(lines(ax)["QTD(128)"], [UPDATES, known])
 
     for name, column in (("variance", "variance"), ("progress", "expected_size")):
         shown = lines(draw(f"theory_{name}").axes[0])

@@ -1,18 +1,15 @@
 """The statistics, on errors whose law is known."""
 
+from dataclasses import astuple
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-import qtdexp
-from qtdexp.comparison import curves
-from qtdexp.comparison.curves import Missing
-from qtdexp.paper.catalog import Catalog
-from qtdexp.paper.draws import spreads
 from qtdexp.paper.verdicts import Case, Claim, judge
 from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import Block, Estimate
-from qtdexp.store.folder import find_results
-from qtdexp.store.merge import merge
+from qtdexp.stats.bootstrap import MIN_SEEDS, Block, Estimate
+from qtdexp.stats.edge import open_side
 
 
 def block(errors):
@@ -49,10 +46,21 @@ def test_the_held_out_mse_is_free_of_the_luck_of_the_choice():
 
 
 def test_zero_and_infinite_errors():
-    ones = block([[1, np.inf], [1, 0.1]])
-    assert bootstrap.ratio(ones, block([[0], [0]])).value == np.inf
-    assert bootstrap.ratio(ones, block([[2], [2]])) == Estimate(0.5, 0.05, 0.5)
-    assert bootstrap.ratio(block([[0]] * 2), block([[0]] * 2)) == Estimate(1, 1, 1)
+    ones = block([[1, np.inf]] + [[1, 0.1]] * 19)  # A third of the resamples miss the first seed.
+    assert bootstrap.ratio(ones, block([[0]] * 20)).value == np.inf
+    assert astuple(bootstrap.ratio(ones, block([[2]] * 20))) == pytest.approx((0.5, 0.05, 0.5))
+    assert bootstrap.ratio(block([[0]] * 20), block([[0]] * 20)) == Estimate(1, 1, 1)
+
+
+def test_the_fewest_seeds_that_get_an_interval_get_its_coverage():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(1500):
+        a, b = (block(rng.gamma(6, mean / 6, (MIN_SEEDS, 1))) for mean in (0.7, 1))
+        found = bootstrap.ratio(a, b)
+        covered += found.low <= 0.7 <= found.high
+    assert 0.933 <= covered / 1500 <= 0.967  # 95%, give or take three standard errors.
+    fewer = np.arange(MIN_SEEDS - 1)
+    assert np.isnan(bootstrap.ratio(a.only(fewer), b.only(fewer)).low)
 
 
 def test_overshoot():
@@ -73,37 +81,33 @@ def test_overshoot():
 )
 def test_verdicts(intervals, needed, verdict, value):
     cases = [Case("", Estimate((low + high) / 2, low, high)) for low, high in intervals]
-    row = judge(Claim("", "", "", lambda _: cases, "", below=1, needed=needed), None)
+    row = judge(
+        Claim("", "", "", lambda _: cases, "", below=1, needed=needed), SimpleNamespace(env_seed=0)
+    )
     assert (row["verdict"], row["value"]) == (verdict, pytest.approx(value))
 
 
-def test_a_quick_trial_does_not_shrink_a_grid(run, out):
-    run("seeds=10")
-    run("seeds=2", "lr=0.77")
-    (runs,) = merge(find_results([out]))
-    assert runs.block(50).errors.shape == (10, 3)
+@pytest.mark.parametrize(
+    ("mse", "limit", "side"),
+    [
+        ([9, 3, 8], None, None),
+        ([9, 5, 3], None, "upper"),
+        ([9, 5, 3], 1, None),  # The top rate is the method's natural limit.
+        ([3, 5, 9], None, "lower"),
+        ([30, 500, 9000], None, "lower"),
+        ([18, 14, 18], None, "lower"),
+        ([np.inf] * 3, None, "lower"),
+        ([9, 5, 1e-30], None, None),  # Rounding error.
+        ([4, 4, 4], None, None),  # The rate does not matter.
+        ([10.01, 10.1, 11], None, "upper"),  # All are too small, and begin the wrong way.
+        ([10.01, 30, 900], None, None),  # Not to learn at all is best.
+    ],
+)
+def test_the_edge(mse, limit, side):
+    assert open_side(np.array([0.01, 0.1, 1]), np.transpose([[10.0] * 3, mse]), limit) == side
 
 
-def test_the_band_of_best_rates(run, out):
-    run("algo=td", "reward=gaussian", "lr_grid.num=30", "seeds=20")
-    (runs,) = merge(find_results([out]))
-    rows, curve = runs.summary.query("updates == 50"), curves.best_rate_against_updates(runs)
-    best = rows.loc[rows.mse.idxmin()]
-    near = rows.lr[rows.mse - 2 * rows.se < best.mse + 2 * best.se]
-    assert 1 < len(near) < 30
-    assert (curve.band[0][-1], curve.y[-1], curve.band[1][-1]) == (near.min(), best.lr, near.max())
-
-
-def test_draws_are_pooled_on_equal_terms(run, out):
-    run("-m", "algo=td,qtd", "env.seed=0,1,2")
-    with pytest.raises(Missing):
-        spreads(Catalog(find_results([out])[:1]))
-    last = qtdexp.load_results(out).query("updates == 50").sort_values(["algo", "env_seed", "lr"])
-    mse = last.mse.to_numpy().reshape(2, 3, 3)
-    run("-m", "algo=td,qtd", "seeds=30")  # More seeds on one draw must not count.
-    (spread,) = spreads(Catalog(find_results([out])))
-    np.testing.assert_allclose(spread.ratios, mse[0].min(axis=1) / mse[1].min(axis=1))
-    assert spread.pooled.value == pytest.approx(
-        mse[0].mean(axis=0).min() / mse[1].mean(axis=0).min()
-    )
-    assert spread.wins.value == (spread.ratios < 1).mean()
+def test_a_ragged_curve_of_steps_that_overshoot_is_open_below():
+    rates, calm = np.array([0.01, 0.1, 1]), np.array([[10, 9.9, 9], [10, 9, 8], [10, 9, 9.0]])
+    assert open_side(rates, calm, None) is None
+    assert open_side(rates, calm * [1, 50, 1], None) == "lower"

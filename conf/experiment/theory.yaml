@@ -3,6 +3,7 @@
 simulate: false
 seeds: 200
 updates: 10000
+extend: false
 sweeps:
   suite: >-
     env=dirichlet,garnet,cycle reward=deterministic,gaussian,exponential,t2

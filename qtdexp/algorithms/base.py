@@ -27,6 +27,8 @@ class Algorithm(ABC):
 
     # Settings that a label leaves out while they have these values.
     _unlabelled: ClassVar[tuple[tuple[str, float], ...]] = ()
+    # The rate at which an update is exact if nothing is random, if there is one.
+    _exact_rate: ClassVar[float | None] = None
     # What `qtdexp-theory` solves for. A subclass may differ, so it does not inherit this.
     _fixed_point: ClassVar[FixedPoint | None] = None
 

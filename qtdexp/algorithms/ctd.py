@@ -19,6 +19,8 @@ class CTD(Algorithm):
     low: float = -20.0
     high: float = 20.0
 
+    _exact_rate = 1.0
+
     def __post_init__(self) -> None:
         checks.integer("algo.atoms", self.atoms, 2, checks.MAX_QUANTILES)
         if not self.low < self.high:

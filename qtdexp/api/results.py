@@ -6,7 +6,7 @@ import pandas as pd
 
 from qtdexp import checks
 from qtdexp.store.folder import find_results
-from qtdexp.store.merge import merge, results_table
+from qtdexp.store.merge import Runs, merge, results_table
 
 
 def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -18,9 +18,13 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     Raises:
         ValueError: if the path does not exist, or holds no readable results.
     """
+    return results_table(simulations(path))
+
+
+def simulations(path: str | os.PathLike[str]) -> list[Runs]:
     if not isinstance(path, str | os.PathLike):
         checks.refuse("path", path, "a str or a Path")
     merged = merge(find_results([path]))
     if not merged:
         raise checks.InputError(f"no simulation results under {path}")
-    return results_table(merged)
+    return merged

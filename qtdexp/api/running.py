@@ -10,6 +10,7 @@ import pandas as pd
 
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
+from qtdexp.jobs.job import Outcome
 from qtdexp.jobs.simulation import SimulationJob, make_jobs
 from qtdexp.jobs.sweep import Sweep
 from qtdexp.runner.complete import SKIPPED
@@ -23,6 +24,11 @@ class _Notices(progress.Progress):
     def say(self, text: str) -> None:
         if not text.startswith(SKIPPED):  # Running a cell again should just give its table.
             self.write(text, sys.stderr)
+
+    def finish(self, index: int, outcome: Outcome) -> None:
+        super().finish(index, outcome)
+        if outcome.notice:
+            self.say(f"{self.sweep.jobs[index].title}: {outcome.notice}")
 
 
 def run(

@@ -1,5 +1,7 @@
 """The `qtdexp-plot` command."""
 
+import os
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -16,17 +18,20 @@ figures:
   paper, or fig01 ... fig12   the paper's
   draws                       the spread over draws of each MRP
   theory                      bias, error floor and update variance
-  runs                        one for each problem: MSE against learning rate, learning curves,
-                              the ratio to TD, and values by state
+  runs                        one for each problem: a ranking, MSE against learning rate,
+                              learning curves, the ratio to the reference, and values by state
 By default: all that the results allow, with `runs` only for what no other figure shows.
+With --methods, --reference or --updates: `runs`. With --x: only the figures against that key.
 
 examples:
   qtdexp-plot outputs
+  qtdexp-plot outputs --list
   qtdexp-plot outputs --figures fig02,fig03 --format pdf --out paper/figures
-  qtdexp-plot mine theirs --figures runs"""
+  qtdexp-plot outputs --methods 'TD,QTD(16)' --reference 'QTD(16)' --width 3.25 --format pdf,tex
+  qtdexp-plot outputs --x reward.scale"""
 
 FIGURES = ("paper", "draws", "theory", "runs", *(f"fig{k:02}" for k in range(1, 13)))
-FORMATS = ("png", "pdf", "svg")
+FORMATS = ("png", "pdf", "svg", "tex")
 
 
 def main() -> None:
@@ -38,27 +43,62 @@ def _command() -> int:
     add = parser.add_argument
     add("paths", nargs="*", metavar="PATH", help="folders with results (default: outputs)")
     add("--figures", default="", metavar="LIST", help="which to draw, separated by commas")
-    add("--format", default="png,pdf", metavar="LIST", help="of png, pdf, svg (default: png,pdf)")
+    add(
+        "--format",
+        default="png,pdf",
+        metavar="LIST",
+        help="of png, pdf, svg, and tex for tables (default: png,pdf)",
+    )
     add("--out", metavar="DIR", help="where to write (default: figures in the first PATH)")
     add("--env-seed", type=int, default=0, metavar="N", help="the draw in the paper's figures")
+    add("--methods", metavar="LIST", help="labels or algorithms to compare, separated by commas")
+    add("--reference", default="TD", metavar="NAME", help="what ratios are taken to (default: TD)")
+    add("--updates", type=float, metavar="N", help="the checkpoint at which to compare")
+    add("--x", metavar="KEY", help="draw against lr, updates, or a swept key such as m or gamma")
+    add("--width", type=float, metavar="INCHES", help="one panel a file, this wide, for a paper")
+    add("--list", action="store_true", help="show what the folders hold, and write nothing")
     options = parser.parse(sys.argv[1:])
     chosen = _items("--figures", options.figures, FIGURES) if options.figures else []
     formats = _items("--format", options.format, FORMATS)
 
-    from qtdexp.paper.catalog import Catalog
-    from qtdexp.report.publish import Publisher
-    from qtdexp.store.folder import find_results
-    from qtdexp.store.slot import check_room
+    # A comma before a space is part of a label, as in "TD, harmonic power=1 delay=10".
+    methods = None if options.methods is None else re.split(r",(?! )", options.methods)
+    updates, width = options.updates, options.width
+    if updates is not None:
+        updates = checks.integer("--updates", updates, 1, checks.MAX_UPDATES)
+    if width is not None:
+        width = checks.number("--width", width, 2, 20)
+
+    from qtdexp.store.folder import find_results, holds_a_result
 
     paths = [checks.expand(path) for path in options.paths or ["outputs"]]
-    catalog = Catalog(find_results(paths), options.env_seed)
+    results = find_results(paths)
+    if options.list:
+        from qtdexp.report.listing import listing
+
+        print(*listing(results), sep="\n")
+        return 0
+
+    # No backend is used, and a notebook's may not even be installed here.
+    os.environ.pop("MPLBACKEND", None)
+    from qtdexp.comparison.problems import Request
+    from qtdexp.paper.catalog import Catalog
+    from qtdexp.report.publish import Order, Publisher
+    from qtdexp.store.slot import check_room
+
     home = paths[0] if paths[0].is_dir() else paths[0].parent
+    if holds_a_result(path.name for path in home.iterdir()):
+        home = home.resolve().parent
     folder = checks.expand(options.out) if options.out else home / "figures"
     check_room(folder, 1)
-    elsewhere = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
-    Publisher(catalog, folder, formats, elsewhere).publish(
-        chosen, shell.typed_command("qtdexp-plot"), print
+    out = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
+    request, command = (
+        Request(methods, options.reference, updates),
+        shell.typed_command("qtdexp-plot"),
     )
+    order = Order(folder, chosen, formats, request, options.x, width, command, out)
+    for line in Publisher(Catalog(results, options.env_seed), order).publish():
+        print(line)
     return 0
 
 

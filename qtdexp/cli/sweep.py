@@ -2,16 +2,23 @@
 
 import sys
 from argparse import Namespace
+from collections import defaultdict
 from contextlib import closing
 from dataclasses import asdict
 
 import yaml
 
 from qtdexp import progress
+from qtdexp.comparison import findings
+from qtdexp.comparison.problems import problems
 from qtdexp.jobs.job import Outcome
+from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.jobs.sweep import MakeJobs, Sweep
 from qtdexp.spec import compose
 from qtdexp.spec.config import Config
+from qtdexp.store.merge import merge
+
+_RANKINGS = 20  # The most problems to rank as a sweep ends.
 
 
 class _Console(progress.Progress):
@@ -25,8 +32,8 @@ class _Console(progress.Progress):
             self.write(f"failed: {job.spec.label}: {outcome.failure}", sys.stderr)
         else:
             warnings = [f"warning: {warning}" for warning in outcome.warnings]
-            lines = [job.title, *outcome.lines, *warnings, f"result: {job.slot.folder}"]
-            self.say("\n  ".join(lines))
+            lines = [*outcome.lines, outcome.notice, *warnings, f"result: {job.slot.folder}"]
+            self.say("\n  ".join([job.title, *filter(None, lines)]))
 
 
 def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, command: str) -> int:
@@ -51,4 +58,23 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
         print(failures, file=sys.stderr)
     elif len(sweep.jobs) > 1:
         print(f"all {len(sweep.jobs)} jobs are done")
+    if len(sweep.jobs) > 1:
+        _print_rankings(sweep)
     return 1 if failures else 0
+
+
+def _print_rankings(sweep: Sweep) -> None:
+    """Of this sweep's own runs, whatever else the folder holds."""
+    by_problem = defaultdict(list)
+    for index, job in enumerate(sweep.jobs):
+        if isinstance(job, SimulationJob) and not sweep.outcomes[index].failure:
+            by_problem[job.spec.setting.problem_id].append(job)
+    contests = [jobs for jobs in by_problem.values() if len({j.spec.setting.id for j in jobs}) > 1]
+    results = [result for jobs in contests[:_RANKINGS] for job in jobs for result in job.results()]
+    for problem in problems(merge(results)):
+        for comparison in problem.at_ends:
+            print("", *findings.ranking(comparison), sep="\n")
+    if len(contests) > _RANKINGS:
+        print(
+            f"\nqtdexp-plot ranks the methods on the other {len(contests) - _RANKINGS:,} problems"
+        )

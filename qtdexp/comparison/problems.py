@@ -1,171 +1,202 @@
-"""All the methods that were run on one problem, side by side."""
+"""Sorts results by problem, makes each one's comparisons, and names what they leave out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import median_low
 
 import numpy as np
-import pandas as pd
 
-from qtdexp.comparison import curves
-from qtdexp.comparison.curves import UPDATES, Curve, Missing, shared_updates
+from qtdexp import checks
+from qtdexp.checks import counted
+from qtdexp.comparison.comparison import Comparison, LeftOut
+from qtdexp.comparison.entry import Entry, choose, horizons
 from qtdexp.spec.setting import Setting
-from qtdexp.stats import bootstrap
+from qtdexp.spec.simulation import checkpoints, reported
+from qtdexp.store.folder import Result
 from qtdexp.store.merge import Runs
+from qtdexp.store.runs import seeds_of
 
-_FEW_CURVES = 6
+TD = "TD"
 
 
-@dataclass(eq=False)
-class Comparison:
-    methods: list[Runs]
-    has_twin: bool = False  # Another problem has its name, as after an edit to a file.
+@dataclass(frozen=True)
+class Request:
+    """What the user asks to have compared. A method goes by its label, or its `algo`."""
 
-    @property
-    def title(self) -> str:
-        stored = (
-            f" [stored {max(runs.stored_at for runs in self.methods)}]" if self.has_twin else ""
+    methods: Sequence[str] | None = None
+    reference: str = TD
+    updates: int | None = None
+
+
+class Problem:
+    """All that is stored under one `problem` hash."""
+
+    def __init__(self, methods: list[Runs], title: str, request: Request) -> None:
+        self.title, self.setting, self._request = title, methods[0].setting, request
+        self.name = f"{self.setting.problem_stem}-{self.setting.problem_id[:8]}"
+        self.labels = _labels(sorted(methods, key=_order))
+        self.asked = list(self.labels)
+        if request.methods is not None:
+            named = [runs for name in request.methods for runs in self.named(name)]
+            self.asked = list(dict.fromkeys(named))
+        self._reference, self._td = self._only(request.reference), self._only(TD)
+
+        self.ends = self._ends() if request.updates is None else [request.updates]
+        counts = {count for end in self.ends for count in reported(end)}
+        found = map(self.at, sorted(counts) if request.updates is None else self.ends)
+        self.comparisons = [comparison for comparison in found if comparison is not None]
+
+    def named(self, name: str) -> list[Runs]:
+        """By the first of these that fits any: the whole label, the label, the algorithm."""
+        wanted = name.strip().casefold()
+        names = {
+            runs: (label, runs.setting.method_label, runs.setting.algo.name)
+            for runs, label in self.labels.items()
+        }
+        for k in range(2 if name == TD else 3):  # "TD" is plain TD, even where that is absent.
+            if found := [runs for runs in names if names[runs][k].casefold() == wanted]:
+                return found
+        return []
+
+    def at(self, updates: int) -> Comparison | None:
+        entries = {
+            runs: replace(entry, label=label)
+            for runs, label in self.labels.items()
+            if (entry := choose(runs, updates))
+        }
+        asked = [entries[runs] for runs in self.asked if runs in entries]
+        if not asked:
+            return None
+        reference, td = (
+            entries.get(runs) if runs else None for runs in (self._reference, self._td)
         )
-        return self.setting.problem_label + stored
+        absent = [self.labels[runs] for runs in self.asked if runs not in entries]
+        return Comparison(
+            self.title, updates, asked, reference, td, absent, self._request.methods is not None
+        )
 
     @property
-    def setting(self) -> Setting:
-        return self.methods[0].setting
-
-    @property
-    def name(self) -> str:
-        return f"{self.setting.problem_stem}-{self.setting.problem_id[:8]}"
+    def at_ends(self) -> list[Comparison]:
+        """A comparison for each number of updates that runs were made for."""
+        return [comparison for comparison in self.comparisons if comparison.updates in self.ends]
 
     @cached_property
-    def updates(self) -> int:
-        """Where to compare them: as far as most get, so that one short run holds none back."""
-        reach = median_low(runs.horizon for runs in self.methods)
-        return shared_updates((runs for runs in self.methods if runs.horizon >= reach), reach)
+    def main(self) -> Comparison:
+        """The longest comparison that is nearly as well supported as any."""
+        supports = {comparison: _support(comparison) for comparison in self.at_ends}
+        paired, most = max(supports.values())
+        return [c for c, (two, size) in supports.items() if two == paired and 2 * size >= most][-1]
 
-    def updates_of(self, runs: Runs) -> int:
-        return self.updates if self.updates in runs.swept else shared_updates([runs], self.updates)
-
-    @property
-    def baseline(self) -> Runs | None:
-        return next(filter(curves.is_baseline, self.methods), None)
-
-    @cached_property
-    def labels(self) -> dict[Runs, str]:
-        """Two versions of a user's code have one name, so their dates tell them apart."""
-        names, labels = Counter(runs.setting.method_label for runs in self.methods), {}
-        for runs in self.methods:
-            notes = []
-            if names[runs.setting.method_label] > 1:
-                notes.append(f"{runs.setting.id[:4]}, stored {runs.stored_at}")
-            if runs.horizon < self.updates:
-                notes.append(f"ends at {runs.horizon:,} updates")
-            labels[runs] = runs.setting.method_label + "".join(f" [{note}]" for note in notes)
-        return labels
-
-    def against_rate(self) -> list[Curve]:
-        return [
-            curves.against_rate(runs, self.updates_of(runs)).named(label)
-            for runs, label in self.labels.items()
-        ]
-
-    def against_updates(self) -> list[Curve]:
-        """Every rate of a lone method, if they are few. Otherwise, each method's best."""
-        first = self.methods[0]
-        if len(self.methods) == 1 and len(first.rates) <= _FEW_CURVES:
-            return [
-                replace(curves.against_updates(first, lr), baseline=False) for lr in first.rates
-            ]
-        return [
-            curves.against_updates(runs, curves.best_row(runs, self.updates_of(runs)).lr).named(
-                label
-            )
-            for runs, label in self.labels.items()
-        ]
-
-    def ratios(self) -> list[Curve]:
+    def left_out(self) -> list[LeftOut]:
+        """Each result of which some run is in no comparison."""
         found = []
         for runs, label in self.labels.items():
-            if self.baseline is not None and runs is not self.baseline:
-                with suppress(Missing):
-                    found.append(curves.ratio_against_updates(runs, self.baseline).named(label))
+            entries = [e for c in self.comparisons for e in c.entries if e.runs is runs]
+            for result in runs.results:
+                if runs in self.asked:
+                    reason = _why_left_out(result, entries)
+                else:
+                    reason = "" if runs is self._reference else NOT_ASKED
+                if reason:
+                    found.append(LeftOut(self.title, label, result.folder.name, reason))
         return found
 
-    @cached_property
-    def values(self) -> pd.DataFrame:
-        """By state: the true value, and each method's last mean estimate at its best rate."""
-        table = pd.DataFrame()
-        for runs, label in self.labels.items():
-            updates, rows = runs.horizon, runs.summary[runs.summary.updates == runs.horizon]
-            # Estimates are stored only where a result ends, which the best rate's may not.
-            ranked = curves.best_row(runs, updates).lr, *rows.sort_values("mse").lr
-            rate = next(rate for rate in ranked if runs.disjoint_results(updates, rate))
-            results = runs.disjoint_results(updates, rate)
-            frames = (pd.DataFrame(result.read("values")).set_index("state") for result in results)
-            parts = [frame[frame.lr == rate] for frame in frames]
-            weights = [result.config["seeds"] for result in results]
-            table["true value"] = parts[0].true_value
-            table[label] = np.average(
-                [part.mean_estimate for part in parts], axis=0, weights=weights
-            )
-        return table
+    def _only(self, name: str) -> Runs | None:
+        found = self.named(name)
+        if len({runs.setting.method_label for runs in found}) > 1:
+            fits = "; ".join(self.labels[runs] for runs in found)
+            checks.refuse("reference", name, f"one method, but it fits {fits}")
+        return max(found, key=lambda runs: runs.made, default=None)  # Of versions, the latest.
 
-    def rows(self) -> Iterator[dict[str, object]]:
-        """Each method at the paper's 1,000 updates, where they are compared, and at its end."""
-        for updates in sorted({UPDATES, self.updates, *(runs.horizon for runs in self.methods)}):
-            for runs, label in self.labels.items():
-                if updates in {runs.horizon} | ({UPDATES, self.updates} & set(runs.swept)):
-                    names = {"problem": self.title, "method": label, "updates": updates}
-                    scores = {**_scores(runs, updates), **self._over_baseline(runs, updates)}
-                    yield {**names, **scores, "figure": self.name, "folders": runs.folders}
-
-    def _over_baseline(self, runs: Runs, updates: int) -> dict[str, float]:
-        found = [np.nan] * 5
-        baseline = self.baseline
-        if baseline is not None and runs is not baseline and updates in baseline.swept:
-            blocks = bootstrap.paired(runs.block(updates), baseline.block(updates))
-            if len(blocks[0].seeds):
-                others = (bootstrap.held_out_mse, bootstrap.best_median)
-                found = [*astuple(bootstrap.ratio(*blocks))]
-                found += [float(bootstrap.divide(*map(score, blocks))) for score in others]
-        columns = "ratio_to_td", "ratio_low", "ratio_high", "held_out_ratio", "median_ratio"
-        return dict(zip(columns, found, strict=True))
+    def _ends(self) -> list[int]:
+        """A method that ends where the reference has no checkpoint is compared earlier too."""
+        ends = {end for runs in self.asked for end in horizons(runs)}
+        if self._reference is not None:
+            stored = set(self._reference.checkpoints)
+            for end in ends - stored:
+                ends |= {max(stored.intersection(checkpoints(end)))}
+        return sorted(ends)
 
 
-def _scores(runs: Runs, updates: int) -> dict[str, object]:
-    block, best = runs.block(updates), curves.best_row(runs, updates)
-    return {
-        "seeds": best.seeds,
-        "best_lr": best.lr,
-        "at_edge": len(block.rates) > 1 and best.lr in block.rates[[0, -1]],
-        "mse": best.mse,
-        "se": best.se,
-        "held_out_mse": bootstrap.held_out_mse(block),
-        "median": best["median"],
-        "diverged": best.diverged,
-    }
+NOT_ASKED = "not among the methods asked for"
 
 
-def comparisons(every: list[Runs]) -> list[Comparison]:
-    groups = defaultdict(list)
-    for runs in sorted(every, key=_order):
+def problems(every: list[Runs], request: Request | None = None) -> list[Problem]:
+    request, groups = request or Request(), defaultdict(list)
+    for runs in every:
         groups[runs.setting.problem_id].append(runs)
-    names = Counter(group[0].setting.problem_label for group in groups.values())
-    found = (
-        Comparison(group, names[group[0].setting.problem_label] > 1) for group in groups.values()
-    )
-    return sorted(found, key=lambda comparison: comparison.title)
+    titles = Counter(group[0].setting.problem_label for group in groups.values())
+    found = []
+    for identity, group in groups.items():
+        title = group[0].setting.problem_label
+        if titles[title] > 1:  # As after an edit to a file.
+            title += _told_apart(identity, group)
+        found.append(Problem(group, title, request))
+    _check_request(request, found)
+    return sorted(found, key=lambda problem: problem.title)
+
+
+def _why_left_out(result: Result, entries: list[Entry]) -> str:
+    """Nothing, if an entry that goes as far holds all of its runs."""
+    config, seeds = result.config, seeds_of(result)
+    far_enough = [entry for entry in entries if entry.updates >= config["updates"]]
+    far_enough = far_enough or entries  # The user asked for an earlier checkpoint.
+    if any(entry.holds(result) for entry in far_enough):
+        return ""
+    if not entries:
+        return f"it has no checkpoint at the updates asked for, and ends at {config['updates']:,}"
+    entry = far_enough[0]
+    used = f"{counted(len(entry.seeds), 'seed')} × {counted(len(entry.rates), 'rate')}"
+    own = f"{counted(len(seeds), 'seed')} × {counted(len(config['rates']), 'rate')}"
+    if config["updates"] < entry.updates:
+        return f"{own} to {config['updates']:,} updates, beside {used} to {entry.updates:,}"
+    if np.isin(config["rates"], entry.rates).all():
+        spare = len(np.setdiff1d(seeds, entry.seeds))
+        return (
+            f"{spare:,} of its seeds were not run at all of the {len(entry.rates)} rates compared"
+        )
+    if not np.isin(entry.seeds, seeds).all():
+        return f"{own}, which lack some seeds of the {used} compared"
+    return f"{own}, beside the grid of {used} compared"
+
+
+def _check_request(request: Request, found: list[Problem]) -> None:
+    stored = list(dict.fromkeys(label for problem in found for label in problem.labels.values()))
+    asked = [("methods", name) for name in request.methods or []]
+    if request.reference != TD:
+        asked.append(("reference", request.reference))
+    for key, name in asked:
+        if not any(problem.named(name) for problem in found):
+            checks.refuse(key, name, f"a stored method: {'; '.join(stored)}")
+    if found and not any(problem.comparisons for problem in found):
+        kept = sorted({t for problem in found for runs in problem.asked for t in runs.checkpoints})
+        listed = ", ".join(map(str, kept[1:]))
+        checks.refuse("updates", request.updates, f"a stored checkpoint: {listed}")
+
+
+def _support(comparison: Comparison) -> tuple[bool, int]:
+    """Whether it has two methods, and the runs behind the second largest. Ten rates are plenty."""
+    sizes = sorted(len(entry.seeds) * min(len(entry.rates), 10) for entry in comparison.entries)
+    return (True, sizes[-2]) if len(sizes) > 1 else (False, sizes[0])
+
+
+def _labels(methods: list[Runs]) -> dict[Runs, str]:
+    """Two versions of a user's code have one name."""
+    counts, labels = Counter(runs.setting.method_label for runs in methods), {}
+    for runs in methods:
+        labels[runs] = runs.setting.method_label
+        if counts[labels[runs]] > 1:
+            labels[runs] += _told_apart(runs.setting.id, [runs])
+    return labels
+
+
+def _told_apart(identity: str, group: list[Runs]) -> str:
+    made = max(runs.made for runs in group)
+    return f" [{identity[:4]}, made {made}]" if made else f" [{identity[:4]}]"
 
 
 def _order(runs: Runs) -> tuple[object, ...]:
-    setting = runs.setting
-    plain_qtd = setting.algo.name == "qtd"
-    return (
-        not curves.is_baseline(runs),
-        not plain_qtd,
-        setting.algo.name,
-        -setting.m,
-        setting.method_label,
-    )
+    """TD, then the methods with quantiles from the most down, then the rest."""
+    setting: Setting = runs.setting
+    return setting.method_label != TD, -setting.m, len(setting.method_label), setting.method_label

@@ -10,12 +10,13 @@ import pandas as pd
 
 from qtdexp.comparison import curves
 from qtdexp.comparison.curves import Curve
+from qtdexp.comparison.entry import Entry, choose, horizons
 from qtdexp.spec.setting import Setting
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import Runs
 from qtdexp.theory import analysis
 
-_SETTLING_RATE = 0.3
+_SETTLING_RATE = 0.3  # In units of the rewards' size.
 
 
 @dataclass
@@ -50,6 +51,13 @@ class Solved:
         return bias if bias > self.accuracy else 0.0
 
     @property
+    def reward_size(self) -> float:
+        """The root mean square of the mean rewards or the noise's scale, whichever is larger."""
+        mrp = self.result.read("mrp")
+        size = np.sqrt(np.average(mrp["reward"] ** 2, weights=mrp["probability"]))
+        return max(float(size), self.setting.scale) or 1.0
+
+    @property
     def floor(self) -> float:
         """No fixed point has a lower error than this."""
         bias = self.result.read("bias")
@@ -68,6 +76,10 @@ class Study:
     @property
     def setting(self) -> Setting:
         return self.solved[0].setting
+
+    @property
+    def results(self) -> list[Result]:
+        return [one.result for one in self.solved]
 
     def of(self, algo: str) -> dict[int, Solved]:
         return {one.setting.m: one for one in self.solved if one.setting.algo.name == algo}
@@ -104,13 +116,12 @@ class Study:
                 one.updates.distance.to_numpy(),
                 one.updates[column].to_numpy(),
                 foot=1e-4,
-                baseline=not one.setting.m,
             )
             for one in last
         ]
 
-    def floors(self) -> list[tuple[Curve, float]]:
-        """Each simulated quantile method's learning curve, and the floor of its fixed points.
+    def floors(self) -> list[tuple[Curve, float, float]]:
+        """Each simulated quantile method's learning curve, its fixed points' floor, and its rate.
 
         The rate is held fixed. One tuned anew at each count would stop a biased run on its way past
         the true value, and so say nothing of where it ends.
@@ -118,10 +129,16 @@ class Study:
         found = []
         for one in self.solved:
             if one.setting.m and (runs := self.simulated.get(one.setting.id)):
-                rates = runs.block(runs.horizon).rates
-                rate = rates[np.abs(np.log(rates / _SETTLING_RATE)).argmin()]
-                found.append((replace(curves.against_updates(runs, rate), median=None), one.floor))
+                entry = max(_entries(runs), key=lambda entry: entry.size * entry.updates)
+                wanted = _SETTLING_RATE * one.reward_size
+                rate = entry.rates[np.abs(np.log(entry.rates / wanted)).argmin()]
+                curve = curves.against_updates(entry, rate)
+                found.append((replace(curve, median=None), one.floor, rate))
         return found
+
+
+def _entries(runs: Runs) -> list[Entry]:
+    return [entry for end in horizons(runs) if (entry := choose(runs, end))]
 
 
 def studies(

@@ -1,7 +1,7 @@
-"""Log–log panels of curves. What an axis cannot hold is marked at its edge, never left out."""
+"""Panels of curves. What an axis cannot hold is marked at its end, never left out."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,32 +11,54 @@ from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
 from qtdexp.comparison.curves import Curve
+from qtdexp.comparison.problems import TD
+from qtdexp.comparison.ratio import EDGE_MEANING
 from qtdexp.figures import style
 
 _MARKS = {"x": "runs diverged", "^": "above the axis, or infinite", "v": "zero, or below the axis"}
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.6,
+    "markersize": 4.5,
+    "linestyle": "",
+}
 
 
 class Sheet:
-    """A grid of panels with one legend. A label keeps its look in all of them."""
+    """Panels with one legend. A label keeps its look in all of them."""
 
-    def __init__(self, rows: int, columns: int, width: float, height: float) -> None:
-        self.figure: Figure = style.new_figure(width, height)
-        self.axes: list[Axes] = list(self.figure.subplots(rows, columns, squeeze=False).flat)
-        self._ticks = 3 if width / columns < 1.5 else 6
-        self._looks: dict[str, dict[str, Any]] = {}
+    def __init__(self, axes: Iterable[Axes], ticks: int = 6) -> None:
+        self.axes, self._ticks = list(axes), ticks
+        figure = self.axes[0].figure
+        self.figure: Figure = figure.figure  # The whole one, if that was a subfigure.
+        self._looks: dict[str, dict[str, Any]] = {TD: {"color": "black", "marker": ""}}
+        self._drawn: set[str] = set()
         self._extras: dict[str, dict[str, Any]] = {}
-        self._seeds: set[int] = set()
+        self.seeds: set[int] = set()  # How many lie behind the curves.
 
-    def look(self, label: str, baseline: bool = False) -> dict[str, Any]:
-        if label not in self._looks:
-            taken = sum(look["color"] != "black" for look in self._looks.values())
-            lap, place = divmod(taken, len(style.COLOURS))
-            coloured = {
-                "color": style.COLOURS[place],
-                "marker": style.MARKERS[lap % len(style.MARKERS)],
-            }
-            self._looks[label] = {"color": "black", "marker": ""} if baseline else coloured
-        return self._looks[label]
+    @classmethod
+    def grid(cls, rows: int, columns: int, width: float, height: float) -> "Sheet":
+        axes = style.new_figure(width, height).subplots(rows, columns, squeeze=False)
+        return cls(axes.flat, 3 if width / columns < 1.76 else 6)
+
+    def reserve(self, labels: Iterable[str]) -> None:
+        """Give out looks in this order, whichever labels come to be drawn."""
+        for label in labels:
+            if label not in self._looks:
+                lap, place = divmod(len(self._looks) - 1, len(style.COLOURS))
+                marker = style.MARKERS[lap % len(style.MARKERS)]
+                self._looks[label] = {"color": style.COLOURS[place], "marker": marker}
+
+    def look(self, label: str) -> dict[str, Any]:
+        """The label then stands in the legend."""
+        self.reserve([label])
+        self._drawn.add(label)
+        return dict(self._looks[label])
+
+    def colour(self, label: str) -> str:
+        self.reserve([label])
+        return str(self._looks[label]["color"])
 
     def explain(self, label: str, **look: Any) -> None:
         """Add a line to the legend."""
@@ -49,84 +71,13 @@ class Sheet:
         bottom, top = _vertical_range(curves, include)
         ax.set(yscale="log", ylim=(bottom, top))
         style.log_ticks(ax.yaxis, bottom, top, self._ticks + 1)
-        apart = [curve.apart[0] for curve in curves if curve.apart is not None]
-        self._set_horizontal(ax, np.concatenate([*(curve.x for curve in curves), *apart]))
+        self._set_horizontal(ax, np.unique(np.concatenate([curve.x for curve in curves])))
         for curve in curves:
-            self._draw_curve(ax, curve, dots)
+            self._draw_curve(ax, curve, dots, shade=0.25 if len(curves) <= 2 else 0.13)
 
-    def _draw_curve(self, ax: Axes, curve: Curve, dots: bool) -> None:
-        bottom, top = ax.get_ylim()
-        self._seeds.update(curve.seeds)
-        look = dict(self.look(curve.label, curve.baseline))
-        if dots or len(curve.x) <= 5:
-            look["marker"] = look["marker"] or "o"
-        ax.plot(
-            curve.x,
-            curve.y.clip(bottom / 1.5, top * 1.5),
-            markevery=1 + len(curve.x) // 12,
-            **look,
-        )
-        if curve.apart is not None and len(curve.apart[0]):
-            x, y = curve.apart
-            ax.plot(x, y.clip(bottom, top), "+", color=look["color"], markersize=4, clip_on=False)
-            self.explain(
-                "a rate run on other seeds",
-                color=style.GREY,
-                marker="+",
-                linestyle="",
-                markersize=4,
-            )
-        if curve.band is not None:
-            low, high = (end.clip(bottom, top) for end in curve.band)
-            if len(curve.x) == 1:
-                ax.vlines(curve.x, low, high, look["color"])
-            ax.fill_between(
-                curve.x,
-                low,
-                high,
-                list(curve.y <= top),
-                color=look["color"],
-                alpha=0.25,
-                linewidth=0,
-            )
-        if curve.median is not None:
-            ax.plot(curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=look["color"])
-            self.explain("by the median", color=style.GREY, linestyle=":")
-        diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
-        self.mark(ax, curve.x[diverged], top, "x", look["color"])
-        self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", look["color"])
-        self.mark(ax, curve.x[curve.y < bottom], bottom, "v", look["color"])
-
-    def draw_ratios(self, ax: Axes, curves: Sequence[Curve]) -> None:
+    def draw_ratios(self, ax: Axes, curves: Sequence[Curve], dots: bool = False) -> None:
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
-        self.draw(ax, curves, include=[1])
-
-    def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
-        """{seeds} at the title's end becomes the number of seeds behind the curves."""
-        if title.endswith("{seeds}"):
-            title = title.removesuffix("{seeds}") + style.seeds_text(self._seeds)
-        letters = int(self.figure.get_figwidth() * 18)
-        self.figure.suptitle("\n".join(textwrap.wrap(title, letters)))
-        if y_label:
-            self.figure.supylabel(y_label)
-        shown = [ax for ax in self.axes if ax.get_visible()]
-        columns = self.axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-        for ax in shown[-columns:] if x_label else []:
-            ax.set_xlabel(x_label)
-        entries = {**self._looks, **self._extras}
-        handles = [Line2D([], [], **look) for look in entries.values()]
-        across = max(1, letters // (max(map(len, entries)) + 7))
-        self.figure.legend(handles, list(entries), loc="outside lower center", ncols=across)
-        return self.figure
-
-    def _set_horizontal(self, ax: Axes, x: Floats) -> None:
-        if x.min() == 0:  # Distances, from zero: linear up to the first step.
-            ax.set_xscale("symlog", linthresh=np.unique(x)[1], linscale=0.9)
-            ax.set_xticks(np.unique(x), [style.tick_label(value) for value in np.unique(x)])
-            return
-        margin = (x.max() / x.min()) ** 0.03 if x.max() > x.min() else 2
-        ax.set(xscale="log", xlim=(x.min() / margin, x.max() * margin))
-        style.log_ticks(ax.xaxis, *ax.get_xlim(), self._ticks)
+        self.draw(ax, curves, include=[1], dots=dots)
 
     def mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
         if len(x):
@@ -135,12 +86,80 @@ class Sheet:
                 _MARKS[marker], color=style.GREY, marker=marker, linestyle="", markersize=3.5
             )
 
+    def ring(self, ax: Axes, x: Floats, y: Floats, colour: str) -> None:
+        """Mark the values that rest on a best rate at its grid's edge."""
+        if len(x):
+            ax.plot(x, y, color=colour, clip_on=False, **_RING)
+            self.explain(EDGE_MEANING, color=style.GREY, **_RING)
+
+    def legend(self) -> tuple[list[Line2D], list[str]]:
+        drawn = {label: look for label, look in self._looks.items() if label in self._drawn}
+        entries = {**drawn, **self._extras}
+        return [Line2D([], [], **look) for look in entries.values()], list(entries)
+
+    def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
+        """{seeds} at the title's end becomes the number of seeds behind the curves."""
+        if title.endswith("{seeds}"):
+            title = title.removesuffix("{seeds}") + style.seeds_text(self.seeds)
+        letters = style.letters(self.figure.get_figwidth())
+        if title:
+            self.figure.suptitle(textwrap.fill(title, letters))
+        if y_label:
+            self.figure.supylabel(y_label)
+        if x_label:
+            shown = [ax for ax in self.axes if ax.get_visible()]
+            for ax in shown[-self.axes[0].get_gridspec().ncols :]:  # type: ignore[union-attr]
+                ax.set_xlabel(x_label)
+        handles, labels = self.legend()
+        if labels:
+            across = max(1, letters // (max(map(len, labels)) + 7))
+            labels = [textwrap.fill(label, letters - 7) for label in labels]
+            self.figure.legend(handles, labels, loc="outside lower center", ncols=across)
+        return self.figure
+
+    def _draw_curve(self, ax: Axes, curve: Curve, dots: bool, shade: float) -> None:
+        bottom, top = ax.get_ylim()
+        self.seeds.update(curve.seeds)
+        look = self.look(curve.label)
+        colour = look["color"]
+        if dots or len(curve.x) <= 5:
+            look["marker"] = look["marker"] or "o"
+        y = curve.y.clip(bottom / 1.5, top * 1.5)
+        ax.plot(curve.x, y, markevery=1 + len(curve.x) // 12, label=curve.label, **look)
+        if curve.band is not None:
+            low, high = (end.clip(bottom, top) for end in curve.band)
+            if len(curve.x) == 1:
+                ax.vlines(curve.x, low, high, colour)
+            within = list(curve.y <= top)
+            ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
+        if curve.median is not None:
+            ax.plot(curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=colour)
+            self.explain("by the median", color=style.GREY, linestyle=":")
+        diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
+        self.mark(ax, curve.x[diverged], top, "x", colour)
+        self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", colour)
+        self.mark(ax, curve.x[curve.y < bottom], bottom, "v", colour)
+        if curve.at_edge is not None:
+            self.ring(ax, curve.x[curve.at_edge], curve.y[curve.at_edge].clip(bottom, top), colour)
+
+    def _set_horizontal(self, ax: Axes, x: Floats) -> None:
+        """`x` holds the distinct values, rising."""
+        if x[0] > 0 and (len(x) == 1 or x[-1] >= 5 * x[0]):
+            margin = (x[-1] / x[0]) ** 0.03 if len(x) > 1 else 2
+            ax.set(xscale="log", xlim=(x[0] / margin, x[-1] * margin))
+            style.log_ticks(ax.xaxis, *ax.get_xlim(), self._ticks)
+        elif x[0] == 0 and len(x) > 2 and x[-1] >= 10 * x[1]:  # Linear up to the first step.
+            ax.set_xscale("symlog", linthresh=x[1], linscale=0.9)
+            ticks = x[:: 1 + len(x) // 8]
+            ax.set_xticks(ticks, [style.tick_label(value) for value in ticks])
+        else:
+            ax.xaxis.set_major_formatter(style.tick_label)
+
 
 def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[float, float]:
     shown = [np.asarray(include, float)]
     for curve in curves:
         lines = [curve.y] if curve.median is None else [curve.y, curve.median]
-        lines += [] if curve.apart is None else [curve.apart[1]]
         if curve.band is not None:  # A band may widen the axis, but only so far.
             lines += [
                 np.maximum(curve.band[0], curve.y / 3),

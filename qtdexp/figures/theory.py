@@ -19,8 +19,8 @@ def _sheet(studies: Sequence[Study]) -> Sheet:
         raise Missing
     columns = min(len(studies), 4)
     rows = math.ceil(len(studies) / columns)
-    width = style.COLUMN if columns == 1 else style.PAGE
-    sheet = Sheet(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
+    width = style.column() if columns == 1 else style.PAGE
+    sheet = Sheet.grid(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
     for ax, study in zip(sheet.axes, studies, strict=False):
         ax.set_title(textwrap.fill(study.title, int(13.5 * width / columns)))
     for ax in sheet.axes[len(studies) :]:
@@ -49,15 +49,17 @@ def bias(studies: Sequence[Study]) -> Figure:
 
 
 def floor(studies: Sequence[Study]) -> Figure:
-    found = [(study, pairs) for study in studies if (pairs := study.floors())]
+    found = [(study, floors) for study in studies if (floors := study.floors())]
     sheet = _sheet([study for study, _ in found])
-    for ax, (_, pairs) in zip(sheet.axes, found, strict=False):
+    for ax, (_, floors) in zip(sheet.axes, found, strict=False):
         # A floor far below every curve is left out, or it would flatten them.
-        foot = min(curve.y.min() for curve, _ in pairs) / 100
-        shown = [(curve, level) for curve, level in pairs if level > foot]
-        sheet.draw(ax, [curve for curve, _ in pairs], [level for _, level in shown])
+        foot = min(curve.y.min() for curve, _, _ in floors) / 100
+        shown = [(curve, level) for curve, level, _ in floors if level > foot]
+        sheet.draw(ax, [curve for curve, _, _ in floors], [level for _, level in shown])
         for curve, level in shown:
-            ax.axhline(level, color=sheet.look(curve.label)["color"], linestyle="--", linewidth=0.7)
+            ax.axhline(level, color=sheet.colour(curve.label), linestyle="--", linewidth=0.7)
+        rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
+        ax.text(0.03, 0.03, f"α = {rates}", transform=ax.transAxes)
     sheet.explain("floor, if over 1% of the lowest MSE", color=style.GREY, linestyle="--")
     return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
 

@@ -23,6 +23,7 @@ class Outcome:
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notice: str = ""  # Work beyond what was asked for. Both fronts show it.
     failure: str = ""
     bad_input: bool = False  # Whether the failure was a ValueError.
 

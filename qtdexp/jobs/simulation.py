@@ -1,21 +1,24 @@
-"""A job of `qtdexp`: simulate, store, and say what came out."""
+"""A job of `qtdexp`: simulate, continue the grid as needed, and say what came out."""
 
 import time
 
 import numpy as np
 
-from qtdexp import engines
+from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError, counted
 from qtdexp.jobs.job import Job, Outcome
+from qtdexp.jobs.tuning import Tuning, may_continue
 from qtdexp.runner import batch, machine
 from qtdexp.runner.complete import Session, complete
 from qtdexp.spec.components import Spec
+from qtdexp.spec.config import Node
 from qtdexp.spec.setting import short_hash
 from qtdexp.spec.simulation import Simulation
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
+from qtdexp.store.slot import Slot
 
 _PACES: dict[str, float] = {}  # Measured seconds an update, by kind of work.
 
@@ -28,6 +31,7 @@ class SimulationJob(Job):
     def __init__(self, spec: Spec) -> None:
         self.simulation = simulation = Simulation.of(spec)
         super().__init__(spec, simulation.name)
+        checks.flag("extend", spec.config.extend)
         busy = min(self.workers, len(simulation.seeds))
         needed = 24 * simulation.table_size * busy + 64 * simulation.error_rows
         if needed > machine.memory():
@@ -39,13 +43,17 @@ class SimulationJob(Job):
 
     @property
     def key(self) -> object:
-        return self.slot, self.simulation.seeds
+        return self.slot, self.simulation.seeds, may_continue(self.spec.config)
 
     def missing(self) -> float:
-        stored = self.slot.stored()
+        stored, seeds = self.slot.stored(), len(self.simulation.seeds)
         if stored is None or self.force:
             return 1.0
-        return max(0.0, 1 - len(runs.seeds_of(stored)) / len(self.simulation.seeds))
+        if (held := len(runs.seeds_of(stored))) < seeds:
+            return 1 - held / seeds
+        if part := self._stored_so_far()[1]:  # How many more parts will follow is not known yet.
+            return min(1.0, len(part.method.rates) / len(self.simulation.method.rates))
+        return 0.0
 
     def cost(self) -> float:
         simulation, method = self.simulation, self.simulation.method
@@ -75,23 +83,42 @@ class SimulationJob(Job):
 
     def run(self, session: Session) -> Outcome:
         record = {key: value for key, value in vars(self.spec.config).items() if key != "sweeps"}
-        errors = complete(
-            self.simulation,
-            self.slot,
-            session,
-            workers=self.workers,
-            force=self.force,
-            record=record,
-        )
-        return self._findings(errors[..., -1])
+
+        def errors_of(simulation: Simulation, record: Node) -> Floats:
+            slot = Slot(self.slot.out, simulation.name)
+            return complete(
+                simulation, slot, session, workers=self.workers, force=self.force, record=record
+            )
+
+        tuning = Tuning(self.spec.config, self.simulation, errors_of(self.simulation, record))
+        record[runs.CONTINUES] = list(runs.grid_of(self.simulation.method.rates.tolist()))
+        while part := tuning.next_part():
+            tuning.add(part, errors_of(part, record))
+        return self._findings(tuning)
 
     def results(self) -> list[Result]:
         """What is stored for this job, less any seeds beyond its own."""
-        stored = self.slot.stored()
-        return [runs.first_seeds(stored, len(self.simulation.seeds))] if stored else []
+        return self._stored_so_far()[0]
 
-    def _findings(self, errors: Floats) -> Outcome:
-        simulation, rates = self.simulation, self.simulation.method.rates
+    def _stored_so_far(self) -> tuple[list[Result], Simulation | None]:
+        """Its results, and the part that continues its grid next if that is not stored."""
+        seeds, stored = len(self.simulation.seeds), self.slot.stored()
+        if stored is None:
+            return [], None
+        results = [runs.first_seeds(stored, seeds)]
+        if not may_continue(self.spec.config):
+            return results, None
+        tuning = Tuning(self.spec.config, self.simulation, runs.errors_of(results[0]))
+        while part := tuning.next_part():
+            stored = Slot(self.slot.out, part.name).stored()
+            if stored is None or stored.config["seeds"] < results[0].config["seeds"]:
+                break
+            results.append(runs.first_seeds(stored, results[0].config["seeds"]))
+            tuning.add(part, runs.errors_of(results[-1]))
+        return results, part
+
+    def _findings(self, tuning: Tuning) -> Outcome:
+        simulation, rates, errors = self.simulation, tuning.rates, tuning.errors[..., -1]
         summary = summarise(errors, simulation.divergence_threshold)
         best = int(np.argmin(summary["mse"]))
         mse, se, median = (summary[column][best] for column in ("mse", "se", "median"))
@@ -102,16 +129,17 @@ class SimulationJob(Job):
             f"{counted(simulation.updates, 'update')}",
             f"{which} {rates[best]:.4g}: MSE {mse:.4g}{spread}, median {median:.4g}",
         ]
-        warnings = []
-        if len(rates) > 1 and best in (0, len(rates) - 1):
-            side = "lower" if best == 0 else "upper"
-            warnings.append(f"that rate is at the grid's {side} edge; a better one may lie beyond")
-        if diverged := summary["diverged"].sum():
-            lowest = rates[summary["diverged"] > 0][0]
-            warnings.append(
-                f"{counted(diverged, 'run')} diverged, from learning rate {lowest:.4g} up"
+        outcome = Outcome(lines, tuning.warnings())
+        if tuning.parts:
+            outcome.notice = (
+                f"the best rate was at an edge, so the grid was continued: it now runs from "
+                f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(p.name for p in tuning.parts)}"
             )
-        return Outcome(lines, warnings)
+        diverged = np.where(np.isin(rates, simulation.method.rates), summary["diverged"], 0)
+        if diverged.any():  # Not beyond the grid, which is continued until rates are too large.
+            count, lowest = counted(diverged.sum(), "run"), rates[diverged > 0][0]
+            outcome.warnings.append(f"{count} diverged, from learning rate {lowest:.4g} up")
+        return outcome
 
 
 def _measure_pace(simulation: Simulation, workers: int) -> float:

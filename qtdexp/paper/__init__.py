@@ -1,1 +1,1 @@
-"""All that is special to Rowland et al. (2023): its problems, its figures and its claims."""
+"""All that is special to Rowland et al. (2023): its environments, its figures and its claims."""

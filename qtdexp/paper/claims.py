@@ -11,91 +11,93 @@ from functools import partial, reduce
 
 import numpy as np
 
-from qtdexp.comparison.curves import UPDATES, Missing, shared_updates
+from qtdexp.checks import counted
+from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.entry import Entry
 from qtdexp.paper.catalog import (
-    DEVIATIONS,
     ENVS,
     HEAVY,
+    LONGEST,
     NINE,
+    NOISE_LEVELS,
     PQTD,
     QTD,
+    QTD1,
+    QTD16,
     RARE,
     TD,
-    Algo,
     Catalog,
-    Problem,
+    Environment,
 )
 from qtdexp.paper.verdicts import Case, Claim
+from qtdexp.spec.simulation import UPDATES, checkpoints
 from qtdexp.stats import bootstrap
 from qtdexp.stats.bootstrap import Block, Estimate
-from qtdexp.store.merge import Runs
 
 FAR, NEAR = 2.0, 1.25
-QTD1, QTD16 = ("qtd", 1), ("qtd", 16)
-FIXED_CYCLE, GAUSSIAN_CYCLE = Problem("cycle", "deterministic"), Problem("cycle", "gaussian")
-STOCHASTIC = [problem for problem in NINE if problem != FIXED_CYCLE]
-RANDOM_MOVES = [problem for problem in NINE if problem.env != "cycle"]
-NOISE_LEVELS = [Problem("cycle", "gaussian", scale) for scale in DEVIATIONS]
+FIXED_CYCLE, GAUSSIAN_CYCLE = (
+    Environment("cycle", "deterministic"),
+    Environment("cycle", "gaussian"),
+)
+STOCHASTIC = [environment for environment in NINE if environment != FIXED_CYCLE]
+RANDOM_MOVES = [environment for environment in NINE if environment.env != "cycle"]
+ONWARDS = [updates for updates in checkpoints(LONGEST) if updates >= UPDATES]
 
 Cases = Callable[[Catalog], list[Case]]
 
 
-def _blocks(group: Sequence[Runs], updates: int) -> tuple[list[Block], str]:
-    blocks = [runs.block(updates) for runs in group]
-    seeds = reduce(np.intersect1d, (block.seeds for block in blocks))
-    if not len(seeds) or min(len(block.rates) for block in blocks) < 2:
+def _case(label: str, entries: list[Entry], updates: int, measure: Callable[..., Estimate]) -> Case:
+    """`measure` takes a block for each entry, on the seeds that all share."""
+    seeds = reduce(np.intersect1d, (entry.seeds for entry in entries))
+    if not len(seeds):
         raise Missing
-    return [block.only(seeds) for block in blocks], f"{len(seeds):,} seeds, {updates:,} updates"
+    entries = [entry.on_seeds(seeds) for entry in entries]
+    return Case(
+        label,
+        measure(*(entry.block(updates) for entry in entries)),
+        f"{counted(len(seeds), 'seed')}, {updates:,} updates",
+        at_edge=any(entry.at_edge(updates) for entry in entries),
+    )
 
 
 def _each(
-    problems: Sequence[Problem],
-    first: Algo = QTD,
-    second: Algo = TD,
+    environments: Sequence[Environment],
+    first: str = QTD,
+    second: str = TD,
     measure: Callable[[Block, Block], Estimate] = bootstrap.ratio,
-    onwards: bool = False,
+    at: Sequence[int] = (UPDATES,),
 ) -> Cases:
-    """A case for each problem at 1,000 updates, and with `onwards` at each later checkpoint too."""
+    """A case for each environment, at each of these numbers of updates."""
 
     def cases(catalog: Catalog) -> list[Case]:
         found = []
-        for problem in problems:
-            pair = catalog.find(problem, first), catalog.find(problem, second)
-            later = sorted(t for t in set(pair[0].swept) & set(pair[1].swept) if t > UPDATES)
-            if onwards and not later:
-                raise Missing
-            for updates in [shared_updates(pair), *later] if onwards else [shared_updates(pair)]:
-                blocks, basis = _blocks(pair, updates)
-                label = f"{problem} at {updates:,}" if onwards else str(problem)
-                found.append(Case(label, measure(*blocks), basis))
+        for environment in environments:
+            entries = catalog.for_claim(environment, [first, second], at[-1]).entries
+            for updates in at:
+                label = f"{environment} at {updates:,}" if len(at) > 1 else str(environment)
+                found.append(_case(label, entries, updates, measure))
         return found
 
     return cases
 
 
-def _steps(steps: Sequence[tuple[Problem, Problem]], algo: Algo) -> Cases:
-    """The ratio to TD on the second problem of each step, over that on the first."""
+def _steps(steps: Sequence[tuple[Environment, Environment]], method: str) -> Cases:
+    """The ratio to TD in the second environment of each step, over that in the first."""
 
     def cases(catalog: Catalog) -> list[Case]:
         found = []
         for before, after in steps:
-            group = [
-                catalog.find(problem, which) for problem in (after, before) for which in (algo, TD)
-            ]
-            (a, b, c, d), basis = _blocks(group, shared_updates(group))
-            found.append(
-                Case(f"{before} → {after}", bootstrap.ratio_of_ratios((a, b), (c, d)), basis)
-            )
+            old, new = (catalog.for_claim(one, [method, TD], UPDATES) for one in (before, after))
+            if old.setting.env.fingerprint != new.setting.env.fingerprint:  # Two MRPs of one name.
+                raise Missing
+            entries = [*new.entries, *old.entries]
+            found.append(_case(f"{before} → {after}", entries, UPDATES, bootstrap.ratio_of_ratios))
         return found
 
     return cases
 
 
-def _claim(source: str, text: str, measure: str, cases: Cases, **rule: float) -> Claim:
-    needed = int(rule.pop("needed")) if "needed" in rule else None
-    return Claim(source, text, measure, cases, "qtdexp experiment=paper", needed=needed, **rule)
-
-
+_claim = partial(Claim, command="qtdexp experiment=paper")
 _OVER_TD = "QTD(128)/TD"
 
 CLAIMS = [
@@ -111,21 +113,21 @@ CLAIMS = [
         "§3",
         "QTD beats TD under exponential rewards.",
         _OVER_TD,
-        _each([Problem(env, "exponential") for env in ENVS]),
+        _each([Environment(env, "exponential") for env in ENVS]),
         below=1,
     ),
     _claim(
         "§3",
         "QTD beats TD when only the transitions are random.",
         _OVER_TD,
-        _each([Problem(env, "deterministic") for env in ENVS[:2]]),
+        _each([Environment(env, "deterministic") for env in ENVS[:2]]),
         below=1,
     ),
     _claim(
         "§3",
         "QTD's lead in the stochastic environments lasts as updates go on.",
         _OVER_TD,
-        _each(STOCHASTIC, onwards=True),
+        _each(STOCHASTIC, at=ONWARDS),
         below=1,
     ),
     _claim(
@@ -226,7 +228,7 @@ CLAIMS = [
         "PQTD generally does better against TD when rewards are noisy.",
         "change in PQTD/TD",
         _steps(
-            [(Problem(p.env, "deterministic"), p) for p in NINE if p.reward != "deterministic"],
+            [(Environment(p.env, "deterministic"), p) for p in NINE if p.reward != "deterministic"],
             PQTD,
         ),
         below=1,

@@ -1,80 +1,135 @@
 """QTD(128) against TD over many draws of each environment."""
 
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from qtdexp._arrays import Floats, Ints
-from qtdexp.comparison.curves import Missing, shared_updates
+from qtdexp._arrays import Bools, Floats
+from qtdexp.comparison.comparison import Comparison
+from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.entry import Entry, on_grid
 from qtdexp.figures import style
+from qtdexp.figures.panels import Sheet
 from qtdexp.figures.style import BLUE, VERMILION
-from qtdexp.paper.catalog import ENVS, QTD, REWARDS, TD, Catalog, Problem
+from qtdexp.paper.catalog import ENVS, QTD, REWARDS, TD, Catalog, Environment, shared_updates
 from qtdexp.stats import bootstrap
 from qtdexp.stats.bootstrap import Block, Estimate
+from qtdexp.stats.edge import open_side
+
+_PLENTY = 100  # Of seeds a draw: beyond these, more draws count for more than more seeds.
 
 
 @dataclass(frozen=True)
 class Spread:
-    problem: Problem
-    draws: list[int]
+    environment: Environment
+    comparisons: list[Comparison]  # One a draw, all with the same seeds, rates and updates.
     ratios: Floats  # Of each draw, with both methods tuned for that draw.
+    at_edge: Bools  # Of each of those.
     wins: Estimate  # The share of draws with a ratio below 1, with Wilson's interval.
     pooled: Estimate  # With one rate a method for all draws. The bootstrap resamples draws.
+    pooled_at_edge: bool
     by_median: float  # The same with the median error of all runs, which t2 cannot upset.
-    seeds: int
+
+    @property
+    def seeds(self) -> int:
+        return len(self.comparisons[0].entries[0].seeds)
+
+    @property
+    def updates(self) -> int:
+        return self.comparisons[0].updates
+
+
+class _Design(NamedTuple):
+    seeds: tuple[int, ...]
+    rates: tuple[tuple[float, ...], ...]  # Of each method.
     updates: int
 
 
-@cache
+@lru_cache(maxsize=1)
 def spreads(catalog: Catalog) -> list[Spread]:
-    problems = [Problem(env, reward) for env in ENVS for reward in (*REWARDS, "t2")]
-    found = [spread for problem in problems if (spread := _spread(catalog, problem))]
-    if not found:
-        raise Missing
-    return found
+    environments = [Environment(env, reward) for env in ENVS for reward in (*REWARDS, "t2")]
+    found = {environment: _alike_draws(catalog, environment) for environment in environments}
+    return [_spread(environment, draws) for environment, draws in found.items() if draws]
 
 
-def _spread(catalog: Catalog, problem: Problem) -> Spread | None:
-    methods = [catalog.draws(problem, algo) for algo in (QTD, TD)]
-    draws = sorted(methods[0].keys() & methods[1].keys())
-    if len(draws) < 2:
-        return None
-    every = [method[draw] for method in methods for draw in draws]
-    updates = shared_updates(every)
-    blocks = [runs.block(updates) for runs in every]
-    # A draw with more seeds or rates than the others gives only those that all have.
-    seeds = np.array(sorted(set.intersection(*(set(block.seeds) for block in blocks))))
-    stacks = [_stack(half, seeds) for half in (blocks[: len(draws)], blocks[len(draws) :])]
-    if not all(errors.size for _, errors in stacks):
-        return None
-    catalog.used |= {runs.setting.id for runs in every}
-    # In these blocks a draw, with its MSE, plays the part of a seed.
-    qtd, td = (Block(np.array(draws), rates, errors.mean(axis=1)) for rates, errors in stacks)
+def _alike_draws(catalog: Catalog, environment: Environment) -> list[Comparison]:
+    """Every draw that can be cut to the design with the most work behind it, if two can."""
+    own, designs = [], Counter[_Design]()
+    for draw in catalog.draws(environment) if len(catalog.draws(environment)) > 1 else []:
+        with suppress(Missing):
+            comparison = catalog.best_available(environment, [QTD, TD], draw)
+            qtd, td = comparison.entries
+            if len(seeds := np.intersect1d(qtd.seeds, td.seeds)):
+                own.append(comparison)
+                rates = tuple(qtd.rates), tuple(td.rates)
+                designs[_Design(tuple(seeds), rates, shared_updates([comparison]))] += 1
+
+    def work(design: _Design) -> tuple[int, int]:
+        return designs[design] * min(len(design.seeds), _PLENTY) * design.updates, len(design.seeds)
+
+    for design in sorted(designs, key=work, reverse=True):
+        alike = [cut for comparison in own if (cut := _cut(comparison, design))]
+        if len(alike) > 1:
+            return alike
+    return []
+
+
+def _cut(comparison: Comparison, design: _Design) -> Comparison | None:
+    entries, seeds = [], np.array(design.seeds)
+    for entry, rates in zip(comparison.entries, design.rates, strict=True):
+        whole = on_grid(entry.runs, design.updates, np.array(rates))
+        if whole is None or not np.isin(seeds, whole.seeds).all():
+            return None
+        entries.append(whole.on_seeds(seeds))
+    return Comparison(comparison.title, design.updates, entries)
+
+
+def _spread(environment: Environment, draws: list[Comparison]) -> Spread:
+    methods = [[draw.entries[k] for draw in draws] for k in range(2)]
+    qtd, td = map(_pooled, methods)
     ratios = bootstrap.divide(qtd.errors.min(axis=1), td.errors.min(axis=1))
     won = stats.binomtest(int((ratios < 1).sum()), len(draws))
-    wins = Estimate(won.statistic, *won.proportion_ci(method="wilson"))
-    by_median = float(
-        bootstrap.divide(*(float(np.median(e, axis=(0, 1)).min()) for _, e in stacks))
+    medians = (
+        np.median([e.block().errors for e in entries], axis=(0, 1)).min() for entries in methods
     )
+    sides = [
+        open_side(
+            group[0].rates, np.mean([e.history for e in group], axis=0), group[0].runs.rate_limit
+        )
+        for group in methods
+    ]
     return Spread(
-        problem, draws, ratios, wins, bootstrap.ratio(qtd, td), by_median, len(seeds), updates
+        environment,
+        draws,
+        ratios,
+        np.array([any(entry.at_edge() for entry in draw.entries) for draw in draws]),
+        Estimate(won.statistic, *won.proportion_ci(method="wilson")),
+        bootstrap.ratio(qtd, td),
+        any(sides),
+        float(bootstrap.divide(*medians)),
     )
 
 
-def _stack(blocks: list[Block], seeds: Ints) -> tuple[Floats, Floats]:
-    """The rates that all have, and the errors: (draws, seeds, rates)."""
-    rates = np.array(sorted(set.intersection(*(set(block.rates) for block in blocks))))
-    rows = [b.errors[np.ix_(np.isin(b.seeds, seeds), np.isin(b.rates, rates))] for b in blocks]
-    return rates, np.array(rows)
+def _pooled(entries: list[Entry]) -> Block:
+    """A draw, with its MSE, plays the part of a seed."""
+    mse = np.array([entry.block().mse for entry in entries])
+    return Block(np.arange(len(entries)), entries[0].rates, mse)
 
 
 def draw(catalog: Catalog) -> Figure:
-    found = spreads(catalog)
-    figure = style.new_figure(style.COLUMN, 1.1 + 0.22 * len(found))
-    ax = figure.subplots()
+    if not (found := spreads(catalog)):
+        raise Missing
+    catalog.shown += [e for spread in found for draw in spread.comparisons for e in draw.entries]
+    sheet = Sheet.grid(1, 1, style.column(), 1.5 + 0.2 * len(found))
+    (ax,) = sheet.axes
+    sheet.explain("one draw", color=BLUE, marker="o", linestyle="")
+    sheet.explain("pooled, with 95% interval", color=VERMILION, marker="D")
     # An environment that is far off as a whole gets its range in words, not on the axis.
     near = np.concatenate([[0.5, 2], *(s.ratios for s in found if s.ratios.min() < 10)]).clip(
         1e-3, 1e3
@@ -86,6 +141,9 @@ def draw(catalog: Catalog) -> Figure:
         ax.plot(shown, rows, "o", color=BLUE, markersize=1.8, markeredgewidth=0, clip_on=False)
         pooled = np.clip([spread.pooled.low, spread.pooled.value, spread.pooled.high], *limits)
         ax.plot(pooled, [y] * 3, "D-", color=VERMILION, markevery=[1], clip_on=False)
+        sheet.ring(ax, shown[spread.at_edge], rows[spread.at_edge], BLUE)
+        if spread.pooled_at_edge:
+            sheet.ring(ax, pooled[1:2], np.array([y]), VERMILION)
         if len(beyond := spread.ratios[shown != spread.ratios]):
             span = f"{len(beyond)} beyond the axis: {beyond.min():.2g} to {beyond.max():.2g}"
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
@@ -98,18 +156,13 @@ def draw(catalog: Catalog) -> Figure:
         xlabel="QTD(128)'s best MSE over TD's",
     )
     style.log_ticks(ax.xaxis, *limits, 6)
-    ax.set_yticks(range(len(found)), [str(spread.problem) for spread in found])
-    wins = ax.secondary_yaxis(1.02)
-    wins.set_yticks(range(len(found)), [f"{spread.wins.value:.0%}" for spread in found])
+    ax.set_yticks(range(len(found)), [str(spread.environment) for spread in found])
+    wins = style.right_labels(ax, [f"{spread.wins.value:.0%}" for spread in found])
     wins.set_ylabel("draws that QTD wins")
-    wins.spines[:].set_visible(False)
-    wins.tick_params(length=0)
-    figure.legend(
-        ax.lines[:2], ["one draw", "pooled, with 95% interval"], loc="outside lower center", ncols=2
-    )
-    counts = " or ".join(sorted({str(len(spread.draws)) for spread in found}))
-    updates = " or ".join(sorted({f"{spread.updates:,}" for spread in found}))
-    figure.suptitle(
-        f"{counts} draws, {style.seeds_text(s.seeds for s in found)} each, {updates} updates"
-    )
-    return figure
+    counts = " or ".join(map(str, sorted({len(spread.comparisons) for spread in found})))
+    seeds = " or ".join(f"{count:,}" for count in sorted({spread.seeds for spread in found}))
+    updates = " or ".join(f"{count:,}" for count in sorted({spread.updates for spread in found}))
+    title = f"{counts} draws, {seeds} seeds each, {updates} updates"
+    if min(len(spread.comparisons) for spread in found) < bootstrap.MIN_SEEDS:
+        title += f" (a pooled interval needs {bootstrap.MIN_SEEDS} draws)"
+    return sheet.finish(title)

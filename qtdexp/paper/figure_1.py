@@ -11,9 +11,11 @@ from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Step
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.entry import Entry
 from qtdexp.figures import style
 from qtdexp.figures.style import BLUE, GREY, VERMILION
-from qtdexp.paper.catalog import Catalog, Problem
+from qtdexp.paper.catalog import Catalog, Environment
+from qtdexp.store.runs import seeds_of
 
 _SHOWN_STEP = 2.0  # Large, so that the moves can be seen.
 
@@ -34,11 +36,13 @@ class Illustration:
 
 
 def illustration(catalog: Catalog) -> Illustration:
-    runs = catalog.find(Problem("garnet", "exponential"), ("qtd", 5), needs_grid=False)
-    stored = [result for result in runs.results if result.has("returns")]
+    groups = catalog.groups(Environment("garnet", "exponential"), ["QTD(5)"])
+    stored = [(r, runs) for (runs,) in groups for r in runs.results if r.has("returns")]
     if not stored:
         raise Missing
-    result = max(stored, key=lambda result: result.config["updates"])
+    result, runs = max(stored, key=lambda pair: pair[0].config["updates"])
+    seeds, rates = np.array(seeds_of(result)), np.array(result.config["rates"])
+    catalog.shown.append(Entry(runs, "QTD(5)", seeds, rates, result.config["updates"]))
     returns, quantiles = result.read("returns"), pd.DataFrame(result.read("quantiles"))
     quantiles = quantiles[quantiles.lr == quantiles.lr.min()]
     state, mrp = returns["state"][0], pd.DataFrame(result.read("mrp"))
@@ -68,7 +72,7 @@ def illustration(catalog: Catalog) -> Illustration:
 
 def draw(catalog: Catalog) -> Figure:
     data = illustration(catalog)
-    figure = style.new_figure(style.COLUMN, 2.4)
+    figure = style.new_figure(style.column(), 2.4)
     axes = figure.subplot_mosaic("du\ncu")
     density, cdf = axes["d"], axes["c"]
     density.sharex(cdf)

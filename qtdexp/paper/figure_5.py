@@ -5,20 +5,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from qtdexp.comparison import curves
-from qtdexp.comparison.curves import shared_updates
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
-from qtdexp.paper.catalog import RARE, TD, Catalog
+from qtdexp.paper.catalog import RARE, TD, Catalog, shared_updates
 
 FEW_QUANTILES = (1, 4, 16, 128)
 
 
 def draw(catalog: Catalog) -> Figure:
-    group = [catalog.find(RARE, algo) for algo in (TD, *(("qtd", m) for m in FEW_QUANTILES[::-1]))]
-    updates, sheet = shared_updates(group), Sheet(1, 2, style.COLUMN, 2.1)
+    comparison = catalog.for_figure(RARE, [TD, *(f"QTD({m})" for m in FEW_QUANTILES[::-1])])
+    updates, sheet = shared_updates([comparison]), Sheet.grid(1, 2, style.column(), 2.1)
     sheet.axes[0].get_gridspec().set_width_ratios([2, 3])  # type: ignore[union-attr]
-    _diagram(sheet.axes[0], **group[0].setting.env.params)
-    sheet.draw(sheet.axes[1], [curves.against_rate(runs, updates) for runs in group])
+    _diagram(sheet.axes[0], **comparison.setting.env.params)
+    sheet.draw(sheet.axes[1], [curves.against_rate(entry, updates) for entry in comparison.entries])
     sheet.axes[1].set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
     return sheet.finish(f"Our MRP and our values of m; {updates:,} updates, {{seeds}}")
 

@@ -6,71 +6,74 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from qtdexp.comparison import curves
-from qtdexp.comparison.curves import shared_updates
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
-from qtdexp.figures.problem import HEAVY_TAILS
+from qtdexp.figures.views import HEAVY_TAILS
 from qtdexp.paper import figure_1, figure_5
 from qtdexp.paper.catalog import (
-    DEVIATIONS,
     HEAVY,
     NINE,
+    NOISE_LEVELS,
     PQTD,
     QTD,
+    QTD1,
+    QTD16,
     TD,
-    Algo,
     Catalog,
-    Problem,
+    Environment,
+    shared_updates,
     title,
 )
 
 
-def _sheet(problems: Sequence[Problem]) -> Sheet:
+def _sheet(environments: Sequence[Environment]) -> Sheet:
     """Nine panels, with a row for each environment and a column for each reward; or one row."""
-    rows = len(problems) // 3
-    sheet = Sheet(rows, 3, style.COLUMN, 0.75 + 0.95 * rows)
-    for k, (ax, problem) in enumerate(zip(sheet.axes, problems, strict=True)):
+    rows = len(environments) // 3
+    sheet = Sheet.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
+    for k, (ax, environment) in enumerate(zip(sheet.axes, environments, strict=True)):
         if k < 3:
-            ax.set_title(title(problem.reward) if rows > 1 else str(problem))
+            ax.set_title(title(environment.reward) if rows > 1 else str(environment))
         if k % 3 == 0 and rows > 1:
-            ax.set_ylabel(title(problem.env))
+            ax.set_ylabel(title(environment.env))
     return sheet
 
 
-def mse_against_rate(problems: Sequence[Problem], algo: Algo, catalog: Catalog) -> Figure:
-    pairs = [[catalog.find(problem, which) for which in (TD, algo)] for problem in problems]
-    updates, sheet = shared_updates(runs for pair in pairs for runs in pair), _sheet(problems)
-    for ax, pair in zip(sheet.axes, pairs, strict=True):
-        sheet.draw(ax, [curves.against_rate(runs, updates) for runs in pair])
+def mse_against_rate(environments: Sequence[Environment], method: str, catalog: Catalog) -> Figure:
+    found = [catalog.for_figure(environment, [TD, method]) for environment in environments]
+    updates, sheet = shared_updates(found), _sheet(environments)
+    for ax, comparison in zip(sheet.axes, found, strict=True):
+        sheet.draw(ax, [curves.against_rate(entry, updates) for entry in comparison.entries])
     return sheet.finish(f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate")
 
 
-def ratio_against_updates(problems: Sequence[Problem], algo: Algo, catalog: Catalog) -> Figure:
-    pairs = [[catalog.find(problem, which) for which in (algo, TD)] for problem in problems]
-    sheet = _sheet(problems)
-    for ax, pair in zip(sheet.axes, pairs, strict=True):
-        sheet.draw_ratios(ax, [curves.ratio_against_updates(*pair)])
+def ratio_against_updates(
+    environments: Sequence[Environment], method: str, catalog: Catalog
+) -> Figure:
+    found = [catalog.for_figure(environment, [method, TD]) for environment in environments]
+    sheet = _sheet(environments)
+    for ax, comparison in zip(sheet.axes, found, strict=True):
+        sheet.draw_ratios(ax, [curves.ratio_against_updates(*comparison.entries)])
     return sheet.finish("Best MSE over TD's best, with 95% interval, {seeds}", "updates")
 
 
 def noise_levels(catalog: Catalog) -> Figure:
-    problems = [Problem("cycle", "gaussian", scale) for scale in DEVIATIONS]
-    pairs = [[catalog.find(problem, algo) for algo in (QTD, TD)] for problem in problems]
-    lines = [
-        curves.ratio_against_updates(*pair).named(f"σ = {scale:g}")
-        for pair, scale in zip(pairs, DEVIATIONS, strict=True)
-    ]
-    sheet = Sheet(1, 1, style.COLUMN, 2.5)
-    sheet.draw_ratios(sheet.axes[0], lines)
+    """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
+    lines = {}
+    for environment in NOISE_LEVELS:
+        curve = curves.ratio_against_updates(*catalog.for_figure(environment, [QTD, TD]).entries)
+        lines[environment.scale] = curve.named(f"σ = {environment.scale:g}")
+    sheet = Sheet.grid(1, 2, style.column(), 2.5)
+    sheet.draw_ratios(sheet.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
+    sheet.draw_ratios(sheet.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
     sheet.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")
     return sheet.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
 
 
 def best_rates(catalog: Catalog) -> Figure:
-    pairs = [[catalog.find(problem, algo) for algo in (TD, QTD)] for problem in NINE]
+    found = [catalog.for_figure(environment, [TD, QTD]) for environment in NINE]
     sheet = _sheet(NINE)
-    for ax, pair in zip(sheet.axes, pairs, strict=True):
-        sheet.draw(ax, [curves.best_rate_against_updates(runs) for runs in pair])
+    for ax, comparison in zip(sheet.axes, found, strict=True):
+        sheet.draw(ax, [curves.best_rate_against_updates(entry) for entry in comparison.entries])
     return sheet.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
 
 
@@ -88,6 +91,6 @@ FIGURES: dict[int, tuple[str, Callable[[Catalog], Figure]]] = {
     8: ("PQTD(128) over TD.", partial(ratio_against_updates, NINE, PQTD)),
     9: ("The best learning rates, with the band of Appendix D.1.", best_rates),
     10: (f"TD and QTD(128) under t2 rewards. {HEAVY_TAILS}", partial(mse_against_rate, HEAVY, QTD)),
-    11: ("QTD(1) over TD.", partial(ratio_against_updates, NINE, ("qtd", 1))),
-    12: ("QTD(16) over TD.", partial(ratio_against_updates, NINE, ("qtd", 16))),
+    11: ("QTD(1) over TD.", partial(ratio_against_updates, NINE, QTD1)),
+    12: ("QTD(16) over TD.", partial(ratio_against_updates, NINE, QTD16)),
 }

@@ -1,9 +1,9 @@
-"""The claims of the paper's theory, checked on every stored fixed point that they speak of."""
+"""The claims of the paper's theory, checked on the stored fixed points of its own problems."""
 
 from collections.abc import Callable, Iterator
 
 from qtdexp.comparison.theory import Study
-from qtdexp.paper.catalog import Catalog, problem_of
+from qtdexp.paper.catalog import RARE, Catalog, environment_of
 from qtdexp.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
 from qtdexp.paper.verdicts import Case, Claim
 from qtdexp.stats.bootstrap import Estimate, divide
@@ -20,10 +20,18 @@ def _over_studies(numbers: Callable[[Study], Numbers]) -> Cases:
         return [
             Case(f"{study.title}, {label}", Estimate.exact(value))
             for study in catalog.studies
+            if _is_the_papers(study, catalog)
             for label, value in numbers(study)
         ]
 
     return cases
+
+
+def _is_the_papers(study: Study, catalog: Catalog) -> bool:
+    environment = environment_of(study.setting)
+    return environment == RARE or (
+        environment is not None and study.setting.env_seed == catalog.env_seed
+    )
 
 
 def _share_of_bound(name: str) -> Cases:
@@ -49,7 +57,7 @@ def _shrinkage(heavy: bool) -> Cases:
 
 def _cycle_bias(algo: str, only: int | None = None) -> Cases:
     def numbers(study: Study) -> Numbers:
-        if problem_of(study.setting) == GAUSSIAN_CYCLE:
+        if environment_of(study.setting) == GAUSSIAN_CYCLE:
             for m, one in study.of(algo).items():
                 if only in (None, m):
                     yield f"m={m}", float(one.bounds.bias.iloc[0])
@@ -59,7 +67,7 @@ def _cycle_bias(algo: str, only: int | None = None) -> Cases:
 
 def _variance_ratio(study: Study) -> Numbers:
     qtd, pqtd = study.of("qtd").get(128), study.of("pqtd").get(128)
-    if qtd and pqtd and problem_of(study.setting) in STOCHASTIC:
+    if qtd and pqtd and environment_of(study.setting) in STOCHASTIC:
         yield "m=128", float(divide(pqtd.updates.variance[0], qtd.updates.variance[0]))
 
 
@@ -84,6 +92,7 @@ CLAIMS = [
         _shrinkage(False),
         COMMAND,
         below=0.1,
+        refutable=False,
     ),
     Claim(
         "Proposition 4.4",
@@ -92,6 +101,7 @@ CLAIMS = [
         _shrinkage(True),
         COMMAND,
         below=0.1,
+        refutable=False,
     ),
     Claim(
         "§5.4",

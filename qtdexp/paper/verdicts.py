@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qtdexp.comparison.curves import Missing
+from qtdexp.comparison.findings import TOO_FEW
+from qtdexp.comparison.ratio import EDGE
 from qtdexp.paper.catalog import Catalog
 from qtdexp.stats.bootstrap import Estimate
 
@@ -16,6 +18,10 @@ class Case:
     label: str
     estimate: Estimate
     basis: str = "computed"
+    at_edge: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.label}: {self.estimate}{EDGE if self.at_edge else ''}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Claim:
     above: float = -math.inf
     below: float = math.inf
     needed: int | None = None  # How many cases must pass. None: all.
+    refutable: bool = True  # Not so for a limit, which no finite case can show to fail.
 
     @property
     def rule(self) -> str:
@@ -37,37 +44,50 @@ class Claim:
         return f"{self.measure}: {' and '.join(limits)} in {cases}"
 
 
-def judge(claim: Claim, catalog: Catalog) -> dict[str, object]:
-    """It holds if enough intervals lie within the range, and fails if too many lie outside it."""
+def judge(claim: Claim, catalog: Catalog, out: str = "") -> dict[str, object]:
+    """It holds if enough intervals lie within the range, and fails if too many lie outside it.
+
+    `out` is added to the command that an undecided claim asks for.
+    """
+    command = claim.command + out
+    if catalog.env_seed:
+        command += f" env.seed={catalog.env_seed}"
     row: dict[str, object] = {"source": claim.source, "claim": claim.text, "rule": claim.rule}
     try:
         cases = claim.cases(catalog)
     except Missing:
         cases = []
     if not cases:
-        return {**row, "verdict": "undecided", "basis": f"no results; run {claim.command}"}
+        basis = f"no results on the paper's problems, grid and updates; run {command}"
+        return {**row, "verdict": "undecided", "at_edge": False, "basis": basis}
     needed = claim.needed or len(cases)
     passes = sum(claim.above < c.estimate.low and c.estimate.high < claim.below for c in cases)
     misses = sum(c.estimate.high <= claim.above or claim.below <= c.estimate.low for c in cases)
-    verdict = (
-        "holds" if passes >= needed else "fails" if len(cases) - misses < needed else "undecided"
-    )
+    verdict = "holds" if passes >= needed else "undecided"
+    if claim.refutable and len(cases) - misses < needed:
+        verdict = "fails"
     deciding = sorted(cases, key=lambda case: _margin(claim, case), reverse=True)[needed - 1]
+    basis = deciding.basis
+    if verdict == "undecided" and any(math.isnan(case.estimate.low) for case in cases):
+        basis += f"; {TOO_FEW}: run {command}"
+    elif verdict == "undecided":
+        basis += "; more seeds may decide" if claim.refutable else "; a larger m may decide"
     return {
         **row,
         "verdict": verdict,
+        "at_edge": any(case.at_edge for case in cases),
         "passes": f"{passes} of {len(cases)}",
         "deciding_case": deciding.label,
         **vars(deciding.estimate),
-        "basis": deciding.basis,
-        "cases": "; ".join(f"{case.label}: {case.estimate}" for case in cases),
+        "basis": basis,
+        "cases": "; ".join(map(str, cases)),
     }
 
 
-def verdict_table(claims: list[Claim], catalog: Catalog) -> pd.DataFrame:
+def verdict_table(claims: list[Claim], catalog: Catalog, out: str) -> pd.DataFrame:
     columns = ["source", "claim", "verdict", "value", "low", "high"]
-    columns += ["deciding_case", "passes", "rule", "basis", "cases"]
-    return pd.DataFrame([judge(claim, catalog) for claim in claims], columns=columns)
+    columns += ["deciding_case", "passes", "rule", "basis", "cases", "at_edge"]
+    return pd.DataFrame([judge(claim, catalog, out) for claim in claims], columns=columns)
 
 
 def _margin(claim: Claim, case: Case) -> float:

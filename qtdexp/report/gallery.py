@@ -1,4 +1,4 @@
-"""The list of figures, and their way to disk."""
+"""The figures that a folder of results allows, each with its name and caption."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from qtdexp.comparison.problems import Comparison
 from qtdexp.comparison.theory import Study
-from qtdexp.figures import problem, style, theory
+from qtdexp.figures import theory, views
+from qtdexp.figures.views import View
 from qtdexp.paper import draws, figures, theory_claims
 from qtdexp.paper.catalog import Catalog
+from qtdexp.store.folder import Result
 
 _PANELS = 16  # On one page of a theory figure.
 
@@ -19,11 +20,9 @@ _PANELS = 16  # On one page of a theory figure.
 class Plot:
     name: str
     caption: str
-    draw: Callable[[Catalog], Figure]  # Raises Missing.
+    draw: Callable[[], Figure]  # Raises Missing.
     command: str = ""  # Makes the results that it needs.
-
-    def render(self, catalog: Catalog, formats: Sequence[str]) -> dict[str, bytes]:
-        return style.render(partial(self.draw, catalog), formats)
+    results: Sequence[Result] = ()  # What it shows, besides what it takes from the catalog.
 
 
 _THEORY: dict[str, tuple[str, Callable[[Sequence[Study]], Figure]]] = {
@@ -46,37 +45,45 @@ _THEORY: dict[str, tuple[str, Callable[[Sequence[Study]], Figure]]] = {
 }
 
 
-def paper_plots() -> list[Plot]:
-    return [
-        Plot(f"fig{k:02}", f"Figure {k}. {caption}", draw, f"qtdexp experiment=fig{k:02}")
-        for k, (caption, draw) in figures.FIGURES.items()
-    ]
-
-
-def draws_plot() -> Plot:
-    caption = "QTD(128) over TD on many draws of each environment."
-    return Plot("draws", caption, draws.draw, "qtdexp experiment=draws")
-
-
-def theory_plots(catalog: Catalog) -> list[Plot]:
-    every = catalog.studies
+def paper_plots(catalog: Catalog) -> list[Plot]:
     plots = []
-    for page, start in enumerate(range(0, len(every) or 1, _PANELS), 1):
-        for kind, (caption, draw) in _THEORY.items():
-            name = f"theory_{kind}" + (f"_{page}" if page > 1 else "")
-            panels = partial(_theory_page, draw, every[start : start + _PANELS])
-            plots.append(Plot(name, caption, panels, theory_claims.COMMAND))
+    for k, (caption, draw) in figures.FIGURES.items():
+        name = f"fig{k:02}"
+        command = f"qtdexp experiment={name}"
+        if catalog.env_seed and k != 5:  # Its MRP is not drawn.
+            command += f" env.seed={catalog.env_seed}"
+        plots.append(Plot(name, f"Figure {k}. {caption}", partial(draw, catalog), command))
     return plots
 
 
-def _theory_page(
-    draw: Callable[[Sequence[Study]], Figure], page: list[Study], _: Catalog
-) -> Figure:
-    return draw(page)
+def draws_plot(catalog: Catalog) -> Plot:
+    caption = "QTD(128) over TD on many draws of each environment."
+    return Plot("draws", caption, partial(draws.draw, catalog), "qtdexp experiment=draws")
 
 
-def problem_plot(comparison: Comparison) -> Plot:
-    caption = f"{comparison.title}."
-    if comparison.methods[0].heavy_tailed:
-        caption += f" {problem.HEAVY_TAILS}"
-    return Plot(comparison.name, caption, lambda _: problem.overview(comparison))
+def theory_plots(catalog: Catalog, one_panel: bool = False) -> list[Plot]:
+    size, plots = 1 if one_panel else _PANELS, []
+    for page, start in enumerate(range(0, len(catalog.studies) or 1, size), 1):
+        studies = catalog.studies[start : start + size]
+        results = [result for study in studies for result in study.results]
+        for kind, (caption, draw) in _THEORY.items():
+            name = f"theory_{kind}_{page}" if page > 1 else f"theory_{kind}"
+            plots.append(
+                Plot(name, caption, partial(draw, studies), theory_claims.COMMAND, results)
+            )
+    return plots
+
+
+def view_plots(view: View, one_panel: bool) -> list[Plot]:
+    if not one_panel:
+        return [Plot(view.name, view.caption, partial(views.whole, view), results=view.results)]
+    return [
+        Plot(
+            f"{view.name}-{panel}",
+            view.caption,
+            partial(views.alone, view, panel),
+            "",
+            view.results,
+        )
+        for panel in view.panels
+    ]

@@ -2,14 +2,15 @@
 
 import base64
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import resources
 
 import jinja2
 import pandas as pd
 
 from qtdexp._version import __version__
-from qtdexp.stats.bootstrap import RESAMPLES, Estimate
+from qtdexp.comparison.ratio import EDGE
+from qtdexp.stats.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,31 @@ class Picture:
     name: str
     caption: str
     png: bytes
-    values: pd.DataFrame | None = None  # By state, for the figure of one problem.
 
 
-def render(
-    pictures: list[Picture],
-    missing: dict[str, str],
-    tables: dict[str, pd.DataFrame],
-    commands: list[str],
-) -> bytes:
+@dataclass(frozen=True)
+class Section:
+    """One of the user's own comparisons, or a figure against a key."""
+
+    name: str
+    title: str
+    pictures: list[Picture]
+    finding: str = ""
+    rows: list[dict[str, object]] = field(default_factory=list)  # As in methods.csv, best first.
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+@dataclass(frozen=True)
+class Content:
+    pictures: list[Picture]  # The paper's, the draws' and the theory's.
+    sections: list[Section]
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]  # What else is left out.
+    missing: dict[str, str]  # The command that each figure that is not drawn needs.
+    commands: list[str]
+
+
+def render(content: Content) -> bytes:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
@@ -36,11 +53,13 @@ def render(
     )
     template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
-        pictures=pictures,
-        missing=missing,
-        commands=commands,
+        {
+            **vars(content),
+            **{name: table.to_dict("records") for name, table in content.tables.items()},
+        },
         version=__version__,
         resamples=RESAMPLES,
-        **{name: table.to_dict("records") for name, table in tables.items()},
+        min_seeds=MIN_SEEDS,
+        edge=EDGE,
     )
     return page.encode(errors="backslashreplace")

@@ -1,99 +1,199 @@
 """Draws the chosen figures, and writes them with the tables and the report."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
+from qtdexp.checks import counted
+from qtdexp.comparison import tables as own_tables
+from qtdexp.comparison.comparison import LeftOut
 from qtdexp.comparison.curves import Missing
-from qtdexp.comparison.problems import Comparison, comparisons
+from qtdexp.comparison.findings import finding
+from qtdexp.comparison.problems import NOT_ASKED, Problem, Request, problems
+from qtdexp.figures import style, views
+from qtdexp.figures.views import View
 from qtdexp.paper.catalog import Catalog
 from qtdexp.progress import bar
-from qtdexp.report import gallery, page, tables
+from qtdexp.report import gallery, page, tables, tex
+from qtdexp.report.files import Files
 from qtdexp.report.gallery import Plot
-from qtdexp.store.slot import write_atomically
+
+_MOST_LINES = 10  # Of one kind, on the terminal. The report has them all.
+
+
+@dataclass(frozen=True)
+class Order:
+    """What `qtdexp-plot` was asked for."""
+
+    folder: Path
+    figures: Collection[str]
+    formats: Sequence[str]
+    request: Request
+    x: str | None
+    width: float | None
+    command: str  # As it was typed.
+    out: str  # Added to each suggested command, to send its results to the right place.
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.figures and self.x is None and self.request == Request()
 
 
 class Publisher:
-    def __init__(
-        self, catalog: Catalog, folder: Path, formats: Sequence[str], override: str
-    ) -> None:
-        """`override` is added to each suggested command, to send its results to the right place."""
-        self._override = override
-        self._catalog, self._folder, self._formats = catalog, folder, formats
-        self.pictures: list[page.Picture] = []
-        self.missing: dict[str, str] = {}  # The command that a figure's results need.
+    """Making one checks the order against the results, and writes nothing."""
 
-    def publish(self, chosen: Collection[str], command: str, say: Callable[[str], None]) -> None:
-        """With nothing chosen: all that can be drawn, but a problem only if it is not shown yet."""
-        catalog = self._catalog
-        self._folder.mkdir(parents=True, exist_ok=True)
-        groups = {
-            "paper": gallery.paper_plots(),
-            "draws": [gallery.draws_plot()],
-            "theory": gallery.theory_plots(catalog),
+    def __init__(self, catalog: Catalog, order: Order) -> None:
+        self._catalog, self._order = catalog, order
+        self._problems = problems(catalog.runs, order.request)
+        self._against, self._not_against = (
+            views.against(self._problems, order.x) if order.x else ([], [])
+        )
+        self._missing: dict[str, str] = {}  # The command that a figure's results need.
+
+    def publish(self) -> Iterator[str]:
+        """Yields the lines to print."""
+        catalog, order = self._catalog, self._order
+        self._files = Files(order.folder)
+        pictures = [
+            p for plot in bar(self._standard_plots(), desc="figures") if (p := self._draw(plot))
+        ]
+        own = self._own_problems()
+        shown = [view for problem in own for view in views.of_problem(problem)] + self._against
+        sections = [self._section(view) for view in bar(shown, desc="problems")]
+
+        frames = {
+            "verdicts": tables.verdicts(catalog, order.out),
+            "methods": own_tables.methods(self._problems),
+            "draws": tables.draws(catalog),
         }
-        plots = [
+        left_out = self._left_out()
+        frames["left_out"] = pd.DataFrame(left_out, columns=list(LeftOut._fields))
+        self._write_tables(frames, own)
+        made_by = dict.fromkeys(c for result in catalog.results for c in result.config["commands"])
+        content = page.Content(
+            pictures, sections, frames, self._not_against, self._missing, [*made_by, order.command]
+        )
+        self._files.write("report.html", page.render(content), catalog.results)
+
+        yield from _first_lines(
+            [f"{s.name}: {s.title}\n  {s.finding}".rstrip() for s in sections], "problems"
+        )
+        told = [str(one) for one in left_out if one.reason != NOT_ASKED] + self._not_against
+        yield from _first_lines([f"left out: {line}" for line in told], "are left out")
+        yield from self._lines_on_the_paper(frames["verdicts"], bool(pictures))
+        if removed := self._files.tidy():
+            yield f"removed, as their results are gone: {', '.join(removed)}"
+        count = len(pictures) + sum(len(section.pictures) for section in sections)
+        yield f"figures drawn: {count}, in {order.folder}"
+        yield f"report: {order.folder / 'report.html'}"
+
+    def _standard_plots(self) -> list[Plot]:
+        catalog, order = self._catalog, self._order
+        groups = {
+            "paper": gallery.paper_plots(catalog),
+            "draws": [gallery.draws_plot(catalog)],
+            "theory": gallery.theory_plots(catalog, order.width is not None),
+        }
+        return [
             plot
             for group, members in groups.items()
             for plot in members
-            if not chosen or group in chosen or plot.name in chosen
+            if order.is_plain or group in order.figures or plot.name in order.figures
         ]
-        for plot in bar(plots, desc="figures"):
-            self._draw(plot)
 
-        every = comparisons(catalog.runs)
-        unseen = [
-            c for c in every if any(runs.setting.id not in catalog.used for runs in c.methods)
+    def _own_problems(self) -> list[Problem]:
+        """Unless asked for, not those of which the figures so far show every result."""
+        order, compared = self._order, [p for p in self._problems if p.comparisons]
+        if not order.is_plain:
+            return compared if "runs" in order.figures or not (order.figures or order.x) else []
+        shown = defaultdict(list)
+        for entry in self._catalog.shown:
+            shown[entry.runs].append(entry)
+        return [
+            problem
+            for problem in compared
+            if not all(
+                any(
+                    entry.holds(result) and entry.updates >= result.config["updates"]
+                    for entry in shown[runs]
+                )
+                for runs in problem.asked
+                for result in runs.results
+            )
         ]
-        drawn = every if "runs" in chosen else [] if chosen else unseen
-        for comparison in bar(drawn, desc="problems"):
-            self._draw(gallery.problem_plot(comparison), comparison)
 
-        # Hundreds of draws would bury the rest, and they have a table of their own.
-        listed = [c for c in every if c in drawn or c.setting.env_seed in (0, catalog.env_seed)]
-        frames = {
-            "verdicts": tables.verdicts(catalog),
-            "methods": tables.methods(listed),
-            "draws": tables.draws(catalog),
-        }
-        for name, table in frames.items():
-            if len(table):
-                self._write(f"{name}.csv", tables.to_csv(table))
-        made_by = dict.fromkeys(c for result in catalog.results for c in result.config["commands"])
-        self._write(
-            "report.html", page.render(self.pictures, self.missing, frames, [*made_by, command])
+    def _section(self, view: View) -> page.Section:
+        plots = gallery.view_plots(view, self._order.width is not None)
+        pictures = [picture for plot in plots if (picture := self._draw(plot))]
+        if "ranking" not in view.panels:
+            return page.Section(view.name, view.title, pictures)
+        (comparison,) = view.comparisons
+        return page.Section(
+            view.name,
+            f"{comparison.title}, after {counted(comparison.updates, 'update')}",
+            pictures,
+            finding(comparison),
+            [own_tables.row(comparison, entry) for entry in comparison.ranking],
+            own_tables.estimates(comparison.entries),
         )
 
-        for needed in dict.fromkeys(self.missing.values()):
-            names = ", ".join(name for name in self.missing if self.missing[name] == needed)
-            say(f"no results for {names}; run: {needed}")
-        if (judged := frames["verdicts"].dropna(subset="cases")).size:
-            lacking = len(frames["verdicts"]) - len(judged)
-            more = f"; {lacking} more are undecided for lack of results" if lacking else ""
-            counts = judged.verdict.value_counts()
-            say(
-                "verdicts: " + ", ".join(f"{word} {count}" for word, count in counts.items()) + more
-            )
-        for comparison in drawn:
-            say(f"{comparison.name}: {comparison.title}")
-        say(f"figures drawn: {len(self.pictures)}, in {self._folder}")
-        say(f"report: {self._folder / 'report.html'}")
-
-    def _draw(self, plot: Plot, comparison: Comparison | None = None) -> None:
-        used = set(self._catalog.used)
+    def _draw(self, plot: Plot) -> page.Picture | None:
+        formats, shown = [f for f in self._order.formats if f != "tex"], self._catalog.shown
+        before = len(shown)
         try:
-            images = plot.render(self._catalog, list(dict.fromkeys(["png", *self._formats])))
+            images = style.render(plot.draw, dict.fromkeys(["png", *formats]), self._order.width)
         except Missing:
-            self._catalog.used = used  # What it found before that was not shown.
-            self.missing[plot.name] = plot.command + self._draw_override(plot) + self._override
-            return
-        for extension in self._formats:
-            self._write(f"{plot.name}.{extension}", images[extension])
-        values = comparison.values if comparison else None
-        self.pictures.append(page.Picture(plot.name, plot.caption, images["png"], values))
+            del shown[before:]  # What it found before that was not shown.
+            self._missing[plot.name] = plot.command + self._order.out
+            return None
+        results = [*plot.results, *(result for entry in shown[before:] for result in entry.results)]
+        for extension in formats:
+            self._files.write(f"{plot.name}.{extension}", images[extension], results)
+        return page.Picture(plot.name, plot.caption, images["png"])
 
-    def _draw_override(self, plot: Plot) -> str:
-        has_draw = plot.name.startswith("fig") and plot.name != "fig05"
-        return f" env.seed={self._catalog.env_seed}" if self._catalog.env_seed and has_draw else ""
+    def _left_out(self) -> list[LeftOut]:
+        found = {one.folder: one for one in self._catalog.left_out()}
+        found.update({one.folder: one for problem in self._problems for one in problem.left_out()})
+        return list(found.values())
 
-    def _write(self, name: str, content: bytes) -> None:
-        write_atomically(self._folder / name, content)
+    def _write_tables(self, frames: dict[str, pd.DataFrame], own: list[Problem]) -> None:
+        results = self._catalog.results
+        for name, table in frames.items():
+            if len(table) or name == "left_out":
+                self._files.write(f"{name}.csv", tables.to_csv(table), results)
+        if "tex" in self._order.formats:
+            methods = frames["methods"]
+            for name, to_tex in {
+                "methods": tex.methods,
+                "verdicts": tex.verdicts,
+                "draws": tex.draws,
+            }.items():
+                if len(frames[name]):
+                    self._files.write(f"{name}.tex", to_tex(frames[name]), results)
+            for problem in own:
+                content = tex.methods(methods[methods.figure == problem.name])
+                self._files.write(f"{problem.name}.tex", content, problem.main.results)
+
+    def _lines_on_the_paper(self, verdicts: pd.DataFrame, any_drawn: bool) -> Iterator[str]:
+        if self._order.figures:
+            for needed in dict.fromkeys(self._missing.values()):
+                names = ", ".join(name for name in self._missing if self._missing[name] == needed)
+                yield f"no results for {names}; run: {needed}"
+        elif self._missing and any_drawn:
+            yield f"not drawn: {', '.join(self._missing)}; the report says what to run for them"
+        if len(judged := verdicts.dropna(subset="cases")):
+            counts = ", ".join(
+                f"{word} {count}" for word, count in judged.verdict.value_counts().items()
+            )
+            lacking = len(verdicts) - len(judged)
+            more = f"; {lacking} more are undecided for lack of results" if lacking else ""
+            yield f"verdicts: {counts}{more}"
+
+
+def _first_lines(lines: list[str], rest: str) -> list[str]:
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[:_MOST_LINES], f"{len(lines) - _MOST_LINES:,} more {rest}; see the report"]

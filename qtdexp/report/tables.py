@@ -2,31 +2,23 @@
 
 import pandas as pd
 
-from qtdexp.comparison.curves import Missing
-from qtdexp.comparison.problems import Comparison
 from qtdexp.paper import claims, theory_claims
 from qtdexp.paper.catalog import Catalog
 from qtdexp.paper.draws import spreads
 from qtdexp.paper.verdicts import verdict_table
 
 
-def verdicts(catalog: Catalog) -> pd.DataFrame:
-    return verdict_table([*claims.CLAIMS, *theory_claims.CLAIMS], catalog)
-
-
-def methods(comparisons: list[Comparison]) -> pd.DataFrame:
-    return pd.DataFrame(row for comparison in comparisons for row in comparison.rows())
+def verdicts(catalog: Catalog, out: str) -> pd.DataFrame:
+    return verdict_table([*claims.CLAIMS, *theory_claims.CLAIMS], catalog, out)
 
 
 def draws(catalog: Catalog) -> pd.DataFrame:
-    try:
-        found = spreads(catalog)
-    except Missing:
-        found = []
+    found = spreads(catalog)
+    catalog.judged += [e for spread in found for draw in spread.comparisons for e in draw.entries]
     return pd.DataFrame(
         {
-            "problem": str(spread.problem),
-            "draws": len(spread.draws),
+            "problem": str(spread.environment),
+            "draws": len(spread.comparisons),
             "seeds": spread.seeds,
             "updates": spread.updates,
             "least_ratio": spread.ratios.min(),
@@ -35,6 +27,8 @@ def draws(catalog: Catalog) -> pd.DataFrame:
             **{f"wins_{key}": value for key, value in vars(spread.wins).items()},
             **{f"pooled_{key}": value for key, value in vars(spread.pooled).items()},
             "pooled_by_median": spread.by_median,
+            "draws_at_edge": spread.at_edge.sum(),
+            "pooled_at_edge": spread.pooled_at_edge,
         }
         for spread in found
     )

@@ -22,7 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from qtdexp import checks
 from qtdexp.checks import InputError, did_you_mean
-from qtdexp.spec import components, overrides, setting, user_code
+from qtdexp.spec import built_in, components, overrides, setting, user_code
 from qtdexp.spec.built_in import CONF
 from qtdexp.spec.config import Config, Grid, Node
 from qtdexp.spec.overrides import Axes, Choice
@@ -142,6 +142,14 @@ class Composer:
                 raise InputError(f"{error}{own}") from None
         return tuple(sorted(picked))
 
+    def _node(self, picked: _Picked) -> Node:
+        """A built-in component is a plain file that touches nothing else, so it needs no Hydra."""
+        if self.code_folders:
+            return self._compose(picked).node
+        node = self._compose(tuple(pair for pair in picked if pair[0] not in setting.GROUPS)).node
+        plain = [(group, name) for group, name in picked if group in setting.GROUPS]
+        return {**node, **{g: {**built_in.choices(g)[name], "name": name} for g, name in plain}}
+
     def _compose(self, picked: _Picked) -> _Composed:
         if picked not in self._composed:
             arguments = [f"{group}={name}" for group, name in picked]
@@ -169,7 +177,7 @@ class Composer:
 
     def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
         """The job's config, and a refusal for each key that it does not have."""
-        composed = self._compose(self._picked(choices)).node
+        composed = self._node(self._picked(choices))
         objects = {choice.key: choice.value for choice in choices if choice.is_object}
         config, unknown = OmegaConf.create(composed), {}
         try:

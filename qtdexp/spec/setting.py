@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
+from qtdexp._arrays import Array
 from qtdexp.spec import built_in
 from qtdexp.spec.config import Node
 
@@ -87,6 +89,25 @@ class Setting:
         known = built_in.choices(group).get(part.name, {}).get("_target_") == part.target
         return built_in.locate(part.target) if known else None
 
+    def rate_limit(self, states: Array) -> float | None:
+        """The natural limit of the rate, if any. `states` has each transition's state."""
+        algorithm, random_moves = self.built_in("algo"), len(set(states)) < len(states)
+        if algorithm is None or random_moves or self.scale or self.schedule.name != "constant":
+            return None
+        limit: float | None = algorithm._exact_rate
+        return limit
+
+    def without(self, key: str) -> "Setting":
+        """For the label of all that differ from this one in that key alone."""
+        if key == "gamma":
+            return replace(self, gamma=math.nan)
+        group, _, name = ("algo.m" if key == "m" else key).partition(".")
+        if group not in GROUPS:
+            return self
+        part = getattr(self, group)
+        params = {k: value for k, value in _flattened(part.params).items() if k != name}
+        return replace(self, **{group: replace(part, params=params)})
+
     @property
     def m(self) -> int:
         """The number of quantiles, or 0 for an algorithm that has none."""
@@ -128,11 +149,12 @@ class Setting:
         env = {key: value for key, value in self.env.params.items() if value not in (None, {})}
         if isinstance(env.get("path"), str):
             env["path"] = PurePath(env["path"]).name
-        reward = self.reward.params if self.scale else {}
-        return (
-            f"{with_params(self.env.name, env)}, {with_params(self.reward.name, reward)}, "
-            f"gamma={self.gamma:.12g}"
-        )
+        noise = with_params(self.reward.name, self.reward.params if self.scale else {})
+        drawn_here = self.built_in("env") and not {"path", "id"} & env.keys()
+        if self.reward.name == "deterministic" and not drawn_here:  # Its own rewards may be random.
+            noise = "no added noise"
+        label = f"{with_params(self.env.name, env)}, {noise}"
+        return label if math.isnan(self.gamma) else f"{label}, gamma={self.gamma:.12g}"
 
     def dotted_keys(self) -> Node:
         """Each component's settings under its key, as in {"algo.kappa": 1.0}."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
-from qtdexp.algorithms.base import Algorithm
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method
 from qtdexp.mrp import MRP
 from qtdexp.spec.components import Spec
-from qtdexp.spec.config import Config, Node
+from qtdexp.spec.rates import rates_of
 from qtdexp.spec.setting import Setting, short_hash
+
+UPDATES = 1000  # Where the paper compares learning rates.
 
 
 def checkpoints(updates: int) -> list[int]:
@@ -22,9 +23,9 @@ def checkpoints(updates: int) -> list[int]:
     return sorted({0, updates, *(count for count in rounds if count < updates)})
 
 
-def log_grid(low: float, high: float, num: int) -> Floats:
-    """Rounded to 12 digits, so that every machine makes the same rates."""
-    return np.unique([float(f"{rate:.12g}") for rate in np.geomspace(low, high, num)])
+def reported(updates: int) -> list[int]:
+    """The checkpoints that tables report, and that a method is tuned for."""
+    return [UPDATES, updates] if updates > UPDATES else [updates]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Simulation:
         simulation = cls(
             spec.setting,
             spec.mrp,
-            Method(spec.algorithm, spec.schedule, _rates(config, spec.algorithm)),
+            Method(spec.algorithm, spec.schedule, rates_of(config, spec.algorithm)),
             range(first, first + checks.integer("seeds", config.seeds, 1, checks.MAX_SEEDS)),
             checks.integer("updates", config.updates, 1, checks.MAX_UPDATES),
             checks.flag("distributions", config.distributions),
@@ -99,20 +100,3 @@ class Simulation:
                 f"seeds={len(self.seeds)} × {rates:,} rates × {len(self.checkpoints)} checkpoints "
                 f"must be at most {checks.MAX_ERROR_ROWS:,}; split the job by first_seed"
             )
-
-
-def _rates(config: Config, algorithm: Algorithm) -> Floats:
-    grid: Node = config.lr_grid
-    low, high = (
-        default if grid[end] is None else checks.positive(f"lr_grid.{end}", grid[end])
-        for end, default in zip(("min", "max"), algorithm.lr_range, strict=True)
-    )
-    num = checks.integer("lr_grid.num", grid["num"], 1, checks.MAX_RATES)
-    if low > high:
-        checks.refuse("lr_grid.min", low, f"at most lr_grid.max, which is {high:g}")
-    if config.lr is None:
-        return log_grid(low, high, num)
-    rates = config.lr if isinstance(config.lr, list) else [config.lr]
-    if not 1 <= len(rates) <= checks.MAX_RATES:
-        checks.refuse("lr", rates[:3], f"a number above 0, or a list of 1 to {checks.MAX_RATES:,}")
-    return np.unique([checks.positive("lr", rate) for rate in rates])

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from qtdexp._arrays import Floats, Ints
 
 RESAMPLES = 2000
+MIN_SEEDS = 20  # With fewer, an interval covers the truth less often than it says.
 _HUGE = 1e300  # Stands in for an infinite error, which a weight of 0 would turn into NaN.
 
 
@@ -24,7 +26,14 @@ class Block:
     rates: Floats
     errors: Floats  # (seeds, rates)
 
+    @property
+    def mse(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.asarray(self.errors.mean(axis=0))
+
     def only(self, seeds: Ints) -> "Block":
+        if np.array_equal(seeds, self.seeds):
+            return self
         keep = np.isin(self.seeds, seeds)
         return Block(self.seeds[keep], self.rates, self.errors[keep])
 
@@ -57,11 +66,16 @@ def paired(first: Block, second: Block) -> tuple[Block, Block]:
 
 
 def interval(first: Block, second: Block, statistic: Statistic) -> Estimate:
-    """A percentile interval. The blocks must be paired. One seed gives no interval."""
-    values = statistic(_resampled_mse(first.errors), _resampled_mse(second.errors))
-    if len(first.seeds) < 2:
+    """An expanded percentile interval. The blocks must be paired."""
+    values, seeds = (
+        statistic(_resampled_mse(first.errors), _resampled_mse(second.errors)),
+        len(first.seeds),
+    )
+    if seeds < MIN_SEEDS:
         return Estimate(float(values[0]), np.nan, np.nan)
-    low, high = np.quantile(values[1:], [0.025, 0.975], method="nearest")
+    # The plain 2.5% and 97.5% are too close together, as z is beside Student's t.
+    tail = special.ndtr(np.sqrt(seeds / (seeds - 1)) * special.stdtrit(seeds - 1, 0.025))
+    low, high = np.quantile(values[1:], [tail, 1 - tail], method="nearest")
     return Estimate(float(values[0]), float(low), float(high))
 
 
@@ -83,7 +97,7 @@ def overshoot_ratio(first: Block, second: Block, factor: float) -> Estimate:
     Where either grid ends sooner, both overshoot by only as much as both can.
     """
     blocks = first, second
-    room = min(factor, *(b.rates[-1] / b.rates[b.errors.mean(axis=0).argmin()] for b in blocks))
+    room = min(factor, *(b.rates[-1] / b.rates[b.mse.argmin()] for b in blocks))
     if room == 1:
         return Estimate(1.0, np.nan, np.nan)
 
@@ -107,10 +121,10 @@ def grid_ratio(first: Block, second: Block) -> Estimate:
     return interval(first, second, lambda a, b: divide(sensitivity(a), sensitivity(b)))
 
 
-def ratio_of_ratios(above: tuple[Block, Block], below: tuple[Block, Block]) -> Estimate:
-    """One pair's `ratio` over another's. All four blocks must share their seeds."""
-    lower = divide(*(_resampled_mse(block.errors).min(axis=1) for block in below))
-    return interval(*above, lambda a, b: divide(divide(a.min(axis=1), b.min(axis=1)), lower))
+def ratio_of_ratios(first: Block, second: Block, third: Block, fourth: Block) -> Estimate:
+    """The `ratio` of the first two over that of the last two. All must share their seeds."""
+    lower = divide(*(_resampled_mse(block.errors).min(axis=1) for block in (third, fourth)))
+    return interval(first, second, lambda a, b: divide(divide(a.min(axis=1), b.min(axis=1)), lower))
 
 
 def held_out_mse(block: Block) -> float:

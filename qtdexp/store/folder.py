@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timezone
 from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
@@ -54,6 +55,11 @@ class Result:
     def kind(self) -> str:
         return str(self.config["kind"])
 
+    @property
+    def made(self) -> str:
+        """When it was last written. The first release did not record it."""
+        return str(self.config.get("made", ""))
+
     def has(self, table: str) -> bool:
         return f"{table}.parquet" in self.config["files"]
 
@@ -70,7 +76,14 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
         content = _parquet(columns)
         write_durably(folder / f"{name}.parquet", content)
         files[f"{name}.parquet"] = _crc(content)
-    record = {"format_version": FORMAT_VERSION, **config, "versions": _versions(), "files": files}
+    made = f"{datetime.now(timezone.utc):%Y-%m-%d %H:%M:%S} UTC"
+    record = {
+        "format_version": FORMAT_VERSION,
+        **config,
+        "made": made,
+        "versions": _versions(),
+        "files": files,
+    }
     record["checksum"] = short_hash(record)
     text = yaml.dump(record, Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
     write_durably(folder / CONFIG, text.encode())
@@ -127,6 +140,13 @@ def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
     return results
 
 
+def holds_a_result(files: Iterable[str]) -> bool:
+    """Whether a folder with files of these names is a result's, sound or not."""
+    names = set(files)
+    tables = {"summary.parquet", "errors.parquet", "fixed_point.parquet"}
+    return bool(tables & names) or {CONFIG, "mrp.parquet"} <= names
+
+
 def _candidates(root: Path) -> Iterable[Path]:
     if not root.exists():
         raise InputError(f"{root} does not exist")
@@ -138,9 +158,7 @@ def _candidates(root: Path) -> Iterable[Path]:
             children.clear()
         seen.add(real)
         children[:] = [child for child in children if root.is_dir() and not child.startswith(".")]
-        if {"summary.parquet", "errors.parquet", "fixed_point.parquet"} & set(files) or (
-            {CONFIG, "mrp.parquet"} <= set(files)
-        ):
+        if holds_a_result(files):
             yield Path(folder)
 
 

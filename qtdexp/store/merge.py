@@ -2,18 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.spec.setting import Setting
-from qtdexp.stats.bootstrap import Block
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
-from qtdexp.store.folder import CONFIG, Result
+from qtdexp.store.folder import Result
 
 
 class Runs:
@@ -42,10 +41,8 @@ class Runs:
         """(seeds, rates, checkpoints), with NaN where no run was made."""
         merged = np.full((len(self.seeds), len(self.rates), len(self.checkpoints)), np.nan)
         for result in self.results:
-            where = np.ix_(
-                self.seeds.searchsorted(runs.seeds_of(result)),
-                self.rates.searchsorted(np.array(result.config["rates"])),
-                np.searchsorted(self.checkpoints, np.array(result.config["checkpoints"])),
+            where = self._where(
+                runs.seeds_of(result), result.config["rates"], result.config["checkpoints"]
             )
             merged[where] = runs.errors_of(result)
         return merged
@@ -60,42 +57,33 @@ class Runs:
         table = pd.DataFrame({**self.setting.columns(), **cells, **statistics})
         return table[table.seeds > 0].reset_index(drop=True)
 
+    @property
+    def made(self) -> str:
+        return max(result.made for result in self.results)
+
     @cached_property
-    def swept(self) -> list[int]:
-        """The checkpoints with at least half of the rates. The others belong to quick trials."""
-        rates = self.summary.groupby("updates").size()
-        return [int(updates) for updates in rates.index[2 * rates >= rates.drop(0).max()]]
+    def rate_limit(self) -> float | None:
+        return self.setting.rate_limit(self.results[0].read("mrp", ["state"])["state"])
 
-    @property
-    def horizon(self) -> int:
-        """The last number of updates at which a result ends, trials aside."""
-        ends = {int(result.config["updates"]) for result in self.results}
-        return max(ends & set(self.swept) or ends)
+    def select(self, seeds: Ints, rates: Floats, checkpoints: list[int]) -> Floats:
+        """These errors, all of which must have been run."""
+        return self.errors[self._where(seeds, rates, checkpoints)]
 
-    @property
-    def stored_at(self) -> str:
-        latest = max((result.folder / CONFIG).stat().st_mtime for result in self.results)
-        return f"{datetime.fromtimestamp(latest):%Y-%m-%d %H:%M:%S}"
+    def seeds_at(self, rates: Floats, updates: int) -> Ints:
+        """Those that reached the checkpoint at every one of these rates."""
+        if updates not in self.checkpoints or not np.isin(rates, self.rates).all():
+            return self.seeds[:0]
+        ran = ~np.isnan(self.select(self.seeds, rates, [updates]))
+        return np.asarray(self.seeds[ran.all(axis=(1, 2))])
 
-    def disjoint_results(self, updates: int, rate: float) -> list[Result]:
-        """Results that end at `updates`, hold the rate, and share no seed: larger ones first."""
-        chosen: list[Result] = []
-        seen: set[int] = set()
-        for result in sorted(self.results, key=lambda result: -result.config["seeds"]):
-            fits = result.config["updates"] == updates and rate in result.config["rates"]
-            if fits and seen.isdisjoint(runs.seeds_of(result)):
-                chosen.append(result)
-                seen.update(runs.seeds_of(result))
-        return chosen
-
-    def block(self, updates: int) -> Block:
-        """The largest complete block: a quick trial of one rate must not shrink a full grid."""
-        errors = self.errors[:, :, self.checkpoints.index(updates)]
-        ran = ~np.isnan(errors)
-        patterns = {column.tobytes(): column for column in ran.T if column.any()}.values()
-        seeds = max(patterns, key=lambda seeds: seeds.sum() * ran[seeds].all(axis=0).sum())
-        rates = ran[seeds].all(axis=0)
-        return Block(self.seeds[seeds], self.rates[rates], errors[np.ix_(seeds, rates)])
+    def _where(self, *wanted: ArrayLike) -> tuple[Ints, ...]:
+        axes = self.seeds, self.rates, np.array(self.checkpoints)
+        return np.ix_(
+            *(
+                np.searchsorted(axis, np.asarray(one))
+                for axis, one in zip(axes, wanted, strict=True)
+            )
+        )
 
 
 def merge(results: Iterable[Result]) -> list[Runs]:

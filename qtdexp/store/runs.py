@@ -1,5 +1,7 @@
 """The tables of a simulation's result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 
@@ -9,6 +11,7 @@ from qtdexp.spec.setting import Setting
 from qtdexp.store.folder import Columns, Result
 
 KIND = "runs"
+CONTINUES = "continues"  # In the config of a part that continues a grid: `grid_of` that grid.
 CUT = "cut"  # Marks, in memory, a result that is read as if it had fewer seeds.
 
 
@@ -32,6 +35,10 @@ def mrp_table(mrp: MRP) -> Columns:
         "terminal": mrp.terminal,
         "start_probability": mrp.start[mrp.state],
     }
+
+
+def grid_of(rates: Sequence[float]) -> tuple[float, float, int]:
+    return rates[0], rates[-1], len(rates)
 
 
 def seeds_of(result: Result) -> range:

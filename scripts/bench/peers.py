@@ -18,7 +18,7 @@ import rlax
 import qtdexp
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.t2 import StudentT2
-from qtdexp.spec.simulation import log_grid
+from qtdexp.spec.rates import log_grid
 from qtdexp.trajectories import Trajectories
 
 M, STATES, GAMMA, STEPS = 128, 20, 0.9, 1000

@@ -1,0 +1,37 @@
+"""Whether a grid of learning rates may have missed a method's best rate."""
+
+from typing import Literal
+
+import numpy as np
+
+from qtdexp._arrays import Floats
+
+Side = Literal["lower", "upper"]
+
+
+def open_side(rates: Floats, history: Floats, limit: float | None) -> Side | None:
+    """The side on which a better rate may lie, if any.
+
+    Args:
+        rates: at least two, rising.
+        history: the MSE, (rates, checkpoints), from before any update to the one in question.
+        limit: a rate that there is no sense in passing, if the method has one.
+    """
+    start, mse = history[0, 0], history[:, -1]
+    best = int(np.argmin(mse))
+    if mse[best] <= 1e-24 * start:  # Only rounding error is left.
+        return None
+    # As the rate falls to zero, the error tends to its start. Steps that are far too large for the
+    # rewards give a ragged curve instead, whose lowest point may lie anywhere.
+    if mse[best] > 1.01 * start or history[0].max() > 2 * start:
+        return "lower"
+    closed_above = limit is not None and rates[-1] >= limit
+    if best == len(rates) - 1:
+        return None if closed_above else "upper"
+    if best > 0:
+        return None
+    if mse[0] < 0.99 * start:
+        return "lower" if mse[0] < mse[1] else None  # A tie: the rate does not matter.
+    # The lowest rate learns nothing, and the others do harm. But steps that are far too small can
+    # follow the median away from the mean, so only a plainly excessive rate ends the search.
+    return None if closed_above or mse[-1] > 10 * start else "upper"
