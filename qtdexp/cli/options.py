@@ -22,6 +22,18 @@ def parse(prog: str, description: str, epilog: str) -> argparse.Namespace:
     add("overrides", nargs="*", metavar="key=value", help="see the keys below")
     add("-m", "--multirun", action="store_true", help="sweep over comma-separated values")
     add("-cd", "--config-dir", metavar="DIR", help="a folder with your own YAML files and code")
+    add(
+        "-cp",
+        "--config-path",
+        metavar="DIR",
+        help="a stored result, whose config.yaml to run again",
+    )
+    add(
+        "-cn", "--config-name", default="config", help=argparse.SUPPRESS
+    )  # Hydra's; the file there.
     add("-c", "--cfg", choices=["job"], help="print each job's resolved config, and run nothing")
     add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's; --cfg always does.
-    return parser.parse(sys.argv[1:])
+    options = parser.parse(sys.argv[1:])
+    if options.config_name not in ("config", "config.yaml") and options.config_path is None:
+        parser.error("--config-name needs --config-path; for a config of your own, write a preset")
+    return options

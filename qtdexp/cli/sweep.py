@@ -14,7 +14,7 @@ from qtdexp.comparison.problems import problems
 from qtdexp.jobs.job import Outcome
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.jobs.sweep import MakeJobs, Sweep
-from qtdexp.spec import compose
+from qtdexp.spec import compose, stored
 from qtdexp.spec.config import Config
 from qtdexp.store.merge import merge
 
@@ -39,7 +39,10 @@ class _Console(progress.Progress):
 def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, command: str) -> int:
     """Returns the exit code."""
     with compose.composer(schema, options.config_dir, options.overrides) as composer:
-        configs = progress.checking(composer.configs(options.multirun))
+        repeat = None
+        if options.config_path is not None:
+            repeat = stored.find(options.config_path, options.config_name)
+        configs = progress.checking(composer.configs(options.multirun, repeat=repeat))
         if options.cfg:
             nodes = [asdict(config) for _, config in configs]
             print(yaml.safe_dump_all(nodes, sort_keys=False, allow_unicode=True), end="")

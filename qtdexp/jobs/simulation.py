@@ -13,6 +13,7 @@ from qtdexp.runner import batch, machine
 from qtdexp.runner.complete import Session, complete
 from qtdexp.spec.components import Spec
 from qtdexp.spec.config import Node
+from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import short_hash
 from qtdexp.spec.simulation import Simulation
 from qtdexp.stats.summary import summarise
@@ -83,6 +84,8 @@ class SimulationJob(Job):
 
     def run(self, session: Session) -> Outcome:
         record = {key: value for key, value in vars(self.spec.config).items() if key != "sweeps"}
+        if objects := [key for key, value in record.items() if isinstance(value, Given)]:
+            record["objects"] = objects
 
         def errors_of(simulation: Simulation, record: Node) -> Floats:
             slot = Slot(self.slot.out, simulation.name)

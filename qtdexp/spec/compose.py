@@ -8,6 +8,7 @@ import itertools
 import math
 import shlex
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -22,7 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from qtdexp import checks
 from qtdexp.checks import InputError, did_you_mean
-from qtdexp.spec import built_in, components, overrides, setting, user_code
+from qtdexp.spec import built_in, components, overrides, setting, stored, user_code
 from qtdexp.spec.built_in import CONF
 from qtdexp.spec.config import Config, Grid, Node
 from qtdexp.spec.overrides import Axes, Choice
@@ -91,14 +92,19 @@ class Composer:
             if argument.startswith("hydra/launcher="):
                 _check_launcher(argument.partition("=")[2])
 
-    def configs(self, multirun: bool, keywords: Axes | None = None) -> Iterator[tuple[str, Config]]:
+    def configs(
+        self, multirun: bool, keywords: Axes | None = None, repeat: Path | None = None
+    ) -> Iterator[tuple[str, Config]]:
         """Each job's config, after the overrides that set it apart in its sweep.
 
         Where a preset sets a key too, the arguments win over it, and the keywords over both.
+        `repeat` is a stored result's config.yaml, which sets the keys that they leave.
         """
         multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
         multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
-        given = {**overrides.axes(self._arguments, multirun), **(keywords or {})}
+        given = {**overrides.axes(self._arguments, multirun, self._names_in), **(keywords or {})}
+        if repeat is not None:
+            given = stored.axes(repeat, self._schema, given)
         refusals: dict[str, str] = {}
         used: set[str] = set()
         for preset in given.pop("experiment", [Choice("experiment", None, "")]):
@@ -122,10 +128,15 @@ class Composer:
 
     def _sweeps(self, preset: Choice) -> list[Axes]:
         config = self._compose(self._picked([preset])).whole
+        _warn_of_hydras_folders(config)
         lines = [shlex.split(line) for line in config.sweeps.values()]
         if params := config.hydra.sweeper.params:
             lines.append([f"{key}={value}" for key, value in params.items()])
-        return [overrides.axes(line, multirun=True) for line in lines] or [{}]
+        return [overrides.axes(line, True, self._names_in) for line in lines] or [{}]
+
+    def _names_in(self, group: str) -> list[str]:
+        files = (path for folder in self._folders for path in (folder / group).glob("*.yaml"))
+        return sorted({path.stem for path in files})
 
     def _picked(self, choices: Sequence[Choice]) -> _Picked:
         picked = []
@@ -133,8 +144,7 @@ class Composer:
             no_preset = choice.key == "experiment" and choice.value is None
             if choice.key not in _GROUPS or choice.is_object or no_preset:
                 continue
-            files = (p for folder in self._folders for p in (folder / choice.key).glob("*.yaml"))
-            options = sorted({path.stem for path in files})
+            options = self._names_in(choice.key)
             try:
                 picked.append((choice.key, checks.choice(choice.key, choice.value, options)))
             except InputError as error:
@@ -227,6 +237,13 @@ def _checked_folder(config_dir: str) -> Path:
         if folder != CONF and path.stem in _RESERVED.get(path.parent.name, "").split():
             raise InputError(f"{path} has a built-in's name; rename it")
     return folder
+
+
+def _warn_of_hydras_folders(config: DictConfig) -> None:
+    for group, default in (("run", "outputs/${now:"), ("sweep", "multirun/${now:")):
+        folder: Any = OmegaConf.to_container(config.hydra[group])
+        if not str(folder["dir"]).startswith(default):
+            warnings.warn(f"hydra.{group}.dir has no effect; set out={folder['dir']}", stacklevel=1)
 
 
 def _check_launcher(name: str) -> None:

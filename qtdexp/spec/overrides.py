@@ -1,13 +1,20 @@
 """Reads `key=value` arguments with Hydra's grammar, except that a path is taken as typed."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.types import (
+    FloatRange,
+    Glob,
+    Override,
+    Quote,
+    QuotedString,
+    RangeSweep,
+)
 from hydra.errors import HydraException
 
 from qtdexp.checks import InputError
@@ -38,12 +45,13 @@ def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def axes(arguments: Sequence[str], multirun: bool) -> Axes:
-    parsed = (_parse(argument, multirun) for argument in arguments)
+def axes(arguments: Sequence[str], multirun: bool, names_in: Callable[[str], list[str]]) -> Axes:
+    """`names_in` lists the choices of a group, for glob(…)."""
+    parsed = (_parse(argument, multirun, names_in) for argument in arguments)
     return {choices[0].key: choices for choices in parsed}
 
 
-def _parse(argument: str, multirun: bool) -> list[Choice]:
+def _parse(argument: str, multirun: bool, names_in: Callable[[str], list[str]]) -> list[Choice]:
     """The values that an argument gives its key: several, if it is a sweep."""
     key, equals, text = argument.partition("=")
     if key.startswith("~"):
@@ -58,7 +66,7 @@ def _parse(argument: str, multirun: bool) -> list[Choice]:
         several = multirun and key != "out" and not Path(text).exists()
         return [Choice(key, path, path) for path in (text.split(",") if several else [text])]
 
-    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    parser = OverridesParser.create()
     try:
         override = parser.parse_override(f"{key}={text}")
         if not override.is_sweep_override():
@@ -67,7 +75,7 @@ def _parse(argument: str, multirun: bool) -> list[Choice]:
             as_list = f", or write a list as lr=[{text}]" if key == "lr" else ""
             raise InputError(f"{argument}: add -m to sweep{as_list}")
         choices = []
-        for item in override.sweep_string_iterator():
+        for item in _swept(override, names_in):
             choices.append(Choice(key, parser.parse_override(f"{key}={item}").value(), item))
             check_sweep_size(len(choices))
     except HydraException as error:
@@ -76,6 +84,20 @@ def _parse(argument: str, multirun: bool) -> list[Choice]:
     if not choices:
         raise InputError(f"{argument}: this sweep has no values")
     return choices
+
+
+def _swept(override: Override, names_in: Callable[[str], list[str]]) -> Iterator[str]:
+    sweep = override.value()
+    if isinstance(sweep, Glob):
+        yield from sweep.filter(names_in(override.key_or_group))
+    elif isinstance(sweep, RangeSweep) and isinstance(sweep.range(), FloatRange) and sweep.step:
+        # Hydra adds up binary fractions, so that 0.7 + 2 × 0.1 misses 0.9, and may reach the end.
+        decimals = 11 - math.floor(math.log10(abs(sweep.step)))
+        for item in override.sweep_string_iterator():
+            if (value := round(float(item), decimals) + 0.0) != round(sweep.stop or 0, decimals):
+                yield repr(value)
+    else:
+        yield from override.sweep_string_iterator()
 
 
 def check_sweep_size(jobs: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 import hydra
@@ -12,6 +13,7 @@ from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
 from hydra.version import VersionBase
+from omegaconf import OmegaConf
 from omegaconf.basecontainer import BaseContainer
 
 from qtdexp.spec import built_in
@@ -35,6 +37,9 @@ def own_hydra(schema: type[Config], folder: Path) -> Iterator[None]:
         store.store("schema", schema)
         store.store("grid_schema", Grid)
         hydra.initialize_config_dir(str(folder), job_name="qtdexp", version_base="1.3")
+        began = datetime.now()
+        # One time for the whole sweep. Hydra's own is read anew in each job's config.
+        OmegaConf.register_new_resolver("now", lambda form: began.strftime(form), replace=True)
         yield
     finally:
         Singleton._instances, BaseContainer._resolvers, store.repo = callers
