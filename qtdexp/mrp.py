@@ -2,21 +2,32 @@
 
 import copy
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from qtdexp import checks
-from qtdexp._arrays import Array, Floats, Ints
+from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.noise.base import Noise
 from qtdexp.noise.deterministic import Deterministic
 
 _DENSE_STATES = 500
+_LONGEST_EPISODE = 1e10  # Mean steps. Beyond it, undiscounted values are lost to rounding.
+
+
+class DeadEnd(InputError):
+    """A trajectory can be in a state that has no way on."""
+
+    def __init__(self, message: str, state: int = 0) -> None:
+        super().__init__(message)
+        self.state = state
 
 
 class MRP:
@@ -43,23 +54,25 @@ class MRP:
         names: Sequence[str] | None = None,
     ) -> None:
         self._set_transitions(state, next_state, probability, reward, terminal)
-        self.names: Array = self._checked_names(names)
+        self.names: Array = self._checked_names(names, start)
         self.n_states = len(self.names)
         self._check_numbers()
-        self._keep(np.flatnonzero(self.probability > 0))
+        self._keep(self.probability > 0)
         self.start: Floats = self._checked_start(start)
         self.noise: Noise = Deterministic()
 
         # The states that a trajectory can be in. Only these count in the error.
         reached = csgraph.breadth_first_order(self._graph(), self.n_states)[0]
         self.occupied: Ints = np.sort(reached[1:]).astype(np.int64)
-        self._keep(np.flatnonzero(np.isin(self.state, self.occupied)))
-        for x in np.setdiff1d(self.occupied, self.state)[:1]:
-            raise InputError(f"state {self.names[x]} has no transitions and is not terminal")
+        self._keep(np.isin(self.state, self.occupied))
+        leaving = np.bincount(self.state, minlength=self.n_states)
+        if len(stuck := self.occupied[leaving[self.occupied] == 0]):
+            x = stuck[0]
+            raise DeadEnd(f"state {self.names[x]} has no transitions and is not terminal", x)
 
         # A canonical order, so that the order of a file's rows changes nothing.
         self._keep(
-            np.lexsort((self.probability, self.terminal, self.reward, self.next_state, self.state))
+            sort_order(self.state, self.next_state, self.reward, self.terminal, self.probability)
         )
 
     def with_noise(self, noise: Noise) -> "MRP":
@@ -88,7 +101,34 @@ class MRP:
 
     def true_values(self, gamma: float) -> Floats:
         """Solve (I − γP) V = r. States that are never occupied get 0."""
-        n, rewards = self.n_states, self.expect(self.reward)
+        return self._solve(gamma, self.expect(self.reward))
+
+    @cached_property
+    def episode_length(self) -> float:
+        """The mean number of steps to the end, from the state where it is greatest."""
+        try:
+            steps = self._solve(1.0, self.expect(np.ones(1)))[self.occupied]
+        except np.linalg.LinAlgError:
+            return np.inf
+        return float(steps.max()) if (steps > 0).all() else np.inf
+
+    def check_discount(self, gamma: float) -> None:
+        """γ = 1 needs every trajectory to end."""
+        if gamma < 1:
+            return
+        if len(endless := endless_states(self.state, self.next_state, self.terminal)):
+            raise InputError(
+                f"gamma=1 needs every trajectory to end, but from state {self.names[endless[0]]} "
+                "none does; mark the transitions that end an episode as terminal, or lower gamma"
+            )
+        if self.episode_length > _LONGEST_EPISODE:
+            raise InputError(
+                f"gamma=1 needs episodes of at most {_LONGEST_EPISODE:.0e} steps on average, "
+                "and this problem's are longer; lower gamma"
+            )
+
+    def _solve(self, gamma: float, rewards: Floats) -> Floats:
+        n = self.n_states
         onward = gamma * self.probability * ~self.terminal
         system = sparse.eye_array(n) - sparse.csr_array(
             (onward, (self.state, self.next_state)), shape=(n, n)
@@ -127,7 +167,7 @@ class MRP:
     def _columns(self) -> tuple[Array, ...]:
         return self.state, self.next_state, self.probability, self.reward, self.terminal
 
-    def _keep(self, rows: Ints) -> None:
+    def _keep(self, rows: Ints | Bools) -> None:
         self.state, self.next_state, self.probability, self.reward, self.terminal = (
             column[rows] for column in self._columns()
         )
@@ -139,29 +179,28 @@ class MRP:
             raise InputError(f"an MRP needs columns of numbers, of one length: {error}") from None
         state, next_state, probability, reward, terminal = (column.ravel() for column in table)
         checks.integer("number of transitions", len(state), 1, checks.MAX_TRANSITIONS)
-        both = np.concatenate([state, next_state])
-        for bad in both[(both != np.floor(both)) | (both < 0) | (both >= checks.MAX_STATES)][:1]:
-            checks.integer("state", float(bad), 0, checks.MAX_STATES - 1)
+        for x in (state, next_state):
+            if len(bad := x[(x != np.floor(x)) | (x < 0) | (x >= checks.MAX_STATES)]):
+                checks.integer("state", float(bad[0]), 0, checks.MAX_STATES - 1)
         self.state, self.next_state = state.astype(np.int32), next_state.astype(np.int32)
         self.probability, self.reward = probability + 0.0, reward + 0.0  # No negative zeros.
         self.terminal = terminal != 0
 
-    def _checked_names(self, names: Sequence[str] | None) -> Array:
+    def _checked_names(self, names: Sequence[str] | None, start: ArrayLike | None) -> Array:
         count = int(max(self.state.max(), self.next_state.max())) + 1
         if names is None:
-            return np.arange(count)
+            return np.arange(count if start is None else max(count, np.size(start)))
         if len(names) < count or len(set(names)) < len(names):
             raise InputError(f"names: each of the {count} states needs a name of its own")
         return np.array(names, dtype=object)
 
     def _check_numbers(self) -> None:
-        for k in np.flatnonzero(~((self.probability >= 0) & (self.probability <= 1 + 1e-9)))[:1]:
-            name = self.names[self.state[k]]
-            checks.number(f"state {name}: probability", float(self.probability[k]), 0, 1)
-        for k in np.flatnonzero(~(np.abs(self.reward) <= checks.MAX_REWARD))[:1]:
-            checks.number(f"state {self.names[self.state[k]]}: reward", float(self.reward[k]))
+        check_outcomes(
+            self.probability, self.reward, lambda k: f"state {self.names[self.state[k]]}"
+        )
         totals = np.bincount(self.state, self.probability)
-        for x in self.state[np.abs(totals[self.state] - 1) > 1e-9][:1]:
+        if len(bad := self.state[(np.abs(totals - 1) > 1e-9)[self.state]]):
+            x = bad[0]
             raise InputError(
                 f"the probabilities of state {self.names[x]} sum to {totals[x]:.10g}, not 1"
             )
@@ -176,3 +215,29 @@ class MRP:
         if abs(given.sum() - 1) > 1e-9:
             raise InputError(f"the start probabilities sum to {given.sum():.10g}, not 1")
         return given
+
+
+def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int], str]) -> None:
+    """Refuse the first number that is out of range. `describe` says whose entry k is."""
+    if len(bad := np.flatnonzero(~((probability >= 0) & (probability <= 1 + 1e-9)))):
+        checks.number(f"{describe(bad[0])}: probability", float(probability[bad[0]]), 0, 1)
+    if len(bad := np.flatnonzero(~(np.abs(reward) <= checks.MAX_REWARD))):
+        checks.number(f"{describe(bad[0])}: reward", float(reward[bad[0]]))
+
+
+def sort_order(*keys: Array) -> Ints:
+    """A stable order by the first key, then the second, and so on. np.lexsort is much slower."""
+    table = pa.record_batch(list(keys), names=[str(k) for k in range(len(keys))])
+    order = pc.sort_indices(table, [(name, "ascending") for name in table.schema.names])
+    return np.asarray(order).view(np.int64)
+
+
+def endless_states(state: Ints, next_state: Ints, terminal: Bools) -> Ints:
+    """The states from which these transitions never lead to an end. Trapped ones come first."""
+    end = int(max(state.max(), next_state.max())) + 1
+    target = np.where(terminal, end, next_state)
+    backwards = sparse.csr_array((np.ones(len(state)), (target, state)), shape=(end + 1, end + 1))
+    endless = np.setdiff1d(state, csgraph.breadth_first_order(backwards, end)[0])
+    _, group = csgraph.connected_components(backwards, connection="strong")
+    passing = np.isin(group[endless], group[state[group[state] != group[target]]])
+    return np.concatenate([endless[~passing], endless[passing]])

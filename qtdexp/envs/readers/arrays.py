@@ -1,28 +1,77 @@
-"""Reads .npy and .npz files, and never unpickles."""
+"""Reads numpy's .npy and .npz files, never unpickling, and MATLAB's .mat files."""
 
 import io
-import zipfile
-import zlib
+import math
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.io import loadmat
 
 from qtdexp._arrays import Array
 from qtdexp.checks import InputError
 
+_MAX_BYTES = 4e9
+_TOO_LARGE = "the arrays must take at most 4 GB; a table of transitions is smaller"
+
+
+def holds_arrays(path: str) -> bool:
+    return path.lower().endswith((".npz", ".npy", ".mat"))
+
+
+def is_matlab(content: bytes) -> bool:
+    return content.startswith(b"MATLAB")
+
 
 def read_arrays(content: bytes) -> dict[str, Array]:
-    """By lower-case name. A .npy file's one array has the name ""."""
-    if not content.startswith((b"PK", b"\x93NUMPY")):
-        raise InputError("this is not a numpy file; write it with numpy.savez or numpy.save")
+    """By name. A .npy file's one array has the name ""."""
+    if not is_matlab(content) and not content.startswith((b"PK", b"\x93NUMPY")):
+        raise InputError(
+            "this is not a numpy or MATLAB file; write it with numpy.savez, or MATLAB's save -v7"
+        )
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError("MATLAB's format 7.3 is not read; write the file with save -v7")
     try:
-        loaded = np.load(io.BytesIO(content), allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {"": loaded}
-        if sum(member.file_size for member in loaded.zip.infolist()) > 4e9:
-            raise InputError("the arrays must take at most 4 GB; a table of transitions is smaller")
-        return {name.lower(): np.asarray(loaded[name]) for name in loaded.files}
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        return _matlab(content) if is_matlab(content) else _numpy(content)
+    except Exception as error:  # A damaged file can make either library raise almost anything.
         reason = (
             "it holds pickled objects, which are never loaded" if "pickle" in str(error) else error
         )
         raise InputError(f"cannot be read: {reason}") from None
+
+
+def _numpy(content: bytes) -> dict[str, Array]:
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    if isinstance(loaded, np.ndarray):
+        return {"": loaded}
+    if sum(member.file_size for member in loaded.zip.infolist()) > _MAX_BYTES:
+        raise InputError(_TOO_LARGE)
+    return {name: np.asarray(loaded[name]) for name in loaded.files}
+
+
+def _matlab(content: bytes) -> dict[str, Array]:
+    """The fields of a struct count as variables, unless their names are taken."""
+    loaded = loadmat(io.BytesIO(content), simplify_cells=True)
+    arrays = {}
+    for name, value in loaded.items():
+        if isinstance(value, dict):
+            for field, inner in value.items():
+                taken = field in loaded or field in arrays
+                arrays[f"{name}.{field}" if taken else field] = _dense(inner)
+        elif not name.startswith("__"):
+            arrays[name] = _dense(value)
+    return arrays
+
+
+def _dense(value: Any) -> Array:
+    """Cells are stacked on a last axis, so that P{a} becomes P(:, :, a)."""
+    if sparse.issparse(value):
+        if 8 * math.prod(value.shape) > _MAX_BYTES:
+            raise InputError(_TOO_LARGE)
+        return np.asarray(value.toarray())
+    array = np.asarray(value)
+    if array.dtype == object and array.ndim == 1:
+        cells = [_dense(cell) for cell in array]
+        if len({cell.shape for cell in cells}) == 1:
+            return np.stack(cells, axis=-1)
+    return np.char.rstrip(array) if array.dtype.kind == "U" else array  # MATLAB pads its text.

@@ -3,16 +3,26 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from qtdexp.envs.readers.table import Table
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-_TRUE = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero"}
-_FALSE = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "falso"}
+from qtdexp import checks
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.envs.readers.table import Table, mask
+
+MISSING = {"", "na", "n/a", "<na>", "nan", "none", "null"}
+_TRUE = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "verdadero"}
+_FALSE = {"0", "false", "f", "no", "n", "off", "falsch", "faux", "falso"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/", "’": "'"})
 _UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")  # 1.234: about one, or over a thousand?
+_SIMPLE = r"^[+-]?(\d{1,99}([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?$"
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 class Number(NamedTuple):
@@ -20,30 +30,109 @@ class Number(NamedTuple):
     decimals: int  # As written. 0 for a whole number or a fraction, which are exact.
 
 
-def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str, list[Number]]:
+@dataclass(frozen=True)
+class Numbers:
+    """A column of numbers."""
+
+    values: Floats
+    cells: pa.StringArray
+    marks: set[str]
+
+    def __getitem__(self, rows: Ints) -> "Numbers":
+        return Numbers(self.values[rows], self.cells.take(rows), self.marks)
+
+    def exact(self) -> list[Number]:
+        cells = self.cells.to_pylist()
+        parsed = {cell: _parse(_plain(cell), self.marks) for cell in set(cells)}
+        return [number for cell in cells if (number := parsed[cell]) is not None]
+
+
+def decimal_mark(option: str | None) -> str | None:
+    marks = {"point": ".", "comma": ","}
+    return None if option is None else marks[checks.choice("env.decimal", option, marks)]
+
+
+def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str, Numbers]:
     """The table's columns among `names`. All of them together settle what the decimal mark is."""
-    names = [name for name in names if name in table.columns]
-    texts = {cell: _plain(cell) for name in names for cell in set(table.columns[name])}
-    marks = {decimal} if decimal else {_evidence(text) for text in texts.values()} - {""}
-    if not marks and table.separator != ";":
-        marks = {"."} if not any("," in text for text in texts.values()) else set()
-    parsed = {cell: _parse(text, marks) for cell, text in texts.items()}
-    for name in names:
-        for index, cell in enumerate(table.columns[name]):
-            if parsed[cell] is None:
-                unclear = _UNCLEAR.fullmatch(texts[cell])
-                hint = "clear about its decimal mark; set env.decimal=point or env.decimal=comma"
-                table.refuse(name, index, hint if unclear else "a finite number")
-    known = {cell: number for cell, number in parsed.items() if number is not None}
-    return {name: [known[cell] for cell in table.columns[name]] for name in names}
+    columns = {name: _Column(table.columns[name]) for name in names if name in table.columns}
+    marks = {decimal} if decimal else _marks(table, columns)
+    found = {}
+    for name, column in columns.items():
+        own_marks = {"."} if name in table.numeric else marks
+        values = column.values(own_marks)
+        if len(bad := np.flatnonzero(np.isnan(values))):
+            unclear = _UNCLEAR.fullmatch(_plain(table.cell(name, bad[0])))
+            hint = "clear about its decimal mark; set env.decimal=point or env.decimal=comma"
+            table.refuse(name, bad[0], hint if unclear else "a finite number")
+        found[name] = Numbers(values, column.cells, own_marks)
+    return found
 
 
-def flags(table: Table, name: str) -> list[bool]:
-    cells = [cell.casefold() for cell in table.columns.get(name, [""] * len(table.rows))]
-    for index, cell in enumerate(cells):
-        if cell not in _TRUE and cell not in _FALSE:
-            table.refuse(name, index, "true or false")
-    return [cell in _TRUE for cell in cells]
+def flags(table: Table, name: str) -> Bools:
+    """A flag that is missing is false."""
+    if name not in table.columns:
+        return np.zeros(len(table.rows), bool)
+    texts, codes = table.distinct(name)
+    meant = [False if text.casefold() in MISSING else truth(text) for text in texts]
+    table.require(name, np.array([flag is not None for flag in meant])[codes], "true or false")
+    return np.array(meant, bool)[codes]
+
+
+def truth(text: str) -> bool | None:
+    """What a word such as "yes" or "FALSE" says, or None if it says neither."""
+    if re.fullmatch(r"[01][.,]0+(e[+-]0+)?", text):
+        return text[0] == "1"
+    word = text.casefold()
+    return word in _TRUE if word in _TRUE | _FALSE else None
+
+
+class _Column:
+    """Simple numbers, of which there may be millions, go to pyarrow; the others to `_parse`."""
+
+    def __init__(self, cells: pa.StringArray) -> None:
+        self.cells = cells
+        self.simple = mask(pc.match_substring_regex(cells, _SIMPLE))
+        self.unclear = self.simple & mask(pc.match_substring_regex(cells, f"^{_UNCLEAR.pattern}$"))
+        others = cells.filter(~self.simple).dictionary_encode()
+        self.other_texts = [_plain(cell) for cell in others.dictionary.to_pylist()]
+        self.other_codes = others.indices.to_numpy()
+
+    def marks_in(self, rows: Bools) -> set[str]:
+        return {mark for mark in ".," if (mask(pc.match_substring(self.cells, mark)) & rows).any()}
+
+    def proven_marks(self) -> set[str]:
+        others = set(map(_evidence, self.other_texts)) - {""}
+        return others | self.marks_in(self.simple & ~self.unclear)
+
+    def values(self, marks: set[str]) -> Floats:
+        """NaN where a cell is no number, or is unclear."""
+        values: Floats = np.full(len(self.cells), np.nan)
+        values[self.simple] = _floats(self.cells.filter(self.simple))
+        if len(marks) == 1:
+            group = _OTHER_MARK[next(iter(marks))]
+            ungrouped = pc.replace_substring(self.cells.filter(self.unclear), group, "")
+            values[self.unclear] = _floats(ungrouped)
+        else:
+            values[self.unclear] = np.nan
+        parsed = [_parse(text, marks) for text in self.other_texts]
+        others = np.array([np.nan if number is None else float(number.value) for number in parsed])
+        values[~self.simple] = others[self.other_codes]
+        return values + 0.0  # No negative zeros.
+
+
+def _floats(cells: pa.StringArray) -> Floats:
+    return np.asarray(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
+
+
+def _marks(table: Table, columns: dict[str, _Column]) -> set[str]:
+    """The decimal marks that the table shows. Only exactly one makes 1.234 clear."""
+    if proven := {mark for column in columns.values() for mark in column.proven_marks()}:
+        return proven
+    chances = [column for name, column in columns.items() if name.endswith("probability")]
+    if ones := {mark for column in chances for mark in column.marks_in(column.unclear)}:
+        return ones  # A probability of 1.000 is not a thousand.
+    commas = any(pc.any(pc.match_substring(c.cells, ",")).as_py() for c in columns.values())
+    return {"."} if table.separator in (",", "") and not commas else set()
 
 
 def _plain(cell: str) -> str:
@@ -60,7 +149,7 @@ def _evidence(text: str) -> str:
     marks = re.findall(r"[.,]", text)
     if not marks or _UNCLEAR.fullmatch(text):
         return ""
-    return str(marks[-1]) if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
+    return str(marks[-1]) if marks.count(marks[-1]) == 1 else _OTHER_MARK[marks[-1]]
 
 
 def _parse(text: str, marks: set[str]) -> Number | None:
@@ -69,7 +158,7 @@ def _parse(text: str, marks: set[str]) -> Number | None:
     if _UNCLEAR.fullmatch(text) and len(marks) != 1:
         return None
     mark = _evidence(text) or next(iter(marks), ".")
-    group = {".": ",", ",": "."}[mark]
+    group = _OTHER_MARK[mark]
     whole = rf"\d{{1,3}}(?:[{group}]\d{{3}})+|\d{{0,99}}"
     if not re.fullmatch(
         rf"[+-]?(?=[{mark}]?\d)(?:{whole})(?:[{mark}]\d{{0,400}})?(?:[eE][+-]?\d{{1,3}})?%?", text

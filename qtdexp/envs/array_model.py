@@ -1,0 +1,218 @@
+"""A model from matrices in a .npz or .mat file. All are brought to (states, actions, states)."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp._arrays import Array, Bools, Floats
+from qtdexp.checks import InputError
+from qtdexp.envs import unpaid
+from qtdexp.envs.mdp import MDP
+from qtdexp.envs.readers.arrays import is_matlab, read_arrays
+from qtdexp.envs.readers.header import MissingColumns, Wanted
+from qtdexp.envs.readers.probabilities import rescaled
+
+_ARRAYS = Wanted(("P", "R"), ("terminal", "start", "names", "action_names", "gamma"), noun="array")
+_LAYOUTS = "0 for (A, S, S), 1 for (S, A, S) or 2 for (S, S, A)"
+
+
+def read(content: bytes, columns: object, action_axis: int | None, gamma: float) -> MDP:
+    arrays = _pick(read_arrays(content), _ARRAYS.renamed(columns))
+    if "gamma" in arrays:
+        _compare_discounts(arrays["gamma"], gamma)
+    layout = _Layout.of(arrays["P"], action_axis)
+    matrix, rewards = layout.spread("P", arrays["P"]), layout.spread("R", arrays["R"])
+    names = _names(arrays, "names", layout.states)
+    states = _States(names, first=1 if is_matlab(content) else 0)
+    exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, states)
+    _warn_of_unpaid(matrix, rewards, exits, names)
+
+    # The rows of terminal states are idle. A reward of −∞ is how solvers forbid an action.
+    forbidden = np.isneginf(rewards).all(axis=2, keepdims=True)
+    possible = (matrix != 0) & ~exits[:, None, None] & ~forbidden
+    stuck = np.flatnonzero(~possible.any(axis=(1, 2)) & ~exits)
+    if len(stuck) and len(ends) == 1:  # With flags by transition, an exit needs no row.
+        raise InputError(
+            f"the probabilities of state {names[stuck[0]]} sum to 0, not 1; "
+            "if it ends an episode, list it in an array named terminal"
+        )
+    state, action, next_state = (index.astype(np.int32) for index in np.nonzero(possible))
+    model = MDP(
+        state,
+        action,
+        next_state,
+        matrix[possible].astype(float),
+        np.broadcast_to(rewards, matrix.shape)[possible].astype(float),
+        np.broadcast_to(ends, matrix.shape)[possible],
+        layout.states,
+        _names(arrays, "action_names", layout.actions),
+        _start(arrays["start"], states, exits) if "start" in arrays else None,
+        names,
+    )
+    exact = rescaled(model.pair, model.probability, model.describe, within=1e-12)
+    return replace(model, probability=exact)
+
+
+def _pick(arrays: dict[str, Array], wanted: Wanted) -> dict[str, Array]:
+    header = list(arrays)
+    if header == [""]:
+        raise InputError("a model needs the arrays P and R, not one unnamed array; use numpy.savez")
+    try:
+        places = wanted.places(header)
+    except MissingColumns as error:
+        if error.names == ["P"]:
+            raise InputError(f"{error}; if the arrays are observed steps, use env=log") from None
+        raise
+    wanted.warn_unused(header, places)
+    return {name: arrays[header[place]] for name, place in places.items()}
+
+
+def _compare_discounts(stored: Array, gamma: float) -> None:
+    if stored.size != 1 or stored.dtype.kind not in "iuf":
+        warnings.warn(f"the file's gamma is ignored; the run has gamma={gamma:g}", stacklevel=1)
+    elif abs(stored.item() - gamma) > 1e-7:
+        warnings.warn(
+            f"the file's gamma is {stored.item():g}, but the run has gamma={gamma:g}; "
+            f"set gamma={stored.item():g} to use the file's",
+            stacklevel=1,
+        )
+
+
+@dataclass(frozen=True)
+class _Layout:
+    states: int
+    actions: int
+    axis: int | None  # Of the actions in P, if it has any.
+
+    @classmethod
+    def of(cls, matrix: Array, axis: int | None) -> "_Layout":
+        shape = matrix.shape
+        if len(shape) == 2 and shape[0] == shape[1] > 0:
+            if axis is not None:
+                warnings.warn("env.action_axis has no effect: P has no actions", stacklevel=1)
+            return cls(shape[0], 1, None)
+        fitting = [k for k in range(3) if len(shape) == 3 and shape[k - 1] == shape[k - 2]]
+        if not fitting or not matrix.size:
+            raise InputError(
+                f"P must have the shape (S, S), (A, S, S), (S, A, S) or (S, S, A), not {shape}"
+            )
+        if axis is None and len(fitting) > 1 and matrix.size > 1:
+            raise InputError(
+                f"P has the shape {shape}, so any axis could be the actions; "
+                f"set env.action_axis to {_LAYOUTS}"
+            )
+        if axis is not None and axis not in fitting:
+            checks.refuse("env.action_axis", axis, f"{fitting[0]} for a P of shape {shape}")
+        axis = fitting[0] if axis is None else axis
+        return cls(shape[axis - 1], shape[axis], axis)
+
+    def spread(self, name: str, array: Array) -> Array:
+        """As (S, A, S), with a length of 1 on the axes that it does not depend on."""
+        s, a = self.states, self.actions
+        # For each shape, the axes of (S, A, S) that it holds. The first to claim a shape has it.
+        forms: dict[tuple[int, ...], tuple[int, ...]] = {(s,): (0,)}
+        if self.axis is not None:
+            axes = [(1, 0, 2), (0, 1, 2), (0, 2, 1)][self.axis]
+            forms[tuple((s, a, s)[k] for k in axes)] = axes
+            forms[s, a] = (0, 1)
+            forms.setdefault((a, s), (1, 0))
+        forms.setdefault((s, s), (0, 2))
+        if array.shape not in forms and array.shape in ((s, 1), (1, s), (s, a, 1)):
+            array = array[..., 0] if array.ndim == 3 else array.ravel()
+        if array.shape not in forms or array.dtype.kind not in "biuf":
+            raise InputError(
+                f"{name} must hold numbers in shape {' or '.join(map(str, forms))}, "
+                f"not {array.dtype} in {array.shape}"
+            )
+        if array.ndim == 2 and s == a > 1:
+            warnings.warn(
+                f"there are as many actions as states, and {name} is read as (states, actions)",
+                stacklevel=1,
+            )
+        held = forms[array.shape]
+        lacking = tuple(k for k in range(3) if k not in held)
+        return np.expand_dims(array.transpose(np.argsort(held)), lacking)
+
+
+@dataclass(frozen=True)
+class _States:
+    names: list[str]
+    first: int  # The number of the first state: MATLAB counts from 1.
+
+    def listed(self, name: str, array: Array, otherwise: str) -> Bools:
+        """The states that an array gives by name or by number."""
+        n = len(self.names)
+        if array.dtype.kind in "US":
+            given, known = _text(array), self.names
+        else:
+            given, known = array.ravel().tolist(), list(range(self.first, n + self.first))  # type: ignore[arg-type]
+        plain = array.dtype.kind in "USiuf" and array.squeeze().ndim <= 1
+        if not plain or len(set(given)) < len(given) or not set(given) <= set(known):
+            raise InputError(
+                f"{name} must list states, by name or by number from {self.first} to "
+                f"{n - 1 + self.first}, or hold {otherwise} for each of the {n} states; "
+                f"it has the shape {array.shape}, and begins {array.ravel()[:5].tolist()}"
+            )
+        if self.first and given and known is not self.names:
+            warnings.warn(
+                f"{name} counts from 1, as MATLAB does: its {given[0]:g} is the state that "
+                f"results call {self.names[known.index(given[0])]}",
+                stacklevel=1,
+            )
+        return np.isin(known, given)
+
+
+def _text(array: Array) -> list[str]:
+    if array.dtype.kind == "S":
+        array = np.char.decode(array, "utf-8", "backslashreplace")
+    return list(array.ravel().astype(str).tolist())
+
+
+def _names(arrays: dict[str, Array], name: str, count: int) -> list[str]:
+    names = _text(arrays.get(name, np.arange(count)))
+    if len(names) != count or len(set(names)) < count:
+        raise InputError(f"{name} must hold {count} different names, not {len(set(names))}")
+    return names
+
+
+def _terminals(array: Array, layout: _Layout, states: _States) -> tuple[Bools, Bools]:
+    """The states that end an episode on entry, and the transitions that end one."""
+    n, numeric = layout.states, array.dtype.kind in "biuf"
+    if numeric and np.isnan(array).any():
+        raise InputError("terminal must hold true or false, not nan")
+    if numeric and array.shape in ((n,), (n, 1), (1, n)):
+        exits = array.ravel() != 0
+    elif array.squeeze().ndim <= 1:
+        exits = states.listed("terminal", array, "a flag")
+    else:
+        return np.zeros(n, bool), layout.spread("terminal", array) != 0
+    return exits, exits[None, None]
+
+
+def _warn_of_unpaid(matrix: Array, rewards: Array, exits: Bools, names: list[str]) -> None:
+    lost = {}
+    for x in np.flatnonzero(exits):
+        own = rewards[x]
+        if own.shape[-1] > 1:  # By transition. One that cannot happen has nothing to pay.
+            own = np.where(matrix[x] != 0, own, 0)
+        if len(amounts := own[(own != 0) & np.isfinite(own)]):
+            lost[names[x]] = float(amounts[0])
+    unpaid.warn(list(lost), list(lost.values()))
+
+
+def _start(array: Array, states: _States, exits: Bools) -> Floats:
+    """A probability for each state, or some states, which are then equally likely."""
+    n = len(exits)
+    if array.dtype.kind in "biuf" and array.shape in ((n,), (n, 1), (1, n)):
+        start = array.ravel().astype(float)
+    else:
+        start = states.listed("start", array, "a probability").astype(float)
+    if np.isin(start, (0, 1)).all() and start.any():
+        start /= start.sum()
+    if len(ended := np.flatnonzero(exits & (start > 0))):
+        raise InputError(
+            f"start: state {states.names[ended[0]]} is terminal, so nothing starts there"
+        )
+    return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -1,0 +1,163 @@
+"""Checks a Gymnasium environment's model against what its `step` really does.
+
+Random actions would seldom reach a distant goal, which is just where a wrapper tends to change the
+reward. So the rollout is steered to the outcomes that it has not seen yet.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.special import rel_entr
+
+from qtdexp._arrays import Floats
+from qtdexp.checks import InputError
+from qtdexp.envs import gym_model
+from qtdexp.envs.mdp import MDP
+
+_ROUNDS, _STEPS = 8, 250  # The route is planned anew for each round of steps.
+_SWEEPS = 100  # Of value iteration, for a plan.
+_WANDER = 0.1  # The share of actions that ignore the plan.
+_SURPRISE = 25  # An honest frequency fails with a chance of at most 2 exp(−25).
+_HARMLESS = {"TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
+
+
+def check(env: Any, model: MDP) -> None:
+    """Refuse a mismatch, naming the innermost layer that shows it."""
+    layers, publisher = gym_model.layers(env), gym_model.publisher(env)
+    try:
+        if not (found := _mismatch(env, model)):
+            return
+        culprit = env
+        for layer in layers[1 : layers.index(publisher) + 1]:
+            if not (inner := _mismatch(layer, model)):
+                break
+            culprit, found = layer, inner
+        only_a_model = _only_a_model(env, publisher)
+    except Exception as error:
+        reason = f"its model cannot be checked, as a rollout raised {type(error).__name__}: {error}"
+        wrappers = [name for name in map(_name, layers[:-1]) if name not in _HARMLESS]
+        if wrappers:
+            raise InputError(f"{reason}; the wrapper {wrappers[0]} may change it") from None
+        warnings.warn(f"{_name(env.unwrapped)}: {reason}", stacklevel=1)
+        return
+
+    if only_a_model:
+        warnings.warn(
+            f"the model of the wrapper {_name(publisher)} is used, but the wrapper leaves step as "
+            f"it was, and the two differ: {found}",
+            stacklevel=1,
+        )
+    elif culprit is env.unwrapped:
+        raise InputError(f"{_name(culprit)} does not do what its model says: {found}")
+    else:
+        raise InputError(
+            f"the wrapper {_name(culprit)} does not do what the model says: {found}; "
+            "give the wrapper a P and an initial_state_distrib that describe it"
+        )
+
+
+def _name(layer: Any) -> str:
+    return type(layer).__name__
+
+
+def _only_a_model(env: Any, publisher: Any) -> bool:
+    """Is this a wrapper that only declares a model, with nothing else amiss in any layer?"""
+    import gymnasium
+
+    if type(publisher).step is not gymnasium.Wrapper.step:
+        return False
+    beneath = [layer for layer in gym_model.layers(publisher)[1:] if hasattr(layer, "P")]
+    return bool(beneath) and not _mismatch(env, gym_model.read(beneath[0]))
+
+
+def _mismatch(env: Any, model: MDP) -> str:
+    """The first way in which a seeded rollout departs from the model, or nothing."""
+    assert model.start is not None
+    rng = np.random.default_rng(0)
+    order = np.argsort(model.pair, kind="stable")
+    bounds = np.searchsorted(model.pair[order], np.arange(model.offered.size + 1))
+    seen, starts = np.zeros(len(order)), np.zeros(model.n_states)
+    alike = np.arange(len(order))  # For each outcome, the first that `step` cannot tell from it.
+    state = None
+    for step in range(_ROUNDS * _STEPS):
+        if step % _STEPS == 0:
+            plan = _plan(model, seen[alike] == 0)
+        if state is None:
+            observed = env.reset(seed=None if step else 0)[0]
+            state = _state(observed, model)
+            if state is None or not model.start[state]:
+                return f"reset gave {_shown(observed)}, which is not one of the model's starts"
+            starts[state] += 1
+        if not len(actions := np.flatnonzero(model.offered[state])):
+            state = None
+            continue
+        action = int(rng.choice(actions) if rng.random() < _WANDER else plan[state])
+        observed, reward, terminated, truncated, _ = env.step(action)
+
+        pair, arrived = state * len(model.actions) + action, _state(observed, model)
+        matches = [
+            k
+            for k in order[bounds[pair] : bounds[pair + 1]]
+            if model.probability[k] > 0
+            and model.terminal[k] == bool(terminated)
+            and (terminated or model.next_state[k] == arrived)
+            and abs(model.reward[k] - reward) <= 1e-6 * abs(reward) + 1e-12
+        ]
+        if not matches:
+            return (
+                f"in state {state}, action {action} gave state {_shown(observed)}, reward "
+                f"{float(reward):g} and terminated={bool(terminated)}, which the model lacks"
+            )
+        alike[matches] = matches[0]
+        seen[matches[0]] += 1
+        state = None if terminated or truncated else arrived
+
+    chance = np.bincount(alike, model.probability, len(alike))
+    tries = np.bincount(model.pair, seen)[model.pair]
+    if len(odd := np.flatnonzero(_unlikely(seen, tries, chance))):
+        k = odd[0]
+        return (
+            f"{model.describe(model.pair[k])} led to state {model.next_state[k]} in {seen[k]:.0f} "
+            f"of {tries[k]:.0f} tries, where the model has a probability of {chance[k]:.3g}"
+        )
+    if len(odd := np.flatnonzero(_unlikely(starts, starts.sum(), model.start))):
+        return (
+            f"reset gave state {odd[0]} in {starts[odd[0]]:.0f} of {starts.sum():.0f} tries, "
+            f"where the model has a probability of {model.start[odd[0]]:.3g}"
+        )
+    return ""
+
+
+def _plan(model: MDP, unseen: Any) -> Any:
+    """The best action in each state for meeting unseen outcomes, above all unseen rewards."""
+    new_reward = ~np.isin(model.reward, model.reward[~unseen])
+    bonus = model.expect(np.where(new_reward, 1.0, np.where(unseen, 1e-6, 0.0)))
+    values: Floats = np.zeros(model.n_states)
+    for _ in range(_SWEEPS):
+        q = bonus + 0.95 * model.ahead(values)
+        values = model.best(q)
+    return np.where(model.offered, q, -1).argmax(axis=1)
+
+
+def _unlikely(hits: Any, tries: Any, chance: Any) -> Any:
+    """By Chernoff's bound."""
+    share, chance = hits / np.maximum(tries, 1), np.clip(chance, 1e-12, 1 - 1e-12)
+    return tries * (rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)) > _SURPRISE
+
+
+def _state(observed: Any, model: MDP) -> int | None:
+    """The state that an observation gives as a number, or one-hot."""
+    try:
+        array = np.asarray(observed, float).ravel()
+    except (TypeError, ValueError):
+        return None
+    if len(array) == 1 and array[0].is_integer() and 0 <= array[0] < model.n_states:
+        return int(array[0])
+    if len(array) == model.n_states and np.count_nonzero(array) == 1:
+        return int(array.argmax())
+    return None
+
+
+def _shown(observed: Any) -> str:
+    return " ".join(str(observed).split())[:60]

@@ -1,0 +1,138 @@
+"""A model with actions. Gymnasium, tables and arrays all give one; a policy makes it an MRP."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qtdexp import checks
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.checks import InputError
+from qtdexp.mrp import MRP, DeadEnd, check_outcomes, sort_order
+
+_MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
+
+
+@dataclass(frozen=True, eq=False)
+class MDP:
+    """The arrays have an entry for each outcome of each action in each state.
+
+    A state need not have every action. A file without actions gives a model with only one.
+    """
+
+    state: Ints
+    action: Ints
+    next_state: Ints
+    probability: Floats
+    reward: Floats
+    terminal: Bools
+    n_states: int
+    actions: Sequence[str]
+    start: Floats | None = None  # By default, uniform over the states that have an action.
+    names: Sequence[str] | None = None  # Of the states. By default, their numbers.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_states, len(self.actions)
+
+    @cached_property
+    def pair(self) -> Ints:
+        """Each outcome's state and action, as one index into an array of `shape`."""
+        return self.state.astype(np.int64) * len(self.actions) + self.action
+
+    @cached_property
+    def offered(self) -> Bools:
+        """Which actions each state has."""
+        return self._totals > 0
+
+    def name(self, state: int) -> str:
+        return str(state) if self.names is None else self.names[state]
+
+    def describe(self, pair: int) -> str:
+        state, action = divmod(pair, len(self.actions))
+        if len(self.actions) == 1:
+            return f"state {self.name(state)}"
+        return f"state {self.name(state)}, action {self.actions[action]}"
+
+    def check(self) -> None:
+        """Mixing the actions could hide a fault in one of them, so they are checked apart."""
+        checks.integer("states × actions", self.n_states * len(self.actions), 1, _MAX_PAIRS)
+        check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
+        if len(bad := np.flatnonzero(self.offered & (np.abs(self._totals - 1) > 1e-9))):
+            total = self._totals.flat[bad[0]]
+            raise InputError(
+                f"the probabilities of {self.describe(bad[0])} sum to {total:.10g}, not 1"
+            )
+
+    def expect(self, per_outcome: Floats) -> Floats:
+        """The mean, for each state and action, of a quantity given per outcome."""
+        size = self.n_states * len(self.actions)
+        means = np.bincount(self.pair, self.probability * per_outcome, size)
+        return means.astype(float).reshape(self.shape)
+
+    def ahead(self, values: Floats) -> Floats:
+        """The mean value of the next state, for each state and action. An end counts as 0."""
+        return np.asarray(self._onward @ values).reshape(self.shape)
+
+    def best(self, action_values: Floats) -> Floats:
+        """The greatest in each state, or 0 in a state that has no action."""
+        best = action_values.max(axis=1, where=self.offered, initial=-np.inf)
+        return np.where(self.offered.any(axis=1), best, 0.0)
+
+    def without_choice(self) -> MRP:
+        """The MRP of a model that has one action, outcome for outcome."""
+        columns = self.state, self.next_state, self.probability, self.reward, self.terminal
+        return MRP(*columns, start=self.start, names=self.names)
+
+    def under(self, policy: Floats) -> MRP:
+        """The MRP of a policy, which need be sound only in the states that it reaches."""
+        impossible = (policy > 0) & ~self.offered
+        kept = np.where(impossible.any(axis=1), False, policy.any(axis=1))[self.state]
+        if not kept.any():
+            raise InputError("the policy has no action that the model allows, in any state")
+        chance = policy.ravel()[self.pair] * self.probability
+        columns = self.state, self.next_state, chance, self.reward, self.terminal
+        acting = self.offered.any(axis=1)
+        try:
+            return MRP(
+                *merged(*(column[kept] for column in columns)),
+                start=acting / acting.sum() if self.start is None else self.start,
+                names=self.names,
+            )
+        except DeadEnd as error:
+            x = error.state
+            if not acting[x]:
+                raise
+            why = "gives it no action"
+            if impossible[x].any():
+                why = f"takes action {self.actions[impossible[x].argmax()]}, which it does not have"
+            raise InputError(
+                f"state {self.name(x)} has no transitions: the policy reaches it, but {why}"
+            ) from None
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return self.expect(np.ones(1))
+
+    @cached_property
+    def _onward(self) -> sparse.csr_array:
+        chance = np.where(self.terminal, 0.0, self.probability)
+        shape = self.n_states * len(self.actions), self.n_states
+        return sparse.csr_array((chance, (self.pair, self.next_state)), shape=shape)
+
+
+def merged(
+    state: Ints, next_state: Ints, weight: Floats, reward: Floats, terminal: Bools
+) -> tuple[Ints, Ints, Floats, Floats, Bools]:
+    """Transitions that are alike become one, with the sum of their weights."""
+    order = sort_order(state, next_state, reward, terminal)
+    first = np.zeros(len(order), bool)
+    first[0] = True
+    for column in (state, next_state, reward, terminal):
+        ordered = column[order]
+        first[1:] |= ordered[1:] != ordered[:-1]
+    total = np.bincount(np.cumsum(first) - 1, weight[order]).astype(float)
+    kept = order[first]
+    return state[kept], next_state[kept], total, reward[kept], terminal[kept]

@@ -1,0 +1,162 @@
+"""Matches the names of a file's columns or arrays to ours."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from qtdexp import checks
+from qtdexp.checks import InputError
+
+# What else each is called. Where a file has several of these, the earliest wins. A name that often
+# means something else, such as `end`, `n` or `cost`, is left to env.columns.
+_USUAL = {
+    "state": "s states from from_state state_from id_state_from current_state obs observation "
+    "observations",
+    "next_state": "sp s' s_prime state' s_next next_s state_next next_states new_state to to_state "
+    "state_to id_state_to next_obs next_observation next_observations",
+    "action": "a actions act id_action",
+    "probability": "prob p probs probabilities transition_probability",
+    "reward": "r rewards rew",
+    "terminal": "terminated is_terminal done terminals terminations termination is_terminated "
+    "terminal_flag terminal_state terminal_states terminal_mask absorbing is_absorbing "
+    "absorbing_states dones is_done done_flag",
+    "start_probability": "start_prob initial_probability initial_prob",
+    "count": "counts frequency freq",
+    "episode": "episode_id episodes ep trajectory trajectory_id traj_id",
+    "P": "transitions transition_matrix transition transition_probabilities transition_probs "
+    "probability probabilities T",
+    "R": "rewards reward reward_matrix",
+    "start": "start_distribution start_probability start_probabilities start_state start_states "
+    "initial_distribution initial_state_distribution initial_state_distrib initial_state "
+    "initial_states isd p0 mu0 d0 s0",
+    "names": "state_names",
+    "action_names": "",
+    "gamma": "discount discount_factor",
+}
+
+
+class MissingColumns(InputError):
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = list(names)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a reader looks for. `own` holds the file's names for them; None means "has none"."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    own: Mapping[str, str | None] = field(default_factory=dict)
+    noun: str = "column"
+    can_rename: bool = False
+
+    def renamed(self, columns: object) -> "Wanted":
+        """With the user's `env.columns`."""
+        ours = (*self.required, *self.optional)
+        if not isinstance(columns, Mapping | None):
+            checks.refuse("env.columns", columns, f"set by name, as in env.columns.{ours[0]}=NAME")
+        own: dict[str, str | None] = {}
+        for given, theirs in (columns or {}).items():
+            name = next((name for name in ours if _key(str(given)) in _keys(name)), None)
+            if name is None:
+                raise InputError(
+                    f"unknown key env.columns.{given}: the {self.noun}s are {', '.join(ours)}"
+                    + checks.did_you_mean(str(given), ours)
+                )
+            if theirs is None and name in self.required:
+                checks.refuse(f"env.columns.{given}", theirs, f"the name of the {self.noun}")
+            own[name] = None if theirs is None else str(theirs)
+        return Wanted(self.required, self.optional, own, self.noun, can_rename=True)
+
+    def absent(self, header: Sequence[str]) -> list[str]:
+        found = self._matches(header)
+        return [name for name in self.required if name not in found]
+
+    def places(self, header: Sequence[str]) -> dict[str, int]:
+        """Where in the header each of our names is."""
+        found = self._matches(header)
+        for name, theirs in self.own.items():
+            if theirs is not None and name not in found:
+                allowed = f"one of the {self.noun}s {_listed(header)}, and used once"
+                checks.refuse(f"env.columns.{name}", theirs, allowed)
+        if self.absent(header):
+            raise self.missing(header)
+        for name, places in found.items():
+            if len(places) > 1:
+                raise InputError(f"more than one {self.noun} is named {name}")
+        return {name: places[0] for name, places in found.items()}
+
+    def missing(self, header: Sequence[str]) -> MissingColumns:
+        absent = self.absent(header)
+        message = (
+            f"no {self.noun} is named {' or '.join(self.own.get(n) or n for n in absent)}; "
+            f"the file needs the {self.noun}s {', '.join(self.required)}"
+        )
+        if header:
+            message += f", and has {_listed(header)}"
+        if header and self.can_rename:
+            message += "; give its own names with " + " ".join(
+                f"env.columns.{name}=NAME" for name in absent
+            )
+        return MissingColumns(message, absent)
+
+    def warn_unused(self, header: Sequence[str], places: Mapping[str, int]) -> None:
+        """One line that names all that the file holds and we do not read."""
+        unused = [
+            name for place, name in enumerate(header) if name and place not in places.values()
+        ]
+        if not unused:
+            return
+        listed = ", ".join(map(repr, unused))
+        message = f"the {self.noun}s {listed} are ignored"
+        if len(unused) == 1:
+            message = f"the {self.noun} {listed} is ignored"
+        unread = [name for name in self.optional if name not in places and name not in self.own]
+        for name in unread:
+            alike = [c for c in unused if name in _key(c) or checks.did_you_mean(c, [name])]
+            if alike:
+                message += f"; did you mean {name}?"
+                if self.can_rename:
+                    message += f" Then set env.columns.{name}={alike[0]}"
+                break
+        else:
+            if "terminal" in unread:
+                message += "; if one marks the end of an episode, set env.columns.terminal to it"
+        warnings.warn(message, stacklevel=1)
+
+    def _matches(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """The user's names are matched first, and no place serves two names."""
+        free = {place: _key(name) for place, name in enumerate(header)}
+        found = {}
+        for name in dict.fromkeys([*self.own, *self.required, *self.optional]):
+            if name not in self.own:
+                choices = [_where(free, key) for key in _keys(name)]
+            elif (theirs := self.own[name]) is not None:
+                exact = [place for place in free if header[place] == theirs]
+                choices = [exact, _where(free, _key(theirs))]
+            else:
+                continue
+            if places := next(filter(None, choices), None):
+                found[name] = places
+                free = {place: key for place, key in free.items() if place not in places}
+        return found
+
+
+def _where(keys: Mapping[int, str], key: str) -> list[int]:
+    return [place for place, other in keys.items() if other == key]
+
+
+def _keys(name: str) -> list[str]:
+    return [_key(usual) for usual in (name, *_USUAL[name].split())]
+
+
+def _key(name: str) -> str:
+    """Next State, next_state and NEXTSTATE are one name. s′ is not s."""
+    name = re.sub(r"^(s|state)['′’]$", r"\1prime", name.strip().casefold())
+    return re.sub(r"[\W_]", "", name)
+
+
+def _listed(header: Sequence[str]) -> str:
+    return repr(", ".join(header)[:200])

@@ -1,0 +1,81 @@
+"""A model from a table with a row for each possible transition."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp._arrays import Floats, Ints
+from qtdexp.checks import InputError
+from qtdexp.envs.mdp import MDP
+from qtdexp.envs.readers import cells, labels
+from qtdexp.envs.readers.formats import read_table
+from qtdexp.envs.readers.header import MissingColumns, Wanted
+from qtdexp.envs.readers.probabilities import MOST_DRIFT, unrounded
+from qtdexp.envs.readers.table import Table
+
+_COLUMNS = Wanted(
+    ("state", "next_state", "probability", "reward"), ("terminal", "start_probability", "action")
+)
+
+
+def read(content: bytes, columns: object, encoding: str | None, decimal: str | None) -> MDP:
+    try:
+        table = read_table(content, _COLUMNS.renamed(columns), encoding)
+    except MissingColumns as error:
+        if "probability" in error.names and len(error.names) < len(_COLUMNS.required):
+            raise InputError(f"{error}; if each row is an observed step, use env=log") from None
+        raise
+    terminal = cells.flags(table, "terminal")
+    names, state, next_state = labels.states(table, may_be_blank=terminal)
+    found = cells.numbers(table, ("probability", "reward", "start_probability"), decimal)
+    for column in sorted(found.keys() - {"reward"}):
+        values = found[column].values
+        table.require(column, (values >= 0) & (values <= 1 + 1e-9), "from 0 to 1")
+    probability = found["probability"].values
+
+    has_rows = np.bincount(state, minlength=len(names)) > 0
+    if len(stuck := np.flatnonzero(~has_rows[next_state] & ~terminal & (probability > 0))):
+        name = names[next_state[stuck[0]]]
+        raise InputError(
+            f"row {table.rows[stuck[0]]}: state {name} has no transitions and is not terminal"
+            + checks.did_you_mean(name, (names[x] for x in np.flatnonzero(has_rows)))
+        )
+
+    actions, action = _actions(table, state, probability)
+    start = None
+    if "start_probability" in found:
+        start = _start(table, state, found["start_probability"], names)
+    reward = found["reward"].values
+    model = MDP(
+        state, action, next_state, probability, reward, terminal, len(names), actions, start, names
+    )
+    pairs, groups = np.unique(model.pair, return_inverse=True)
+    exact = unrounded(groups, found["probability"], lambda group: model.describe(pairs[group]))
+    return replace(model, probability=exact)
+
+
+def _actions(table: Table, state: Ints, probability: Floats) -> tuple[list[str], Ints]:
+    """There is no choice where each state's probabilities sum to 1 over all of its rows."""
+    if "action" in table.columns:
+        names, action = labels.actions(table)
+        if (np.abs(np.bincount(state, probability)[state] - 1) > float(MOST_DRIFT)).any():
+            return names, action
+        if len(names) > 1:
+            warnings.warn(
+                "the column of actions is ignored: each state's probabilities sum to 1 over all "
+                "of its rows, so they already hold a policy",
+                stacklevel=1,
+            )
+    return ["0"], np.zeros_like(state)
+
+
+def _start(table: Table, state: Ints, written: cells.Numbers, names: list[str]) -> Floats:
+    sources, first, source = np.unique(state, return_index=True, return_inverse=True)
+    if len(bad := np.flatnonzero(written.values != written.values[first][source])):
+        allowed = f"the same in every row of state {names[state[bad[0]]]}"
+        table.refuse("start_probability", bad[0], allowed)
+    start = np.zeros(len(names))
+    start[sources] = unrounded(np.zeros_like(first), written[first], lambda _: "the start")
+    return start
