@@ -227,6 +227,11 @@ def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int]
 
 def sort_order(*keys: Array) -> Ints:
     """A stable order by the first key, then the second, and so on. np.lexsort is much slower."""
+    in_order = np.ones(len(keys[0]) - 1, bool)
+    for key in reversed(keys):
+        in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
+    if in_order.all():
+        return np.arange(len(keys[0]))
     table = pa.record_batch(list(keys), names=[str(k) for k in range(len(keys))])
     order = pc.sort_indices(table, [(name, "ascending") for name in table.schema.names])
     return np.asarray(order).view(np.int64)

@@ -92,7 +92,11 @@ class _Column:
     def __init__(self, cells: pa.StringArray) -> None:
         self.cells = cells
         self.simple = mask(pc.match_substring_regex(cells, _SIMPLE))
-        self.unclear = self.simple & mask(pc.match_substring_regex(cells, f"^{_UNCLEAR.pattern}$"))
+        short = self.simple & (pc.binary_length(cells).to_numpy() <= len("-123.456"))
+        self.unclear = np.zeros_like(short)
+        self.unclear[short] = mask(
+            pc.match_substring_regex(cells.filter(short), f"^{_UNCLEAR.pattern}$")
+        )
         others = cells.filter(~self.simple).dictionary_encode()
         self.other_texts = [_plain(cell) for cell in others.dictionary.to_pylist()]
         self.other_codes = others.indices.to_numpy()

@@ -16,7 +16,9 @@ _BOMS = {
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
+    """With each line ended by a line feed alone."""
     text = _decode(content, None if encoding is None else str(encoding)).rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"row {line} holds a NUL byte")

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from qtdexp import checks
 from qtdexp.checks import InputError
@@ -148,6 +149,7 @@ def _where(keys: Mapping[int, str], key: str) -> list[int]:
     return [place for place, other in keys.items() if other == key]
 
 
+@cache
 def _keys(name: str) -> list[str]:
     return [_key(usual) for usual in (name, *_USUAL[name].split())]
 
