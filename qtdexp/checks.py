@@ -53,9 +53,7 @@ def positive(key: str, value: object) -> float:
 
 
 def discount(value: object) -> float:
-    if not 0 <= _real(value) < 1:
-        refuse("gamma", value, "at least 0 and below 1")
-    return _real(value)
+    return number("gamma", value, 0, 1)
 
 
 def flag(key: str, value: object) -> bool:

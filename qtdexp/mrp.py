@@ -219,10 +219,10 @@ class MRP:
 
 def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int], str]) -> None:
     """Refuse the first number that is out of range. `describe` says whose entry k is."""
-    if len(bad := np.flatnonzero(~((probability >= 0) & (probability <= 1 + 1e-9)))):
-        checks.number(f"{describe(bad[0])}: probability", float(probability[bad[0]]), 0, 1)
-    if len(bad := np.flatnonzero(~(np.abs(reward) <= checks.MAX_REWARD))):
-        checks.number(f"{describe(bad[0])}: reward", float(reward[bad[0]]))
+    if (k := checks.first(~((probability >= 0) & (probability <= 1 + 1e-9)))) is not None:
+        checks.number(f"{describe(k)}: probability", float(probability[k]), 0, 1)
+    if (k := checks.first(~(np.abs(reward) <= checks.MAX_REWARD))) is not None:
+        checks.number(f"{describe(k)}: reward", float(reward[k]))
 
 
 def sort_order(*keys: Array) -> Ints:

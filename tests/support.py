@@ -102,3 +102,8 @@ def rings(ax):
     """The points that are marked as resting on an edge."""
     marks = [line for line in ax.lines if line.get_markerfacecolor() == "none"]
     return [tuple(point) for line in marks for point in line.get_xydata()]
+
+
+def values(mrp, gamma=0.9):
+    """The true values of the occupied states, in order."""
+    return mrp.true_values(gamma)[mrp.occupied].tolist()

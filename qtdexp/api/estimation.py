@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtdexp import checks, engines
-from qtdexp._arrays import Floats, Ints
+from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method
+from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
 from qtdexp.spec import built_in
 from qtdexp.trajectories import Transitions
@@ -43,9 +44,11 @@ def estimate(
         algo: a built-in's name, such as "td", or an `Algorithm`, which brings its own settings.
         m: the number of quantiles.
         lr: the constant step size.
+        gamma: may be 1 if the transitions lead from every state to a terminal one.
         n_states: by default, one more than the highest state seen.
         engine: "auto", "numpy" or "numba". All give the same numbers.
-        terminals: a flag per transition. A terminal transition's target is its reward alone.
+        terminals: a flag per transition. A terminal transition's target is its reward alone,
+            and its next state may be None or -1. By default, just those are terminal.
 
     Raises:
         ValueError: naming the argument at fault.
@@ -53,13 +56,10 @@ def estimate(
     method = Method(_algorithm(algo, m), Constant(), np.array([checks.positive("lr", lr)]))
     reward = _column("rewards", rewards)
     state = _indices("states", states, len(reward))
-    next_state = _indices("next_states", next_states, len(reward))
-    ends: Floats = np.zeros(len(reward))
-    if terminals is not None:
-        ends = _column("terminals", terminals, len(reward))
-        if (k := checks.first((ends != 0) & (ends != 1))) is not None:
-            checks.refuse(f"terminals[{k}]", float(ends[k]), "true or false")
-    discount = checks.discount(gamma) * (1 - ends)
+    next_state, ends = _outcomes(state, next_states, terminals)
+    discount = np.where(ends, 0.0, checks.discount(gamma))
+    if gamma == 1 and len(state):
+        _check_episodes_end(state, next_state, ends)
 
     seen = int(max(state.max(initial=-1), next_state.max(initial=-1))) + 1
     if n_states is None and not seen:
@@ -88,7 +88,36 @@ def _algorithm(algo: str | Algorithm, m: int) -> Algorithm:
     return algorithm
 
 
-def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
+def _outcomes(
+    state: Ints, next_states: ArrayLike, terminals: ArrayLike | None
+) -> tuple[Ints, Bools]:
+    """Each transition's next state, and whether it is terminal."""
+    ahead = _column("next_states", next_states, len(state), missing=-1)
+    nowhere = ends = ahead == -1
+    if terminals is not None:
+        flags = _column("terminals", terminals, len(state))
+        if (k := checks.first((flags != 0) & (flags != 1))) is not None:
+            checks.refuse(f"terminals[{k}]", float(flags[k]), "true or false")
+        ends = flags == 1
+    if (k := checks.first(nowhere & ~ends)) is not None:
+        raise InputError(f"next_states[{k}] is None or -1, but terminals[{k}] is false")
+    return _indices("next_states", np.where(nowhere, state, ahead), len(state)), ends
+
+
+def _check_episodes_end(state: Ints, next_state: Ints, ends: Bools) -> None:
+    """Data may stop within an episode, so if any episode ends, a state never left is no fault."""
+    cut_short = ~np.isin(next_state, state) & ends.any()
+    if len(endless := endless_states(state, next_state, ends | cut_short)):
+        raise InputError(
+            f"gamma=1 needs every trajectory to end, but from state {endless[0]} these transitions "
+            "lead to no terminal one; mark the ends in terminals, or lower gamma"
+        )
+
+
+def _column(
+    name: str, values: ArrayLike, length: int | None = None, missing: float = np.nan
+) -> Floats:
+    """`missing` takes the place of None and NaN."""
     try:
         column = np.array(values, float)
     except (TypeError, ValueError):
@@ -97,6 +126,7 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
         raise InputError(f"{name} must have one dimension, not shape {column.shape}")
     if length is not None and len(column) != length:
         raise InputError(f"{name} has length {len(column)}, but rewards has length {length}")
+    column[np.isnan(column)] = missing
     if (k := checks.first(~np.isfinite(column))) is not None:
         checks.refuse(f"{name}[{k}]", float(column[k]), "finite")
     return column

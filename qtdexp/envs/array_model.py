@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ def read(content: bytes, columns: object, action_axis: int | None, gamma: float)
     names = _names(arrays, "names", layout.states)
     states = _States(names, first=1 if is_matlab(content) else 0)
     exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, states)
+    if exits.all():
+        raise InputError("every state is terminal, so there is nothing to evaluate")
     _warn_of_unpaid(matrix, rewards, exits, names)
 
     # The rows of terminal states are idle. A reward of −∞ is how solvers forbid an action.
@@ -144,10 +147,9 @@ class _States:
     def listed(self, name: str, array: Array, otherwise: str) -> Bools:
         """The states that an array gives by name or by number."""
         n = len(self.names)
-        if array.dtype.kind in "US":
-            given, known = _text(array), self.names
-        else:
-            given, known = array.ravel().tolist(), list(range(self.first, n + self.first))  # type: ignore[arg-type]
+        by_name = array.dtype.kind in "US"
+        given: list[Any] = _text(array) if by_name else array.ravel().tolist()
+        known: list[Any] = self.names if by_name else list(range(self.first, n + self.first))
         plain = array.dtype.kind in "USiuf" and array.squeeze().ndim <= 1
         if not plain or len(set(given)) < len(given) or not set(given) <= set(known):
             raise InputError(
@@ -155,7 +157,7 @@ class _States:
                 f"{n - 1 + self.first}, or hold {otherwise} for each of the {n} states; "
                 f"it has the shape {array.shape}, and begins {array.ravel()[:5].tolist()}"
             )
-        if self.first and given and known is not self.names:
+        if self.first and given and not by_name:
             warnings.warn(
                 f"{name} counts from 1, as MATLAB does: its {given[0]:g} is the state that "
                 f"results call {self.names[known.index(given[0])]}",
@@ -182,12 +184,12 @@ def _terminals(array: Array, layout: _Layout, states: _States) -> tuple[Bools, B
     n, numeric = layout.states, array.dtype.kind in "biuf"
     if numeric and np.isnan(array).any():
         raise InputError("terminal must hold true or false, not nan")
-    if numeric and array.shape in ((n,), (n, 1), (1, n)):
-        exits = array.ravel() != 0
-    elif array.squeeze().ndim <= 1:
-        exits = states.listed("terminal", array, "a flag")
-    else:
+    if array.shape == (n, n) or array.squeeze().ndim > 1:
         return np.zeros(n, bool), layout.spread("terminal", array) != 0
+    if numeric and array.size == n:
+        exits = array.ravel() != 0
+    else:
+        exits = states.listed("terminal", array, "a flag")
     return exits, exits[None, None]
 
 
@@ -205,14 +207,12 @@ def _warn_of_unpaid(matrix: Array, rewards: Array, exits: Bools, names: list[str
 def _start(array: Array, states: _States, exits: Bools) -> Floats:
     """A probability for each state, or some states, which are then equally likely."""
     n = len(exits)
-    if array.dtype.kind in "biuf" and array.shape in ((n,), (n, 1), (1, n)):
+    if array.dtype.kind in "biuf" and array.size == n and array.squeeze().ndim <= 1:
         start = array.ravel().astype(float)
     else:
         start = states.listed("start", array, "a probability").astype(float)
     if np.isin(start, (0, 1)).all() and start.any():
         start /= start.sum()
-    if len(ended := np.flatnonzero(exits & (start > 0))):
-        raise InputError(
-            f"start: state {states.names[ended[0]]} is terminal, so nothing starts there"
-        )
+    if (x := checks.first(exits & (start > 0))) is not None:
+        raise InputError(f"start: state {states.names[x]} is terminal, so nothing starts there")
     return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import rel_entr
 
-from qtdexp._arrays import Floats
+from qtdexp import checks
+from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import gym_model
 from qtdexp.envs.mdp import MDP
@@ -115,21 +116,20 @@ def _mismatch(env: Any, model: MDP) -> str:
 
     chance = np.bincount(alike, model.probability, len(alike))
     tries = np.bincount(model.pair, seen)[model.pair]
-    if len(odd := np.flatnonzero(_unlikely(seen, tries, chance))):
-        k = odd[0]
+    if (k := checks.first(_unlikely(seen, tries, chance))) is not None:
         return (
             f"{model.describe(model.pair[k])} led to state {model.next_state[k]} in {seen[k]:.0f} "
             f"of {tries[k]:.0f} tries, where the model has a probability of {chance[k]:.3g}"
         )
-    if len(odd := np.flatnonzero(_unlikely(starts, starts.sum(), model.start))):
+    if (x := checks.first(_unlikely(starts, starts.sum(keepdims=True), model.start))) is not None:
         return (
-            f"reset gave state {odd[0]} in {starts[odd[0]]:.0f} of {starts.sum():.0f} tries, "
-            f"where the model has a probability of {model.start[odd[0]]:.3g}"
+            f"reset gave state {x} in {starts[x]:.0f} of {starts.sum():.0f} tries, "
+            f"where the model has a probability of {model.start[x]:.3g}"
         )
     return ""
 
 
-def _plan(model: MDP, unseen: Any) -> Any:
+def _plan(model: MDP, unseen: Bools) -> Ints:
     """The best action in each state for meeting unseen outcomes, above all unseen rewards."""
     new_reward = ~np.isin(model.reward, model.reward[~unseen])
     bonus = model.expect(np.where(new_reward, 1.0, np.where(unseen, 1e-6, 0.0)))
@@ -137,13 +137,14 @@ def _plan(model: MDP, unseen: Any) -> Any:
     for _ in range(_SWEEPS):
         q = bonus + 0.95 * model.ahead(values)
         values = model.best(q)
-    return np.where(model.offered, q, -1).argmax(axis=1)
+    return np.asarray(np.where(model.offered, q, -1).argmax(axis=1))
 
 
-def _unlikely(hits: Any, tries: Any, chance: Any) -> Any:
+def _unlikely(hits: Array, tries: Array, chance: Array) -> Bools:
     """By Chernoff's bound."""
     share, chance = hits / np.maximum(tries, 1), np.clip(chance, 1e-12, 1 - 1e-12)
-    return tries * (rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)) > _SURPRISE
+    divergence = rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)
+    return np.asarray(tries * divergence > _SURPRISE)
 
 
 def _state(observed: Any, model: MDP) -> int | None:

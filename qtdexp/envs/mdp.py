@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from qtdexp import checks
-from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.mrp import MRP, DeadEnd, check_outcomes, sort_order
 
@@ -60,11 +60,9 @@ class MDP:
         """Mixing the actions could hide a fault in one of them, so they are checked apart."""
         checks.integer("states × actions", self.n_states * len(self.actions), 1, _MAX_PAIRS)
         check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
-        if len(bad := np.flatnonzero(self.offered & (np.abs(self._totals - 1) > 1e-9))):
-            total = self._totals.flat[bad[0]]
-            raise InputError(
-                f"the probabilities of {self.describe(bad[0])} sum to {total:.10g}, not 1"
-            )
+        if (k := checks.first(self.offered & (np.abs(self._totals - 1) > 1e-9))) is not None:
+            total = self._totals.flat[k]
+            raise InputError(f"the probabilities of {self.describe(k)} sum to {total:.10g}, not 1")
 
     def expect(self, per_outcome: Floats) -> Floats:
         """The mean, for each state and action, of a quantity given per outcome."""
@@ -93,8 +91,8 @@ class MDP:
         if not kept.any():
             raise InputError("the policy has no action that the model allows, in any state")
         chance = policy.ravel()[self.pair] * self.probability
-        columns = self.state, self.next_state, chance, self.reward, self.terminal
-        acting = self.offered.any(axis=1)
+        columns: list[Array] = [self.state, self.next_state, chance, self.reward, self.terminal]
+        acting = self.offered.sum(axis=1) > 0
         try:
             return MRP(
                 *merged(*(column[kept] for column in columns)),

@@ -13,6 +13,7 @@ from qtdexp.envs.readers.source import reading
 from qtdexp.mrp import MRP
 
 EPSILON = 0.1
+_UNDISCOUNTED_SWEEPS = 30_000
 _BUILT_IN = ("uniform", "epsilon_greedy")
 
 
@@ -50,7 +51,8 @@ def _optimal(model: MDP, gamma: float) -> Floats:
     else:  # Nothing need converge, so the work is bounded.
         exploring = model.under(_spread(model, 1))
         exploring.check_discount(gamma)
-        matter, sweeps = exploring.occupied, min(100_000, 10**10 // len(model.state))
+        matter = exploring.occupied
+        sweeps = min(model.n_states + _UNDISCOUNTED_SWEEPS, 10**10 // len(model.state))
     for _ in range(sweeps):
         q = rewards + gamma * model.ahead(values)
         values, before = model.best(q), values
@@ -60,8 +62,9 @@ def _optimal(model: MDP, gamma: float) -> Floats:
             break
     if len(moving) and gamma == 1:
         raise InputError(
-            f"gamma=1: the optimal value of state {model.name(moving[0])} does not settle, as when "
-            "a policy can gain for ever; env.policy=epsilon_greedy needs a gamma below 1 here"
+            f"gamma=1: the optimal value of state {model.name(moving[0])} does not settle in "
+            f"{sweeps:,} sweeps, as when a policy can gain for ever; env.policy=epsilon_greedy "
+            "needs a gamma below 1 here"
         )
     best = model.offered & (q >= (values - 1e-10 * size)[:, None])
     return np.asarray(best / np.maximum(best.sum(axis=1, keepdims=True), 1))

@@ -26,15 +26,13 @@ def read(content: bytes, model: MDP) -> Floats:
     reader = _array if content.startswith(b"\x93NUMPY") else _table
     policy = reader(content, model)
     totals = policy.sum(axis=1, keepdims=True)
-    if len(bad := np.flatnonzero(~(policy >= 0).all(axis=1))):
+    if (k := checks.first(~(policy.min(axis=1) >= 0))) is not None:
         raise InputError(
-            f"state {model.name(bad[0])} has a probability that is negative or not a number"
+            f"state {model.name(k)} has a probability that is negative or not a number"
         )
-    if len(bad := np.flatnonzero((totals != 0) & (np.abs(totals - 1) > 1e-6))):
-        total = totals[bad[0], 0]
-        raise InputError(
-            f"the probabilities of state {model.name(bad[0])} sum to {total:.10g}, not 1"
-        )
+    if (k := checks.first((totals != 0) & (np.abs(totals - 1) > 1e-6))) is not None:
+        total = totals[k, 0]
+        raise InputError(f"the probabilities of state {model.name(k)} sum to {total:.10g}, not 1")
     return np.asarray(policy / np.where(totals > 0, totals, 1))
 
 
@@ -49,9 +47,9 @@ def _array(content: bytes, model: MDP) -> Floats:
         )
     written = (array if array.dtype.kind == "U" else array.astype(float)).ravel().astype(str)
     chosen = _places(written.tolist(), model.actions)
-    if len(bad := np.flatnonzero(chosen == _UNKNOWN)):
-        key = f"state {model.name(bad[0])}: action"
-        checks.refuse(key, array.flat[bad[0]].item(), _one_of(model.actions))
+    if (k := checks.first(chosen == _UNKNOWN)) is not None:
+        key = f"state {model.name(k)}: action"
+        checks.refuse(key, array.flat[k].item(), _one_of(model.actions))
     return np.asarray(chosen[:, None] == np.arange(actions), float)
 
 

@@ -36,10 +36,10 @@ def read(content: bytes, columns: object, encoding: str | None, decimal: str | N
     probability = found["probability"].values
 
     has_rows = np.bincount(state, minlength=len(names)) > 0
-    if len(stuck := np.flatnonzero(~has_rows[next_state] & ~terminal & (probability > 0))):
-        name = names[next_state[stuck[0]]]
+    if (k := checks.first(~has_rows[next_state] & ~terminal & (probability > 0))) is not None:
+        name = names[next_state[k]]
         raise InputError(
-            f"row {table.rows[stuck[0]]}: state {name} has no transitions and is not terminal"
+            f"row {table.rows[k]}: state {name} has no transitions and is not terminal"
             + checks.did_you_mean(name, (names[x] for x in np.flatnonzero(has_rows)))
         )
 
@@ -73,9 +73,9 @@ def _actions(table: Table, state: Ints, probability: Floats) -> tuple[list[str],
 
 def _start(table: Table, state: Ints, written: cells.Numbers, names: list[str]) -> Floats:
     sources, first, source = np.unique(state, return_index=True, return_inverse=True)
-    if len(bad := np.flatnonzero(written.values != written.values[first][source])):
-        allowed = f"the same in every row of state {names[state[bad[0]]]}"
-        table.refuse("start_probability", bad[0], allowed)
+    if (k := checks.first(written.values != written.values[first][source])) is not None:
+        allowed = f"the same in every row of state {names[state[k]]}"
+        table.refuse("start_probability", k, allowed)
     start = np.zeros(len(names))
     start[sources] = unrounded(np.zeros_like(first), written[first], lambda _: "the start")
     return start

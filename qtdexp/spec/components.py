@@ -57,6 +57,7 @@ class Builder:
         noise, reward = self._component("reward", config.reward)
         steps, schedule = self._component("schedule", config.schedule)
         mrp, env = self._component("env", config.env, gamma=gamma)
+        mrp.check_discount(gamma)
         setting = Setting(env, reward, algo, schedule, gamma, trajectories.VERSION)
         return Spec(config, label or setting.stem, setting, mrp.with_noise(noise), algorithm, steps)
 

@@ -34,7 +34,7 @@ class Config:
     m: int = _key(128, "number of quantiles, for the algorithms that have them")
     lr: Any = _key(None, "a rate or a list such as [0.1,0.2], in place of the grid")
     extend: bool = _key(True, "continue the default grid while the best rate is at its edge")
-    gamma: float = _key(0.9, "the discount")
+    gamma: float = _key(0.9, "the discount; 1 if every trajectory ends")
     seeds: int = _key(1000, "how many runs")
     first_seed: int = _key(0, "the index of the first run")
     updates: int = _key(1000, "per run; errors are kept at 0, 1, 2, 5, 10, 20, … and at the end")

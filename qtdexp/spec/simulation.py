@@ -73,6 +73,8 @@ class Simulation:
     def divergence_threshold(self) -> float:
         """The error of estimates that are a million times too large for this problem."""
         size = max(1.0, float(np.abs(self.mrp.reward).max()), self.mrp.noise.scale)
+        if self.setting.gamma == 1:
+            return (1e6 * size * self.mrp.episode_length) ** 2
         return (1e6 * size / (1 - self.setting.gamma)) ** 2
 
     @property
@@ -89,6 +91,11 @@ class Simulation:
         return len(self.seeds) * len(self.method.rates) * len(self.checkpoints)
 
     def _check_size(self) -> None:
+        if self.distributions and self.setting.gamma == 1 and self.mrp.episode_length > 1e5:
+            raise InputError(
+                "distributions=true samples whole episodes at gamma=1, and these take "
+                f"{self.mrp.episode_length:,.0f} steps on average: must be at most 100,000"
+            )
         rates = len(self.method.rates)
         if self.table_size > checks.MAX_TABLE:
             raise InputError(

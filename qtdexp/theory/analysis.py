@@ -45,7 +45,8 @@ class Analysis:
             checks.refuse(
                 "gamma",
                 self.spec.setting.gamma,
-                f"at most {fixed_point.MAX_GAMMA} in qtdexp-theory",
+                f"at most {fixed_point.MAX_GAMMA} in qtdexp-theory: its solver and its bounds "
+                "rest on a contraction by gamma, and there is none at 1",
             )
         checks.number(
             "the largest |reward|", float(np.abs(mrp.reward).max()), 0, fixed_point.MAX_SIZE

@@ -60,10 +60,10 @@ def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str
     for name, column in columns.items():
         own_marks = {"."} if name in table.numeric else marks
         values = column.values(own_marks)
-        if len(bad := np.flatnonzero(np.isnan(values))):
-            unclear = _UNCLEAR.fullmatch(_plain(table.cell(name, bad[0])))
+        if (k := checks.first(np.isnan(values))) is not None:
+            unclear = _UNCLEAR.fullmatch(_plain(table.cell(name, k)))
             hint = "clear about its decimal mark; set env.decimal=point or env.decimal=comma"
-            table.refuse(name, bad[0], hint if unclear else "a finite number")
+            table.refuse(name, k, hint if unclear else "a finite number")
         found[name] = Numbers(values, column.cells, own_marks)
     return found
 
@@ -108,6 +108,10 @@ class _Column:
         others = set(map(_evidence, self.other_texts)) - {""}
         return others | self.marks_in(self.simple & ~self.unclear)
 
+    def unclear_marks(self) -> set[str]:
+        others = {text.rstrip("%")[-4] for text in self.other_texts if _UNCLEAR.fullmatch(text)}
+        return others | self.marks_in(self.unclear)
+
     def values(self, marks: set[str]) -> Floats:
         """NaN where a cell is no number, or is unclear."""
         values: Floats = np.full(len(self.cells), np.nan)
@@ -133,7 +137,7 @@ def _marks(table: Table, columns: dict[str, _Column]) -> set[str]:
     if proven := {mark for column in columns.values() for mark in column.proven_marks()}:
         return proven
     chances = [column for name, column in columns.items() if name.endswith("probability")]
-    if ones := {mark for column in chances for mark in column.marks_in(column.unclear)}:
+    if ones := {mark for column in chances for mark in column.unclear_marks()}:
         return ones  # A probability of 1.000 is not a thousand.
     commas = any(pc.any(pc.match_substring(c.cells, ",")).as_py() for c in columns.values())
     return {"."} if table.separator in (",", "") and not commas else set()

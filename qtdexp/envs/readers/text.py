@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qtdexp import checks
 from qtdexp._arrays import Bools
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.header import Wanted
@@ -33,9 +34,9 @@ def read_text(utf8: bytes, wanted: Wanted) -> Table:
         header = header[1:]  # As numpy.savetxt writes it.
     elif _has_row_names(rows, len(header), separator, quoted=top[start].startswith('"')):
         rows = replace(rows, columns=rows.columns[1:])
-    if len(long := np.flatnonzero(rows.filled(len(header)))):
+    if (k := checks.first(rows.filled(len(header)) > 0)) is not None:
         raise InputError(
-            f"row {rows.line[long[0]]} has {rows.length[long[0]]} cells, but the header has "
+            f"row {rows.line[k]} has {rows.length[k]} cells, but the header has "
             f"{len(header)}; a cell that holds {separator!r} needs quotes"
         )
 
