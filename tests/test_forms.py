@@ -123,7 +123,8 @@ def test_the_keys_reach_the_reader_and_their_defaults_stay_out_of_the_label(run,
     load(folders(out / "r")[0] / "mrp.parquet")
 
 
-def test_rewards_that_are_never_paid(text):
+def test_rewards_that_are_never_paid(text, npz):
+    load(npz(P=[[0, 1], [0, 0]], R=[0, 7], terminal=[[0, 1], [0, 0]]), r"\(7 at state 1\)")
     load(PROBLEMS / "exit_reward.npz", r"never paid \(1 at state 2, -1 at state 3\).*to pay them")
     header = HEADER.replace("\n", ",terminal,start_probability\n")
     load(text(header + "a,z,1,0,1,1\nz,z,1,5000,0,0"), r"never paid \(5000 at state z\)")
@@ -280,7 +281,7 @@ def test_a_state_need_not_have_every_action(text, npz, tmp_path):
         ("a,1", "state b .* gives it no action"),
         ("a,1\nc,2", "row 3: state='c': must be one of the model's: a, b"),
     ]:
-        with pytest.raises(InputError, match=f"pi.csv: {message}"):
+        with pytest.raises(InputError, match=f"^[^ ]*pi.csv: {message}"):
             load(path, policy=str(text(f"state,action\n{policy}", "pi.csv")))
 
 

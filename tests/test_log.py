@@ -87,6 +87,7 @@ def test_states_that_pandas_saved_as_floats(read):
         ("s,r,sp a,1,a a,NA,a", "row 3: reward='NA'"),
         ("s,r,sp a,1,a #x a,1e200,a", "row 4: reward='1e200'"),
         ("s,r,sp a,1,a ,1,a", "row 3: state=''"),
+        ("s,r,sp a,1,a a,2, Total,3,", "row 4: next_state=''"),
         ("s,r,sp,count a,1,a,-1", "row 2: count='-1'"),
         ("s,r,sp,count a,1,a,0", "every count is 0"),
         ("s,r,sp,episode a,1,a,1 a,1,a,", "row 3: episode=''"),

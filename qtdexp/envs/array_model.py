@@ -30,17 +30,18 @@ def read(content: bytes, columns: object, action_axis: int | None, gamma: float)
     exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, states)
     if exits.all():
         raise InputError("every state is terminal, so there is nothing to evaluate")
-    _warn_of_unpaid(matrix, rewards, exits, names)
 
     # The rows of terminal states are idle. A reward of −∞ is how solvers forbid an action.
     forbidden = np.isneginf(rewards).all(axis=2, keepdims=True)
     possible = (matrix != 0) & ~exits[:, None, None] & ~forbidden
-    stuck = np.flatnonzero(~possible.any(axis=(1, 2)) & ~exits)
-    if len(stuck) and len(ends) == 1:  # With flags by transition, an exit needs no row.
+    idle = ~np.any(possible, axis=(1, 2))
+    flagged_by_state = len(ends) == 1  # Otherwise it is the MRP that finds a dead end.
+    if flagged_by_state and (x := checks.first(idle & ~exits)) is not None:
         raise InputError(
-            f"the probabilities of state {names[stuck[0]]} sum to 0, not 1; "
+            f"the probabilities of state {names[x]} sum to 0, not 1; "
             "if it ends an episode, list it in an array named terminal"
         )
+    _warn_of_unpaid(matrix, rewards, idle, names)
     state, action, next_state = (index.astype(np.int32) for index in np.nonzero(possible))
     model = MDP(
         state,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
@@ -15,7 +16,7 @@ from qtdexp.envs.readers.arrays import holds_arrays, read_arrays
 from qtdexp.envs.readers.formats import read_table, table_of_arrays
 from qtdexp.envs.readers.header import Wanted
 from qtdexp.envs.readers.source import reading
-from qtdexp.envs.readers.table import Table
+from qtdexp.envs.readers.table import Table, mask
 from qtdexp.mrp import MRP
 
 _COLUMNS = Wanted(("state", "next_state", "reward"), ("terminal", "count", "episode"))
@@ -38,7 +39,7 @@ def from_log(
 
 def _empirical(table: Table, decimal: str | None) -> MRP:
     terminal = cells.flags(table, "terminal")
-    names, state, next_state = labels.states(table, may_be_blank=np.ones_like(terminal))
+    names, state, next_state = labels.states(table, may_be_blank=terminal | _recurring(table))
     found = cells.numbers(table, ("reward", "count"), decimal)
     reward = found["reward"].values
     table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
@@ -64,6 +65,13 @@ def _empirical(table: Table, decimal: str | None) -> MRP:
         state[seen], next_state[seen], count[seen], reward[seen], (terminal | last)[seen]
     )
     return MRP(x, y, times / np.bincount(x, times)[x], r, ends, start=start, names=names)
+
+
+def _recurring(table: Table) -> Bools:
+    """The rows whose state the log shows elsewhere too, unlike a row of totals."""
+    states = table.columns["state"]
+    codes = states.dictionary_encode().indices.to_numpy()
+    return (np.bincount(codes)[codes] > 1) | mask(pc.is_in(states, table.columns["next_state"]))
 
 
 def _first_steps(table: Table, state: Ints, next_state: Ints, terminal: Bools) -> Ints:

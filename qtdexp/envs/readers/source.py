@@ -9,13 +9,19 @@ from qtdexp.checks import InputError
 MAX_BYTES = 500_000_000
 
 
+class _FileError(InputError):
+    """A fault that already names its file."""
+
+
 @contextmanager
 def reading(path: str) -> Iterator[bytes]:
     """The file's content. Any fault within the block is put down to this file."""
     try:
         yield _content(Path(path).expanduser())
+    except _FileError:  # Of another file, read within the block.
+        raise
     except (InputError, RuntimeError) as error:  # pathlib raises the latter for an unknown ~name.
-        raise InputError(f"{path}: {error}") from None
+        raise _FileError(f"{path}: {error}") from None
 
 
 def _content(path: Path) -> bytes:
