@@ -39,7 +39,7 @@ def from_log(
 
 def _empirical(table: Table, decimal: str | None) -> MRP:
     terminal = cells.flags(table, "terminal")
-    names, state, next_state = labels.states(table, may_be_blank=terminal | _recurring(table))
+    names, state, next_state = labels.states(table, may_be_blank=terminal | _blank_but_known(table))
     found = cells.numbers(table, ("reward", "count"), decimal)
     reward = found["reward"].values
     table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
@@ -67,11 +67,13 @@ def _empirical(table: Table, decimal: str | None) -> MRP:
     return MRP(x, y, times / np.bincount(x, times)[x], r, ends, start=start, names=names)
 
 
-def _recurring(table: Table) -> Bools:
-    """The rows whose state the log shows elsewhere too, unlike a row of totals."""
-    states = table.columns["state"]
-    codes = states.dictionary_encode().indices.to_numpy()
-    return (np.bincount(codes)[codes] > 1) | mask(pc.is_in(states, table.columns["next_state"]))
+def _blank_but_known(table: Table) -> Bools:
+    """The rows with no next state whose state is in a full row too, unlike a row of totals."""
+    state, next_state = table.columns["state"], table.columns["next_state"]
+    blank = mask(pc.equal(next_state, ""))
+    if not blank.any():
+        return blank
+    return blank & mask(pc.or_(pc.is_in(state, next_state), pc.is_in(state, state.filter(~blank))))
 
 
 def _first_steps(table: Table, state: Ints, next_state: Ints, terminal: Bools) -> Ints:

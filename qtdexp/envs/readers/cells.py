@@ -97,12 +97,13 @@ class _Column:
         self.unclear[short] = mask(
             pc.match_substring_regex(cells.filter(short), f"^{_UNCLEAR.pattern}$")
         )
+        self.holding = {mark: mask(pc.match_substring(cells, mark)) for mark in ".,"}
         others = cells.filter(~self.simple).dictionary_encode()
         self.other_texts = [_plain(cell) for cell in others.dictionary.to_pylist()]
         self.other_codes = others.indices.to_numpy()
 
     def marks_in(self, rows: Bools) -> set[str]:
-        return {mark for mark in ".," if (mask(pc.match_substring(self.cells, mark)) & rows).any()}
+        return {mark for mark, holds in self.holding.items() if (holds & rows).any()}
 
     def proven_marks(self) -> set[str]:
         others = set(map(_evidence, self.other_texts)) - {""}
@@ -115,11 +116,11 @@ class _Column:
     def values(self, marks: set[str]) -> Floats:
         """NaN where a cell is no number, or is unclear."""
         values: Floats = np.full(len(self.cells), np.nan)
-        values[self.simple] = _floats(self.cells.filter(self.simple))
+        values[self.simple] = self._floats(self.cells.filter(self.simple))
         if len(marks) == 1:
             group = _OTHER_MARK[next(iter(marks))]
             ungrouped = pc.replace_substring(self.cells.filter(self.unclear), group, "")
-            values[self.unclear] = _floats(ungrouped)
+            values[self.unclear] = self._floats(ungrouped)
         else:
             values[self.unclear] = np.nan
         parsed = [_parse(text, marks) for text in self.other_texts]
@@ -127,9 +128,10 @@ class _Column:
         values[~self.simple] = others[self.other_codes]
         return values + 0.0  # No negative zeros.
 
-
-def _floats(cells: pa.StringArray) -> Floats:
-    return np.asarray(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
+    def _floats(self, cells: pa.StringArray) -> Floats:
+        if self.holding[","].any():
+            cells = pc.replace_substring(cells, ",", ".")
+        return np.asarray(cells.cast(pa.float64()))
 
 
 def _marks(table: Table, columns: dict[str, _Column]) -> set[str]:
@@ -139,7 +141,7 @@ def _marks(table: Table, columns: dict[str, _Column]) -> set[str]:
     chances = [column for name, column in columns.items() if name.endswith("probability")]
     if ones := {mark for column in chances for mark in column.unclear_marks()}:
         return ones  # A probability of 1.000 is not a thousand.
-    commas = any(pc.any(pc.match_substring(c.cells, ",")).as_py() for c in columns.values())
+    commas = any(column.holding[","].any() for column in columns.values())
     return {"."} if table.separator in (",", "") and not commas else set()
 
 

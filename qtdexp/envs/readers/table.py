@@ -42,9 +42,9 @@ def cleaned(cells: pa.StringArray) -> pa.StringArray:
     accented = pc.invert(pc.string_is_ascii(cells))
     if pc.any(accented).as_py():
         encoded = cells.filter(accented).dictionary_encode()
-        plain = pa.array([_normalised(cell) for cell in encoded.dictionary.to_pylist()])
+        plain = pa.array([_normalised(cell).strip() for cell in encoded.dictionary.to_pylist()])
         cells = pc.replace_with_mask(cells, accented, plain.take(encoded.indices))
-    return pc.utf8_trim_whitespace(cells)
+    return pc.ascii_trim_whitespace(cells)
 
 
 def mask(flags: pa.BooleanArray) -> Bools:
