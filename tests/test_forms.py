@@ -305,6 +305,7 @@ def test_probabilities_that_already_hold_a_policy(text):
         ({"P": np.full((3, 3), 0.332)}, "state 0 sum to 0.996"),
         ({"P": np.full((3, 3), np.nan)}, "state 0: probability=nan"),
         ({"P": np.full((2, 3, 3), 1 / 3), "R": [0, np.nan, 0]}, "state 1, action 0: reward=nan"),
+        ({"R": [0, -np.inf, 0]}, "state 1: reward=-inf"),
         ({"terminal": [3]}, "terminal must list states, by name or by number from 0 to 2"),
         ({"terminal": [True, False]}, "terminal must list states"),
         ({"terminal": [0, 0, 0, 1]}, "terminal must list states"),

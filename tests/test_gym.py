@@ -80,6 +80,7 @@ def test_policy_tables(tmp_path):
         ("env.id=CartPole-v1", "tabular model"),
         ("env.id=FrozenLak-v1", "FrozenLake"),
         ("env.kwargs.slipery=1", "slipery"),
+        ("env.kwargs.map_name=5x5", "does not know env.kwargs.map_name='5x5'"),
         ("env.policy=greedy", "did you mean epsilon_greedy"),
         ("env.epsilon=2", "env.epsilon=2"),
     ],

@@ -76,6 +76,13 @@ def test_a_state_that_is_never_left_ends_the_episode(read):
     assert values(mrp, 1) == pytest.approx([8])
 
 
+def test_a_time_limit_is_no_end(read):
+    apart = read("s,r,sp,done,timeout a,1,a,0,1 a,1,a,1,0")
+    with pytest.warns(UserWarning, match="taken for time limits"):
+        together = read("s,r,sp,done,timeout a,1,a,1,1 a,1,a,1,0")
+    assert values(apart, 1) == values(together, 1) == [2]
+
+
 def test_states_that_pandas_saved_as_floats(read):
     assert values(read("s,r,sp,done 1,1,2.0,0 2,1,NaN,1"), 1) == [2, 1]
 

@@ -33,6 +33,7 @@ def read(content: bytes, columns: object, action_axis: int | None, gamma: float)
 
     # The rows of terminal states are idle. A reward of −∞ is how solvers forbid an action.
     forbidden = np.isneginf(rewards).all(axis=2, keepdims=True)
+    forbidden &= np.any(~forbidden, axis=1, keepdims=True)  # A state must keep one.
     possible = (matrix != 0) & ~exits[:, None, None] & ~forbidden
     idle = ~np.any(possible, axis=(1, 2))
     flagged_by_state = len(ends) == 1  # Otherwise it is the MRP that finds a dead end.

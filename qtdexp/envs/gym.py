@@ -63,6 +63,9 @@ def _make(id: str, kwargs: dict[str, Any]) -> Any:
         return gymnasium.make(id, **{"disable_env_checker": True, **kwargs})
     except Exception as error:
         reason = f"{type(error).__name__}: {error}"
+        for key, value in kwargs.items():
+            if isinstance(error, KeyError) and error.args == (value,):
+                reason = f"it does not know env.kwargs.{key}={value!r}"
         raise InputError(f"env.id={id!r}: Gymnasium cannot make it: {reason}"[:400]) from error
 
 

@@ -19,7 +19,7 @@ from qtdexp.envs.readers.source import reading
 from qtdexp.envs.readers.table import Table, mask
 from qtdexp.mrp import MRP
 
-_COLUMNS = Wanted(("state", "next_state", "reward"), ("terminal", "count", "episode"))
+_COLUMNS = Wanted(("state", "next_state", "reward"), ("terminal", "truncated", "count", "episode"))
 
 
 def from_log(
@@ -38,8 +38,9 @@ def from_log(
 
 
 def _empirical(table: Table, decimal: str | None) -> MRP:
-    terminal = cells.flags(table, "terminal")
-    names, state, next_state = labels.states(table, may_be_blank=terminal | _blank_but_known(table))
+    terminal, truncated = _ends(table)
+    stops = terminal | truncated
+    names, state, next_state = labels.states(table, may_be_blank=stops | _blank_but_known(table))
     found = cells.numbers(table, ("reward", "count"), decimal)
     reward = found["reward"].values
     table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
@@ -52,7 +53,7 @@ def _empirical(table: Table, decimal: str | None) -> MRP:
 
     start = None
     if "episode" in table.columns:
-        first = _first_steps(table, state, next_state, terminal)
+        first = _first_steps(table, state, next_state, stops)
         if not count[first].any():
             raise InputError("the first row of every episode has a count of 0")
         start = np.bincount(state[first], count[first], len(names)) / count[first].sum()
@@ -67,6 +68,19 @@ def _empirical(table: Table, decimal: str | None) -> MRP:
     return MRP(x, y, times / np.bincount(x, times)[x], r, ends, start=start, names=names)
 
 
+def _ends(table: Table) -> tuple[Bools, Bools]:
+    """Where an episode really ends, and where it is only cut off by a time limit."""
+    terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
+    if truncated.any() and terminal[truncated].all():
+        warnings.warn(
+            f"all {truncated.sum():,} truncated rows are flagged as terminal too, so they are taken "
+            "for time limits, and the return goes on; env.columns.truncated=null lets them end it",
+            stacklevel=1,
+        )
+        return terminal & ~truncated, truncated
+    return terminal, truncated
+
+
 def _blank_but_known(table: Table) -> Bools:
     """The rows with no next state whose state is in a full row too, unlike a row of totals."""
     state, next_state = table.columns["state"], table.columns["next_state"]
@@ -76,14 +90,14 @@ def _blank_but_known(table: Table) -> Bools:
     return blank & mask(pc.or_(pc.is_in(state, next_state), pc.is_in(state, state.filter(~blank))))
 
 
-def _first_steps(table: Table, state: Ints, next_state: Ints, terminal: Bools) -> Ints:
+def _first_steps(table: Table, state: Ints, next_state: Ints, stops: Bools) -> Ints:
     """Each episode's first row. Episodes may be interleaved, and an id used again after its end."""
     ids = table.columns["episode"].dictionary_encode()
     episode = ids.indices.to_numpy()
     table.require("episode", episode != ids.dictionary.index("").as_py(), "an id, in every row")
     order = np.argsort(episode, kind="stable")
     before, after = order[:-1], order[1:]
-    goes_on = (episode[before] == episode[after]) & ~terminal[before]
+    goes_on = (episode[before] == episode[after]) & ~stops[before]
     if len(breaks := after[goes_on & (next_state[before] != state[after])]):
         warnings.warn(
             f"row {table.rows[breaks.min()]} does not start where its episode's last row ended "

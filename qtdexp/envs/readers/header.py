@@ -23,6 +23,7 @@ _USUAL = {
     "terminal_flag terminal_state terminal_states terminal_mask absorbing is_absorbing "
     "absorbing_states dones is_done done_flag",
     "start_probability": "start_prob initial_probability initial_prob",
+    "truncated": "truncation truncations timeout timeouts is_truncated TimeLimit.truncated",
     "count": "counts frequency freq",
     "episode": "episode_id episodes ep trajectory trajectory_id traj_id",
     "P": "transitions transition_matrix transition transition_probabilities transition_probs "
