@@ -190,6 +190,10 @@ def test_a_stored_number_has_no_decimal_mark_to_doubt(tmp_path):
     assert load(tmp_path / "m.parquet").reward == 1.234
 
 
+def test_a_quote_after_a_space(text):
+    assert load(text(HEADER + '"a", "a", 1, 5.e3')).reward == 5000
+
+
 CELLS = st.sampled_from(["a", "", "1", '"b,c"', '"d""e"', 'f"g', '"h"i', " é", "# x"])
 
 
@@ -283,6 +287,11 @@ def test_a_state_need_not_have_every_action(text, npz, tmp_path):
     ]:
         with pytest.raises(InputError, match=f"^[^ ]*pi.csv: {message}"):
             load(path, policy=str(text(f"state,action\n{policy}", "pi.csv")))
+
+
+def test_an_optimal_policy_earns_nothing_after_the_end(text):
+    path = text("s,a,sp,p,r,done\nx,quit,x,1,5,1\nx,stay,x,1,1,0")
+    assert values(load(path, policy="epsilon_greedy", epsilon=0)) == pytest.approx([10])
 
 
 def test_faults_that_a_mixture_of_actions_would_hide(text):

@@ -113,6 +113,11 @@ def test_the_wrapper_at_fault_is_named(lake, wrapper):
         lake(wrapper, gym.wrappers.RecordEpisodeStatistics, map_name="8x8")
 
 
+def test_a_wrapper_that_favours_one_start(lake):
+    with pytest.raises(InputError, match=r"the wrapper HeadStart .* reset gave state"):
+        lake(HeadStart, desc=["SS", "HG"])
+
+
 def test_wrappers_that_change_nothing(lake):
     plain = from_gym("FrozenLake-v1", 0.9)
     assert lake(gym.wrappers.FlattenObservation, gym.Wrapper).digest == plain.digest

@@ -73,8 +73,8 @@ def _ends(table: Table) -> tuple[Bools, Bools]:
     terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
     if truncated.any() and terminal[truncated].all():
         warnings.warn(
-            f"all {truncated.sum():,} truncated rows are flagged as terminal too, so they are taken "
-            "for time limits, and the return goes on; env.columns.truncated=null lets them end it",
+            f"all {truncated.sum():,} truncated rows are terminal too, so they are taken for "
+            "time limits, and the return goes on; env.columns.truncated=null lets them end it",
             stacklevel=1,
         )
         return terminal & ~truncated, truncated
