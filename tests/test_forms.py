@@ -280,6 +280,8 @@ def test_a_state_need_not_have_every_action(text, npz, tmp_path):
     assert values(load(path, policy=str(tmp_path / "pi.npy")), 0) == [-1, -5]
     forbidding = npz(P=np.full((3, 2, 2), 0.5), R=[[1, 2, -np.inf], [3, 4, 8]])
     assert values(load(forbidding), 0) == pytest.approx([1.5, 5])
+    blank = npz(P=[[[1], [0], [1]]], R=[[1, 9, 2]])
+    assert values(load(blank, "only zeros for state 0, action 1"), 0) == [1.5]
     for policy, message in [
         ("a,2\nb,1", "state b .* takes action 1, which it does not have"),
         ("a,1", "state b .* gives it no action"),

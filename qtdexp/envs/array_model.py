@@ -56,6 +56,13 @@ def read(content: bytes, columns: object, action_axis: int | None, gamma: float)
         _start(arrays["start"], states, exits) if "start" in arrays else None,
         names,
     )
+    blank = (matrix == 0).all(axis=2) & ~idle[:, None] & ~forbidden[..., 0]
+    if (k := checks.first(blank)) is not None:
+        warnings.warn(
+            f"P has only zeros for {model.describe(k)}; any such action is taken to be one that "
+            "its state does not have",
+            stacklevel=1,
+        )
     exact = rescaled(model.pair, model.probability, model.describe, within=1e-12)
     return replace(model, probability=exact)
 
