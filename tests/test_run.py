@@ -122,7 +122,10 @@ def test_one_draw_serves_every_reward(run, out):
     assert sorted(qtdexp.load_results(out).reward_scale.unique()) == [0, 2]
 
 
-NEEDS = {"file": f"env.path={DATA}/mrp/clean.csv"}
+NEEDS = {
+    "log": f"env.path={ROOT / 'examples' / 'shop_log.csv'}",
+    "file": f"env.path={DATA}/mrp/clean.csv",
+}
 
 
 @pytest.mark.parametrize(
