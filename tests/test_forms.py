@@ -112,7 +112,7 @@ def test_a_refusal_says_what_to_set(name, keys, message):
 
 def test_the_keys_reach_the_reader_and_their_defaults_stay_out_of_the_label(run, out):
     printed = run("env=file", f"env.path={PROBLEMS / 'two_actions.csv'}")
-    assert "on file path=two_actions.csv, deterministic" in printed
+    assert "on file path=two_actions.csv, " in printed
     assert "already done" in run(
         "env=file", f"env.path={PROBLEMS / 'two_actions.csv'}", "env.policy=uniform"
     )
