@@ -11,6 +11,7 @@ from qtdexp._version import __version__
 
 if TYPE_CHECKING:
     from qtdexp.algorithms.base import Algorithm, Step
+    from qtdexp.algorithms.estimator import Estimator, Transition
     from qtdexp.api.comparing import compare, plot
     from qtdexp.api.estimation import estimate
     from qtdexp.api.results import load_results
@@ -21,8 +22,10 @@ if TYPE_CHECKING:
 __all__ = [
     "MRP",
     "Algorithm",
+    "Estimator",
     "Noise",
     "Step",
+    "Transition",
     "__version__",
     "compare",
     "estimate",
@@ -33,6 +36,8 @@ __all__ = [
 
 _HOMES = {
     "Algorithm": "algorithms.base",
+    "Estimator": "algorithms.estimator",
+    "Transition": "algorithms.estimator",
     "MRP": "mrp",
     "Noise": "noise.base",
     "Step": "algorithms.base",

@@ -62,7 +62,7 @@ class MRP:
         self.noise: Noise = Deterministic()
 
         # The states that a trajectory can be in. Only these count in the error.
-        reached = csgraph.breadth_first_order(self._graph(), self.n_states)[0]
+        reached = csgraph.breadth_first_order(self.moves(), self.n_states)[0]
         self.occupied: Ints = np.sort(reached[1:]).astype(np.int64)
         self._keep(np.isin(self.state, self.occupied))
         leaving = np.bincount(self.state, minlength=self.n_states)
@@ -133,23 +133,11 @@ class MRP:
         system = sparse.eye_array(n) - sparse.csr_array(
             (onward, (self.state, self.next_state)), shape=(n, n)
         )
-        if n <= _DENSE_STATES:
-            return np.linalg.solve(system.toarray(), rewards)
-        # A factorisation fills in on well-mixed chains, where GMRES is quick. GMRES stalls on
-        # long thin chains, where the factors stay sparse.
-        values = np.zeros(n)
-        for _ in range(2):  # The second pass refines the first to rounding error.
-            step, failed = linalg.gmres(
-                system, rewards - system @ values, rtol=1e-9, restart=50, maxiter=20
-            )
-            if failed:
-                return np.asarray(linalg.spsolve(system.tocsc(), rewards))
-            values += step
-        return values
+        return solve(system, rewards)
 
     def abandoned_states(self) -> Ints:
         """The occupied states that some trajectories leave for good, or never reach."""
-        graph = self._graph().tocoo()
+        graph = self.moves().tocoo()
         _, group = csgraph.connected_components(graph, connection="strong")
         leaky = group[graph.row[group[graph.row] != group[graph.col]]]
         closed = np.setdiff1d(group[self.occupied], leaky)
@@ -157,12 +145,13 @@ class MRP:
             return self.occupied
         return np.asarray(self.occupied[group[self.occupied] != closed[0]])
 
-    def _graph(self) -> sparse.csr_array:
-        """Where a trajectory can move. One more node, the last, stands for a (re)start."""
+    def moves(self) -> sparse.csr_array:
+        """The chance of each move of a trajectory. One more node, the last, is a (re)start."""
         n, starts = self.n_states, np.flatnonzero(self.start)
         source = np.concatenate([self.state, np.full(len(starts), n)])
         target = np.concatenate([np.where(self.terminal, n, self.next_state), starts])
-        return sparse.csr_array((np.ones(len(source)), (source, target)), shape=(n + 1, n + 1))
+        chance = np.concatenate([self.probability, self.start[starts]])
+        return sparse.csr_array((chance, (source, target)), shape=(n + 1, n + 1))
 
     def _columns(self) -> tuple[Array, ...]:
         return self.state, self.next_state, self.probability, self.reward, self.terminal
@@ -215,6 +204,24 @@ class MRP:
         if abs(given.sum() - 1) > 1e-9:
             raise InputError(f"the start probabilities sum to {given.sum():.10g}, not 1")
         return given
+
+
+def solve(system: sparse.csr_array, rewards: Floats) -> Floats:
+    """V in (I − Q) V = r, where the powers of Q vanish."""
+    n = len(rewards)
+    if n <= _DENSE_STATES:
+        return np.linalg.solve(system.toarray(), rewards)
+    # A factorisation fills in on well-mixed chains, where GMRES is quick. GMRES stalls on
+    # long thin chains, where the factors stay sparse.
+    values = np.zeros(n)
+    for _ in range(2):  # The second pass refines the first to rounding error.
+        step, failed = linalg.gmres(
+            system, rewards - system @ values, rtol=1e-9, restart=50, maxiter=20
+        )
+        if failed:
+            return np.asarray(linalg.spsolve(system.tocsc(), rewards))
+        values += step
+    return values
 
 
 def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int], str]) -> None:

@@ -27,6 +27,10 @@ class Transitions(NamedTuple):
     discount: Floats
     next_state: Ints
 
+    def part(self, start: int, stop: int) -> "Transitions":
+        """A copy of these steps."""
+        return self._make(column[:, start:stop].copy() for column in self)
+
 
 class Chain(NamedTuple):
     """An MRP's dynamics, laid out for sampling.

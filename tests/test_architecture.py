@@ -12,6 +12,7 @@ LAYERS = [
     "trajectories",
     "algorithms schedules",
     "engines",
+    "measures",
     "spec",
     "store",
     "runner theory",
@@ -19,6 +20,7 @@ LAYERS = [
     "progress comparison",
     "figures",
     "paper",
+    "studies",
     "report",
     "api cli __init__",
 ]
@@ -26,7 +28,7 @@ RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split(
 HOMES = {
     "hydra": {"spec", "jobs"},
     "omegaconf": {"spec", "jobs"},
-    "matplotlib": {"figures", "paper", "report", "api"},
+    "matplotlib": {"figures", "paper", "studies", "report", "api"},
     "numba": {"engines"},
     "tqdm": {"progress"},
 }

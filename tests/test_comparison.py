@@ -104,10 +104,13 @@ def test_runs_on_the_same_seeds_add_up(run, out, tmp_path):
     assert not left_out(out)
 
 
-def test_rates_beyond_an_open_edge_join(run, out):
-    run(*SMALL, "algo=td", "lr=[0.001,0.002,0.004]")
-    run(*SMALL, "algo=td", "lr=[0.3,0.9]")
-    run(*SMALL, "algo=td", "lr=0.003")
+@pytest.mark.parametrize(
+    ("grid", "beyond", "among"),
+    [("[0.001,0.002,0.004]", "[0.3,0.9]", 0.003), ("[0.8,0.9,1]", "[0.01,0.3]", 0.95)],
+)
+def test_rates_beyond_an_open_edge_join(run, out, grid, beyond, among):
+    for rates in (grid, beyond, among):
+        run(*SMALL, "algo=td", f"lr={rates}")
     (row,) = qtdexp.compare(out).itertuples()
     assert (row.rates, row.best_lr, row.at_edge, len(left_out(out))) == (5, 0.3, False, 1)
 
@@ -208,6 +211,7 @@ def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
     [
         ("env=cycle reward=gaussian reward.scale=0.01 updates=1000", "TD is best: its MSE is 0."),
         ("algo=qtd,pqtd m=1", "cannot be told apart"),
+        ("env=garnet reward=gaussian m=4,5 algo=qtd", "cannot be told apart"),
         ("seeds=19", "Too few shared seeds"),
         ("algo=td", "TD alone"),
     ],
@@ -215,6 +219,27 @@ def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
 def test_findings(run, out, keys, words):
     run(*SMALL, *keys.split(), "extend=true")
     assert words in finding(problems(catalog(out).runs)[0].main)
+
+
+def test_a_method_with_too_few_seeds_does_not_lead(run, out):
+    run(*SMALL, "updates=500")
+    run(*SMALL, "algo=model", "seeds=2", "updates=500")
+    main = problems(catalog(out).runs)[0].main
+    assert main.ranking[-1].label == "model" and main.ratios[main.ranking[-1]].estimate.value < 0.9
+
+
+def test_the_variance_claim_is_pqtds_over_qtds(call, out):
+    call("qtdexp-theory", "-m", "algo=qtd,pqtd", f"out={out}")
+    pqtd, qtd = (pd.read_parquet(path / "updates.parquet").variance[0] for path in folders(out))
+    row = verdict(out, "At their fixed points, PQTD's updates vary several times more than QTD's.")
+    assert (row.value, row.verdict) == (pytest.approx(pqtd / qtd), "holds")
+
+
+def test_the_floor_of_a_set_of_fixed_points_that_holds_the_truth_is_zero(call, out):
+    job = "env=file", f"env.path={DATA}/mrp/two-states.csv", "gamma=0.5", "m=1"
+    call("qtdexp-theory", *job, f"out={out}")
+    (solved,) = catalog(out).studies[0].solved
+    assert (solved.bias, solved.floor) == (pytest.approx(1.5), 0)
 
 
 def test_a_sweep_ends_with_a_ranking_of_its_own_runs(run, out, tmp_path):

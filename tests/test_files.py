@@ -213,5 +213,5 @@ def test_ten_thousand_sparse_states_need_no_dense_array(run, out, tmp_path):
 
 def test_many_rounded_probabilities_may_drift_only_so_far(read):
     assert read(HEADER + "a,a,0.17,0\n" * 6).probability.tolist() == [1 / 6] * 6
-    with pytest.raises(ValueError, match=r"sum to 1\.04"):
-        read(HEADER + "a,a,0.13,0\n" * 8)
+    with pytest.raises(ValueError, match=r"sum to 1\.05"):
+        read(HEADER + "a,a,0.07,0\n" * 15)

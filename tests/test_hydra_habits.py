@@ -59,7 +59,7 @@ def test_what_cannot_be_repeated_is_refused(call, out):
 
 
 def test_glob(run, out):
-    run(*MINE, "-m", "algo=glob([*_td,td],exclude=huber*)", "reward=glob(g*)")
+    run(*MINE, "-m", "algo=glob([*_td,td],exclude=[huber*,repl*])", "reward=glob(g*)")
     assert set(qtdexp.load_results(out).algo) == {"soft_td", "td"}
     with pytest.raises(ValueError, match="no values"):
         run("-m", "algo=glob(nothing*)")

@@ -125,7 +125,7 @@ def test_a_key_never_joins_two_mrps(run, tmp_path):
 def test_the_overview_ranks_all_and_draws_the_leaders(out):
     (view,) = views.of_problem(problems(merge(find_results([out])))[0])
     figure = style.made(lambda: views.whole(view))
-    ranking, rate, learning, ratio, states = figure.axes
+    ranking, _, rate, learning, ratio, states = figure.axes
     order = sorted(METHODS, key=best)
     assert [label.get_text() for label in ranking.get_yticklabels()] == order
     for place, method in enumerate(order):
@@ -161,7 +161,9 @@ def test_one_panel_a_file_at_a_papers_width(out, call, tmp_path):
     sizes = {
         path.stem.rpartition("-")[2]: Image.open(path).width for path in tmp_path.glob("*.png")
     }
-    assert sizes == dict.fromkeys(["ranking", "rate", "learning", "ratio", "states"], 3.25 * 220)
+    assert sizes == dict.fromkeys(
+        ["ranking", "bias", "rate", "learning", "ratio", "states"], 3.25 * 220
+    )
     (view,) = views.of_problem(problems(merge(find_results([out])))[0])
     for panel in view.panels:
         figure = style.made(lambda panel=panel: views.alone(view, panel), 3.25)
@@ -179,6 +181,7 @@ def test_the_report_leads_with_findings(out, call, tmp_path):
     assert sentence in printed
     assert page.index(sentence) < page.index("Contents") < page.index("<img") < page.index("<table")
     assert f"{best(first) / best('TD'):.3g} [" in page and "Verdicts" not in page
+    assert f"{best('TD'):.3g} ± {2 * stats.sem(errors('TD')).min():.3g}" in page
 
 
 def test_figures_do_not_outlive_their_results_or_land_inside_one(run, call, tmp_path):

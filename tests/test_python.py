@@ -126,6 +126,17 @@ def test_a_redefinition_never_brings_back_a_stale_result(go, out, old, new):
     assert final(CELL.replace(old, new)) != before and len(folders(out)) == 2
 
 
+def test_a_closure_counts_too(go):
+    def made(gain):
+        class Enclosed(qtdexp.Algorithm):
+            def update(self, theta, step):
+                return theta + gain * step.lr * (step.reward - theta)
+
+        return Enclosed()
+
+    assert go(algo=made(1)).mse.iloc[-1] != go(algo=made(2)).mse.iloc[-1]
+
+
 def test_changes_in_place_count_too(go, out):
     mine, helpers = cell(CELL.replace("GAIN * ", "helpers.gain * ")), types.ModuleType("helpers")
     mine["helpers"], helpers.gain = helpers, 1

@@ -9,6 +9,7 @@ from qtdexp.envs.cycle import cycle
 from qtdexp.envs.dirichlet import dirichlet
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.exponential import Exponential
+from qtdexp.noise.exponential_mirrored import MirroredExponential
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.noise.t2 import StudentT2
 from qtdexp.trajectories import Trajectories
@@ -131,3 +132,9 @@ def test_abandoned_states():
 def test_a_faulty_mrp_is_refused(columns, message):
     with pytest.raises(ValueError, match=message):
         MRP(*columns)
+
+
+def test_the_mirrored_exponential():
+    u, law = np.linspace(0.01, 0.99, 9), MirroredExponential()
+    np.testing.assert_allclose(law.quantile(u), 1 - stats.expon.ppf(1 - u))
+    np.testing.assert_allclose(law.cdf(np.append(law.quantile(u), 2)), [*u, 1])

@@ -258,6 +258,8 @@ def test_the_cases_of_each_claim(out):
     for claim, known in CASES.items():
         np.testing.assert_allclose(verdict(out, claim)[1], known, rtol=0.005, err_msg=claim)
     assert verdict(out, "QTD prefers larger")[0].verdict == "holds"
+    rule = verdict(out, "QTD(16) is comparable")[0].rule
+    assert rule == "QTD(16)/QTD(128): above 0.8 and below 1.25 in every case"
     row, _ = verdict(out, "TD is far better on the deterministic")
     assert row.low < 2 < row.high and row.verdict == "undecided"
 

@@ -42,7 +42,9 @@ def test_each_resample_picks_its_own_rate():
 def test_the_held_out_mse_is_free_of_the_luck_of_the_choice():
     errors = np.random.default_rng(0).exponential(size=(300, 50, 40))  # Every rate's MSE is 1.
     assert np.mean([e.mean(axis=0).min() for e in errors]) < 0.8
-    assert np.mean([bootstrap.held_out_mse(block(e)) for e in errors]) == pytest.approx(1, abs=0.03)
+    assert np.mean([bootstrap.held_out_error(block(e)) for e in errors]) == pytest.approx(
+        1, abs=0.03
+    )
 
 
 def test_zero_and_infinite_errors():
@@ -111,3 +113,8 @@ def test_a_ragged_curve_of_steps_that_overshoot_is_open_below():
     rates, calm = np.array([0.01, 0.1, 1]), np.array([[10, 9.9, 9], [10, 9, 8], [10, 9, 9.0]])
     assert open_side(rates, calm, None) is None
     assert open_side(rates, calm * [1, 50, 1], None) == "lower"
+
+
+def test_the_loss_from_halving_the_grid():
+    jagged, smooth = block([[9, 1, 4, 9]] * 2), block([[9, 1, 2, 9]] * 2)
+    assert bootstrap.grid_ratio(jagged, smooth).value == 4 / 2

@@ -90,6 +90,13 @@ def test_rates_that_the_user_set_stay(run, out, keys, remedy):
     assert len(folders(out)) == 1
 
 
+def test_a_best_rate_just_above_the_lowest_is_not_trusted(run, out, monkeypatch):
+    run("algo=td", "reward=gaussian", "lr_grid.num=40")
+    best = qtdexp.compare(out).best_lr[0]
+    monkeypatch.setattr("qtdexp.algorithms.td.TD.lr_range", (best / 1.5, best * 1.5**4))
+    assert "continued" in run("algo=td", "reward=gaussian", "lr_grid.num=6", TUNED)
+
+
 def test_the_bound(run, out, monkeypatch):
     monkeypatch.setattr(rates, "DECADES", 1)
     assert "at most 1 decades" in run(*CENTS, TUNED)
@@ -119,6 +126,7 @@ def test_an_edge_is_marked_everywhere(run, call, out):
     printed = run("-m", *CENTS, "algo=td,qtd", "seeds=20")
     td, qtd = qtdexp.compare(out).itertuples()
     assert (td.at_edge, qtd.at_edge, qtd.ratio_at_edge) == (False, True, True)
+    assert qtdexp.compare(out, reference="qtd").ratio_at_edge[0]  # The reference's edge counts too.
     marked = f"{qtd.ratio_high:.3g}]†"
     assert marked in printed
     printed = call("qtdexp-plot", out, "--format", "tex")

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qtdexp import MRP, Algorithm, Noise, Step
+from qtdexp import MRP, Algorithm, Estimator, Noise, Step, Transition
 
 
 @dataclass
@@ -33,3 +33,20 @@ class Laplace(Noise):
 
     def cdf(self, z: np.ndarray) -> np.ndarray:  # For qtdexp-theory alone.
         return 0.5 - 0.5 * np.sign(z) * np.expm1(-np.abs(z))
+
+
+@dataclass
+class ReplacingTD(Estimator):
+    """TD(λ) with replacing traces: a state that comes round again gets a trace of 1, not more."""
+
+    lam: float = 0.8
+
+    def initial(self, size: int) -> dict[str, np.ndarray]:
+        return {"w": np.zeros(size), "z": np.zeros(size)}
+
+    def update(self, memory: dict[str, np.ndarray], step: Transition) -> None:
+        w, z = memory["w"], memory["z"]
+        delta = step.reward + step.discount * step.next_value(w) - step.value(w)
+        z = step.ratio * np.maximum(z, step.phi)
+        memory["w"] = w + step.lr * delta * z
+        memory["z"] = z * step.decay * self.lam

@@ -19,10 +19,11 @@ class Step(NamedTuple):
     lr: Floats  # (runs, 1): the step size α
 
 
-class Algorithm(ABC):
-    """A tabular learner that keeps `width` parameters θ(x, ·) at each state."""
+class Rule:
+    """What an `Algorithm` and an `Estimator` both say of themselves."""
 
     lr_range: ClassVar[tuple[float, float]] = (5e-4, 1.0)  # The ends of its default grid.
+    has_rate: ClassVar[bool] = True  # False for a method with no learning rate.
     version: ClassVar[int] = 1  # Raise it when a built-in algorithm's numbers change.
 
     # Settings that a label leaves out while they have these values.
@@ -31,6 +32,10 @@ class Algorithm(ABC):
     _exact_rate: ClassVar[float | None] = None
     # What `qtdexp-theory` solves for. A subclass may differ, so it does not inherit this.
     _fixed_point: ClassVar[FixedPoint | None] = None
+
+
+class Algorithm(Rule, ABC):
+    """A tabular learner that keeps `width` parameters θ(x, ·) at each state."""
 
     def initial(self) -> Floats:
         """The parameters that every state starts with: (width,)."""
@@ -43,3 +48,10 @@ class Algorithm(ABC):
     def value(self, theta: Floats) -> Floats:
         """The value estimate: (runs, width) → (runs,)."""
         return np.asarray(theta.mean(axis=-1))
+
+    def distribution(self, theta: Floats) -> tuple[Floats, Floats] | None:
+        """The law of the return, if it holds one: rising atoms, and their probabilities.
+
+        Each is (runs, atoms), or (atoms,) if it is the same for all runs.
+        """
+        return None

@@ -37,6 +37,9 @@ class CTD(Algorithm):
     def value(self, theta: Floats) -> Floats:
         return np.asarray((theta * self.support).sum(axis=-1))
 
+    def distribution(self, theta: Floats) -> tuple[Floats, Floats]:
+        return self.support, theta
+
     def _project(self, targets: Floats, weights: Floats) -> Floats:
         runs, last = len(targets), self.atoms - 1
         place = ((targets - self.low) * (last / (self.high - self.low))).clip(0, last)

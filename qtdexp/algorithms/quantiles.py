@@ -28,3 +28,6 @@ class QuantileAlgorithm(Algorithm):
 
     def initial(self) -> Floats:
         return np.zeros(self.m)
+
+    def distribution(self, theta: Floats) -> tuple[Floats, Floats]:
+        return np.sort(theta), np.full(self.m, 1 / self.m)

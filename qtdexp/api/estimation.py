@@ -1,5 +1,6 @@
 """Algorithm 1 of the paper, on the caller's own transitions."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 from qtdexp import checks, engines
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
-from qtdexp.engines.learner import Method
+from qtdexp.engines.learner import Method, Variant
 from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
 from qtdexp.spec import built_in
@@ -28,7 +30,7 @@ def estimate(
     states: ArrayLike,
     rewards: ArrayLike,
     next_states: ArrayLike,
-    algo: str | Algorithm = "qtd",
+    algo: str | Algorithm | Estimator = "qtd",
     m: int = 128,
     lr: float = 0.1,
     gamma: float = 0.9,
@@ -36,12 +38,16 @@ def estimate(
     engine: str = "auto",
     *,
     terminals: ArrayLike | None = None,
+    n_step: int = 1,
+    average: float | None = None,
+    init: float = 0.0,
+    **settings: float,
 ) -> Fit:
-    """Learn values from zero, with one update for each transition, in order.
+    """Learn values with one update for each transition, in order.
 
     Args:
         states, rewards, next_states: one entry per transition. States are numbered from 0.
-        algo: a built-in's name, such as "td", or an `Algorithm`, which brings its own settings.
+        algo: a built-in's name, such as "td", or an `Algorithm` or an `Estimator`.
         m: the number of quantiles.
         lr: the constant step size.
         gamma: may be 1 if the transitions lead from every state to a terminal one.
@@ -49,17 +55,28 @@ def estimate(
         engine: "auto", "numpy" or "numba". All give the same numbers.
         terminals: a flag per transition. A terminal transition's target is its reward alone,
             and its next state may be None or -1. By default, just those are terminal.
+        n_step: steps of reward in a target. Above 1, each transition must start where the
+            one before led, unless that was terminal. Targets that are not complete are not used.
+        average: p, to return Σ t^p V_t / Σ t^p as the values.
+        init: the value that every estimate starts at.
+        settings: those of a built-in algorithm, such as `lam` or `kappa`.
 
     Raises:
         ValueError: naming the argument at fault.
     """
-    method = Method(_algorithm(algo, m), Constant(), np.array([checks.positive("lr", lr)]))
+    variant, rates = Variant.checked(n_step, average, init), np.array([checks.positive("lr", lr)])
+    method = Method(_algorithm(algo, m, settings), Constant(), rates, variant)
     reward = _column("rewards", rewards)
     state = _indices("states", states, len(reward))
     next_state, ends = _outcomes(state, next_states, terminals)
     discount = np.where(ends, 0.0, checks.discount(gamma))
     if gamma == 1 and len(state):
         _check_episodes_end(state, next_state, ends)
+    if variant.n_step > 1 and (gap := _first_gap(state, next_state, ends)):
+        raise InputError(f"n_step needs whole trajectories, but {gap}")
+    keeps_traces = isinstance(method.algorithm, Estimator) and method.algorithm.has_rate
+    if keeps_traces and (gap := _first_gap(state, next_state, ends)):
+        warnings.warn(f"a trace will carry over where {gap}", stacklevel=2)
 
     seen = int(max(state.max(initial=-1), next_state.max(initial=-1))) + 1
     if n_states is None and not seen:
@@ -67,25 +84,49 @@ def estimate(
     count = checks.integer(
         "n_states", seen if n_states is None else n_states, max(seen, 1), checks.MAX_STATES
     )
-    checks.integer("n_states × m", count * method.width, 1, checks.MAX_TABLE)
+    checks.integer("n_states × m", method.size(count), 1, checks.MAX_TABLE)
 
-    learner = engines.learner_type(method, engines.resolve(engine))(method, 1, count)
+    learner = engines.learner(method, engines.resolve(engine), 1, count)
     chunk = Transitions(state[None], reward[None], discount[None], next_state[None])
     for start in range(0, len(reward), _STRIDE):
         learner.learn(chunk, start, min(start + _STRIDE, len(reward)))
-    return Fit(learner.values()[0, :, 0].copy(), learner.parameters()[0, :, 0].copy())
+    return Fit(
+        learner.values()[0, :, 0].copy(), method.shifted(learner.parameters())[0, :, 0].copy()
+    )
 
 
-def _algorithm(algo: str | Algorithm, m: int) -> Algorithm:
+def _algorithm(
+    algo: str | Algorithm | Estimator, m: int, settings: dict[str, float]
+) -> Algorithm | Estimator:
     m = checks.integer("m", m, 1, checks.MAX_QUANTILES)
-    if isinstance(algo, Algorithm):
+    if isinstance(algo, Algorithm | Estimator):
+        if settings:
+            raise InputError(f"{next(iter(settings))}: algo is an object, so set this on it")
         return algo
     if isinstance(algo, type):
         checks.refuse("algo", algo, f"an instance, as in {algo.__name__}()")
     named = built_in.factories("algo")
     factory = named[checks.choice("algo", algo, named)]
-    algorithm: Algorithm = factory(m=m) if "m" in built_in.choices("algo")[algo] else factory()
+    keys = built_in.choices("algo")[algo].keys() - {"_target_"}
+    for key, value in settings.items():
+        if key not in keys:
+            raise InputError(
+                f"unknown keyword {key}: {algo} has {', '.join(sorted(keys)) or 'no settings'}"
+            )
+        checks.number(key, value)
+    algorithm: Algorithm | Estimator = (
+        factory(m=m, **settings) if "m" in keys else factory(**settings)
+    )
     return algorithm
+
+
+def _first_gap(state: Ints, next_state: Ints, ends: Bools) -> str:
+    if (k := checks.first((state[1:] != next_state[:-1]) & ~ends[:-1])) is None:
+        return ""
+    return (
+        f"next_states[{k}] is {next_state[k]} and states[{k + 1}] is {state[k + 1]}; "
+        "mark the ends of episodes in terminals"
+    )
 
 
 def _outcomes(

@@ -17,6 +17,7 @@ EPILOG = """\
 figures:
   paper, or fig01 ... fig12   the paper's
   draws                       the spread over draws of each MRP
+  rivals, controls            our studies
   theory                      bias, error floor and update variance
   runs                        one for each problem: a ranking, MSE against learning rate,
                               learning curves, the ratio to the reference, and values by state
@@ -30,7 +31,15 @@ examples:
   qtdexp-plot outputs --methods 'TD,QTD(16)' --reference 'QTD(16)' --width 3.25 --format pdf,tex
   qtdexp-plot outputs --x reward.scale"""
 
-FIGURES = ("paper", "draws", "theory", "runs", *(f"fig{k:02}" for k in range(1, 13)))
+FIGURES = (
+    "paper",
+    "draws",
+    "theory",
+    "rivals",
+    "controls",
+    "runs",
+    *(f"fig{k:02}" for k in range(1, 13)),
+)
 FORMATS = ("png", "pdf", "svg", "tex")
 
 

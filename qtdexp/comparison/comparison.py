@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qtdexp.comparison.entry import Entry
 from qtdexp.comparison.ratio import Ratio, ratio
+from qtdexp.measures import MEASURES
 from qtdexp.spec.setting import Setting
 from qtdexp.stats.bootstrap import MIN_SEEDS
 from qtdexp.store.folder import Result
@@ -51,6 +52,11 @@ class Comparison:
         return self.entries[0].runs.setting
 
     @property
+    def measure(self) -> str:
+        """What its mean error is called."""
+        return MEASURES[self.setting.error].label
+
+    @property
     def heavy_tailed(self) -> bool:
         return self.entries[0].runs.heavy_tailed
 
@@ -75,9 +81,9 @@ class Comparison:
         """Best first, by the paired ratio. Methods with too few seeds to tell come last."""
 
         def place(entry: Entry) -> tuple[bool, float]:
-            error = float(entry.best.mse)
+            error = float(entry.best.mean_error)
             if self.reference is not None and entry in self.ratios:
-                paired = self.ratios[entry].estimate.value * float(self.reference.best.mse)
+                paired = self.ratios[entry].estimate.value * float(self.reference.best.mean_error)
                 error = paired if paired >= 0 else error  # Not so for 0 × ∞.
             return not self.is_solid(entry), error
 

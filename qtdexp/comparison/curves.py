@@ -36,15 +36,20 @@ class Curve:
 
 def against_rate(entry: Entry, updates: int | None = None) -> Curve:
     rows = entry.summary(updates)
-    is_best = np.arange(len(rows)) == rows.mse.to_numpy().argmin()
-    return replace(mse_curve(entry, entry.rates, rows), at_edge=is_best & entry.at_edge(updates))
+    is_best = np.arange(len(rows)) == rows.mean_error.to_numpy().argmin()
+    return replace(error_curve(entry, entry.rates, rows), at_edge=is_best & entry.at_edge(updates))
+
+
+def level(entry: Entry, span: Floats) -> Curve:
+    """For a method with no learning rate, across the rates of the others."""
+    return error_curve(entry, span, pd.DataFrame([entry.best] * len(span)))
 
 
 def against_updates(entry: Entry, rate: float) -> Curve:
     column, updates = entry.rates.searchsorted(rate), entry.checkpoints[1:]
     errors = np.stack([entry.block(count).errors[:, column] for count in updates], axis=1)
     rows = pd.DataFrame(summarise(errors, entry.runs.threshold))
-    return mse_curve(entry, np.array(updates, float), rows)
+    return error_curve(entry, np.array(updates, float), rows)
 
 
 def best_rate_against_updates(entry: Entry) -> Curve:
@@ -52,8 +57,10 @@ def best_rate_against_updates(entry: Entry) -> Curve:
     points = []
     for updates in entry.checkpoints[1:]:
         rows = entry.summary(updates)
-        best = rows.iloc[int(rows.mse.to_numpy().argmin())]
-        near = rows.lr[(rows.mse - 2 * rows.se < best.mse + 2 * best.se) | (rows.lr == best.lr)]
+        best = rows.iloc[int(rows.mean_error.to_numpy().argmin())]
+        near = rows.lr[
+            (rows.mean_error - 2 * rows.se < best.mean_error + 2 * best.se) | (rows.lr == best.lr)
+        ]
         points.append((updates, best.lr, near.min(), near.max(), entry.at_edge(updates)))
     x, y, low, high, at_edge = np.array(points, float).T
     return Curve(entry.label, x, y, (low, high), at_edge=at_edge > 0, seeds=(len(entry.seeds),))
@@ -61,7 +68,7 @@ def best_rate_against_updates(entry: Entry) -> Curve:
 
 def ratio_against_updates(entry: Entry, reference: Entry) -> Curve:
     """Raises Missing if the two share no seed."""
-    updates = entry.checkpoints[1:]
+    updates = np.intersect1d(entry.checkpoints, reference.checkpoints)[1:].tolist()
     found = [one for count in updates if (one := ratio(entry, reference, count))]
     if not found:
         raise Missing
@@ -81,9 +88,9 @@ def ratio_curve(entry: Entry, x: Floats, ratios: list[Ratio]) -> Curve:
     )
 
 
-def mse_curve(entry: Entry, x: Floats, rows: pd.DataFrame) -> Curve:
+def error_curve(entry: Entry, x: Floats, rows: pd.DataFrame) -> Curve:
     """`rows` are a summary's, one for each x."""
-    mse = rows.mse.to_numpy()
+    mse = rows.mean_error.to_numpy()
     with np.errstate(invalid="ignore"):
         spread = np.where(rows.seeds >= MIN_SEEDS, 2 * rows.se, np.nan)
         band = mse - spread, mse + spread

@@ -29,9 +29,9 @@ class Entry:
     rates: Floats
     updates: int
 
-    @property
+    @cached_property
     def checkpoints(self) -> list[int]:
-        return checkpoints(self.updates)
+        return [t for t in self.runs.reached(self.seeds, self.rates) if t <= self.updates]
 
     @property
     def size(self) -> int:
@@ -55,27 +55,30 @@ class Entry:
     def best(self) -> pd.Series:
         """The summary's row for the best rate."""
         table = self.summary()
-        return table.iloc[int(table.mse.to_numpy().argmin())]
+        return table.iloc[int(table.mean_error.to_numpy().argmin())]
 
     @property
     def start(self) -> float:
         """The error before any update."""
         return float(self._errors[0, 0, 0])
 
+    def history(self, updates: int | None = None) -> Floats:
+        """The mean error up to a checkpoint, at those that all results have: (rates, …)."""
+        kept = np.searchsorted(self.checkpoints, checkpoints(updates or self.updates))
+        return self._means[:, kept]
+
     @cached_property
-    def history(self) -> Floats:
-        """The MSE: (rates, checkpoints)."""
+    def _means(self) -> Floats:
         with np.errstate(over="ignore"):
             return np.asarray(self._errors.mean(axis=0))
 
     def open_side(self, updates: int | None = None) -> Side | None:
-        so_far = self.history[:, : self.checkpoints.index(updates or self.updates) + 1]
-        return open_side(self.rates, so_far, self.runs.rate_limit)
+        return open_side(self.rates, self.history(updates), self.runs.rate_limit)
 
     def at_edge(self, updates: int | None = None) -> bool:
         """Whether a rate that was not tried may be better. One rate alone is all edge."""
         if len(self.rates) == 1:
-            return bool(self.rates[0] != self.runs.rate_limit)
+            return self.runs.has_rate and bool(self.rates[0] != self.runs.rate_limit)
         return self.open_side(updates) is not None
 
     def on_seeds(self, seeds: Ints) -> "Entry":

@@ -177,7 +177,10 @@ def _check_request(request: Request, found: list[Problem]) -> None:
 
 def _support(comparison: Comparison) -> tuple[bool, int]:
     """Whether it has two methods, and the runs behind the second largest. Ten rates are plenty."""
-    sizes = sorted(len(entry.seeds) * min(len(entry.rates), 10) for entry in comparison.entries)
+    sizes = sorted(
+        len(entry.seeds) * (min(len(entry.rates), 10) if entry.runs.has_rate else 10)
+        for entry in comparison.entries
+    )
     return (True, sizes[-2]) if len(sizes) > 1 else (False, sizes[0])
 
 

@@ -26,7 +26,7 @@ class Ratio:
 
     @property
     def held_out(self) -> float:
-        return float(bootstrap.divide(*map(bootstrap.held_out_mse, self.blocks)))
+        return float(bootstrap.divide(*map(bootstrap.held_out_error, self.blocks)))
 
     @property
     def by_median(self) -> float:

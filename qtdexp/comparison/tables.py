@@ -1,4 +1,4 @@
-"""A comparison's numbers: a row for each method, and the estimates by state."""
+"""A comparison's numbers, in a row for each method."""
 
 from collections.abc import Iterable
 from dataclasses import astuple
@@ -6,13 +6,13 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 
+from qtdexp.comparison import estimates
 from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.entry import Entry
 from qtdexp.comparison.problems import Problem
 from qtdexp.comparison.ratio import ratio
+from qtdexp.spec.setting import MSE
 from qtdexp.stats import bootstrap
-from qtdexp.store.folder import Result
-from qtdexp.store.runs import seeds_of
 
 
 def methods(problems: Iterable[Problem]) -> pd.DataFrame:
@@ -31,16 +31,18 @@ def row(comparison: Comparison, entry: Entry) -> dict[str, object]:
     if td is not reference:
         to_td = ratio(entry, td) if td is not None and td is not entry else None
     value, low, high = astuple(found.estimate) if found else (np.nan,) * 3
+    is_mse, moments = comparison.setting.error == MSE, estimates.moments(entry)
+    held_out = bootstrap.held_out_error(entry.block())
     return {
         "problem": comparison.title,
         "method": entry.label,
         "updates": comparison.updates,
         "seeds": len(entry.seeds),
-        "best_lr": best.lr,
+        "best_lr": best.lr if entry.runs.has_rate else np.nan,
         "at_edge": entry.at_edge(),
-        "mse": best.mse,
+        "mse": best.mean_error if is_mse else np.nan,
         "se": best.se,
-        "held_out_mse": bootstrap.held_out_mse(entry.block()),
+        "held_out_mse": held_out if is_mse else np.nan,
         "median": best["median"],
         "diverged": int(best.diverged),
         "ratio_to_td": to_td.estimate.value if to_td else np.nan,
@@ -55,35 +57,12 @@ def row(comparison: Comparison, entry: Entry) -> dict[str, object]:
         "rates": len(entry.rates),
         "lowest_lr": entry.rates[0],
         "highest_lr": entry.rates[-1],
+        "squared_bias": moments.squared_bias if moments else np.nan,
+        "variance": moments.variance if moments else np.nan,
+        "error": comparison.setting.error,
+        "mean_error": best.mean_error,
+        "held_out_error": held_out,
     }
-
-
-def estimates(entries: Iterable[Entry]) -> pd.DataFrame:
-    """By state: the true value, and the mean estimate of each method at its best rate.
-
-    A result stores estimates only where it ends, so a method that ran further has no column.
-    """
-    table = pd.DataFrame()
-    for entry in entries:
-        if results := _ending_results(entry):
-            frames = (pd.DataFrame(result.read("values")).set_index("state") for result in results)
-            parts = [frame[frame.lr == entry.best.lr] for frame in frames]
-            weights = [result.config["seeds"] for result in results]
-            table["true value"] = parts[0].true_value
-            table[entry.label] = np.average([p.mean_estimate for p in parts], 0, weights)
-    return table
-
-
-def _ending_results(entry: Entry) -> list[Result]:
-    """Those that end where the entry does, hold its best rate, and repeat no seed."""
-    chosen: list[Result] = []
-    seen: set[int] = set()
-    for result in sorted(entry.results, key=lambda result: -result.config["seeds"]):
-        fits = result.config["updates"] == entry.updates and entry.best.lr in result.config["rates"]
-        if fits and seen.isdisjoint(seeds_of(result)):
-            chosen.append(result)
-            seen.update(seeds_of(result))
-    return chosen if seen.issuperset(entry.seeds) else []
 
 
 def _folders(entry: Entry) -> str:

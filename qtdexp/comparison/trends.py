@@ -44,7 +44,9 @@ class Trend:
         found = []
         for label, points in self._series().items():
             entries = [entry for _, _, entry in points]
-            curve = curves.mse_curve(entries[0], _x(points), pd.DataFrame(e.best for e in entries))
+            curve = curves.error_curve(
+                entries[0], _x(points), pd.DataFrame(e.best for e in entries)
+            )
             at_edge = np.array([entry.at_edge() for entry in entries])
             found.append(replace(curve, label=label, at_edge=at_edge, ceiling=1e250))
         return found
@@ -69,8 +71,11 @@ class Trend:
             for entry in comparison.entries:
                 setting = entry.runs.setting
                 value, rest = _value(setting, self.key), setting.without(self.key)
+                label = rest.method_label
+                if value is None and self.key in vars(setting.variant):
+                    label += f", no {self.key}"
                 for x in places.values() if value is None else [places[value]]:
-                    series[rest.method_label, rest.algo.fingerprint].append((x, comparison, entry))
+                    series[label, rest.algo.fingerprint].append((x, comparison, entry))
         labels = [label for label, _ in series]
         return {
             label if labels.count(label) == 1 else f"{label} [{code[-4:]}]": sorted(
@@ -104,7 +109,12 @@ def _x(points: list[_Point]) -> Floats:
 
 
 def _keys(setting: Setting) -> dict[str, Any]:
-    return {"m": setting.m or None, "gamma": setting.gamma, **setting.dotted_keys()}
+    return {
+        "m": setting.m or None,
+        "gamma": setting.gamma,
+        **vars(setting.variant),
+        **setting.dotted_keys(),
+    }
 
 
 def _value(setting: Setting, key: str) -> Any:

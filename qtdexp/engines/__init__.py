@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 
 from qtdexp import checks, trajectories
+from qtdexp.algorithms.estimator import Estimator
 from qtdexp.algorithms.pqtd import PQTD
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.td import TD
@@ -11,6 +12,8 @@ from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.packed import PackedQTD
 from qtdexp.engines.single_target import LatticePQTD
+from qtdexp.engines.stateful import StatefulLearner
+from qtdexp.engines.variant import VariantLearner
 from qtdexp.schedules import Constant
 
 INSTALL_FAST = 'install the extra "fast" (pip install numba)'
@@ -43,6 +46,8 @@ def kernel(method: Method) -> str | None:
 
 
 def learner_type(method: Method, engine: str) -> type[Learner]:
+    if isinstance(method.algorithm, Estimator):
+        return StatefulLearner
     name = kernel(method)
     if name is None:
         return GeneralLearner
@@ -51,6 +56,13 @@ def learner_type(method: Method, engine: str) -> type[Learner]:
 
         return LEARNERS[name]
     return _NUMPY_LEARNERS[name]
+
+
+def learner(method: Method, engine: str, seeds: int, states: int) -> Learner:
+    kind = learner_type(method, engine)
+    if method.variant.changed:
+        return VariantLearner(kind, method, seeds, states)
+    return kind(method, seeds, states)
 
 
 def walker(engine: str) -> trajectories.Walk:

@@ -46,17 +46,27 @@ class LatticeLearner(Learner):
         """Σ_i n: (seeds, states, rates)."""
 
     @abstractmethod
-    def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
-        """Apply the steps, with shifts clamped to ±clamp."""
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
+        """Apply the steps, with shifts clamped to ±clamp. `changes` gets each one's to Σ_i n."""
 
-    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+    def learn(
+        self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
+    ) -> None:
         growth = 2 * self.m * (stop - start)
         if self.dtype is np.int32 and not self._fits(self.reach + growth):
             self._adopt(self.points(), growth)
         self.reach += growth
         with np.errstate(over="ignore"):  # A huge shift is clamped. The block also scopes:
             np.setbufsize(64)  # Rows longer than the buffer are broadcast without a copy.
-            self.apply(chunk, start, stop, 2.0 * self.reach + 2)
+            self.apply(chunk, start, stop, 2.0 * self.reach + 2, changes)
+
+    def learn_and_tell(self, chunk: Transitions) -> Floats:
+        changes = np.empty((*chunk.state.shape, self.shape[2]))
+        self.learn(chunk, 0, changes.shape[1], changes)
+        changes *= self._unit[0]
+        return changes
 
     def values(self) -> Floats:
         return np.asarray(self.totals().astype(float) * self._unit)

@@ -1,25 +1,74 @@
 """What every engine provides: the tables of a batch of runs, and a way to update them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from qtdexp import checks
 from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.estimator import Estimator, Memory
+from qtdexp.checks import InputError
 from qtdexp.schedules import Schedule
 from qtdexp.trajectories import Transitions
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The keys that go with any algorithm. The defaults are the paper's case."""
+
+    n_step: int = 1
+    average: float | None = None
+    init: float = 0.0
+
+    @classmethod
+    def checked(cls, n_step: object, average: object, init: object) -> "Variant":
+        return cls(
+            checks.integer("n_step", n_step, 1, checks.MAX_UPDATES),
+            None if average is None else checks.number("average", average, 0, 20) + 0.0,
+            checks.number("init", init) + 0.0,
+        )
+
+    @property
+    def changed(self) -> dict[str, float]:
+        return {key: value for key, value in vars(self).items() if value != getattr(Variant, key)}
 
 
 @dataclass(frozen=True)
 class Method:
     """An algorithm with its step sizes."""
 
-    algorithm: Algorithm
+    algorithm: Algorithm | Estimator
     schedule: Schedule
     rates: Floats
+    variant: Variant = field(default_factory=Variant)
 
     @property
     def width(self) -> int:
-        return len(self.algorithm.initial())
+        """The number of parameters at a state."""
+        return len(self.algorithm.initial()) if isinstance(self.algorithm, Algorithm) else 1
+
+    def shifted(self, parameters: Floats) -> Floats:
+        """With `init` added back, if they are values or quantiles and not, say, probabilities."""
+        averaged = (
+            not isinstance(self.algorithm, Algorithm)
+            or type(self.algorithm).value is Algorithm.value
+        )
+        return parameters + self.variant.init if averaged else parameters
+
+    def size(self, states: int) -> int:
+        """The numbers that one run keeps."""
+        if isinstance(self.algorithm, Algorithm):
+            return states * self.width
+        return sum(array.size for array in initial_memory(self.algorithm, states).values())
+
+
+def initial_memory(estimator: Estimator, states: int) -> Memory:
+    memory = estimator.initial(states)
+    if not (isinstance(memory, dict) and memory):
+        raise InputError(f"{type(estimator).__name__}.initial must return a dict of arrays")
+    return {name: np.asarray(array, float) for name, array in memory.items()}
 
 
 class Learner(ABC):
@@ -33,18 +82,22 @@ class Learner(ABC):
         self.shape = (seeds, states, len(method.rates), method.width)
 
     @staticmethod
-    @abstractmethod
     def best_runs(width: int) -> int:
         """How many runs (seeds × rates) make the fastest batch."""
+        return 1280
 
     @staticmethod
-    @abstractmethod
     def cost(width: int) -> float:
         """Rough nanoseconds an update, to weigh the jobs under one progress bar."""
+        return 200.0
 
     @abstractmethod
     def learn(self, chunk: Transitions, start: int, stop: int) -> None:
         """Apply the chunk's steps from `start` up to `stop`."""
+
+    def learn_and_tell(self, chunk: Transitions) -> Floats:
+        """Apply it all, and say how each step moved the value at its x: (seeds, steps, rates)."""
+        raise NotImplementedError(f"{type(self).__name__} may move any value")
 
     @abstractmethod
     def values(self) -> Floats:

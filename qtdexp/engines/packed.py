@@ -9,7 +9,7 @@ i, so a row may stay in whatever order the sort left it.
 
 import numpy as np
 
-from qtdexp._arrays import Array, Ints
+from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Method
 from qtdexp.trajectories import Transitions
@@ -44,7 +44,9 @@ class PackedQTD(LatticeLearner):
             return np.asarray((self.keys >> self.spare_bits).sum(axis=-1))
         return np.asarray((self.keys.sum(axis=-1, dtype=np.int64) - index_bits) >> self.spare_bits)
 
-    def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
         seeds, states, rates, m = self.shape
         blocks = self.keys.reshape(seeds * states, rates, m)
         first = np.arange(0, seeds * states, states)
@@ -61,7 +63,9 @@ class PackedQTD(LatticeLearner):
         origin = (np.arange(seeds * rates)[:, None] * 4 * m + np.arange(1, 2 * m, 2)).ravel()
         origin = origin.astype(self.dtype)
 
-        for x, y, shift, discount in zip(here, there, shifts, discounts, strict=True):
+        for t, x, y, shift, discount in zip(
+            range(start, stop), here, there, shifts, discounts, strict=True
+        ):
             merged[..., :m] = blocks.take(x, axis=0, out=keys, mode="clip")
             blocks.take(y, axis=0, out=keys, mode="clip")
             keys &= ~self.low
@@ -81,6 +85,8 @@ class PackedQTD(LatticeLearner):
             change *= -2
             change += origin  # 1 − 2 × count
             change += quantiles & self.low  # + 2(i − 1)
+            if changes is not None:
+                changes[:, t] = change.reshape(seeds, rates, m).sum(axis=-1, dtype=np.int64)
             change <<= self.spare_bits
             quantiles += change
             blocks[x] = keys

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qtdexp._arrays import Array, Ints
+from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.trajectories import Transitions
 
@@ -26,7 +26,9 @@ class LatticePQTD(LatticeLearner):
     def totals(self) -> Array:
         return self._totals
 
-    def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
         m, seed = self.m, np.arange(self.shape[0])
         rise = np.arange(1, 2 * m, 2, dtype=self.dtype)
         for t in range(start, stop):
@@ -40,7 +42,10 @@ class LatticePQTD(LatticeLearner):
             points += rise
             points -= fall
             self._points[here] = points
-            self._totals[here] += m * m - np.einsum("srm->sr", fall, dtype=self._sum_type)
+            change = m * m - np.einsum("srm->sr", fall, dtype=self._sum_type)
+            self._totals[here] += change
+            if changes is not None:
+                changes[:, t] = change
 
     @property
     def _sum_type(self) -> type[np.signedinteger]:

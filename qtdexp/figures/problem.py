@@ -7,28 +7,35 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qtdexp.checks import counted
-from qtdexp.comparison import curves, tables
+from qtdexp.comparison import curves, estimates
 from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.curves import Missing
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
-
-MSE = "MSE ± 2 standard errors"
 
 _NAMED_STATES = 25
 _FEW_RATES = 6
 
 
 def against_rate(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
-    sheet.draw(ax, [curves.against_rate(entry) for entry in comparison.leaders])
-    ax.set(xlabel="learning rate", ylabel=MSE)
+    rates = [entry.rates for entry in comparison.leaders if entry.runs.has_rate]
+    if not rates:
+        note(ax, "No method here has a learning rate.")
+        return
+    span = np.unique(np.concatenate(rates))
+    lines = [
+        curves.against_rate(e) if e.runs.has_rate else curves.level(e, span)
+        for e in comparison.leaders
+    ]
+    sheet.draw(ax, lines)
+    ax.set(xlabel="learning rate", ylabel=error_label(comparison))
     ax.set_title(f"Error after {counted(comparison.updates, 'update')}")
 
 
 def learning(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
     """Every rate of a lone method, if they are few. Otherwise, each method's best."""
     first = comparison.entries[0]
-    if len(comparison.entries) == 1 and len(first.rates) <= _FEW_RATES:
+    if len(comparison.entries) == 1 and first.runs.has_rate and len(first.rates) <= _FEW_RATES:
         title = "Learning at each rate"
         lines = [
             curves.against_updates(first, lr).named(f"{first.label}, α={lr:.3g}")
@@ -38,7 +45,7 @@ def learning(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
         title = f"Learning at the best rate for {counted(comparison.updates, 'update')}"
         lines = [curves.against_updates(entry, entry.best.lr) for entry in comparison.leaders]
     sheet.draw(ax, lines)
-    ax.set(xlabel="updates", ylabel=MSE, title=title)
+    ax.set(xlabel="updates", ylabel=error_label(comparison), title=title)
 
 
 def ratio(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
@@ -52,11 +59,11 @@ def ratio(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
         return
     sheet.draw_ratios(ax, lines)
     ax.set(xlabel="updates", ylabel="ratio, with 95% interval")
-    ax.set_title(textwrap.fill(f"Best MSE over that of {reference.label}", 50))
+    ax.set_title(textwrap.fill(f"Best {comparison.measure} over that of {reference.label}", 50))
 
 
 def states(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
-    table, when = tables.estimates(comparison.leaders), counted(comparison.updates, "update")
+    table, when = estimates.by_state(comparison.leaders), counted(comparison.updates, "update")
     if table.empty:
         note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
         return
@@ -68,9 +75,9 @@ def states(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
         look = {**sheet.look(label), "linestyle": ""}
         look["marker"] = look["marker"] or "."
         shift = 0.6 * ((k + 0.5) / (table.shape[1] - 1) - 0.5) if few else 0
-        estimates = table[label].to_numpy()
-        shown = np.abs(estimates) <= 100 * (np.abs(truth).max() + 1)
-        ax.plot((x + shift)[shown], estimates[shown], rasterized=not few, label=label, **look)
+        mean = table[label].to_numpy()
+        shown = np.abs(mean) <= 100 * (np.abs(truth).max() + 1)
+        ax.plot((x + shift)[shown], mean[shown], rasterized=not few, label=label, **look)
         diverged.append(((x + shift)[~shown], look["color"]))
     if few:
         ax.hlines(truth, x - 0.42, x + 0.42, style.GREY, zorder=0)
@@ -92,6 +99,10 @@ def states(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
     ax.set_ylim(top=top)
     for places, colour in diverged:
         sheet.mark(ax, places, top, "x", colour)
+
+
+def error_label(comparison: Comparison) -> str:
+    return f"{comparison.measure} ± 2 standard errors"
 
 
 def note(ax: Axes, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Every method of a comparison in order, each with its interval."""
+"""Every method of a comparison in order, each with its interval, and its bias and variance."""
 
 import textwrap
 from dataclasses import astuple, replace
@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qtdexp.checks import counted
+from qtdexp.comparison import estimates
 from qtdexp.comparison.comparison import Comparison
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
@@ -15,7 +16,8 @@ _REACH = 30  # A method this many times worse than the best is off the axis, wit
 
 
 def height(comparison: Comparison, wide: bool) -> float:
-    return 0.55 + (0.17 if wide else 0.27) * len(comparison.entries)
+    longest = max(len(entry.label) for entry in comparison.entries)
+    return 0.65 + (0.17 if wide and longest <= 40 else 0.27) * len(comparison.entries)
 
 
 def draw(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
@@ -52,8 +54,37 @@ def draw(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
     ax.set(xscale="log", xlim=limits, ylim=(len(order) - 0.5, -0.5))
     wide = sheet.figure.get_figwidth() > 5
     style.log_ticks(ax.xaxis, *limits, 6 if wide else 3)
-    ax.set_yticks(range(len(order)), [textwrap.fill(e.label, 60 if wide else 22) for e in order])
+    ax.set_yticks(range(len(order)), [textwrap.fill(e.label, 40 if wide else 22) for e in order])
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
     when = counted(comparison.updates, "update")
-    label = f"best MSE over that of {reference.label} after {when}, with 95% interval"
-    ax.set_xlabel(textwrap.fill(label, 110 if wide else 36))
+    label = (
+        f"best {comparison.measure} over that of {reference.label} after {when}, with 95% interval"
+    )
+    ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
+
+
+def bias_and_variance(comparison: Comparison, sheet: Sheet, ax: Axes) -> None:
+    """In the ranking's order. The two add up to the MSE."""
+    order = comparison.ranking
+    found = [estimates.moments(entry) for entry in order]
+    parts = np.array([(one.squared_bias, one.variance) if one else (np.nan,) * 2 for one in found])
+    totals = parts.sum(axis=1)
+    shown = totals[np.isfinite(totals) & (totals > 0)]
+    reach = 1.05 * shown[shown <= _REACH * shown.min()].max() if len(shown) else 1.0
+    bias, variance = np.nan_to_num(parts, posinf=2 * reach).T
+    for label, left, width, colour in (
+        ("squared bias", 0, bias, "#444444"),
+        ("variance", bias, variance, "#bbbbbb"),
+    ):
+        ax.barh(range(len(order)), width, 0.6, left, color=colour, label=label)
+        sheet.explain(label, color=colour, marker="s", markersize=5, linestyle="")
+    for y, one in enumerate(found):
+        if one is None:
+            ax.text(0.02 * reach, y, "not stored here", va="center", color=style.GREY)
+        elif not totals[y] <= reach:
+            ax.plot([reach], [y], ">", color="black", clip_on=False)
+    ax.set(xlim=(0, reach), ylim=(len(order) - 0.5, -0.5), xlabel="MSE at the best rate")
+    ax.xaxis.set_major_formatter(style.tick_label)
+    ax.locator_params("x", nbins=3)
+    alone = len(sheet.axes) == 1
+    ax.set_yticks(range(len(order)), [textwrap.fill(e.label, 22) if alone else "" for e in order])

@@ -26,6 +26,7 @@ HEAVY_TAILS = (
 
 _PANELS = {
     "ranking": ranking.draw,
+    "bias": ranking.bias_and_variance,
     "rate": panels.against_rate,
     "learning": panels.learning,
     "ratio": panels.ratio,
@@ -98,7 +99,7 @@ def whole(view: View) -> Figure:
     figure = style.new_figure(style.PAGE, top + 4.8)
     grid = figure.add_gridspec(2, height_ratios=[top, 4.3])
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    sheet = Sheet([above.subplots(), *below.subplots(2, 2).flat])
+    sheet = Sheet([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
     _fill(view, sheet, sheet.axes)
     return sheet.finish(f"{view.title}; {{seeds}}")
 
@@ -121,7 +122,7 @@ def alone(view: View, panel: str) -> Figure:
     """One panel, a column wide, with no title: a paper gives it a caption."""
     width = style.column()
     height = 0.7 * width + 0.1 * len(view.labels)
-    if panel == "ranking":
+    if panel in ("ranking", "bias"):
         height = 0.3 + ranking.height(view.comparisons[0], wide=width > 5)
     sheet = Sheet.grid(1, 1, width, height)
     sheet.reserve(view.labels)
@@ -159,7 +160,10 @@ def _title(comparison: Comparison) -> str:
 def _trend_errors(trend: Trend, sheet: Sheet, ax: Axes) -> None:
     sheet.draw(ax, trend.errors(), dots=True)
     when = counted(trend.comparisons[0].updates, "update")
-    ax.set(ylabel=panels.MSE, title=f"Error at the best rate, after {when}")
+    ax.set(
+        ylabel=panels.error_label(trend.comparisons[0]),
+        title=f"Error at the best rate, after {when}",
+    )
     _name_the_key(trend, ax)
 
 
@@ -168,7 +172,9 @@ def _trend_ratios(trend: Trend, sheet: Sheet, ax: Axes) -> None:
         panels.note(ax, "A ratio needs the reference and another method, on the same seeds.")
         return
     sheet.draw_ratios(ax, lines, dots=True)
-    ax.set_title(textwrap.fill(f"Best MSE over that of {trend.reference}", 50))
+    ax.set_title(
+        textwrap.fill(f"Best {trend.comparisons[0].measure} over that of {trend.reference}", 50)
+    )
     ax.set_ylabel("ratio, with 95% interval")
     _name_the_key(trend, ax)
 

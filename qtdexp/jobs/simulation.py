@@ -9,12 +9,13 @@ from qtdexp._arrays import Floats
 from qtdexp.checks import InputError, counted
 from qtdexp.jobs.job import Job, Outcome
 from qtdexp.jobs.tuning import Tuning, may_continue
+from qtdexp.measures import MEASURES
 from qtdexp.runner import batch, machine
 from qtdexp.runner.complete import Session, complete
 from qtdexp.spec.components import Spec
 from qtdexp.spec.config import Node
 from qtdexp.spec.objects import Given
-from qtdexp.spec.setting import short_hash
+from qtdexp.spec.setting import MSE, short_hash
 from qtdexp.spec.simulation import Simulation
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
@@ -64,7 +65,9 @@ class SimulationJob(Job):
     def seconds(self) -> float:
         simulation, setting = self.simulation, self.spec.setting
         shape = simulation.table_size, len(simulation.seeds), simulation.updates
-        kind = short_hash(setting.algo.key, setting.schedule.key, simulation.engine, shape)
+        kind = short_hash(
+            setting.algo.key, setting.schedule.key, setting.later_keys(), simulation.engine, shape
+        )
         if kind not in _PACES:
             _PACES[kind] = _measure_pace(simulation, self.workers)
         busy = min(self.workers, machine.cores(), len(simulation.seeds))
@@ -120,18 +123,26 @@ class SimulationJob(Job):
             tuning.add(part, runs.errors_of(results[-1]))
         return results, part
 
+    def _reference_accuracy(self) -> float:
+        stored = self.slot.stored()
+        return float(stored.config["reference_accuracy"]) if stored else 0.0
+
     def _findings(self, tuning: Tuning) -> Outcome:
         simulation, rates, errors = self.simulation, tuning.rates, tuning.errors[..., -1]
         summary = summarise(errors, simulation.divergence_threshold)
-        best = int(np.argmin(summary["mse"]))
-        mse, se, median = (summary[column][best] for column in ("mse", "se", "median"))
+        best = int(np.argmin(summary["mean_error"]))
+        mse, se, median = (summary[column][best] for column in ("mean_error", "se", "median"))
         spread = f" ± {2 * se:.2g} (2 standard errors)" if len(errors) > 1 else ""
-        which = "best learning rate" if len(rates) > 1 else "learning rate"
-        lines = [
-            f"{counted(len(errors), 'seed')} × {counted(len(rates), 'learning rate')} × "
-            f"{counted(simulation.updates, 'update')}",
-            f"{which} {rates[best]:.4g}: MSE {mse:.4g}{spread}, median {median:.4g}",
-        ]
+        label = MEASURES[simulation.setting.error].label
+        extent = [counted(len(errors), "seed"), counted(simulation.updates, "update")]
+        result = f"{label} {mse:.4g}{spread}, median {median:.4g}"
+        if simulation.method.algorithm.has_rate:
+            extent.insert(1, counted(len(rates), "learning rate"))
+            which = "best learning rate" if len(rates) > 1 else "learning rate"
+            result = f"{which} {rates[best]:.4g}: {result}"
+        lines = [" × ".join(extent), result]
+        if simulation.setting.error != MSE and (accuracy := self._reference_accuracy()):
+            lines.append(f"the true laws of the return are known to about {accuracy:.2g} in W₁")
         outcome = Outcome(lines, tuning.warnings())
         if tuning.parts:
             outcome.notice = (

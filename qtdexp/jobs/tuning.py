@@ -7,7 +7,7 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.spec import rates
 from qtdexp.spec.config import Config
-from qtdexp.spec.simulation import Simulation, reported
+from qtdexp.spec.simulation import Simulation, checkpoints, reported
 from qtdexp.stats.edge import Side, open_side
 
 
@@ -31,8 +31,11 @@ class Tuning:
 
     def _histories(self) -> dict[int, Floats]:
         with np.errstate(over="ignore"):
-            mse, checkpoints = self.errors.mean(axis=0), self._simulation.checkpoints
-        return {t: mse[:, : checkpoints.index(t) + 1] for t in reported(self._simulation.updates)}
+            means, kept = self.errors.mean(axis=0), self._simulation.checkpoints
+        return {
+            t: means[:, np.searchsorted(kept, checkpoints(t))]
+            for t in reported(self._simulation.updates)
+        }
 
     def _near_the_bottom(self) -> bool:
         """With steps that are a little too large, luck can lift the best rate off the edge."""

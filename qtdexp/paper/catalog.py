@@ -9,7 +9,7 @@ from qtdexp.comparison.curves import Missing
 from qtdexp.comparison.entry import Entry, choose, horizons, on_grid
 from qtdexp.comparison.theory import studies
 from qtdexp.spec.rates import log_grid
-from qtdexp.spec.setting import Setting
+from qtdexp.spec.setting import MSE, Setting
 from qtdexp.spec.simulation import UPDATES
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import Runs, merge
@@ -31,7 +31,7 @@ _TITLES = {"dirichlet": "Dirichlet", "garnet": "Garnet", "gaussian": "Gaussian"}
 
 @dataclass(frozen=True)
 class Environment:
-    """One of the paper's: an MRP of its size, with a noise law, at γ = 0.9."""
+    """An MRP of the paper's size, with a built-in noise law, at γ = 0.9."""
 
     env: str
     reward: str
@@ -58,8 +58,7 @@ def environment_of(setting: Setting) -> Environment | None:
         return None
     scale = 1.0 if setting.reward.name == "deterministic" else setting.scale
     found = Environment(setting.env.name, setting.reward.name, scale)
-    known = setting.built_in("reward") and found in (*NINE, *HEAVY, *NOISE_LEVELS, RARE)
-    return found if known else None
+    return found if setting.built_in("reward") and setting.error == MSE else None
 
 
 def problem_title(setting: Setting) -> str:
@@ -151,8 +150,8 @@ class Catalog:
         for entry in (*self.shown, *self.judged):
             used[entry.runs].append(entry)
         reason = (
-            "not in the paper's figures, verdicts or draws: its problem hash, rates, seeds or "
-            "updates differ from those compared there"
+            "not in the paper's figures and verdicts, or in a study: its problem hash, rates, "
+            "seeds or updates differ from those compared there"
         )
         environments = {environment_of(runs.setting) for runs in used}
         return [

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import stats
 
 from qtdexp._arrays import Bools, Floats
 from qtdexp.comparison.comparison import Comparison
@@ -21,6 +20,7 @@ from qtdexp.paper.catalog import ENVS, QTD, REWARDS, TD, Catalog, Environment, s
 from qtdexp.stats import bootstrap
 from qtdexp.stats.bootstrap import Block, Estimate
 from qtdexp.stats.edge import open_side
+from qtdexp.stats.over_draws import share_of_wins
 
 _PLENTY = 100  # Of seeds a draw: beyond these, more draws count for more than more seeds.
 
@@ -94,13 +94,12 @@ def _spread(environment: Environment, draws: list[Comparison]) -> Spread:
     methods = [[draw.entries[k] for draw in draws] for k in range(2)]
     qtd, td = map(_pooled, methods)
     ratios = bootstrap.divide(qtd.errors.min(axis=1), td.errors.min(axis=1))
-    won = stats.binomtest(int((ratios < 1).sum()), len(draws))
     medians = (
         np.median([e.block().errors for e in entries], axis=(0, 1)).min() for entries in methods
     )
     sides = [
         open_side(
-            group[0].rates, np.mean([e.history for e in group], axis=0), group[0].runs.rate_limit
+            group[0].rates, np.mean([e.history() for e in group], axis=0), group[0].runs.rate_limit
         )
         for group in methods
     ]
@@ -109,7 +108,7 @@ def _spread(environment: Environment, draws: list[Comparison]) -> Spread:
         draws,
         ratios,
         np.array([any(entry.at_edge() for entry in draw.entries) for draw in draws]),
-        Estimate(won.statistic, *won.proportion_ci(method="wilson")),
+        share_of_wins(ratios),
         bootstrap.ratio(qtd, td),
         any(sides),
         float(bootstrap.divide(*medians)),
@@ -118,7 +117,7 @@ def _spread(environment: Environment, draws: list[Comparison]) -> Spread:
 
 def _pooled(entries: list[Entry]) -> Block:
     """A draw, with its MSE, plays the part of a seed."""
-    mse = np.array([entry.block().mse for entry in entries])
+    mse = np.array([entry.block().mean_error for entry in entries])
     return Block(np.arange(len(entries)), entries[0].rates, mse)
 
 

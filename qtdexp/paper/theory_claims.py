@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from qtdexp.comparison.theory import Study
-from qtdexp.paper.catalog import RARE, Catalog, environment_of
+from qtdexp.paper.catalog import HEAVY, NINE, NOISE_LEVELS, RARE, Catalog, environment_of
 from qtdexp.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
 from qtdexp.paper.verdicts import Case, Claim
 from qtdexp.stats.bootstrap import Estimate, divide
@@ -29,9 +29,8 @@ def _over_studies(numbers: Callable[[Study], Numbers]) -> Cases:
 
 def _is_the_papers(study: Study, catalog: Catalog) -> bool:
     environment = environment_of(study.setting)
-    return environment == RARE or (
-        environment is not None and study.setting.env_seed == catalog.env_seed
-    )
+    drawn = environment in (*NINE, *HEAVY, *NOISE_LEVELS)
+    return environment == RARE or (drawn and study.setting.env_seed == catalog.env_seed)
 
 
 def _share_of_bound(name: str) -> Cases:

@@ -12,7 +12,12 @@ from qtdexp.figures.views import View
 from qtdexp.paper import draws, figures, theory_claims
 from qtdexp.paper.catalog import Catalog
 from qtdexp.store.folder import Result
+from qtdexp.studies import controls, rivals
 
+STUDIES = {
+    "rivals": (rivals, "Each family of estimators over TD, tuned alike and scored on other seeds."),
+    "controls": (controls, "QTD(128) over TD, with the noise mirrored and the start moved."),
+}
 _PANELS = 16  # On one page of a theory figure.
 
 
@@ -59,6 +64,13 @@ def paper_plots(catalog: Catalog) -> list[Plot]:
 def draws_plot(catalog: Catalog) -> Plot:
     caption = "QTD(128) over TD on many draws of each environment."
     return Plot("draws", caption, partial(draws.draw, catalog), "qtdexp experiment=draws")
+
+
+def study_plots(catalog: Catalog) -> list[Plot]:
+    return [
+        Plot(name, caption, partial(study.draw, catalog), f"qtdexp experiment={name}")
+        for name, (study, caption) in STUDIES.items()
+    ]
 
 
 def theory_plots(catalog: Catalog, one_panel: bool = False) -> list[Plot]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from qtdexp._version import __version__
 from qtdexp.comparison.ratio import EDGE
+from qtdexp.report.gallery import STUDIES
 from qtdexp.stats.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
 
 
@@ -48,6 +49,7 @@ def render(content: Content) -> bytes:
     )
     environment.filters["number"] = lambda value: "" if math.isnan(value) else f"{value:.3g}"
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.tests["ends_with"] = str.endswith
     environment.globals["interval"] = lambda *ends: (
         "" if math.isnan(ends[0]) else str(Estimate(*ends))
     )
@@ -56,6 +58,11 @@ def render(content: Content) -> bytes:
         {
             **vars(content),
             **{name: table.to_dict("records") for name, table in content.tables.items()},
+        },
+        studies={
+            name: content.tables[name].to_dict("records")
+            for name in STUDIES
+            if len(content.tables[name])
         },
         version=__version__,
         resamples=RESAMPLES,

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from qtdexp.checks import counted
+from qtdexp.comparison import estimates
 from qtdexp.comparison import tables as own_tables
 from qtdexp.comparison.comparison import LeftOut
 from qtdexp.comparison.curves import Missing
@@ -68,6 +69,7 @@ class Publisher:
             "verdicts": tables.verdicts(catalog, order.out),
             "methods": own_tables.methods(self._problems),
             "draws": tables.draws(catalog),
+            **{name: study.table(catalog) for name, (study, _) in gallery.STUDIES.items()},
         }
         left_out = self._left_out()
         frames["left_out"] = pd.DataFrame(left_out, columns=list(LeftOut._fields))
@@ -95,6 +97,7 @@ class Publisher:
         groups = {
             "paper": gallery.paper_plots(catalog),
             "draws": [gallery.draws_plot(catalog)],
+            "studies": gallery.study_plots(catalog),
             "theory": gallery.theory_plots(catalog, order.width is not None),
         }
         return [
@@ -137,7 +140,7 @@ class Publisher:
             pictures,
             finding(comparison),
             [own_tables.row(comparison, entry) for entry in comparison.ranking],
-            own_tables.estimates(comparison.entries),
+            estimates.by_state(comparison.entries),
         )
 
     def _draw(self, plot: Plot) -> page.Picture | None:
@@ -170,6 +173,7 @@ class Publisher:
                 "methods": tex.methods,
                 "verdicts": tex.verdicts,
                 "draws": tex.draws,
+                **dict.fromkeys(gallery.STUDIES, tex.study),
             }.items():
                 if len(frames[name]):
                     self._files.write(f"{name}.tex", to_tex(frames[name]), results)
@@ -182,8 +186,8 @@ class Publisher:
             for needed in dict.fromkeys(self._missing.values()):
                 names = ", ".join(name for name in self._missing if self._missing[name] == needed)
                 yield f"no results for {names}; run: {needed}"
-        elif self._missing and any_drawn:
-            yield f"not drawn: {', '.join(self._missing)}; the report says what to run for them"
+        elif any_drawn and (rest := [n for n in self._missing if n not in gallery.STUDIES]):
+            yield f"not drawn: {', '.join(rest)}; the report says what to run for them"
         if len(judged := verdicts.dropna(subset="cases")):
             counts = ", ".join(
                 f"{word} {count}" for word, count in judged.verdict.value_counts().items()

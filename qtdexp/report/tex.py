@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from qtdexp.comparison.ratio import EDGE_MEANING
+from qtdexp.measures import MEASURES
 
 _ESCAPES = str.maketrans(
     {
@@ -19,6 +20,8 @@ _ESCAPES = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "₁": "$_1$",
+        "λ": r"$\lambda$",
         "§": r"\S{}",
         "×": r"$\times$",
         "→": r"$\to$",
@@ -40,7 +43,7 @@ def methods(table: pd.DataFrame) -> bytes:
             "updates",
             "seeds",
             "best rate",
-            r"MSE $\pm$ 2 s.e.",
+            rf"{_text(MEASURES[rows.error.iloc[0]].label)} $\pm$ 2 s.e.",
             "median",
             rf"{over} [95\%]",
         ]
@@ -50,7 +53,7 @@ def methods(table: pd.DataFrame) -> bytes:
                 f"{row['updates']:,}",
                 f"{row['seeds']:,}",
                 _number(row["best_lr"]) + _dagger(row["at_edge"]),
-                _number(row["mse"]) + _spread(row["se"]),
+                _number(row["mean_error"]) + _spread(row["se"]),
                 _number(row["median"]),
                 _interval(row, "ratio", "ratio_low", "ratio_high") + _dagger(row["ratio_at_edge"]),
             ]
@@ -85,6 +88,24 @@ def draws(table: pd.DataFrame) -> bytes:
         for row in table.to_dict("records")
     ]
     return _tabular("lrrr", ["environment", "draws", "QTD wins", "pooled ratio"], body).encode()
+
+
+def study(table: pd.DataFrame) -> bytes:
+    """The columns that name a row, and each number that has an interval."""
+    names = list(table.columns[: list(table.columns).index("draws") + 1])
+    numbers = [column for column in table.columns if f"{column}_low" in table.columns]
+    body = [
+        [
+            *(_text(str(row[name])) for name in names),
+            *(
+                _interval(row, n, f"{n}_low", f"{n}_high") + _dagger(row["draws_at_edge"])
+                for n in numbers
+            ),
+        ]
+        for row in table.to_dict("records")
+    ]
+    header = [name.replace("_", " ") for name in names + numbers]
+    return _tabular("l" * len(names) + "r" * len(numbers), header, body).encode()
 
 
 def _tabular(

@@ -30,10 +30,9 @@ class Batch:
     def __init__(self, simulation: Simulation, seeds: range) -> None:
         mrp, method, engine = simulation.mrp, simulation.method, simulation.engine
         self.simulation = simulation
-        self.learner = engines.learner_type(method, engine)(method, len(seeds), mrp.n_states)
+        self.learner = engines.learner(method, engine, len(seeds), mrp.n_states)
         self.paths = Trajectories(mrp, simulation.setting.gamma, seeds, engines.walker(engine))
         self.errors: Floats = np.empty((len(seeds), len(method.rates), len(simulation.checkpoints)))
-        self._score = engines.scorer(engine)
         self.runs = len(seeds) * len(method.rates)
         self.done = 0
         # The most steps sampled at once. It bounds the memory, whatever the number of updates.
@@ -72,8 +71,7 @@ class Batch:
             self.learner.restore(saved)
 
     def _measure(self, checkpoint: int) -> None:
-        truth, occupied = self.simulation.true_values, self.simulation.mrp.occupied
-        error = self._score(self.learner.values(), occupied, truth)
+        error = self.simulation.measure(self.learner, self.simulation.engine)
         self.errors[..., checkpoint] = np.fmin(error, np.inf)  # An overflow's NaN is infinite too.
 
 

@@ -78,7 +78,7 @@ def _simulate_the_rest(
         session.advance(updates / (len(seeds) * simulation.updates_per_seed))
         tally.save_if_due()
 
-    _ = simulation.true_values  # Solved here, once, and not in each worker.
+    _ = simulation.measure  # Solved here, once, and not in each worker.
     batches = batch.plan(simulation, seeds[tally.count :], workers, saved)
     task = partial(batch.simulate, simulation, slot)
     for finished in session.pool.map(task, batches, workers, report):
@@ -87,6 +87,7 @@ def _simulate_the_rest(
 
 def _config(simulation: Simulation, record: Node, commands: list[str]) -> Node:
     return {
+        "format_version": 1 if simulation.setting.is_plain else 2,
         "kind": runs.KIND,
         **record,
         **simulation.setting.to_config(),
@@ -97,7 +98,9 @@ def _config(simulation: Simulation, record: Node, commands: list[str]) -> Node:
         "engine": engines.learner_type(simulation.method, simulation.engine).engine,
         "rates": simulation.method.rates.tolist(),
         "checkpoints": simulation.checkpoints,
+        "more_checkpoints": simulation.more_checkpoints,
         "divergence_threshold": simulation.divergence_threshold,
+        "reference_accuracy": simulation.measure.accuracy(),
         "heavy_tailed": simulation.mrp.noise.heavy_tailed,
         "commands": commands,
     }
@@ -110,7 +113,9 @@ def _tables(simulation: Simulation, tally: Tally, errors: Floats) -> dict[str, C
     with np.errstate(invalid="ignore"):
         deviation = np.sqrt(tally.squares / (tally.count - 1))
     return {
-        "summary": runs.labelled(simulation.setting, {**cells, **summary}),
+        "summary": runs.labelled(
+            simulation.setting, {**cells, **runs.as_stored(summary, simulation.setting)}
+        ),
         "errors": {
             **runs.product(seed=simulation.seeds, lr=rates, updates=simulation.checkpoints),
             "error": errors.ravel(),

@@ -8,7 +8,10 @@ from typing import Any
 
 from qtdexp import checks, trajectories
 from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
+from qtdexp.engines.learner import Variant
+from qtdexp.measures import MEASURES
 from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
@@ -19,7 +22,13 @@ from qtdexp.spec.fingerprint import code_fingerprint
 from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import Part, Setting
 
-KINDS: dict[str, type] = {"algo": Algorithm, "reward": Noise, "schedule": Schedule, "env": MRP}
+KINDS: dict[str, tuple[type, ...]] = {
+    "algo": (Algorithm, Estimator),
+    "reward": (Noise,),
+    "schedule": (Schedule,),
+    "env": (MRP,),
+}
+_CONSTANT = {"name": "constant", **built_in.choices("schedule")["constant"]}
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,7 @@ class Spec:
     label: str  # The overrides that set it apart in its sweep.
     setting: Setting
     mrp: MRP
-    algorithm: Algorithm
+    algorithm: Algorithm | Estimator
     schedule: Schedule
 
     def check_code(self) -> None:
@@ -55,10 +64,14 @@ class Builder:
         gamma = checks.discount(config.gamma)
         algorithm, algo = self._component("algo", config.algo)
         noise, reward = self._component("reward", config.reward)
-        steps, schedule = self._component("schedule", config.schedule)
+        steps, schedule = self._component(
+            "schedule", config.schedule if algorithm.has_rate else _CONSTANT
+        )
         mrp, env = self._component("env", config.env, gamma=gamma)
         mrp.check_discount(gamma)
-        setting = Setting(env, reward, algo, schedule, gamma, trajectories.VERSION)
+        variant = Variant.checked(config.n_step, config.average, config.init)
+        error = checks.choice("error", config.error, MEASURES)
+        setting = Setting(env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error)
         return Spec(config, label or setting.stem, setting, mrp.with_noise(noise), algorithm, steps)
 
     def _component(self, group: str, node: Any, **offered: Any) -> tuple[Any, Part]:
@@ -68,6 +81,10 @@ class Builder:
         if key not in self._built:
             self._built[key] = _build(group, node, offered)
         return self._built[key]
+
+
+def named(kinds: tuple[type, ...]) -> str:
+    return " or ".join(f"a qtdexp.{kind.__name__}" for kind in kinds)
 
 
 def keys_of(group: str, node: Node) -> list[str] | None:
@@ -91,9 +108,7 @@ def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
         raise InputError(f"{group}={node['name']}: {target} raised {error!r}") from error
     if not isinstance(built, kind):
         got = type(built).__name__
-        raise InputError(
-            f"{group}._target_={target!r}: must give a qtdexp.{kind.__name__}, not {got}"
-        )
+        raise InputError(f"{group}._target_={target!r}: must give {named(kind)}, not {got}")
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
     fingerprint = built.digest if isinstance(built, MRP) else code_fingerprint(built, target)

@@ -32,12 +32,17 @@ class Config:
     lr_grid: Any = _key(None, "log-spaced learning rates; a null end is the algorithm's own")
 
     m: int = _key(128, "number of quantiles, for the algorithms that have them")
+    n_step: int = _key(1, "steps of reward in a target; many make Monte Carlo")
+    average: float | None = _key(None, "p, to average the iterates with weights t^p; 0 is Polyak's")
+    init: float = _key(0.0, "the value that every estimate starts at")
     lr: Any = _key(None, "a rate or a list such as [0.1,0.2], in place of the grid")
     extend: bool = _key(True, "continue the default grid while the best rate is at its edge")
     gamma: float = _key(0.9, "the discount; 1 if every trajectory ends")
     seeds: int = _key(1000, "how many runs")
     first_seed: int = _key(0, "the index of the first run")
     updates: int = _key(1000, "per run; errors are kept at 0, 1, 2, 5, 10, 20, … and at the end")
+    checkpoints: int = _key(0, "how many equally spaced checkpoints to add to those")
+    error: str = _key("mse", "what is measured: mse, visits or wasserstein")
     distributions: bool = _key(False, "also store the first seed's quantiles, and sampled returns")
 
     # These change no number.

@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp import checks
 from qtdexp.checks import InputError
 from qtdexp.spec import objects
-from qtdexp.spec.components import KINDS
+from qtdexp.spec.components import KINDS, named
 from qtdexp.spec.overrides import Axes, Choice
 from qtdexp.spec.setting import with_params
 
@@ -31,7 +31,7 @@ def _choice(key: str, value: Any) -> Choice:
         if isinstance(value, type):
             checks.refuse(key, value, f"an instance, as in {value.__name__}()")
         if not isinstance(value, KINDS[key]):
-            checks.refuse(key, value, f"a name, or a qtdexp.{KINDS[key].__name__}")
+            checks.refuse(key, value, f"a name, or {named(KINDS[key])}")
         given = objects.given(key, value)
         return Choice(key, given, f"<{with_params(given.part.name, given.part.params)}>")
     if not isinstance(value, bool | int | float | str | list | dict | None):

@@ -6,10 +6,11 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Floats
-from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.base import Rule
 from qtdexp.spec.config import Config
 from qtdexp.stats.edge import Side
 
+NO_RATE = 0.0  # Stands for the rate of a method that has none.
 DECADES = 10  # How far a grid may be continued on either side.
 END_KEYS: dict[Side, str] = {"lower": "min", "upper": "max"}
 
@@ -19,7 +20,9 @@ def log_grid(low: float, high: float, num: int) -> Floats:
     return np.unique([float(f"{rate:.12g}") for rate in np.geomspace(low, high, num)])
 
 
-def rates_of(config: Config, algorithm: Algorithm) -> Floats:
+def rates_of(config: Config, algorithm: Rule) -> Floats:
+    if not algorithm.has_rate:
+        return np.array([NO_RATE])
     grid = config.lr_grid
     low, high = (
         default if grid[end] is None else checks.positive(f"lr_grid.{end}", grid[end])

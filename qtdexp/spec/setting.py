@@ -4,16 +4,18 @@ import hashlib
 import json
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
 from qtdexp._arrays import Array
+from qtdexp.engines.learner import Variant
 from qtdexp.spec import built_in
 from qtdexp.spec.config import Node
 
 GROUPS = ("env", "reward", "algo", "schedule")
+MSE = "mse"
 
 
 def short_hash(*things: object) -> str:
@@ -63,25 +65,52 @@ class Setting:
     schedule: Part
     gamma: float
     sampler_version: int
+    variant: Variant = field(default_factory=Variant)
+    error: str = MSE
 
     def to_config(self) -> Node:
         parts = {group: getattr(self, group).to_config() for group in GROUPS}
-        return {**parts, "gamma": self.gamma, "sampler_version": self.sampler_version}
+        return {
+            **parts,
+            "gamma": self.gamma,
+            "sampler_version": self.sampler_version,
+            **self.later_keys(),
+        }
 
     @classmethod
     def from_config(cls, config: Node) -> "Setting":
         env, reward, algo, schedule = (Part.from_config(config[group]) for group in GROUPS)
-        return cls(env, reward, algo, schedule, config["gamma"], config["sampler_version"])
+        variant = Variant(**{key: config[key] for key in vars(Variant()) if key in config})
+        return cls(
+            env,
+            reward,
+            algo,
+            schedule,
+            config["gamma"],
+            config["sampler_version"],
+            variant,
+            config.get("error", MSE),
+        )
+
+    def later_keys(self) -> Node:
+        """Those that came after the first release. At its default, none is part of a hash."""
+        return {**vars(self.variant), "error": self.error}
+
+    @property
+    def is_plain(self) -> bool:
+        return self.error == MSE and not self.variant.changed
 
     @cached_property
     def problem_id(self) -> str:
         """Shared by settings whose seeds are paired. An MRP counts by content, not by path."""
         env = self.env.name, self.env_seed, self.env.fingerprint
-        return short_hash(env, self.reward.key, self.gamma, self.sampler_version)
+        error = [] if self.error == MSE else [self.error]
+        return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *error)
 
     @cached_property
     def id(self) -> str:
-        return short_hash(self.problem_id, self.algo.key, self.schedule.key)
+        variant = [self.variant.changed] if self.variant.changed else []
+        return short_hash(self.problem_id, self.algo.key, self.schedule.key, *variant)
 
     def built_in(self, group: str) -> Any:
         """The class or function of a built-in choice. None for a user's, which may be gone."""
@@ -101,6 +130,8 @@ class Setting:
         """For the label of all that differ from this one in that key alone."""
         if key == "gamma":
             return replace(self, gamma=math.nan)
+        if key in vars(self.variant):
+            return replace(self, variant=replace(self.variant, **{key: getattr(Variant, key)}))
         group, _, name = ("algo.m" if key == "m" else key).partition(".")
         if group not in GROUPS:
             return self
@@ -140,9 +171,11 @@ class Setting:
             if name.upper() == algorithm.__name__:  # An acronym.
                 name = algorithm.__name__
         label = with_params(name + (f"({self.m})" if self.m else ""), params)
-        if self.schedule.name == "constant":
-            return label
-        return f"{label}, {with_params(self.schedule.name, self.schedule.params)}"
+        if self.schedule.name != "constant":
+            label += f", {with_params(self.schedule.name, self.schedule.params)}"
+        if self.variant.changed:
+            label += with_params(",", self.variant.changed)
+        return label
 
     @property
     def problem_label(self) -> str:
@@ -154,7 +187,9 @@ class Setting:
         if self.reward.name == "deterministic" and not drawn_here:  # Its own rewards may be random.
             noise = "no added noise"
         label = f"{with_params(self.env.name, env)}, {noise}"
-        return label if math.isnan(self.gamma) else f"{label}, gamma={self.gamma:.12g}"
+        if not math.isnan(self.gamma):
+            label += f", gamma={self.gamma:.12g}"
+        return label if self.error == MSE else f"{label}, error={self.error}"
 
     def dotted_keys(self) -> Node:
         """Each component's settings under its key, as in {"algo.kappa": 1.0}."""

@@ -9,6 +9,8 @@ from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method
+from qtdexp.measures import MEASURES
+from qtdexp.measures.base import Measure
 from qtdexp.mrp import MRP
 from qtdexp.spec.components import Spec
 from qtdexp.spec.rates import rates_of
@@ -17,10 +19,11 @@ from qtdexp.spec.setting import Setting, short_hash
 UPDATES = 1000  # Where the paper compares learning rates.
 
 
-def checkpoints(updates: int) -> list[int]:
-    """0, 1, 2, 5, 10, 20, 50, …, and `updates` itself."""
+def checkpoints(updates: int, more: int = 0) -> list[int]:
+    """0, 1, 2, 5, 10, 20, 50, …, `updates` itself, and `more` that are equally spaced."""
     rounds = (digit * 10**power for power in range(len(str(updates))) for digit in (1, 2, 5))
-    return sorted({0, updates, *(count for count in rounds if count < updates)})
+    spaced = (round(k * updates / more) for k in range(1, more))
+    return sorted({0, updates, *spaced, *(count for count in rounds if count < updates)})
 
 
 def reported(updates: int) -> list[int]:
@@ -37,6 +40,7 @@ class Simulation:
     updates: int
     distributions: bool
     engine: str
+    more_checkpoints: int = 0
 
     @classmethod
     def of(cls, spec: Spec) -> "Simulation":
@@ -45,12 +49,19 @@ class Simulation:
         simulation = cls(
             spec.setting,
             spec.mrp,
-            Method(spec.algorithm, spec.schedule, rates_of(config, spec.algorithm)),
+            Method(
+                spec.algorithm,
+                spec.schedule,
+                rates_of(config, spec.algorithm),
+                spec.setting.variant,
+            ),
             range(first, first + checks.integer("seeds", config.seeds, 1, checks.MAX_SEEDS)),
             checks.integer("updates", config.updates, 1, checks.MAX_UPDATES),
             checks.flag("distributions", config.distributions),
             engines.resolve(config.engine),
+            checks.integer("checkpoints", config.checkpoints, 0, 10_000),
         )
+        MEASURES[spec.setting.error].check(spec.mrp, spec.setting.gamma, simulation.method)
         simulation._check_size()
         return simulation
 
@@ -58,33 +69,38 @@ class Simulation:
     def name(self) -> str:
         """The result's folder. The number of seeds is no part of it: a result can grow."""
         extent = self.method.rates.tolist(), self.updates, self.seeds.start, self.distributions
-        return f"{self.setting.stem}-{short_hash(self.setting.id, *extent)[:8]}"
+        more = [] if self.checkpoints == checkpoints(self.updates) else [self.checkpoints]
+        return f"{self.setting.stem}-{short_hash(self.setting.id, *extent, *more)[:8]}"
 
     @cached_property
     def true_values(self) -> Floats:
         """Of the occupied states."""
         return self.mrp.true_values(self.setting.gamma)[self.mrp.occupied]
 
-    @property
+    @cached_property
+    def measure(self) -> Measure:
+        return MEASURES[self.setting.error](self.mrp, self.setting.gamma, self.true_values)
+
+    @cached_property
     def checkpoints(self) -> list[int]:
-        return checkpoints(self.updates)
+        return checkpoints(self.updates, self.more_checkpoints)
 
     @property
     def divergence_threshold(self) -> float:
         """The error of estimates that are a million times too large for this problem."""
         size = max(1.0, float(np.abs(self.mrp.reward).max()), self.mrp.noise.scale)
-        if self.setting.gamma == 1:
-            return (1e6 * size * self.mrp.episode_length) ** 2
-        return (1e6 * size / (1 - self.setting.gamma)) ** 2
+        gamma, init = self.setting.gamma, abs(self.setting.variant.init)
+        huge = 1e6 * size * self.mrp.episode_length if gamma == 1 else 1e6 * size / (1 - gamma)
+        return float(max(huge, 1e6 * init) ** MEASURES[self.setting.error].power)
 
     @property
     def updates_per_seed(self) -> int:
         return self.updates * len(self.method.rates)
 
-    @property
+    @cached_property
     def table_size(self) -> int:
         """The number of parameters of one seed."""
-        return self.mrp.n_states * len(self.method.rates) * self.method.width
+        return len(self.method.rates) * self.method.size(self.mrp.n_states)
 
     @property
     def error_rows(self) -> int:

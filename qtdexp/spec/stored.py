@@ -37,6 +37,7 @@ def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
 
     keys = vars(schema()).keys() - _NOT_REPEATED
     values: dict[str, Any] = {key: value for key, value in config.items() if key in keys}
+    values["checkpoints"] = config.get("more_checkpoints", 0)  # That key holds their list.
     values["out"] = str(path.parent.parent if path.parent.name else path.resolve().parents[1])
     if not values.get("m"):  # It is stored as 0 for an algorithm without quantiles.
         values.pop("m", None)

@@ -27,7 +27,7 @@ class Block:
     errors: Floats  # (seeds, rates)
 
     @property
-    def mse(self) -> Floats:
+    def mean_error(self) -> Floats:
         with np.errstate(over="ignore"):
             return np.asarray(self.errors.mean(axis=0))
 
@@ -97,7 +97,7 @@ def overshoot_ratio(first: Block, second: Block, factor: float) -> Estimate:
     Where either grid ends sooner, both overshoot by only as much as both can.
     """
     blocks = first, second
-    room = min(factor, *(b.rates[-1] / b.rates[b.mse.argmin()] for b in blocks))
+    room = min(factor, *(b.rates[-1] / b.rates[b.mean_error.argmin()] for b in blocks))
     if room == 1:
         return Estimate(1.0, np.nan, np.nan)
 
@@ -127,13 +127,17 @@ def ratio_of_ratios(first: Block, second: Block, third: Block, fourth: Block) ->
     return interval(first, second, lambda a, b: divide(divide(a.min(axis=1), b.min(axis=1)), lower))
 
 
-def held_out_mse(block: Block) -> float:
-    """Each half of the seeds is scored at the rate that is best on the other half."""
-    if len(block.seeds) < 2:
-        return np.nan
-    even, odd = block.errors[::2], block.errors[1::2]
-    scores = [mine[:, other.mean(axis=0).argmin()] for mine, other in ((even, odd), (odd, even))]
-    return float(np.concatenate(scores).mean())
+def held_out(errors: Floats) -> tuple[Floats, list[int]]:
+    """Each half of the seeds at the column that is best on the other, and those two columns."""
+    even, odd = errors[::2], errors[1::2]
+    with np.errstate(over="ignore"):
+        picks = [int(other.mean(axis=0).argmin()) for other in (odd, even)]
+    return np.concatenate([even[:, picks[0]], odd[:, picks[1]]]), picks
+
+
+def held_out_error(block: Block) -> float:
+    """Free of the luck of choosing the rate."""
+    return float(held_out(block.errors)[0].mean()) if len(block.seeds) > 1 else np.nan
 
 
 def best_median(block: Block) -> float:

@@ -16,10 +16,10 @@ def summarise(errors: Floats, threshold: float) -> dict[str, Array]:
         middle = np.stack([(seeds - 1) // 2, seeds // 2], axis=-1)
         median = np.take_along_axis(runs, middle, axis=-1).mean(axis=-1)
         runs[absent] = 0
-        mse = runs.sum(axis=-1) / seeds
-        runs /= np.where(mse > 0, mse, 1)[..., None]  # Keeps the squares of huge errors in range.
+        mean = runs.sum(axis=-1) / seeds
+        runs /= np.where(mean > 0, mean, 1)[..., None]  # Keeps the squares of huge errors in range.
         runs -= 1
         runs[absent] = 0
         spread = np.square(runs, out=runs).sum(axis=-1)
-        se = np.where(np.isinf(mse), np.inf, mse * np.sqrt(spread / (seeds - 1) / seeds))
-    return {"seeds": seeds, "mse": mse, "se": se, "median": median, "diverged": diverged}
+        se = np.where(np.isinf(mean), np.inf, mean * np.sqrt(spread / (seeds - 1) / seeds))
+    return {"seeds": seeds, "mean_error": mean, "se": se, "median": median, "diverged": diverged}

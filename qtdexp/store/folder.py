@@ -23,7 +23,7 @@ from qtdexp.checks import InputError
 from qtdexp.spec.config import Node
 from qtdexp.spec.setting import Setting, short_hash
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -78,7 +78,7 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
         files[f"{name}.parquet"] = _crc(content)
     made = f"{datetime.now(timezone.utc):%Y-%m-%d %H:%M:%S} UTC"
     record = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         **config,
         "made": made,
         "versions": _versions(),

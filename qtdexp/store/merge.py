@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qtdexp._arrays import Floats, Ints
-from qtdexp.spec.setting import Setting
+from qtdexp.spec.rates import NO_RATE
+from qtdexp.spec.setting import MSE, Setting
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
@@ -54,8 +55,14 @@ class Runs:
             return pd.DataFrame(self.results[0].read("summary"))
         cells = runs.product(lr=self.rates, updates=self.checkpoints)
         statistics = summarise(self.errors.reshape(len(self.seeds), -1), self.threshold)
-        table = pd.DataFrame({**self.setting.columns(), **cells, **statistics})
+        table = pd.DataFrame(
+            {**self.setting.columns(), **cells, **runs.as_stored(statistics, self.setting)}
+        )
         return table[table.seeds > 0].reset_index(drop=True)
+
+    @property
+    def has_rate(self) -> bool:
+        return bool(self.rates[0] != NO_RATE)
 
     @property
     def made(self) -> str:
@@ -76,12 +83,17 @@ class Runs:
         ran = ~np.isnan(self.select(self.seeds, rates, [updates]))
         return np.asarray(self.seeds[ran.all(axis=(1, 2))])
 
+    def reached(self, seeds: Ints, rates: Floats) -> list[int]:
+        """The checkpoints at which all of these runs were measured."""
+        ran = ~np.isnan(self.errors[self._where(seeds, rates)]).any(axis=(0, 1))
+        return [self.checkpoints[k] for k in np.flatnonzero(ran)]
+
     def _where(self, *wanted: ArrayLike) -> tuple[Ints, ...]:
         axes = self.seeds, self.rates, np.array(self.checkpoints)
         return np.ix_(
             *(
                 np.searchsorted(axis, np.asarray(one))
-                for axis, one in zip(axes, wanted, strict=True)
+                for axis, one in zip(axes, wanted, strict=False)
             )
         )
 
@@ -96,9 +108,21 @@ def merge(results: Iterable[Result]) -> list[Runs]:
 
 def results_table(merged: list[Runs]) -> pd.DataFrame:
     """The summaries, with a column for each setting of a component, and the folders' names."""
-    tables = [
-        runs.summary.assign(**runs.setting.dotted_keys(), folders=runs.folders) for runs in merged
-    ]
+    tables = []
+    for one in merged:
+        keys = {**one.setting.later_keys(), **one.setting.dotted_keys(), "folders": one.folders}
+        mean = one.summary["mse" if one.setting.error == MSE else "mean_error"]
+        tables.append(one.summary.assign(mean_error=mean, **keys).astype({"average": float}))
     table = pd.concat(tables, ignore_index=True)
+    first = [
+        *merged[0].setting.columns(),
+        "lr",
+        "updates",
+        "seeds",
+        "mse",
+        "se",
+        "median",
+        "diverged",
+    ]
     dotted = sorted(column for column in table.columns if "." in column)
-    return table[[*merged[0].summary, *dotted, "folders"]]
+    return table[[*first, "mean_error", *merged[0].setting.later_keys(), *dotted, "folders"]]

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from qtdexp._arrays import Array, Floats
 from qtdexp.mrp import MRP
-from qtdexp.spec.setting import Setting
+from qtdexp.spec.setting import MSE, Setting
 from qtdexp.store.folder import Columns, Result
 
 KIND = "runs"
@@ -39,6 +39,13 @@ def mrp_table(mrp: MRP) -> Columns:
 
 def grid_of(rates: Sequence[float]) -> tuple[float, float, int]:
     return rates[0], rates[-1], len(rates)
+
+
+def as_stored(summary: dict[str, Array], setting: Setting) -> dict[str, Array]:
+    """A column called `mse` holds the plain mean squared error, or nothing."""
+    if setting.error == MSE:
+        return {"mse" if name == "mean_error" else name: column for name, column in summary.items()}
+    return {**summary, "mse": np.full(len(summary["mean_error"]), np.nan)}
 
 
 def seeds_of(result: Result) -> range:

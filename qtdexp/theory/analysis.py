@@ -7,11 +7,13 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Floats
+from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.checks import InputError
 from qtdexp.noise.check import check_cdf
 from qtdexp.spec import built_in
 from qtdexp.spec.components import Spec
+from qtdexp.spec.config import Config
 from qtdexp.spec.setting import short_hash
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns
@@ -39,6 +41,9 @@ class Analysis:
         for key, plain in algorithm._unlabelled:
             if getattr(algorithm, key) != plain:
                 checks.refuse(f"algo.{key}", getattr(algorithm, key), f"{plain:g} in qtdexp-theory")
+        for key, value in self.spec.setting.later_keys().items():
+            if value != getattr(Config, key):
+                checks.refuse(key, value, "left at its default in qtdexp-theory")
         if self.m > self.largest_m:
             raise InputError(f"m={self.m}: must be at most {self.largest_m:,} to solve this MRP")
         if self.spec.setting.gamma > fixed_point.MAX_GAMMA:
@@ -61,8 +66,13 @@ class Analysis:
         return f"theory-{setting.stem}-{short_hash(setting.id, self.tolerance, VERSION)[:8]}"
 
     @property
+    def algorithm(self) -> Algorithm:
+        assert isinstance(self.spec.algorithm, Algorithm)
+        return self.spec.algorithm
+
+    @property
     def m(self) -> int:
-        return len(self.spec.algorithm.initial())
+        return len(self.algorithm.initial())
 
     @property
     def largest_m(self) -> int:
@@ -126,9 +136,7 @@ class Analysis:
     def _updates(self, theta: Floats) -> Columns:
         mrp, gamma = self.spec.mrp, self.spec.setting.gamma
         rows = [
-            updates.moments(
-                self.spec.algorithm, mrp, gamma, updates.displaced(mrp, theta, distance)
-            )
+            updates.moments(self.algorithm, mrp, gamma, updates.displaced(mrp, theta, distance))
             for distance in updates.DISTANCES
         ]
         columns = dict(zip(updates.Moments._fields, np.transpose(rows), strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.compiled import row_kernels, scalar_kernels, tile_kernel
+from qtdexp.engines.compiled.jit import Kernel
 from qtdexp.engines.compiled.simd import DEPTH, LANES, TILE
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Learner, Method
@@ -42,20 +43,24 @@ class _Scalar(Learner):
         self.used = self.table[..., : len(method.rates)]
 
     @staticmethod
-    def best_runs(width: int) -> int:
-        return 1280
-
-    @staticmethod
     def cost(width: int) -> float:
         return 3.0
 
     def parameters(self) -> Floats:
         return self.values()[..., None]
 
+    def _told_by(self, kernel: Kernel, chunk: Transitions) -> Floats:
+        changes = np.empty((*chunk.state.shape, len(self.rates)))
+        kernel(self.table, self.rates, chunk, 0, changes.shape[1], changes)
+        return changes[..., : self.shape[2]]
+
 
 class CompiledTD(_Scalar):
     def learn(self, chunk: Transitions, start: int, stop: int) -> None:
-        scalar_kernels.td(self.table, self.rates, chunk, start, stop)
+        scalar_kernels.td(self.table, self.rates, chunk, start, stop, None)
+
+    def learn_and_tell(self, chunk: Transitions) -> Floats:
+        return self._told_by(scalar_kernels.td, chunk)
 
     def values(self) -> Floats:
         return self.used
@@ -73,7 +78,10 @@ class CompiledMedian(_Scalar):
         return np.tile(self.rates / 2, (self.shape[1], 1))
 
     def learn(self, chunk: Transitions, start: int, stop: int) -> None:
-        scalar_kernels.median(self.table, self.rates, chunk, start, stop)
+        scalar_kernels.median(self.table, self.rates, chunk, start, stop, None)
+
+    def learn_and_tell(self, chunk: Transitions) -> Floats:
+        return self._told_by(scalar_kernels.median, chunk) * (self.method.rates / 2)
 
     def values(self) -> Floats:
         return (self.table * self._unit)[..., : self.shape[2]]
@@ -139,9 +147,11 @@ class CompiledQTD(_Quantiles):
         ranks = np.arange(math.ceil(self.m / TILE) * TILE).reshape(-1, LANES, DEPTH)
         return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
 
-    def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
         kernel = tile_kernel.qtd if self.tiled else row_kernels.qtd
-        kernel(self.table, self.sums, self.work(chunk, start, stop, clamp))
+        kernel(self.table, self.sums, self.work(chunk, start, stop, clamp), changes)
 
 
 class CompiledPQTD(_Quantiles):
@@ -149,8 +159,10 @@ class CompiledPQTD(_Quantiles):
     def cost(width: int) -> float:
         return 8 + 0.1 * width
 
-    def apply(self, chunk: Transitions, start: int, stop: int, clamp: float) -> None:
-        row_kernels.pqtd(self.table, self.sums, self.work(chunk, start, stop, clamp))
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
+        row_kernels.pqtd(self.table, self.sums, self.work(chunk, start, stop, clamp), changes)
 
 
 LEARNERS: dict[str, type[Learner]] = {

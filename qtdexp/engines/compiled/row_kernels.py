@@ -2,7 +2,8 @@
 
 `table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
 cache. The last width − m places of a row hold copies of quantile m. `totals` is
-(seeds, states, rates), and holds the sum of each row.
+(seeds, states, rates), and holds the sum of each row. `changes`, which is (seeds, steps, rates),
+gets each step's change of that sum; numba compiles it away if it is None.
 """
 
 from typing import Any, NamedTuple
@@ -56,19 +57,24 @@ def offset_padding(moved: Vector, n: Vector, last_target: int, padding: int) -> 
 
 
 @inlined
+def sum_row(rows: Ints, x: int, m: int) -> int:
+    width = rows.shape[1]
+    total = (m - width) * rows[x, width - 1]
+    for i in range(width):
+        total += rows[x, i]
+    return total  # type: ignore[no-any-return]
+
+
+@inlined
 def sum_rows(rows: Ints, totals: Ints, m: int, states: Ints) -> None:
     """Bring one run's totals up to date after it has updated `states`."""
-    width = rows.shape[1]
     for k in range(min(len(states), len(rows))):
         x = states[k] if len(states) < len(rows) else k  # Whichever are fewer.
-        total = (m - width) * rows[x, width - 1]
-        for i in range(width):
-            total += rows[x, i]
-        totals[x] = total
+        totals[x] = sum_row(rows, x, m)
 
 
 @compiled
-def qtd(table: Ints, totals: Ints, work: Work) -> None:
+def qtd(table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
     """Compares every target with every quantile."""
     m, rise, rates, clamp, chunk, start, stop = work
     seeds, _, states, width = table.shape
@@ -93,12 +99,15 @@ def qtd(table: Ints, totals: Ints, work: Work) -> None:
                                 targets[k, np.uint64(first + j)], n, moved - 2, moved
                             )
                     store(table, here + i, moved)
+                if changes is not None:
+                    total = sum_row(table[seed, k], x, m)
+                    changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
         for k in range(len(rates)):
             sum_rows(table[seed, k], totals[seed, :, k], m, chunk.state[seed, start:stop])
 
 
 @compiled
-def pqtd(table: Ints, totals: Ints, work: Work) -> None:
+def pqtd(table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
     m, rise, rates, clamp, chunk, start, stop = work
     seeds, _, states, width = table.shape
     targets = np.empty(len(rates), table.dtype)
@@ -120,3 +129,5 @@ def pqtd(table: Ints, totals: Ints, work: Work) -> None:
                     falls += count_bits(above)
                 falls -= (width - m) * (above >> (LANES - 1))  # The padding does not count.
                 totals[seed, x, k] += m * m - 2 * m * falls
+                if changes is not None:
+                    changes[seed, t, k] = m * m - 2 * m * falls

@@ -1,6 +1,7 @@
 """Kernels for one parameter a state. The lanes of a vector are learning rates.
 
-`table` is (seeds, states, rates), with the rates padded to whole vectors.
+`table` is (seeds, states, rates), with the rates padded to whole vectors. `changes`, which is
+(seeds, steps, rates), gets each step's change of the table; numba compiles it away if it is None.
 """
 
 from qtdexp._arrays import Floats
@@ -10,7 +11,9 @@ from qtdexp.trajectories import Transitions
 
 
 @compiled
-def td(table: Floats, rates: Floats, chunk: Transitions, start: int, stop: int) -> None:
+def td(
+    table: Floats, rates: Floats, chunk: Transitions, start: int, stop: int, changes: Floats | None
+) -> None:
     seeds, states, width = table.shape
     for seed in range(seeds):
         for t in range(start, stop):
@@ -19,11 +22,16 @@ def td(table: Floats, rates: Floats, chunk: Transitions, start: int, stop: int) 
             reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
             for k in range(0, width, LANES):
                 value, target = load(table, here + k), reward + discount * load(table, there + k)
-                store(table, here + k, value + load(rates, k) * (target - value))
+                moved = value + load(rates, k) * (target - value)
+                store(table, here + k, moved)
+                if changes is not None:
+                    store(changes, (seed * stop + t) * width + k, moved - value)
 
 
 @compiled
-def median(table: Floats, rates: Floats, chunk: Transitions, start: int, stop: int) -> None:
+def median(
+    table: Floats, rates: Floats, chunk: Transitions, start: int, stop: int, changes: Floats | None
+) -> None:
     """QTD(1) on the lattice. n is held in floats: floor(y) < n just when y < n.
 
     Dividing by α is slow, and multiplying by 1/α can change a comparison only near a tie.
@@ -40,4 +48,7 @@ def median(table: Floats, rates: Floats, chunk: Transitions, start: int, stop: i
                 gap = doubled * load(inverses, k) + future - n
                 if bits_less(1e-6, gap * gap) != 2**LANES - 1:
                     gap = doubled / load(rates, k) + future - n
-                store(table, here + k, where_less(gap, 0.0, n - 1, n + 1))
+                moved = where_less(gap, 0.0, n - 1, n + 1)
+                store(table, here + k, moved)
+                if changes is not None:
+                    store(changes, (seed * stop + t) * width + k, moved - n)

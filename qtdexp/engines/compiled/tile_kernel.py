@@ -13,7 +13,7 @@ case all pairs overlap, and an update costs (m / 128)² searches of a tile.
 
 import numpy as np
 
-from qtdexp._arrays import Ints
+from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.row_kernels import (
     Vector,
@@ -21,6 +21,7 @@ from qtdexp.engines.compiled.row_kernels import (
     fill_targets,
     offset_padding,
     shift_of,
+    sum_row,
     sum_rows,
 )
 from qtdexp.engines.compiled.simd import (
@@ -43,7 +44,7 @@ from qtdexp.engines.compiled.simd import (
 
 
 @compiled
-def qtd(table: Ints, totals: Ints, work: Work) -> None:
+def qtd(table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
     m, rise, rates, clamp, chunk, start, stop = work
     seeds, _, states, width = table.shape
     room = np.empty(width + LANES, table.dtype)
@@ -51,7 +52,7 @@ def qtd(table: Ints, totals: Ints, work: Work) -> None:
     targets = room[skip : skip + width]
     moves = np.empty(TILE, table.dtype)
     for seed, k in np.ndindex(seeds, len(rates)):
-        run = (seed * len(rates) + k) * states
+        run, rows = (seed * len(rates) + k) * states, table[seed, k]
         for t in range(start, stop):
             here = (run + chunk.state[seed, t]) * width
             there = (run + chunk.next_state[seed, t]) * width
@@ -63,7 +64,11 @@ def qtd(table: Ints, totals: Ints, work: Work) -> None:
             else:
                 fill_targets(targets, table, there, width, shift, discount)
                 _update_tiles(table, here, m, rise, targets, moves)
-        sum_rows(table[seed, k], totals[seed, :, k], m, chunk.state[seed, start:stop])
+            if changes is not None:
+                x = chunk.state[seed, t]
+                total = sum_row(rows, x, m)
+                changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
+        sum_rows(rows, totals[seed, :, k], m, chunk.state[seed, start:stop])
 
 
 @inlined

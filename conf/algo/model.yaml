@@ -1,0 +1,1 @@
+_target_: qtdexp.algorithms.model.Model

@@ -1,0 +1,2 @@
+_target_: qtdexp.algorithms.td_lambda.TDLambda
+lam: 0.8

@@ -1,0 +1,2 @@
+_target_: qtdexp.noise.exponential_mirrored.MirroredExponential
+scale: 1.0

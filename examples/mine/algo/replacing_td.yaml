@@ -1,0 +1,2 @@
+_target_: my_ideas.ReplacingTD
+lam: 0.8

@@ -1,0 +1,71 @@
+"""Rewrites transitions into n-step ones, so that no algorithm need know of them.
+
+With h = min(n, steps to the episode's end), x_t gets the reward Σ_{k<h} γ^k r_{t+k}, the discount
+γ^h (0 if the episode ended) and the next state x_{t+h}, as soon as all h steps have been seen.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.trajectories import Transitions
+
+
+class Updates(NamedTuple):
+    """Seeds whose episodes end at different times have different numbers of updates to make.
+
+    So the rows are filled up with idle updates, which lead from a spare state to itself.
+    """
+
+    transitions: Transitions
+    seen_at: Ints  # The step of the chunk that completed each.
+    decay: Floats  # The discount of x_t's own step.
+
+
+class NStep:
+    def __init__(self, n: int, seeds: int, spare: int) -> None:
+        self._n, self._spare = n, spare
+        states, numbers = np.empty((seeds, 0), np.int32), np.empty((seeds, 0))
+        self._recent = Transitions(states, numbers, numbers, states)
+        self._waiting: Ints = np.zeros(seeds, np.int64)  # Of the recent steps, for each seed.
+
+    def feed(self, chunk: Transitions) -> Updates:
+        """The updates that these steps complete."""
+        before = self._recent.state.shape[1]
+        known = Transitions._make(map(np.hstack, zip(self._recent, chunk, strict=True)))
+        length = known.state.shape[1]
+        t = np.arange(length)
+        ends = np.where(known.discount == 0, t, length)
+        next_end = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+        last = np.minimum(t + self._n - 1, next_end)  # The last step of each one's target.
+
+        first, stop = before - self._waiting, np.count_nonzero(last < length, axis=1)
+        self._waiting = length - stop
+        self._recent = known.part(stop.min(), length)
+
+        wanted = first[:, None] + np.arange((stop - first).max())
+        idle = wanted >= stop[:, None]
+        row_start = length * np.arange(len(first))[:, None]
+        begin = row_start + np.minimum(wanted, length - 1)  # As indices into the flat arrays.
+        end = np.where(idle, begin, row_start + last.take(begin))
+        reward, weight = np.zeros(begin.shape), np.where(idle, 0.0, 1.0)
+        for k in range((end - begin).max(initial=-1) + 1):
+            at = np.minimum(begin + k, end)  # Past an episode's end, the weight is 0.
+            reward += weight * known.reward.take(at)
+            weight *= known.discount.take(at)
+
+        state, next_state = known.state.take(begin), known.next_state.take(end)
+        state[idle] = next_state[idle] = self._spare
+        seen_at = np.where(idle, 0, end - row_start - before)
+        return Updates(
+            Transitions(state, reward, weight, next_state), seen_at, known.discount.take(begin)
+        )
+
+    def save(self) -> dict[str, Array]:
+        recent = {f"recent.{name}": column for name, column in self._recent._asdict().items()}
+        return {**recent, "waiting": self._waiting}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self._recent = Transitions(*(saved[f"recent.{name}"] for name in Transitions._fields))
+        self._waiting = saved["waiting"]

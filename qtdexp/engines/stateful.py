@@ -1,0 +1,105 @@
+"""Runs an `Estimator`, by calling its batched `update` once a step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.algorithms.estimator import Estimator, Memory, Transition
+from qtdexp.engines.learner import Learner, Method, initial_memory
+from qtdexp.trajectories import Transitions
+
+SPARE = -1  # The state of a step in which a seed has nothing to learn.
+
+
+class StatefulLearner(Learner):
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        assert isinstance(method.algorithm, Estimator)
+        self.estimator, self.runs = method.algorithm, seeds * len(method.rates)
+        self.memory = {
+            name: np.repeat(array[None], self.runs, axis=0)
+            for name, array in initial_memory(self.estimator, states).items()
+        }
+        self.visits = np.zeros((seeds, states), np.int64)
+
+    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+        self.follow(chunk, chunk.discount, range(start, stop))
+
+    def follow(self, chunk: Transitions, decay: Floats, steps: range, check: bool = True) -> None:
+        """A seed whose state is −1 sits that step out."""
+        rates = len(self.method.rates)
+        with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
+            for t in steps:
+                busy = np.flatnonzero(chunk.state[:, t] != SPARE)
+                step = self._transition(chunk, decay, busy, t)
+                if len(busy) == len(self.visits):
+                    self._update(self.memory, step, check and t == steps[-1])
+                elif len(busy):
+                    runs = (rates * busy[:, None] + np.arange(rates)).ravel()
+                    part = {name: array[runs] for name, array in self.memory.items()}
+                    self._update(part, step, check=False)
+                    for name, array in part.items():
+                        self.memory[name][runs] = array
+
+    def values(self) -> Floats:
+        seeds, states, rates, _ = self.shape
+        weights = self.estimator.weights(self.memory)
+        if np.shape(weights) != (self.runs, states):
+            self._refuse(
+                f"weights must return the shape {self.runs, states}, not {np.shape(weights)}"
+            )
+        return np.ascontiguousarray(weights.reshape(seeds, rates, states).swapaxes(1, 2), float)
+
+    def parameters(self) -> Floats:
+        return self.values()[..., None]
+
+    def save(self) -> dict[str, Array]:
+        return {"visits": self.visits, **{f"memory.{k}": array for k, array in self.memory.items()}}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self.visits[...] = saved["visits"]
+        self.memory = {name: saved[f"memory.{name}"].copy() for name in self.memory}
+
+    def _transition(self, chunk: Transitions, decay: Floats, busy: Ints, t: int) -> Transition:
+        rates, here = self.method.rates, (busy, chunk.state[busy, t])
+        factor = self.method.schedule.factor(self.visits[here])
+        self.visits[here] += 1
+
+        def per_run(column: Array) -> Array:
+            return np.asarray(column[busy, t].repeat(len(rates)))
+
+        return Transition(
+            per_run(chunk.state),
+            per_run(chunk.next_state),
+            per_run(chunk.reward)[:, None],
+            per_run(chunk.discount)[:, None],
+            per_run(decay)[:, None],
+            np.ones((len(busy) * len(rates), 1)),
+            np.outer(factor, rates).reshape(-1, 1),
+            self.shape[1],
+        )
+
+    def _update(self, memory: Memory, step: Transition, check: bool) -> None:
+        """To check: the last run must get the same update alone, or batches would matter."""
+        if not check:
+            self.estimator.update(memory, step)
+            return
+        shapes = {name: array.shape for name, array in memory.items()}
+        alone = {name: array[-1:].copy() for name, array in memory.items()}
+        last = {k: v[-1:].copy() for k, v in vars(step).items() if isinstance(v, np.ndarray)}
+        if self.estimator.update(memory, step) is not None:
+            self._refuse("update must change memory, and return nothing")
+        if {name: np.shape(array) for name, array in memory.items()} != shapes:
+            self._refuse(f"update must leave memory with the names and shapes {shapes}")
+        self.estimator.update(alone, replace(step, **last))  # type: ignore[arg-type]
+        for name, expected in alone.items():
+            gap = np.abs(memory[name][-1:] - expected).max(initial=0)
+            if gap > 1e-9 * (1 + np.abs(expected).max(initial=0)):
+                self._refuse(
+                    "update gives a run another result alone than in a batch: it must not mix "
+                    "runs (is an axis= missing?), keep state outside memory, or draw random numbers"
+                )
+
+    def _refuse(self, rule: str) -> None:
+        raise ValueError(f"{type(self.estimator).__name__}.{rule}")

@@ -1,0 +1,83 @@
+"""Puts `n_step`, `average` and `init` around any learner, tuned kernels included."""
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats
+from qtdexp.engines.average import Average
+from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.n_step import NStep, Updates
+from qtdexp.engines.stateful import SPARE, StatefulLearner
+from qtdexp.trajectories import Transitions
+
+
+class VariantLearner(Learner):
+    def __init__(self, kind: type[Learner], method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self._variant = variant = method.variant
+        self._n_step = self._average = None
+        if variant.n_step > 1 and kind is StatefulLearner:
+            self._n_step = NStep(variant.n_step, seeds, SPARE)
+        elif variant.n_step > 1:  # A kernel cannot skip a step, so it gets one more state.
+            self._n_step = NStep(variant.n_step, seeds, spare=states)
+            states += 1
+        self._inner = kind(method, seeds, states)
+        if variant.average is not None:
+            self._average = Average(variant.average, (seeds, states, len(method.rates)))
+
+    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+        inner, average = self._inner, self._average
+        with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
+            if average is None:
+                self._apply(self._updates(chunk, start, stop))
+            elif isinstance(inner, StatefulLearner):  # Any value may change at any step.
+                before = inner.values().copy()
+                for t, weight in enumerate(average.advance(stop - start), start):
+                    self._apply(self._updates(chunk, t, t + 1), check=t == stop - 1)
+                    after = inner.values().copy()
+                    average.add(weight, after - before)
+                    before = after
+            else:
+                updates, weights = self._updates(chunk, start, stop), average.advance(stop - start)
+                if updates.seen_at.size:
+                    changes = inner.learn_and_tell(updates.transitions)
+                    average.add_at(updates.transitions.state, weights[updates.seen_at], changes)
+
+    def values(self) -> Floats:
+        values = self._inner.values()
+        if self._average is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = self._average.of(values)
+        return values[:, : self.shape[1]] + self._variant.init
+
+    def parameters(self) -> Floats:
+        """As the algorithm holds them: the last iterate, less `init`."""
+        return self._inner.parameters()[:, : self.shape[1]]
+
+    def save(self) -> dict[str, Array]:
+        return {name: array for part in self._parts() for name, array in part.save().items()}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        for part in self._parts():
+            part.restore(saved)
+
+    def _parts(self) -> list[Learner | NStep | Average]:
+        return [part for part in (self._inner, self._n_step, self._average) if part is not None]
+
+    def _updates(self, chunk: Transitions, start: int, stop: int) -> Updates:
+        steps = chunk.part(start, stop)
+        if self._n_step is not None:
+            updates = self._n_step.feed(steps)
+        else:
+            seen_at = np.broadcast_to(np.arange(stop - start), steps.state.shape)
+            updates = Updates(steps, seen_at, steps.discount)
+        if init := self._variant.init:  # The algorithm learns the offset from it.
+            made = updates.transitions
+            made.reward[...] = made.reward + made.discount * init - init
+        return updates
+
+    def _apply(self, updates: Updates, check: bool = True) -> None:
+        count = updates.seen_at.shape[1]
+        if isinstance(self._inner, StatefulLearner):
+            self._inner.follow(updates.transitions, updates.decay, range(count), check)
+        elif count:
+            self._inner.learn(updates.transitions, 0, count)

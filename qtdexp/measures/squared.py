@@ -1,0 +1,71 @@
+"""Squared errors of the value estimates."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from qtdexp import engines
+from qtdexp._arrays import Floats
+from qtdexp.engines.learner import Learner
+from qtdexp.measures.base import Measure
+from qtdexp.mrp import MRP, solve
+
+
+class MeanSquared(Measure):
+    """The paper's: every occupied state counts alike."""
+
+    label = "MSE"
+
+    def __init__(self, mrp: MRP, gamma: float, truth: Floats) -> None:
+        self._occupied, self._truth = mrp.occupied, truth
+
+    def __call__(self, learner: Learner, engine: str) -> Floats:
+        return engines.scorer(engine)(learner.values(), self._occupied, self._truth)
+
+
+class ByVisits(Measure):
+    """Each state counts by its long-run share of the visits."""
+
+    label = "MSE by visits"
+
+    def __init__(self, mrp: MRP, gamma: float, truth: Floats) -> None:
+        shares = visit_shares(mrp)[mrp.occupied]
+        visited = shares > 0
+        self._states, self._truth, self._shares = (
+            mrp.occupied[visited],
+            truth[visited],
+            shares[visited],
+        )
+
+    def __call__(self, learner: Learner, engine: str) -> Floats:
+        squares = np.square(learner.values()[:, self._states] - self._truth[:, None])
+        return np.asarray((squares * self._shares[:, None]).cumsum(axis=1)[:, -1])  # In order.
+
+
+def visit_shares(mrp: MRP) -> Floats:
+    """The expected long-run share of a trajectory's steps that leave each state.
+
+    A trajectory ends up in one of the chain's closed classes. Within it, the shares are those of
+    the visits from one return to a chosen state, the anchor, until the next.
+    """
+    restart, moves = mrp.n_states, mrp.moves()
+    count, group = csgraph.connected_components(moves, connection="strong")
+    source, target = moves.nonzero()
+    closed = np.setdiff1d(group[source], group[source[group[source] != group[target]]])
+    # The most entered state of each, so that returns come soon and the system is well conditioned.
+    by_entries = np.argsort(-moves.sum(axis=0), kind="stable")
+    anchors = by_entries[np.unique(group[by_entries], return_index=True)[1]][closed]
+    is_anchor = np.isin(np.arange(restart + 1), anchors)
+
+    until_anchor = moves @ sparse.diags_array(np.where(is_anchor, 0.0, 1.0))
+    system = sparse.csr_array(sparse.eye_array(restart + 1) - until_anchor.T)
+    chance = np.zeros(count)
+    chance[closed] = 1
+    if len(closed) > 1:
+        on_the_way = solve(system, np.eye(1, restart + 1, restart)[0])
+        chance[closed] = (on_the_way @ moves)[anchors]
+
+    visits = np.where(np.isin(group, closed), solve(system, is_anchor.astype(float)), 0)[:restart]
+    cycle = np.bincount(group[:restart], visits, count)
+    share = chance / np.where(cycle > 0, cycle, 1)
+    return np.asarray(np.maximum(visits * share[group[:restart]], 0))
