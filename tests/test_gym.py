@@ -1,12 +1,20 @@
 """`env=gym` against the real environments."""
 
+import re
+
 import numpy as np
 import pytest
-from support import assert_same_result, table
+from support import ROOT, assert_same_result, table
 
 from qtdexp.envs.gym import from_gym
 
 gymnasium = pytest.importorskip("gymnasium")
+
+
+def test_the_docs_name_environments_that_exist():
+    pages = (path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    named = set(re.findall(r"env\.id=([\w-]+)", " ".join(pages)))
+    assert named and named <= gymnasium.registry.keys()
 
 
 def latest(name):
