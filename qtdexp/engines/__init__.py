@@ -1,5 +1,8 @@
 """Engines apply an algorithm to batches of trajectories. This module picks the fastest."""
 
+import warnings
+from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 
 from qtdexp import checks, trajectories
@@ -24,11 +27,33 @@ def resolve(engine: object) -> str:
     name = checks.choice("engine", engine, ("auto", "numpy", "numba"))
     if name == "numpy":
         return name
-    if find_spec("numba") is not None:
-        return "numba"
-    if name == "numba":
-        raise checks.InputError(f"engine='numba': numba is not installed; {INSTALL_FAST}")
-    return "numpy"
+    if name == "numba" and (fault := _numba_fault()):
+        raise checks.InputError(f"engine='numba': {fault}")
+    return "numba" if _can_compile() else "numpy"
+
+
+def lacks_numba() -> bool:
+    return find_spec("numba") is None
+
+
+@cache
+def _numba_fault() -> str:
+    """Why this process cannot use the compiled engine, if it cannot."""
+    if lacks_numba():
+        return f"numba is not installed; {INSTALL_FAST}"
+    try:
+        import_module("qtdexp.engines.compiled.learners")
+    except Exception as error:  # As when numpy is newer than numba allows.
+        return f"numba fails to load: {checks.one_line(error)[:200]}"
+    return ""
+
+
+@cache
+def _can_compile() -> bool:
+    """A cluster's node asks again: it may not be able to load what the submitting machine could."""
+    if (fault := _numba_fault()) and not lacks_numba():
+        warnings.warn(f"using the slower numpy engine, since {fault}", stacklevel=1)
+    return not fault
 
 
 def kernel(method: Method) -> str | None:
@@ -51,7 +76,7 @@ def learner_type(method: Method, engine: str) -> type[Learner]:
     name = kernel(method)
     if name is None:
         return GeneralLearner
-    if engine == "numba":
+    if engine == "numba" and _can_compile():
         from qtdexp.engines.compiled.learners import LEARNERS
 
         return LEARNERS[name]
@@ -66,7 +91,7 @@ def learner(method: Method, engine: str, seeds: int, states: int) -> Learner:
 
 
 def walker(engine: str) -> trajectories.Walk:
-    if engine == "numba":
+    if engine == "numba" and _can_compile():
         from qtdexp.engines.compiled.walk import walk
 
         return walk
@@ -74,7 +99,7 @@ def walker(engine: str) -> trajectories.Walk:
 
 
 def scorer(engine: str) -> score.Score:
-    if engine == "numba":
+    if engine == "numba" and _can_compile():
         from qtdexp.engines.compiled.score import mean_squared_error
 
         return mean_squared_error

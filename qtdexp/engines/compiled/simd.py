@@ -4,8 +4,6 @@ These emit LLVM vector operations, which LLVM lowers to whatever the processor h
 one AVX-512 register, two of AVX2, or four of SSE or NEON. A wide vector interleaves four chains of
 dependent instructions, so that none waits for its own results. The operators + − * / work lane by
 lane, and a scalar operand stands for all lanes. Nothing checks bounds.
-
-numba's cache watches only the file that defines a kernel: touch those after editing this one.
 """
 
 import operator
