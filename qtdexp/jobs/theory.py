@@ -49,7 +49,8 @@ class TheoryJob(Job):
                     "theory_version": analysis.VERSION,
                     "commands": [session.command],
                 }
-                self.slot.publish(config, self.analysis.tables())
+                tables = session.pool.call(self.analysis.tables, lambda _: session.advance(0))
+                self.slot.publish(config, tables)
                 result = open_result(self.slot.folder)
             return Outcome(_findings(result))
 

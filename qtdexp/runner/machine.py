@@ -1,13 +1,16 @@
 """What this process may use, and how it keeps its children from outliving it."""
 
-import math
 import os
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+from threadpoolctl import threadpool_limits
+
+from qtdexp.runner import cgroups
 
 
 def cores() -> int:
@@ -15,9 +18,7 @@ def cores() -> int:
     limits = [
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     ]
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
+    limits += cgroups.cores()
     for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
         with suppress(KeyError, ValueError):
             limits.append(int(os.environ[name]))
@@ -25,11 +26,19 @@ def cores() -> int:
 
 
 def memory() -> int:
-    """Bytes, within a container's limit."""
-    limits = [psutil.virtual_memory().total]
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return int(min(limits))
+    """Bytes, within what a container and Slurm allow."""
+    limits = [psutil.virtual_memory().total, *cgroups.memory()]
+    for name, times in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", cores())):
+        with suppress(KeyError, ValueError):
+            limits.append(int(os.environ[name]) * 2**20 * times)
+    return int(min(limit for limit in limits if limit > 0))  # To Slurm, 0 is all of the node's.
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS divides a sum among its threads, so the last bits depend on how many it has."""
+    with threadpool_limits(1):
+        yield
 
 
 def exit_with(pid: int, or_file: Path | None = None) -> None:

@@ -9,14 +9,19 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from qtdexp.runner import machine
 from qtdexp.spec import pickling
 
 T = TypeVar("T")
 Report = Callable[[int], None]
+
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 _counter: Any = None  # In a worker: the shared count of work done.
 
@@ -50,6 +55,8 @@ class Pool:
             yield from (task(batch, report) for batch in batches)
             return
         workers = min(workers, max(len(batches), self._size))
+        if sys.platform == "win32":
+            workers = min(workers, _MOST_ON_WINDOWS)
         executor, pickled = self._start(workers), pickling.dumps(task)
         waiting, told = deque(batches), self._counter.value
         running: deque[Future[T]] = deque()
@@ -70,6 +77,12 @@ class Pool:
             if isinstance(error, BrokenExecutor):
                 raise RuntimeError("a worker process died; was it out of memory?") from error
             raise
+
+    def call(self, function: Callable[[], T], report: Report) -> T:
+        """Work that is all of one piece."""
+        workers = max(1, self._size)  # Keeps those that there are.
+        (result,) = self.map(lambda _batch, _report: function(), [range(1)], workers, report)
+        return result
 
     def close(self) -> None:
         if self._executor is not None:
@@ -108,7 +121,15 @@ def _main_hidden() -> Iterator[None]:
 
 
 def _work(task: bytes, batch: range) -> Any:
-    return pickle.loads(task)(batch, _count)
+    function = pickle.loads(task)
+    _keep_to_one_blas_thread()  # Only now has a spawned worker loaded BLAS.
+    return function(batch, _count)
+
+
+@cache
+def _keep_to_one_blas_thread() -> None:
+    """As `machine.one_blas_thread` does, for the rest of a worker's life."""
+    threadpool_limits(1)
 
 
 def _become_worker(parent: int, counter: Any) -> None:

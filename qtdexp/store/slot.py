@@ -1,8 +1,11 @@
 """A result's place under `out`: its lock, its unfinished work, and its all-or-nothing arrival."""
 
+import errno
 import io
 import os
 import shutil
+import sys
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -74,6 +77,7 @@ class Slot:
     def _claimed(self, on_wait: Callable[[str], None]) -> Iterator[None]:
         """Be the only process at work on this result. The system frees a dead process's claim."""
         self.work.parent.mkdir(parents=True, exist_ok=True)
+        _check_locks(self.out, self.work.parent)  # A cluster's node may mount it differently.
         lock = filelock.FileLock(f"{self.work}.lock")
         try:
             lock.acquire(timeout=0)
@@ -176,3 +180,23 @@ def check_room(out: Path, size: int) -> None:
             f"out={str(out)!r}: the results need about {size / 1e6:,.1f} MB, "
             f"but its disk has {free / 1e6:,.1f} MB of space left"
         )
+    if size:
+        _check_locks(out, base)
+
+
+def _check_locks(out: Path, place: Path) -> None:
+    """Without them filelock waits for ever, or takes a lock that a killed process does not free."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=place) as probe:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP):
+            return  # Writing the result will show what is wrong.
+        raise InputError(
+            f"out={str(out)!r}: must be on a file system with file locks, but flock says "
+            f'"{error.strerror}"; choose another, or have this one mounted with locks'
+        ) from None
