@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import in_process
+from support import PLUGINS, in_process
 
 from qtdexp.spec import compose
 from qtdexp.spec.config import Config
@@ -32,6 +32,16 @@ def engine(request):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
+
+
+@pytest.fixture
+def plugins(tmp_path):
+    folder = tmp_path / "mine"
+    (folder / "algo").mkdir(parents=True)
+    (folder / "slowpokes.py").write_text(PLUGINS)
+    for name in ("Dawdler", "Broken", "Quitter", "Crasher"):
+        (folder / "algo" / f"{name.lower()}.yaml").write_text(f"_target_: slowpokes.{name}")
+    return folder
 
 
 @pytest.fixture

@@ -16,6 +16,32 @@ from qtdexp.cli import plot, run, theory
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 
+# TD that dawdles while a file named SLOW exists, so that a test can catch it part-way.
+PLUGINS = """
+import os, pathlib, time
+from qtdexp import Algorithm
+
+SLOW = pathlib.Path(__file__).with_name("SLOW")
+
+class Dawdler(Algorithm):
+    def update(self, theta, step):
+        if SLOW.exists():
+            time.sleep(0.004)
+        return theta + step.lr * (step.reward + step.discount * step.next_theta - theta)
+
+class Broken(Algorithm):
+    def update(self, theta, step):
+        raise RuntimeError("no good")
+
+class Quitter(Algorithm):
+    def update(self, theta, step):
+        raise SystemExit(3)
+
+class Crasher(Algorithm):
+    def update(self, theta, step):
+        os._exit(9)
+"""
+
 
 def plain_loop(algo, transitions, n_states, m, lr, gamma, number=float):
     """θ after the transitions (x, r, x′, terminal). `number=Fraction` makes it exact."""

@@ -9,6 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 from support import (
+    PLUGINS,
     assert_same_result,
     assert_same_summaries,
     command,
@@ -20,42 +21,6 @@ from support import (
 )
 
 import qtdexp
-
-# TD that dawdles while a file named SLOW exists, so that a test can catch it part-way.
-PLUGINS = """
-import os, pathlib, time
-from qtdexp import Algorithm
-
-SLOW = pathlib.Path(__file__).with_name("SLOW")
-
-class Dawdler(Algorithm):
-    def update(self, theta, step):
-        if SLOW.exists():
-            time.sleep(0.004)
-        return theta + step.lr * (step.reward + step.discount * step.next_theta - theta)
-
-class Broken(Algorithm):
-    def update(self, theta, step):
-        raise RuntimeError("no good")
-
-class Quitter(Algorithm):
-    def update(self, theta, step):
-        raise SystemExit(3)
-
-class Crasher(Algorithm):
-    def update(self, theta, step):
-        os._exit(9)
-"""
-
-
-@pytest.fixture
-def plugins(tmp_path):
-    folder = tmp_path / "mine"
-    (folder / "algo").mkdir(parents=True)
-    (folder / "slowpokes.py").write_text(PLUGINS)
-    for name in ("Dawdler", "Broken", "Quitter", "Crasher"):
-        (folder / "algo" / f"{name.lower()}.yaml").write_text(f"_target_: slowpokes.{name}")
-    return folder
 
 
 def dawdle(plugins, *arguments):

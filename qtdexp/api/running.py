@@ -62,14 +62,14 @@ def run(
     )
 
     with pickling.sent_by_value(modules), compose.composer(Config, folder, arguments) as composer:
-        sweep = Sweep(progress.checking(composer.configs(True, axes)), make_jobs)
+        sweep = Sweep(composer, progress.checking(composer.configs(True, axes)), make_jobs)
         for advice in sweep.advice():
             warnings.warn(advice, stacklevel=2)
         if sweep.dry_run:
             print(*sweep.listing(), sep="\n")
         else:
             with closing(_Notices(sweep)) as notices:
-                sweep.run(composer, _as_called(overrides, folder, axes), notices)
+                sweep.run(_as_called(overrides, folder, axes), notices)
 
     for index, outcome in sorted(sweep.outcomes.items()):
         for warning in outcome.warnings:

@@ -47,7 +47,7 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
             nodes = [asdict(config) for _, config in configs]
             print(yaml.safe_dump_all(nodes, sort_keys=False, allow_unicode=True), end="")
             return 0
-        sweep = Sweep(configs, make_jobs)
+        sweep = Sweep(composer, configs, make_jobs)
         for advice in sweep.advice():
             print(f"note: {advice}", file=sys.stderr)
         if sweep.dry_run:
@@ -55,7 +55,7 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
                 print(line)
             return 0
         with closing(_Console(sweep)) as console:
-            sweep.run(composer, command, console)
+            sweep.run(command, console)
     failures = sweep.failures()
     if len(sweep.jobs) > 1 and failures:
         print(failures, file=sys.stderr)

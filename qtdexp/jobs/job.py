@@ -67,6 +67,18 @@ class Job(ABC):
     def disk(self) -> int:
         """Rough bytes of the result."""
 
+    def memory(self, workers: int) -> int:
+        """Rough bytes while it runs, if they can be many."""
+        return 0
+
+    def check_memory(self, workers: int, available: int, source: str = "this machine") -> None:
+        if (needed := self.memory(workers)) > available:
+            raise checks.InputError(
+                f"{self.spec.label} needs about {needed / 1e9:,.1f} GB of memory with "
+                f"workers={workers}, but {source} gives it {available / 1e9:,.1f} GB; "
+                "lower workers, m or seeds"
+            )
+
     @abstractmethod
     def run(self, session: Session) -> Outcome:
         """Do what is missing."""
@@ -80,6 +92,7 @@ class Job(ABC):
         try:
             if launched:
                 self.spec.check_code()
+                self.check_memory(self.workers, machine.memory(), "its node")
             return self._with_notes(self.run(session))
         except BrokenPipeError:
             raise

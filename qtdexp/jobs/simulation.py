@@ -6,7 +6,7 @@ import numpy as np
 
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
-from qtdexp.checks import InputError, counted
+from qtdexp.checks import counted
 from qtdexp.jobs.job import Job, Outcome
 from qtdexp.jobs.tuning import Tuning, may_continue
 from qtdexp.measures import MEASURES
@@ -34,14 +34,10 @@ class SimulationJob(Job):
         self.simulation = simulation = Simulation.of(spec)
         super().__init__(spec, simulation.name)
         checks.flag("extend", spec.config.extend)
-        busy = min(self.workers, len(simulation.seeds))
-        needed = 24 * simulation.table_size * busy + 64 * simulation.error_rows
-        if needed > machine.memory():
-            raise InputError(
-                f"seeds={len(simulation.seeds)}, m={simulation.method.width} and workers={busy} "
-                f"need about {needed / 1e9:.0f} GB of memory: must be within this machine's "
-                f"{machine.memory() / 1e9:.0f} GB"
-            )
+
+    def memory(self, workers: int) -> int:
+        busy = min(workers, len(self.simulation.seeds))
+        return 24 * self.simulation.table_size * busy + 64 * self.simulation.error_rows
 
     @property
     def key(self) -> object:
@@ -80,7 +76,7 @@ class SimulationJob(Job):
         )
 
     def advice(self) -> str:
-        slow = self.spec.config.engine == "auto" and self.simulation.engine == "numpy"
+        slow = self.spec.config.engine == "auto" and engines.lacks_numba()
         if slow and engines.kernel(self.simulation.method):
             return f"this would run about ten times as fast compiled: {engines.INSTALL_FAST}"
         return ""

@@ -1,6 +1,6 @@
 """The jobs of one command or call: check every one, and then list or run them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,16 +9,19 @@ from typing import Protocol
 from qtdexp.checks import InputError
 from qtdexp.jobs import launch
 from qtdexp.jobs.job import Job, Outcome
+from qtdexp.runner import machine
 from qtdexp.runner.complete import Session
 from qtdexp.runner.pool import Pool
 from qtdexp.spec.components import Builder, Spec
 from qtdexp.spec.compose import Composer
 from qtdexp.spec.config import Config
+from qtdexp.store.namesakes import Namesakes
 from qtdexp.store.slot import check_room
 
 MakeJobs = Callable[[Spec], Sequence[Job]]
 
 _LONG = 10.0  # Seconds of work from which advice on speed is worth a line.
+_MANY = 5  # Jobs with one failure, from which they share a line.
 
 
 class Listener(Protocol):
@@ -34,11 +37,16 @@ class Listener(Protocol):
 class Sweep:
     """Making one checks all of its jobs, and writes nothing."""
 
-    def __init__(self, configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs) -> None:
+    def __init__(
+        self, composer: Composer, configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs
+    ) -> None:
+        self._composer = composer
         self.jobs = _distinct_jobs(configs, make_jobs)
         self.missing = [job.missing() for job in self.jobs]  # The share of each.
         self.dry_run = any(job.dry_run for job in self.jobs)
         self.outcomes: dict[int, Outcome] = {}
+        self._unfinished = {k: job for k, job in enumerate(self.jobs) if self.missing[k]}
+        launch.check_memory(composer, list(self._unfinished.values()))
 
     @property
     def cost(self) -> float:
@@ -64,34 +72,40 @@ class Sweep:
             f"about {time} on this machine, and {size / 1e6:,.1f} MB of disk"
         )
 
-    def run(self, composer: Composer, command: str, listener: Listener) -> None:
+    def run(self, command: str, listener: Listener) -> None:
         """Fills `outcomes`. `command` is how the user asked for the sweep, for the record."""
+        self._check_disks()
+        settings = [job.spec.setting for job in self.jobs]
+        namesakes = {out: Namesakes(out, settings) for out in {job.slot.out for job in self.jobs}}
 
         def finish(index: int, outcome: Outcome) -> None:
+            outcome.warnings += namesakes[self.jobs[index].slot.out].warnings(settings[index])
             self.outcomes[index] = outcome
             listener.finish(index, outcome)
 
-        self._check_disks()
-        elsewhere = {}
-        if launch.wanted(composer):
-            elsewhere = {k: job for k, job in enumerate(self.jobs) if self.missing[k]}
-        with Pool(isolate=len(self.jobs) > 1) as pool:
+        elsewhere = {} if launch.chosen(self._composer) == "basic" else self._unfinished
+        with machine.one_blas_thread(), Pool(isolate=len(self.jobs) > 1) as pool:
             for k, job in enumerate(self.jobs):
                 if k not in elsewhere:
                     session = Session(pool, command, listener.say, partial(listener.advance, k))
                     finish(k, job.attempt(session))
         if elsewhere:
-            launch.launch(composer, elsewhere, command, listener.say, finish)
+            launch.launch(self._composer, elsewhere, self.missing, command, listener.say, finish)
 
     def failures(self) -> str:
         """A list of the jobs that failed, if any."""
-        lines = [
-            f"{self.jobs[index].spec.label}: {outcome.failure}"
-            for index, outcome in sorted(self.outcomes.items())
-            if outcome.failure
-        ]
+        failed = defaultdict(list)
+        for index, outcome in sorted(self.outcomes.items()):
+            if outcome.failure:
+                failed[outcome.failure].append(self.jobs[index].spec.label)
+        lines = []
+        for failure, labels in failed.items():
+            if len(labels) >= _MANY:
+                lines.append(f"{labels[0]} and {len(labels) - 1:,} more: {failure}")
+            else:
+                lines += [f"{label}: {failure}" for label in labels]
         if lines and len(self.jobs) > 1:
-            lines.insert(0, f"{len(lines)} of {len(self.jobs)} jobs failed:")
+            lines.insert(0, f"{sum(map(len, failed.values()))} of {len(self.jobs)} jobs failed:")
         return "\n  ".join(lines)
 
     def _check_disks(self) -> None:

@@ -81,7 +81,7 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
         "format_version": 1,
         **config,
         "made": made,
-        "versions": _versions(),
+        "versions": versions(),
         "files": files,
     }
     record["checksum"] = short_hash(record)
@@ -96,10 +96,15 @@ def write_durably(path: Path, content: bytes | memoryview) -> None:
         os.fsync(file.fileno())
 
 
+def read_config(folder: Path) -> Any:
+    """As it stands, unchecked."""
+    return yaml.load((folder / CONFIG).read_bytes(), _LOADER)
+
+
 def open_result(folder: Path) -> Result:
     path = folder / CONFIG
     try:
-        config = yaml.load(path.read_bytes(), _LOADER)
+        config = read_config(folder)
         if config["format_version"] > FORMAT_VERSION:
             raise NewerFormat(
                 f"{folder} has format version {config['format_version']}, which is newer than the "
@@ -176,9 +181,9 @@ def _crc(content: bytes | memoryview) -> str:
 
 
 @cache
-def _versions() -> dict[str, str]:
-    versions = {"qtdexp": __version__, "python": platform.python_version()}
+def versions() -> dict[str, str]:
+    found = {"qtdexp": __version__, "python": platform.python_version()}
     for package in ("numpy", "scipy", "pyarrow", "hydra-core", "numba", "gymnasium"):
         with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    return versions
+            found[package] = metadata.version(package)
+    return found

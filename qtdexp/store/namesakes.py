@@ -1,0 +1,57 @@
+"""Finds stored results whose problem has the keys of a job's, but another MRP.
+
+numpy does not promise that a seed gives the same draw in every release, and a file or a user's
+function can change. The results are kept apart, since an MRP counts by its content. But nothing in
+their labels would tell a reader that they are of different problems.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import yaml
+
+from qtdexp.spec.config import Node
+from qtdexp.spec.setting import Setting, short_hash
+from qtdexp.store import folder
+
+
+class Namesakes:
+    """Of these settings, under `out`. Only configs are read."""
+
+    def __init__(self, out: Path, settings: Iterable[Setting]) -> None:
+        # By keys and then by the MRP's fingerprint: one result, and the versions that made it.
+        self._stored: dict[str, dict[str, tuple[Path, Node]]] = defaultdict(dict)
+        for stem in {setting.problem_stem for setting in settings}:
+            for path in sorted([*out.glob(f"{stem}-*"), *out.glob(f"theory-{stem}-*")]):
+                with suppress(OSError, yaml.YAMLError, KeyError, TypeError, ValueError):  # Damaged.
+                    config = folder.read_config(path)
+                    stored = Setting.from_config(config)
+                    found = path, dict(config["versions"])
+                    self._stored[_keys(stored)].setdefault(stored.env.fingerprint, found)
+
+    def warnings(self, setting: Setting) -> list[str]:
+        return [
+            f"{path} has the same keys but another MRP, so it is a result on another problem; "
+            f"{_cause(versions)}"
+            for fingerprint, (path, versions) in self._stored[_keys(setting)].items()
+            if fingerprint != setting.env.fingerprint
+        ]
+
+
+def _keys(setting: Setting) -> str:
+    env = setting.env
+    return short_hash(env.name, env.params, setting.reward.key, setting.gamma)
+
+
+def _cause(then: Node) -> str:
+    now = folder.versions()
+    changes = [
+        f"{package} {then[package]} (now {now[package]})"
+        for package in ("numpy", "gymnasium", "qtdexp")
+        if package in then and package in now and then[package] != now[package]
+    ]
+    if changes:
+        return f"it was made with {' and '.join(changes)}"
+    return "has the environment's file or code changed?"
