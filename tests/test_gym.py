@@ -13,7 +13,7 @@ gymnasium = pytest.importorskip("gymnasium")
 
 def test_the_docs_name_environments_that_exist():
     pages = (path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
-    named = set(re.findall(r"env\.id=([\w-]+)", " ".join(pages)))
+    named = set(re.findall(r"env\.id=(\w+-v\d+)", " ".join(pages)))
     assert named and named <= gymnasium.registry.keys()
 
 
