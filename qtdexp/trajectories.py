@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.mrp import MRP
 
 VERSION = 1  # Part of every result's identity. Raise it when a seed's trajectory changes.
@@ -29,7 +29,8 @@ class Transitions(NamedTuple):
 
     def part(self, start: int, stop: int) -> "Transitions":
         """A copy of these steps."""
-        return self._make(column[:, start:stop].copy() for column in self)
+        columns: tuple[Array, ...] = self
+        return self._make(column[:, start:stop].copy() for column in columns)
 
 
 class Chain(NamedTuple):

@@ -63,7 +63,7 @@ def python(arguments: str, environment: dict[str, str], cores: int = 1) -> str:
 def start_up(engine: str) -> Figures:
     with tempfile.TemporaryDirectory() as out:
         began, script = time.perf_counter(), Path(sys.executable).with_name("qtdexp")
-        python(f"{script} engine={engine} seeds=1 updates=1 out={out}", {})
+        python(f"{script} engine={engine} seeds=1 updates=1 extend=false out={out}", {})
         return {"seconds": time.perf_counter() - began}
 
 
@@ -75,7 +75,7 @@ def measure(rounds: int) -> dict[str, list[Figures]]:
             batch = "{seeds} {rates}".format(**found[name][0]) if done else ""
             found[name].append(json.loads(python(f"-m bench.peers {peer} {batch}", environment)))
         for name, changes in JOBS.items():
-            arguments = f"-m bench.ours reward=t2 engine=numba workers=1 {changes}"
+            arguments = f"-m bench.ours reward=t2 engine=numba workers=1 extend=false {changes}"
             cores = 2 if "workers=2" in changes else 1
             found[name].append(json.loads(python(arguments, ENVIRONMENTS.get(name, {}), cores)))
         for engine in ("numpy", "numba"):
