@@ -43,7 +43,7 @@ def as_help(schema: type[Config], only: Collection[str] | None = None) -> str:
                     lines += textwrap.wrap(
                         " ".join(settings),
                         100,
-                        initial_indent=f"      {name:18}",
+                        initial_indent=f"      {name:17} ",
                         subsequent_indent=" " * 24,
                     )
     return "\n".join(lines)
