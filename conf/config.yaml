@@ -6,6 +6,7 @@ defaults:
   - env: garnet
   - reward: deterministic
   - schedule: constant
+  - features: tabular
   - lr_grid: paper
   - experiment: null
   - override hydra/hydra_logging: none

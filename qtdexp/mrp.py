@@ -40,7 +40,13 @@ class MRP:
     Args:
         start: a probability per state. By default, uniform over the states that have transitions.
         names: a name per state, for results and messages. By default, its number.
+        ratio: for off-policy data, each transition's ρ = π(a|x) / b(a|x). `probability` is then
+            the behaviour's, and the true values are those of probability × ratio.
+        features: (states, d), for `features=own`.
+        first_values: the estimate that each state starts at, beside `init`. By default, 0.
     """
+
+    ratio: Floats | None
 
     def __init__(
         self,
@@ -52,14 +58,19 @@ class MRP:
         *,
         start: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        ratio: ArrayLike | None = None,
+        features: ArrayLike | None = None,
+        first_values: ArrayLike | None = None,
     ) -> None:
-        self._set_transitions(state, next_state, probability, reward, terminal)
+        self._set_transitions(state, next_state, probability, reward, terminal, ratio)
         self.names: Array = self._checked_names(names, start)
         self.n_states = len(self.names)
         self._check_numbers()
         self._keep(self.probability > 0)
         self.start: Floats = self._checked_start(start)
         self.noise: Noise = Deterministic()
+        self.features = features
+        self.first_values = None if first_values is None else self._checked_values(first_values)
 
         # The states that a trajectory can be in. Only these count in the error.
         reached = csgraph.breadth_first_order(self.moves(), self.n_states)[0]
@@ -71,9 +82,10 @@ class MRP:
             raise DeadEnd(f"state {self.names[x]} has no transitions and is not terminal", x)
 
         # A canonical order, so that the order of a file's rows changes nothing.
-        self._keep(
-            sort_order(self.state, self.next_state, self.reward, self.terminal, self.probability)
-        )
+        keys = self.state, self.next_state, self.reward, self.terminal, self.probability
+        self._keep(sort_order(*keys) if self.ratio is None else sort_order(*keys, self.ratio))
+        if self.ratio is not None and (self.ratio == 1).all():
+            self.ratio = None
 
     def with_noise(self, noise: Noise) -> "MRP":
         noisy = copy.copy(self)
@@ -89,25 +101,30 @@ class MRP:
     def digest(self) -> str:
         """A hash of the content, noise aside."""
         digest = hashlib.sha256(repr(self.names.tolist()).encode())
-        for column in (*self._columns(), self.start):
-            digest.update(column.astype("<f8").tobytes())
+        for column in (*self._columns(), self.start, self.ratio, self.first_values):
+            if column is not None:
+                digest.update(column.astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
+    @property
+    def target_probability(self) -> Floats:
+        """Of each transition under the policy that is evaluated."""
+        return self.probability if self.ratio is None else self.probability * self.ratio
+
     def expect(self, per_transition: Floats) -> Floats:
-        """The mean, at each state, of a quantity given per transition."""
-        return np.bincount(self.state, self.probability * per_transition, self.n_states).astype(
-            float
-        )
+        """The policy's mean, at each state, of a quantity given per transition."""
+        weighted = self.target_probability * per_transition
+        return np.bincount(self.state, weighted, self.n_states).astype(float)
 
     def true_values(self, gamma: float) -> Floats:
         """Solve (I − γP) V = r. States that are never occupied get 0."""
-        return self._solve(gamma, self.expect(self.reward))
+        return solve(self.bellman_system(gamma), self.expect(self.reward))
 
     @cached_property
     def episode_length(self) -> float:
         """The mean number of steps to the end, from the state where it is greatest."""
         try:
-            steps = self._solve(1.0, self.expect(np.ones(1)))[self.occupied]
+            steps = solve(self.bellman_system(1.0), self.expect(np.ones(1)))[self.occupied]
         except np.linalg.LinAlgError:
             return np.inf
         return float(steps.max()) if (steps > 0).all() else np.inf
@@ -116,7 +133,10 @@ class MRP:
         """γ = 1 needs every trajectory to end."""
         if gamma < 1:
             return
-        if len(endless := endless_states(self.state, self.next_state, self.terminal)):
+        own = self.target_probability > 0
+        if len(
+            endless := endless_states(self.state[own], self.next_state[own], self.terminal[own])
+        ):
             raise InputError(
                 f"gamma=1 needs every trajectory to end, but from state {self.names[endless[0]]} "
                 "none does; mark the transitions that end an episode as terminal, or lower gamma"
@@ -127,13 +147,11 @@ class MRP:
                 "and this problem's are longer; lower gamma"
             )
 
-    def _solve(self, gamma: float, rewards: Floats) -> Floats:
-        n = self.n_states
-        onward = gamma * self.probability * ~self.terminal
-        system = sparse.eye_array(n) - sparse.csr_array(
-            (onward, (self.state, self.next_state)), shape=(n, n)
-        )
-        return solve(system, rewards)
+    def bellman_system(self, gamma: float) -> sparse.csr_array:
+        """I − γP."""
+        n, onward = self.n_states, gamma * self.target_probability * ~self.terminal
+        moves = sparse.csr_array((onward, (self.state, self.next_state)), shape=(n, n))
+        return sparse.eye_array(n) - moves
 
     def abandoned_states(self) -> Ints:
         """The occupied states that some trajectories leave for good, or never reach."""
@@ -160,13 +178,19 @@ class MRP:
         self.state, self.next_state, self.probability, self.reward, self.terminal = (
             column[rows] for column in self._columns()
         )
+        if self.ratio is not None:
+            self.ratio = self.ratio[rows]
 
-    def _set_transitions(self, *columns: ArrayLike) -> None:
+    def _set_transitions(self, *columns: ArrayLike | None) -> None:
         try:
-            table = np.broadcast_arrays(*(np.asarray(column, float) for column in columns))
+            given = columns[:-1] if columns[-1] is None else columns
+            table = np.broadcast_arrays(*(np.asarray(column, float) for column in given))
         except (TypeError, ValueError) as error:
             raise InputError(f"an MRP needs columns of numbers, of one length: {error}") from None
-        state, next_state, probability, reward, terminal = (column.ravel() for column in table)
+        state, next_state, probability, reward, terminal, *ratio = (
+            column.ravel() for column in table
+        )
+        self.ratio = ratio[0] + 0.0 if ratio else None
         checks.integer("number of transitions", len(state), 1, checks.MAX_TRANSITIONS)
         for x in (state, next_state):
             if len(bad := x[(x != np.floor(x)) | (x < 0) | (x >= checks.MAX_STATES)]):
@@ -193,6 +217,19 @@ class MRP:
             raise InputError(
                 f"the probabilities of state {self.names[x]} sum to {totals[x]:.10g}, not 1"
             )
+        if self.ratio is not None:
+            if (k := checks.first(~((self.ratio >= 0) & np.isfinite(self.ratio)))) is not None:
+                checks.number(f"state {self.names[self.state[k]]}: ratio", float(self.ratio[k]), 0)
+            means = self.expect(np.ones(1))[self.state]
+            if (k := checks.first(np.abs(means - 1) > 1e-9)) is not None:
+                name = self.names[self.state[k]]
+                raise InputError(f"the ratios of state {name} have the mean {means[k]:.10g}, not 1")
+
+    def _checked_values(self, values: ArrayLike) -> Floats:
+        given = np.array(values, float)
+        if given.shape != (self.n_states,) or not (np.abs(given) <= checks.MAX_REWARD).all():
+            raise InputError(f"first_values: must be a number for each of {self.n_states} states")
+        return given
 
     def _checked_start(self, start: ArrayLike | None) -> Floats:
         if start is None:

@@ -26,11 +26,14 @@ class Transitions(NamedTuple):
     reward: Floats
     discount: Floats
     next_state: Ints
+    ratio: Floats | None = None  # ρ. None on-policy.
 
     def part(self, start: int, stop: int) -> "Transitions":
         """A copy of these steps."""
-        columns: tuple[Array, ...] = self
-        return self._make(column[:, start:stop].copy() for column in columns)
+        return Transitions(**{name: c[:, start:stop].copy() for name, c in self.columns().items()})
+
+    def columns(self) -> dict[str, Array]:
+        return {name: column for name, column in self._asdict().items() if column is not None}
 
 
 class Chain(NamedTuple):
@@ -96,9 +99,9 @@ class Trajectories:
         reward = mrp.reward.take(taken)
         if mrp.noise.scale:
             reward += sample_noise(mrp, uniforms[..., 1])
-        return Transitions(
-            mrp.state.take(taken), reward, self._discount.take(taken), mrp.next_state.take(taken)
-        )
+        ratio = None if mrp.ratio is None else mrp.ratio.take(taken)
+        state, next_state = mrp.state.take(taken), mrp.next_state.take(taken)
+        return Transitions(state, reward, self._discount.take(taken), next_state, ratio)
 
     def _start(self, uniforms: Floats) -> Ints:
         cdf = np.cumsum(self._mrp.start)

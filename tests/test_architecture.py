@@ -9,7 +9,7 @@ LAYERS = [
     "stats noise",
     "mrp",
     "envs",
-    "trajectories",
+    "features trajectories",
     "algorithms schedules",
     "engines",
     "measures",

@@ -96,7 +96,7 @@ def test_the_reference_law_is_as_accurate_as_it_says():
     truth = mrp.true_values(0.8)
     exact = truth[:, None] + 1000 / 0.6 * stats.norm.ppf((np.arange(2**15) + 0.5) / 2**15)
     gap = np.abs(return_laws(mrp, 0.8, truth, 2**15) - exact).mean()
-    assert gap < Wasserstein(mrp, 0.8, truth).accuracy() < 0.03 * 1000 / 0.6
+    assert gap < Wasserstein(mrp, 0.8, None, truth).accuracy() < 0.03 * 1000 / 0.6
 
 
 def test_the_stored_error_is_the_distance_of_the_stored_quantiles(run, out):

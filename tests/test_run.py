@@ -123,8 +123,10 @@ def test_one_draw_serves_every_reward(run, out):
 
 
 NEEDS = {
-    "log": f"env.path={ROOT / 'examples' / 'shop_log.csv'}",
-    "file": f"env.path={DATA}/mrp/clean.csv",
+    "env=log": [f"env.path={ROOT / 'examples' / 'shop_log.csv'}"],
+    "env=file": [f"env.path={DATA}/mrp/clean.csv"],
+    "features=own": ["env=boyan"],
+    "features=file": ["env=boyan", f"features.path={DATA}/boyan_features.csv"],
 }
 
 
@@ -136,8 +138,8 @@ NEEDS = {
 def test_every_config_runs_and_learns(run, out, path):
     if path.stem == "gym":
         pytest.importorskip("gymnasium")
-    needs = [NEEDS[path.stem]] if path.stem in NEEDS else []
-    run(f"{path.parent.name}={path.stem}", *needs, "m=32", "updates=500", "lr_grid.num=6")
+    choice = f"{path.parent.name}={path.stem}"
+    run(choice, *NEEDS.get(choice, []), "m=32", "updates=500", "lr_grid.num=6")
     best = table(out, "summary").groupby("updates").mse.min()
     assert best[500] < best[0]
     assert path.stem in keys.as_help(Config)

@@ -100,7 +100,9 @@ def test_the_median_of_a_coin(noise, lower, upper):
 def test_a_simulation_with_a_small_rate_ends_near_the_fixed_point(algo):
     mrp = MRP([0, 0, 1, 1], [0, 1, 0, 1], [0.3, 0.7, 0.8, 0.2], [1, 0, -1, 2], [0, 0, 0, 1])
     mrp = mrp.with_noise(Exponential())
-    x, r, discount, y = (column[0] for column in Trajectories(mrp, 0.7, range(1)).sample(120_000))
+    x, r, discount, y = (
+        column[0] for column in Trajectories(mrp, 0.7, range(1)).sample(120_000)[:4]
+    )
     fit = qtdexp.estimate(x, r, y, algo, 3, 0.001, 0.7, terminals=discount == 0)
     found = solve(mrp, 0.7, 3, algo == "pqtd")
     # A quantile jitters by about sqrt(α / 8 density) ≈ 0.03.

@@ -99,7 +99,9 @@ def test_each_variant_matches_a_plain_loop_in_both_engines(mrp, algorithm):
     chunk = Trajectories(mrp, GAMMA, range(3)).sample(STEPS)
     for variant in VARIANTS:
         method = Method(algorithm, Constant(), RATES, variant)
-        paths = (list(zip(*(column[seed] for column in chunk), strict=True)) for seed in range(3))
+        paths = (
+            list(zip(*(column[seed] for column in chunk[:4]), strict=True)) for seed in range(3)
+        )
         known = np.array(
             [[plain_values(algorithm, variant, path, lr) for lr in RATES] for path in paths]
         )
@@ -172,7 +174,7 @@ def test_the_model_at_gamma_1_waits_for_an_end():
 
 def test_estimate_takes_them_all():
     x, r, discount, y = (
-        column[0] for column in Trajectories(EPISODIC, GAMMA, range(1)).sample(STEPS)
+        column[0] for column in Trajectories(EPISODIC, GAMMA, range(1)).sample(STEPS)[:4]
     )
     path, variant = list(zip(x, r, discount, y, strict=True)), Variant(2, 1, 3.0)
     for name, settings, algorithm in [

@@ -6,3 +6,4 @@ columns: {}  # the file's own names for our columns or arrays, as in env.columns
 action_axis: null  # of a three-dimensional P; needed only if there are as many actions as states
 policy: null  # where there are actions: uniform (the default), epsilon_greedy, or a file's path
 epsilon: null  # for epsilon_greedy; 0.1 by default
+behaviour: null  # the policy that makes the data; by default, env.policy

@@ -8,6 +8,7 @@ import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.algorithms.base import Rule
+from qtdexp.features.matrix import Features
 
 Memory = dict[str, Floats]
 
@@ -24,6 +25,7 @@ class Transition:
     ratio: Floats  # (runs, 1): the importance weight ρ, which is 1 on-policy
     lr: Floats  # (runs, 1): the step size α
     size: int  # The length of φ.
+    features: Features | None = None  # None in a table.
 
     @cached_property
     def phi(self) -> Floats:
@@ -36,14 +38,26 @@ class Transition:
 
     def value(self, w: Floats) -> Floats:
         """wᵀφ(x): (runs, size) → (runs, 1)."""
-        return w[np.arange(len(w)), self.state, None]
+        return self._value(w, self.state)
 
     def next_value(self, w: Floats) -> Floats:
-        return w[np.arange(len(w)), self.next_state, None]
+        return self._value(w, self.next_state)
+
+    def _value(self, w: Floats, states: Ints) -> Floats:
+        if self.features is None:
+            return w[np.arange(len(w)), states, None]
+        total = np.zeros(len(w))
+        for runs, columns, values in self.features.entries(states):
+            total[runs] += values * w[runs, columns]
+        return total[:, None]
 
     def _features(self, states: Ints) -> Floats:
         phi = np.zeros((len(states), self.size))
-        phi[np.arange(len(states)), states] = 1
+        if self.features is None:
+            phi[np.arange(len(states)), states] = 1
+        else:
+            for runs, columns, values in self.features.entries(states):
+                phi[runs, columns] = values
         return phi
 
 
@@ -64,3 +78,11 @@ class Estimator(Rule, ABC):
     def weights(self, memory: Memory) -> Floats:
         """w: (runs, size). The estimate at x is wᵀφ(x), so in a table these are the values."""
         return memory["w"]
+
+    @property
+    def _may_keep_traces(self) -> bool:
+        return self.has_rate
+
+    def _with_features(self) -> "Estimator":
+        """Its form for features, if the one for a table takes short cuts."""
+        return self

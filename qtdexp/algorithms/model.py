@@ -7,6 +7,7 @@ from qtdexp.algorithms.estimator import Estimator, Memory, Transition
 from qtdexp.checks import InputError
 
 _MOST_STATES = 5000  # Each run holds a dense matrix.
+_DEPENDENT = 1e-11  # A singular value this far below the largest is rounding error.
 
 
 @dataclass
@@ -37,6 +38,25 @@ class Model(Estimator):
         known = _determined(memory["A"])
         system = np.where(known[..., None], memory["A"], np.eye(known.shape[1]))
         return np.linalg.solve(system, np.where(known, memory["b"], 0)[..., None])[..., 0]
+
+    def _with_features(self) -> Estimator:
+        return LSTD() if type(self) is Model else self
+
+
+@dataclass
+class LSTD(Model):
+    """The same equations with features. Where they leave w open, it is the shortest."""
+
+    def update(self, memory: Memory, step: Transition) -> None:
+        weighted = step.ratio * step.phi
+        memory["A"] += weighted[:, :, None] * (step.phi - step.discount * step.next_phi)[:, None, :]
+        memory["b"] += weighted * step.reward
+
+    def weights(self, memory: Memory) -> Floats:
+        # w stays within the span of the features of the states left so far, as TD's does.
+        a, b = memory["A"], memory["b"][..., None]
+        span = a @ np.linalg.pinv(a, rtol=_DEPENDENT)
+        return np.asarray((np.linalg.pinv(a @ span, rtol=_DEPENDENT) @ b)[..., 0])
 
 
 def _determined(a: Floats) -> Bools:

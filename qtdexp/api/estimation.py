@@ -12,6 +12,7 @@ from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method, Variant
+from qtdexp.features.matrix import Features
 from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
 from qtdexp.spec import built_in
@@ -41,6 +42,8 @@ def estimate(
     n_step: int = 1,
     average: float | None = None,
     init: float = 0.0,
+    features: ArrayLike | None = None,
+    ratios: ArrayLike | None = None,
     **settings: float,
 ) -> Fit:
     """Learn values with one update for each transition, in order.
@@ -59,13 +62,17 @@ def estimate(
             one before led, unless that was terminal. Targets that are not complete are not used.
         average: p, to return Σ t^p V_t / Σ t^p as the values.
         init: the value that every estimate starts at.
+        features: (n_states, d), dense or sparse, in place of a table.
+        ratios: for off-policy data, each transition's ρ = π(a|x) / b(a|x).
         settings: those of a built-in algorithm, such as `lam` or `kappa`.
 
     Raises:
         ValueError: naming the argument at fault.
     """
     variant, rates = Variant.checked(n_step, average, init), np.array([checks.positive("lr", lr)])
-    method = Method(_algorithm(algo, m, settings), Constant(), rates, variant)
+    basis = None if features is None else Features(features)
+    algorithm = _algorithm(algo, m, settings)
+    method = Method(algorithm, Constant(), rates, variant, basis, ratios is not None)
     reward = _column("rewards", rewards)
     state = _indices("states", states, len(reward))
     next_state, ends = _outcomes(state, next_states, terminals)
@@ -74,20 +81,26 @@ def estimate(
         _check_episodes_end(state, next_state, ends)
     if variant.n_step > 1 and (gap := _first_gap(state, next_state, ends)):
         raise InputError(f"n_step needs whole trajectories, but {gap}")
-    keeps_traces = isinstance(method.algorithm, Estimator) and method.algorithm.has_rate
+    keeps_traces = isinstance(method.algorithm, Estimator) and method.algorithm._may_keep_traces
     if keeps_traces and (gap := _first_gap(state, next_state, ends)):
         warnings.warn(f"a trace will carry over where {gap}", stacklevel=2)
 
     seen = int(max(state.max(initial=-1), next_state.max(initial=-1))) + 1
+    if n_states is None and basis is not None:
+        n_states = max(seen, basis.matrix.shape[0])
     if n_states is None and not seen:
         raise InputError("states is empty, so n_states must be given")
     count = checks.integer(
         "n_states", seen if n_states is None else n_states, max(seen, 1), checks.MAX_STATES
     )
+    if basis is not None:
+        basis.check_states(count)
     checks.integer("n_states × m", method.size(count), 1, checks.MAX_TABLE)
 
     learner = engines.learner(method, engines.resolve(engine), 1, count)
-    chunk = Transitions(state[None], reward[None], discount[None], next_state[None])
+    chunk = Transitions(
+        state[None], reward[None], discount[None], next_state[None], _ratios(ratios, len(reward))
+    )
     for start in range(0, len(reward), _STRIDE):
         learner.learn(chunk, start, min(start + _STRIDE, len(reward)))
     return Fit(
@@ -118,6 +131,15 @@ def _algorithm(
         factory(m=m, **settings) if "m" in keys else factory(**settings)
     )
     return algorithm
+
+
+def _ratios(ratios: ArrayLike | None, length: int) -> Floats | None:
+    if ratios is None:
+        return None
+    column = _column("ratios", ratios, length)
+    if (k := checks.first(column < 0)) is not None:
+        checks.refuse(f"ratios[{k}]", float(column[k]), "at least 0")
+    return column[None]
 
 
 def _first_gap(state: Ints, next_state: Ints, ends: Bools) -> str:

@@ -17,7 +17,7 @@ EPILOG = """\
 figures:
   paper, or fig01 ... fig12   the paper's
   draws                       the spread over draws of each MRP
-  rivals, controls            our studies
+  rivals, controls, beyond    our studies
   theory                      bias, error floor and update variance
   runs                        one for each problem: a ranking, MSE against learning rate,
                               learning curves, the ratio to the reference, and values by state
@@ -37,6 +37,7 @@ FIGURES = (
     "theory",
     "rivals",
     "controls",
+    "beyond",
     "runs",
     *(f"fig{k:02}" for k in range(1, 13)),
 )

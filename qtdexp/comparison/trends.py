@@ -130,12 +130,15 @@ def _swept(problems: list[Problem]) -> list[str]:
 
 
 def _families(problems: list[Problem], key: str) -> Iterable[list[Problem]]:
-    if key.partition(".")[0] not in ("env", "reward", "gamma"):
+    if key.partition(".")[0] not in ("env", "reward", "gamma", "features"):
         return [[problem] for problem in problems]
     alike = defaultdict(list)
     for problem in problems:
         rest = problem.setting.without(key)
-        alike[rest.problem_label, rest.reward.fingerprint, rest.sampler_version].append(problem)
+        basis = "" if key.startswith(("env.", "features.")) else rest.features.fingerprint
+        alike[rest.problem_label, rest.reward.fingerprint, basis, rest.sampler_version].append(
+            problem
+        )
     families: list[list[Problem]] = []
     for group in alike.values():
         by_mrp = defaultdict(list)

@@ -13,6 +13,7 @@ from qtdexp.algorithms.td import TD
 from qtdexp.engines import score
 from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.linear import LinearLearner
 from qtdexp.engines.packed import PackedQTD
 from qtdexp.engines.single_target import LatticePQTD
 from qtdexp.engines.stateful import StatefulLearner
@@ -59,7 +60,7 @@ def _can_compile() -> bool:
 def kernel(method: Method) -> str | None:
     """The tuned kernel that computes this method, if any. A subclass may differ, so it has none."""
     algorithm = method.algorithm
-    if type(method.schedule) is not Constant:
+    if type(method.schedule) is not Constant or method.features or method.off_policy:
         return None
     if type(algorithm) is TD:
         return "td"
@@ -75,7 +76,7 @@ def learner_type(method: Method, engine: str) -> type[Learner]:
         return StatefulLearner
     name = kernel(method)
     if name is None:
-        return GeneralLearner
+        return GeneralLearner if method.features is None else LinearLearner
     if engine == "numba" and _can_compile():
         from qtdexp.engines.compiled.learners import LEARNERS
 
@@ -85,7 +86,7 @@ def learner_type(method: Method, engine: str) -> type[Learner]:
 
 def learner(method: Method, engine: str, seeds: int, states: int) -> Learner:
     kind = learner_type(method, engine)
-    if method.variant.changed:
+    if method.is_wrapped:
         return VariantLearner(kind, method, seeds, states)
     return kind(method, seeds, states)
 

@@ -1,20 +1,22 @@
 """Runs any algorithm under any schedule, by calling its batched `update` once a step."""
 
+from abc import abstractmethod
+
 import numpy as np
 
-from qtdexp._arrays import Array, Floats
+from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.base import Algorithm, Step
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Transitions
 
 
-class GeneralLearner(Learner):
+class StepwiseLearner(Learner):
+    """A subclass says where the parameters are kept."""
+
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         assert isinstance(method.algorithm, Algorithm)
         self.algorithm = method.algorithm
-        self.theta = np.empty(self.shape)
-        self.theta[...] = self.algorithm.initial()
         self.visits = np.zeros((seeds, states), np.int64)
 
     @staticmethod
@@ -25,6 +27,13 @@ class GeneralLearner(Learner):
     def cost(width: int) -> float:
         return 20.0 * width
 
+    @abstractmethod
+    def read(self, states: Ints) -> Floats:
+        """A copy of θ at one state of each seed: (seeds, rates, width)."""
+
+    @abstractmethod
+    def write(self, states: Ints, old: Floats, new: Floats) -> None: ...
+
     def learn(
         self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
     ) -> None:
@@ -32,46 +41,36 @@ class GeneralLearner(Learner):
         algorithm, seed = self.algorithm, np.arange(seeds)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
             for t in range(start, stop):
-                here = seed, chunk.state[:, t]
-                factor = self.method.schedule.factor(self.visits[here])
-                self.visits[here] += 1
+                here = chunk.state[:, t]
+                factor = self.method.schedule.factor(self.visits[seed, here])
+                self.visits[seed, here] += 1
+                if chunk.ratio is not None:
+                    factor = factor * chunk.ratio[:, t]
                 step = Step(
                     reward=chunk.reward[:, t, None].repeat(rates, axis=0),
                     discount=chunk.discount[:, t, None].repeat(rates, axis=0),
-                    next_theta=self.theta[seed, chunk.next_state[:, t]].reshape(-1, width),
+                    next_theta=self.read(chunk.next_state[:, t]).reshape(-1, width),
                     lr=np.outer(factor, self.method.rates).reshape(-1, 1),
                 )
                 # Copied first, since an update may work in place.
                 last = Step(*(part[-1:].copy() for part in step)) if t == stop - 1 else None
-                updated = algorithm.update(self.theta[here].reshape(-1, width), step)
-                self._check("update", updated, (seeds * rates, width))
+                old = self.read(here)
+                rows = old.reshape(-1, width)
+                updated = algorithm.update(rows.copy(), step)
+                self._check("update", updated, rows.shape)
                 if last:
-                    self._check_alone(self.theta[here][-1, -1:], last, updated[-1:])
+                    self._check_alone(rows[-1:].copy(), last, updated[-1:])
                 if changes is not None:
-                    old = algorithm.value(self.theta[here].reshape(-1, width))
-                    changes[:, t] = (algorithm.value(updated) - old).reshape(seeds, rates)
-                self.theta[here] = updated.reshape(seeds, rates, width)
-
-    def learn_and_tell(self, chunk: Transitions) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.shape[2]))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return changes
+                    change = algorithm.value(updated) - algorithm.value(rows)
+                    changes[:, t] = change.reshape(seeds, rates)
+                self.write(here, old, updated.reshape(old.shape))
 
     def values(self) -> Floats:
-        rows = self.theta.reshape(-1, self.shape[3])
+        theta = self.parameters()
+        rows = theta.reshape(-1, self.shape[3])
         values = self.algorithm.value(rows)
         self._check("value", values, (len(rows),))
-        return values.reshape(self.shape[:3])
-
-    def parameters(self) -> Floats:
-        return self.theta
-
-    def save(self) -> dict[str, Array]:
-        return {"theta": self.theta, "visits": self.visits}
-
-    def restore(self, saved: dict[str, Array]) -> None:
-        self.theta[...] = saved["theta"]
-        self.visits[...] = saved.get("visits", 0)  # The compiled TD does not count them.
+        return values.reshape(theta.shape[:3])
 
     def _check_alone(self, theta: Floats, step: Step, got: Floats) -> None:
         """The last run must get the same update by itself, or results would depend on the batch."""
@@ -88,3 +87,35 @@ class GeneralLearner(Learner):
             got = result.shape if isinstance(result, np.ndarray) else type(result).__name__
             name = type(self.algorithm).__name__
             raise ValueError(f"{name}.{method} must return an array of shape {shape}, not {got}")
+
+
+class GeneralLearner(StepwiseLearner):
+    """In a table."""
+
+    is_local = True
+
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self.theta, self._seed = np.empty(self.shape), np.arange(seeds)
+        self.theta[...] = self.algorithm.initial()
+
+    def read(self, states: Ints) -> Floats:
+        return self.theta[self._seed, states]
+
+    def write(self, states: Ints, old: Floats, new: Floats) -> None:
+        self.theta[self._seed, states] = new
+
+    def learn_and_tell(self, chunk: Transitions) -> Floats:
+        changes = np.empty((*chunk.state.shape, self.shape[2]))
+        self.learn(chunk, 0, changes.shape[1], changes)
+        return changes
+
+    def parameters(self) -> Floats:
+        return self.theta
+
+    def save(self) -> dict[str, Array]:
+        return {"theta": self.theta, "visits": self.visits}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self.theta[...] = saved["theta"]
+        self.visits[...] = saved.get("visits", 0)  # The compiled TD does not count them.

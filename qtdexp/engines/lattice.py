@@ -23,6 +23,7 @@ from qtdexp.trajectories import Transitions
 
 
 class LatticeLearner(Learner):
+    is_local = True
     spare_bits = 0  # Low bits of each integer that a subclass uses for itself.
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:

@@ -10,6 +10,7 @@ from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator, Memory
 from qtdexp.checks import InputError
+from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
 from qtdexp.trajectories import Transitions
 
@@ -43,6 +44,32 @@ class Method:
     schedule: Schedule
     rates: Floats
     variant: Variant = field(default_factory=Variant)
+    features: Features | None = None
+    off_policy: bool = False
+    first_values: Floats | None = None  # Of each state, beside `variant.init`.
+
+    def __post_init__(self) -> None:
+        traces = isinstance(self.algorithm, Estimator) and self.algorithm._may_keep_traces
+        if traces and self.off_policy and self.variant.n_step > 1:
+            raise InputError(
+                f"n_step={self.variant.n_step} cannot go with {type(self.algorithm).__name__} "
+                "off-policy: a trace would count each ratio several times"
+            )
+
+    @property
+    def is_wrapped(self) -> bool:
+        return bool(self.variant.changed) or self.first_values is not None
+
+    @property
+    def averages(self) -> bool:
+        """Whether its parameters are values or quantiles, and not, say, probabilities."""
+        algorithm = self.algorithm
+        return not isinstance(algorithm, Algorithm) or type(algorithm).value is Algorithm.value
+
+    def start(self, states: int) -> Floats:
+        """The estimate that each state starts at. The algorithm learns the offset from it."""
+        first = np.zeros(states) if self.first_values is None else self.first_values
+        return first + self.variant.init
 
     @property
     def width(self) -> int:
@@ -50,18 +77,18 @@ class Method:
         return len(self.algorithm.initial()) if isinstance(self.algorithm, Algorithm) else 1
 
     def shifted(self, parameters: Floats) -> Floats:
-        """With `init` added back, if they are values or quantiles and not, say, probabilities."""
-        averaged = (
-            not isinstance(self.algorithm, Algorithm)
-            or type(self.algorithm).value is Algorithm.value
-        )
-        return parameters + self.variant.init if averaged else parameters
+        """With the start added back, where that has a meaning."""
+        start = self.start(parameters.shape[1])[:, None, None]
+        return parameters + start if self.averages else parameters
 
     def size(self, states: int) -> int:
-        """The numbers that one run keeps."""
-        if isinstance(self.algorithm, Algorithm):
-            return states * self.width
-        return sum(array.size for array in initial_memory(self.algorithm, states).values())
+        """The numbers that one run keeps, or needs in order to be measured."""
+        rows = states if self.features is None else self.features.size
+        if isinstance(self.algorithm, Estimator):
+            kept = sum(array.size for array in initial_memory(self.algorithm, rows).values())
+        else:
+            kept = rows * self.width
+        return max(kept, states if self.averages else states * self.width)
 
 
 def initial_memory(estimator: Estimator, states: int) -> Memory:
@@ -75,6 +102,7 @@ class Learner(ABC):
     """Runs a method for some seeds, at all of its learning rates. All rates share a trajectory."""
 
     engine = "numpy"
+    is_local = False  # Whether a step moves only the value at its x, so `learn_and_tell` works.
     most_seeds = 1024  # In a batch. The more seeds, the shorter each chunk of their trajectories.
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:

@@ -2,6 +2,7 @@
 
 With h = min(n, steps to the episode's end), x_t gets the reward Σ_{k<h} γ^k r_{t+k}, the discount
 γ^h (0 if the episode ended) and the next state x_{t+h}, as soon as all h steps have been seen.
+Off-policy, it carries the product of their h ratios.
 """
 
 from typing import NamedTuple
@@ -26,14 +27,14 @@ class Updates(NamedTuple):
 class NStep:
     def __init__(self, n: int, seeds: int, spare: int) -> None:
         self._n, self._spare = n, spare
-        states, numbers = np.empty((seeds, 0), np.int32), np.empty((seeds, 0))
-        self._recent = Transitions(states, numbers, numbers, states)
+        self._recent: Transitions | None = None
         self._waiting: Ints = np.zeros(seeds, np.int64)  # Of the recent steps, for each seed.
 
     def feed(self, chunk: Transitions) -> Updates:
         """The updates that these steps complete."""
-        before = self._recent.state.shape[1]
-        known = Transitions._make(map(np.hstack, zip(self._recent, chunk, strict=True)))
+        recent = (self._recent or chunk.part(0, 0)).columns()
+        known = Transitions(**{k: np.hstack([recent[k], v]) for k, v in chunk.columns().items()})
+        before = recent["state"].shape[1]
         length = known.state.shape[1]
         t = np.arange(length)
         ends = np.where(known.discount == 0, t, length)
@@ -50,22 +51,27 @@ class NStep:
         begin = row_start + np.minimum(wanted, length - 1)  # As indices into the flat arrays.
         end = np.where(idle, begin, row_start + last.take(begin))
         reward, weight = np.zeros(begin.shape), np.where(idle, 0.0, 1.0)
+        ratio = None if known.ratio is None else np.ones(begin.shape)
         for k in range((end - begin).max(initial=-1) + 1):
             at = np.minimum(begin + k, end)  # Past an episode's end, the weight is 0.
             reward += weight * known.reward.take(at)
             weight *= known.discount.take(at)
+            if ratio is not None and known.ratio is not None:
+                ratio *= np.where(begin + k <= end, known.ratio.take(at), 1)
 
         state, next_state = known.state.take(begin), known.next_state.take(end)
         state[idle] = next_state[idle] = self._spare
         seen_at = np.where(idle, 0, end - row_start - before)
         return Updates(
-            Transitions(state, reward, weight, next_state), seen_at, known.discount.take(begin)
+            Transitions(state, reward, weight, next_state, ratio),
+            seen_at,
+            known.discount.take(begin),
         )
 
     def save(self) -> dict[str, Array]:
-        recent = {f"recent.{name}": column for name, column in self._recent._asdict().items()}
-        return {**recent, "waiting": self._waiting}
+        recent = {} if self._recent is None else self._recent.columns()
+        return {"waiting": self._waiting, **{f"recent.{k}": v for k, v in recent.items()}}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        self._recent = Transitions(*(saved[f"recent.{name}"] for name in Transitions._fields))
-        self._waiting = saved["waiting"]
+        recent = {k: saved[f"recent.{k}"] for k in Transitions._fields if f"recent.{k}" in saved}
+        self._recent, self._waiting = Transitions(**recent) if recent else None, saved["waiting"]

@@ -17,9 +17,12 @@ class StatefulLearner(Learner):
         super().__init__(method, seeds, states)
         assert isinstance(method.algorithm, Estimator)
         self.estimator, self.runs = method.algorithm, seeds * len(method.rates)
+        self.size = states
+        if method.features is not None:
+            self.estimator, self.size = self.estimator._with_features(), method.features.size
         self.memory = {
             name: np.repeat(array[None], self.runs, axis=0)
-            for name, array in initial_memory(self.estimator, states).items()
+            for name, array in initial_memory(self.estimator, self.size).items()
         }
         self.visits = np.zeros((seeds, states), np.int64)
 
@@ -43,13 +46,12 @@ class StatefulLearner(Learner):
                         self.memory[name][runs] = array
 
     def values(self) -> Floats:
-        seeds, states, rates, _ = self.shape
-        weights = self.estimator.weights(self.memory)
-        if np.shape(weights) != (self.runs, states):
-            self._refuse(
-                f"weights must return the shape {self.runs, states}, not {np.shape(weights)}"
-            )
-        return np.ascontiguousarray(weights.reshape(seeds, rates, states).swapaxes(1, 2), float)
+        seeds, _, rates, _ = self.shape
+        weights, shape = self.estimator.weights(self.memory), (self.runs, self.size)
+        if np.shape(weights) != shape:
+            self._refuse(f"weights must return the shape {shape}, not {np.shape(weights)}")
+        weights = np.ascontiguousarray(weights.reshape(seeds, rates, -1).swapaxes(1, 2), float)
+        return weights if self.method.features is None else self.method.features.times(weights)
 
     def parameters(self) -> Floats:
         return self.values()[..., None]
@@ -75,9 +77,12 @@ class StatefulLearner(Learner):
             per_run(chunk.reward)[:, None],
             per_run(chunk.discount)[:, None],
             per_run(decay)[:, None],
-            np.ones((len(busy) * len(rates), 1)),
+            np.ones((len(busy) * len(rates), 1))
+            if chunk.ratio is None
+            else per_run(chunk.ratio)[:, None],
             np.outer(factor, rates).reshape(-1, 1),
-            self.shape[1],
+            self.size,
+            self.method.features,
         )
 
     def _update(self, memory: Memory, step: Transition, check: bool) -> None:

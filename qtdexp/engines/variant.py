@@ -13,7 +13,8 @@ from qtdexp.trajectories import Transitions
 class VariantLearner(Learner):
     def __init__(self, kind: type[Learner], method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
-        self._variant = variant = method.variant
+        variant = method.variant
+        self._start: Floats = np.append(method.start(states), 0)  # The last is for an idle update.
         self._n_step = self._average = None
         if variant.n_step > 1 and kind is StatefulLearner:
             self._n_step = NStep(variant.n_step, seeds, SPARE)
@@ -22,6 +23,7 @@ class VariantLearner(Learner):
             states += 1
         self._inner = kind(method, seeds, states)
         if variant.average is not None:
+            states = states if self._inner.is_local else self.shape[1]
             self._average = Average(variant.average, (seeds, states, len(method.rates)))
 
     def learn(self, chunk: Transitions, start: int, stop: int) -> None:
@@ -29,7 +31,7 @@ class VariantLearner(Learner):
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
             if average is None:
                 self._apply(self._updates(chunk, start, stop))
-            elif isinstance(inner, StatefulLearner):  # Any value may change at any step.
+            elif not inner.is_local:  # Any value may change at any step.
                 before = inner.values().copy()
                 for t, weight in enumerate(average.advance(stop - start), start):
                     self._apply(self._updates(chunk, t, t + 1), check=t == stop - 1)
@@ -47,10 +49,10 @@ class VariantLearner(Learner):
         if self._average is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 values = self._average.of(values)
-        return values[:, : self.shape[1]] + self._variant.init
+        return values[:, : self.shape[1]] + self._start[:-1, None]
 
     def parameters(self) -> Floats:
-        """As the algorithm holds them: the last iterate, less `init`."""
+        """As the algorithm holds them: the last iterate, less the start."""
         return self._inner.parameters()[:, : self.shape[1]]
 
     def save(self) -> dict[str, Array]:
@@ -70,9 +72,10 @@ class VariantLearner(Learner):
         else:
             seen_at = np.broadcast_to(np.arange(stop - start), steps.state.shape)
             updates = Updates(steps, seen_at, steps.discount)
-        if init := self._variant.init:  # The algorithm learns the offset from it.
+        if self._start.any():  # The algorithm learns the offset from it.
             made = updates.transitions
-            made.reward[...] = made.reward + made.discount * init - init
+            made.reward[...] += made.discount * self._start[made.next_state]
+            made.reward[...] -= self._start[made.state]
         return updates
 
     def _apply(self, updates: Updates, check: bool = True) -> None:

@@ -4,7 +4,8 @@ import warnings
 from typing import Any
 
 from qtdexp import checks
-from qtdexp.envs import array_model, policies, table_model, unpaid
+from qtdexp.envs import array_model, table_model, unpaid
+from qtdexp.envs.policies import Policies
 from qtdexp.envs.readers.arrays import holds_arrays
 from qtdexp.envs.readers.cells import decimal_mark
 from qtdexp.envs.readers.source import reading
@@ -20,12 +21,11 @@ def from_file(
     policy: str | None = None,
     epsilon: float | None = None,
     gamma: float = 0.9,
+    behaviour: str | None = None,
 ) -> MRP:
     """A key that is None stays out of the problem's label. The policy is then uniform."""
     mark = decimal_mark(decimal)
-    policy = "uniform" if policy is None else policy
-    epsilon = policies.EPSILON if epsilon is None else epsilon
-    policies.check(policy, epsilon)
+    policies = Policies.checked(policy, behaviour, epsilon)
     if action_axis is not None:
         action_axis = checks.integer("env.action_axis", action_axis, 0, 2)
 
@@ -38,10 +38,12 @@ def from_file(
                 warnings.warn("env.action_axis has no effect on a table", stacklevel=1)
         if len(model.actions) > 1:
             model.check()
-            mrp = policies.follow(model, policy, epsilon, gamma)
+            mrp = policies.follow(model, gamma)
         else:
             mrp = model.without_choice()
-            if policy != "uniform":
+            if behaviour is not None:
+                checks.refuse("env.behaviour", behaviour, "unset: there is no choice of action")
+            if policies.policy != "uniform":
                 warnings.warn(
                     f"env.policy has no effect: {path} offers no choice of action", stacklevel=1
                 )

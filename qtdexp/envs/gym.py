@@ -10,7 +10,8 @@ from typing import Any
 
 from qtdexp import checks
 from qtdexp.checks import InputError
-from qtdexp.envs import gym_model, gym_rollout, policies
+from qtdexp.envs import gym_model, gym_rollout
+from qtdexp.envs.policies import EPSILON, Policies
 from qtdexp.envs.readers.cells import truth
 from qtdexp.mrp import MRP
 
@@ -20,9 +21,10 @@ def from_gym(
     gamma: float,
     kwargs: dict[str, Any] | None = None,
     policy: str = "uniform",
-    epsilon: float = policies.EPSILON,
+    epsilon: float = EPSILON,
+    behaviour: str | None = None,
 ) -> MRP:
-    policies.check(policy, epsilon)
+    policies = Policies.checked(policy, behaviour, epsilon)
     if not isinstance(kwargs, dict | None):
         checks.refuse("env.kwargs", kwargs, "keywords, as in env.kwargs.is_slippery=false")
     with _importing_from_here():
@@ -37,7 +39,7 @@ def from_gym(
             gym_rollout.check(env, model)
         except InputError as error:
             raise InputError(f"env.id={id!r}: {error}") from None
-    return policies.follow(model, policy, epsilon, gamma)
+    return policies.follow(model, gamma)
 
 
 @contextmanager

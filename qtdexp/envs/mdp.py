@@ -110,6 +110,37 @@ class MDP:
                 f"state {self.name(x)} has no transitions: the policy reaches it, but {why}"
             ) from None
 
+    def off_policy(self, policy: Floats, behaviour: Floats) -> MRP:
+        """The behaviour's transitions, each with its ρ. The policy must cover their states."""
+        try:
+            walked = self.under(behaviour)
+        except InputError as error:
+            raise InputError(f"env.behaviour: {error}") from None
+        reached = np.isin(np.arange(self.n_states), walked.occupied)
+        if np.array_equal(policy[reached], behaviour[reached]):
+            return walked
+        if (x := checks.first(reached & ~policy.any(axis=1))) is not None:
+            raise InputError(
+                f"the behaviour reaches state {self.name(x)}, where the policy has no action"
+            )
+        if (k := checks.first(reached[:, None] & (policy > 0) & (behaviour == 0))) is not None:
+            raise InputError(
+                f"the policy needs {self.describe(k)}, which the behaviour never takes"
+            )
+        chance = behaviour.ravel()[self.pair] * self.probability
+        kept = reached[self.state] & (chance > 0)
+        pair = self.pair[kept]
+        return MRP(
+            self.state[kept],
+            self.next_state[kept],
+            chance[kept],
+            self.reward[kept],
+            self.terminal[kept],
+            start=walked.start,
+            names=self.names,
+            ratio=policy.ravel()[pair] / behaviour.ravel()[pair],
+        )
+
     @cached_property
     def _totals(self) -> Floats:
         return self.expect(np.ones(1))

@@ -1,6 +1,9 @@
-"""`env.policy`: a probability for each state and action of a model."""
+"""`env.policy` and `env.behaviour`: a probability for each state and action of a model."""
 
 import warnings
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,26 +17,57 @@ from qtdexp.mrp import MRP
 
 EPSILON = 0.1
 _UNDISCOUNTED_SWEEPS = 30_000
-_BUILT_IN = ("uniform", "epsilon_greedy")
+_BUILT_IN = ("uniform", "random", "epsilon_greedy")
 
 
-def check(policy: object, epsilon: object) -> None:
-    checks.number("env.epsilon", epsilon, 0, 1)
-    if policy not in _BUILT_IN and not (isinstance(policy, str) and {".", "/"} & set(policy)):
-        hint = checks.did_you_mean(str(policy), _BUILT_IN)
-        checks.refuse("env.policy", policy, f"uniform, epsilon_greedy or a file's path{hint}")
-    if epsilon != EPSILON and policy != "epsilon_greedy":
-        warnings.warn("env.epsilon has an effect only with env.policy=epsilon_greedy", stacklevel=1)
+@dataclass(frozen=True)
+class Policies:
+    """Each is "uniform", "random", "epsilon_greedy" (about an optimal policy), or a file's path."""
+
+    policy: str
+    behaviour: str
+    epsilon: float
+
+    @classmethod
+    def checked(cls, policy: Any, behaviour: Any, epsilon: Any) -> "Policies":
+        """From the keys, of which None is the default."""
+        policy = "uniform" if policy is None else policy
+        epsilon = EPSILON if epsilon is None else checks.number("env.epsilon", epsilon, 0, 1)
+        behaviour = policy if behaviour is None else behaviour
+        for key, choice in (("env.policy", policy), ("env.behaviour", behaviour)):
+            if choice not in _BUILT_IN and not (
+                isinstance(choice, str) and {".", "/"} & set(choice)
+            ):
+                hint = checks.did_you_mean(str(choice), _BUILT_IN)
+                checks.refuse(key, choice, f"{', '.join(_BUILT_IN)} or a file's path{hint}")
+        if epsilon != EPSILON and "epsilon_greedy" not in (policy, behaviour):
+            warnings.warn(
+                "env.epsilon has an effect only with an epsilon_greedy policy", stacklevel=1
+            )
+        return cls(policy, behaviour, epsilon)
+
+    def follow(self, model: MDP, gamma: float, seed: int = 0) -> MRP:
+        """`seed` picks the random policy."""
+        target = self._chances(self.policy, model, gamma, seed)
+        if self.behaviour == self.policy:
+            with _blamed_on(self.policy):
+                return model.under(target)
+        return model.off_policy(target, self._chances(self.behaviour, model, gamma, seed))
+
+    def _chances(self, choice: str, model: MDP, gamma: float, seed: int) -> Floats:
+        if choice == "uniform":
+            return _spread(model, 1)
+        if choice == "epsilon_greedy":
+            return _spread(model, self.epsilon) + (1 - self.epsilon) * _optimal(model, gamma)
+        if choice == "random":  # Uniform over all the distributions on a state's actions.
+            draws = np.random.default_rng([seed, 2]).exponential(size=model.shape) * model.offered
+            return np.asarray(draws / np.maximum(draws.sum(axis=1, keepdims=True), 1e-300))
+        with reading(choice) as content:
+            return policy_file.read(content, model)
 
 
-def follow(model: MDP, policy: str, epsilon: float, gamma: float) -> MRP:
-    """`policy` is "uniform", "epsilon_greedy" (about an optimal policy at γ), or a file's path."""
-    if policy == "uniform":
-        return model.under(_spread(model, 1))
-    if policy == "epsilon_greedy":
-        return model.under(_spread(model, epsilon) + (1 - epsilon) * _optimal(model, gamma))
-    with reading(policy) as content:
-        return model.under(policy_file.read(content, model))
+def _blamed_on(choice: str) -> AbstractContextManager[object]:
+    return nullcontext() if choice in _BUILT_IN else reading(choice)
 
 
 def _spread(model: MDP, mass: float) -> Floats:

@@ -111,6 +111,8 @@ class Job(ABC):
                 f"{len(unused):,} of {mrp.n_states:,} states are never occupied, "
                 f"and stay out of the error: {_some(unused)}"
             )
+        if mrp.features is not None and self.spec.features is None:
+            outcome.lines.append("this is in a table; features=own uses the environment's features")
         if len(abandoned := mrp.abandoned_states()):
             outcome.warnings.append(
                 f"a trajectory can leave {len(abandoned):,} of the states for good "

@@ -62,7 +62,13 @@ class SimulationJob(Job):
         simulation, setting = self.simulation, self.spec.setting
         shape = simulation.table_size, len(simulation.seeds), simulation.updates
         kind = short_hash(
-            setting.algo.key, setting.schedule.key, setting.later_keys(), simulation.engine, shape
+            setting.algo.key,
+            setting.schedule.key,
+            setting.later_keys(),
+            setting.features.key,
+            simulation.method.off_policy,
+            simulation.engine,
+            shape,
         )
         if kind not in _PACES:
             _PACES[kind] = _measure_pace(simulation, self.workers)

@@ -1,5 +1,9 @@
 """A job of `qtdexp-theory`: solve, store, and say what came out."""
 
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+
 import pandas as pd
 
 from qtdexp import checks
@@ -7,26 +11,96 @@ from qtdexp.jobs.job import Job, Outcome
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.runner.complete import SKIPPED, Session
 from qtdexp.spec.components import Spec
-from qtdexp.spec.config import TheoryConfig
-from qtdexp.store.folder import Result, open_result
-from qtdexp.theory import analysis
+from qtdexp.spec.config import Node, TheoryConfig
+from qtdexp.store.folder import Columns, Result, open_result
+from qtdexp.theory import analysis, linear
 from qtdexp.theory.fixed_point import ACCURACY
 
 
 def make_jobs(spec: Spec) -> list[Job]:
     assert isinstance(spec.config, TheoryConfig)
-    job = TheoryJob(spec, spec.config.tolerance)
+    is_linear = spec.features is not None or spec.mrp.ratio is not None
+    job = (LinearJob if is_linear else FixedPointJob)(spec, spec.config.tolerance)
     if checks.flag("simulate", spec.config.simulate):
         return [job, SimulationJob(spec)]
     return [job]
 
 
 class TheoryJob(Job):
+    solve: Callable[[], dict[str, Columns]]
+
+    @abstractmethod
+    def record(self) -> Node:
+        """What its config.yaml has beside the setting."""
+
+    @abstractmethod
+    def findings(self, result: Result) -> list[str]: ...
+
+    def run(self, session: Session) -> Outcome:
+        with self.slot.visit(lambda _: not self.force, session.say) as result:
+            if result and not self.force:
+                session.say(f"{SKIPPED}: {self.slot.name}")
+            else:
+                config = {
+                    **self.spec.setting.to_config(),
+                    "m": self.spec.setting.m,
+                    **self.record(),
+                    "commands": [session.command],
+                }
+                tables = session.pool.call(self.solve, lambda _: session.advance(0))
+                self.slot.publish(config, tables)
+                result = open_result(self.slot.folder)
+            return Outcome(self.findings(result))
+
+
+class LinearJob(TheoryJob):
+    def __init__(self, spec: Spec, tolerance: float | None) -> None:
+        self.analysis = linear.LinearAnalysis(spec)
+        if tolerance is not None:
+            checks.refuse("tolerance", tolerance, "unset with features or off-policy data")
+        super().__init__(spec, self.analysis.name)
+        self.solve = self.analysis.tables
+
+    def cost(self) -> float:
+        return 0.1 + 2e-9 * self.analysis.features.size**3
+
+    def disk(self) -> int:
+        return 30 * (self.spec.mrp.n_states + len(self.spec.mrp.state)) + 30_000
+
+    def record(self) -> Node:
+        return {"format_version": 2, "kind": linear.KIND, "theory_version": linear.VERSION}
+
+    def findings(self, result: Result) -> list[str]:
+        row = {name: column[0] for name, column in result.read("linear").items()}
+        lines = ["TD has no single fixed point"]
+        if not math.isnan(row["mse"]):
+            lines = [
+                f"at TD's fixed point: MSE {row['mse']:.4g}, and {row['visits']:.4g} by visits"
+            ]
+        best = f"MSE {row['best_mse']:.4g}, and {row['best_visits']:.4g} by visits"
+        lines.append(f"the best that the features allow: {best}")
+        verdict = "stable" if row["stable"] else "not stable, so TD does not converge"
+        least = f"the least real part of an eigenvalue of A is {row['least_eigenvalue']:.3g}"
+        return [*lines, f"the expected update is {verdict}: {least}"]
+
+
+class FixedPointJob(TheoryJob):
     def __init__(self, spec: Spec, tolerance: float | None) -> None:
         if tolerance is not None:
             tolerance = checks.number("tolerance", tolerance, low=ACCURACY)
         self.analysis = analysis.Analysis(spec, tolerance)
         super().__init__(spec, self.analysis.name)
+        self.solve = self.analysis.tables
+
+    def record(self) -> Node:
+        return {
+            "kind": analysis.KIND,
+            "tolerance": self.analysis.tolerance,
+            "theory_version": analysis.VERSION,
+        }
+
+    def findings(self, result: Result) -> list[str]:
+        return _findings(result)
 
     def cost(self) -> float:
         mrp, m = self.spec.mrp, self.analysis.m
@@ -35,24 +109,6 @@ class TheoryJob(Job):
 
     def disk(self) -> int:
         return 30 * (self.spec.mrp.n_states * self.analysis.m + len(self.spec.mrp.state)) + 30_000
-
-    def run(self, session: Session) -> Outcome:
-        with self.slot.visit(lambda _: not self.force, session.say) as result:
-            if result and not self.force:
-                session.say(f"{SKIPPED}: {self.slot.name}")
-            else:
-                config = {
-                    "kind": analysis.KIND,
-                    **self.spec.setting.to_config(),
-                    "m": self.spec.setting.m,
-                    "tolerance": self.analysis.tolerance,
-                    "theory_version": analysis.VERSION,
-                    "commands": [session.command],
-                }
-                tables = session.pool.call(self.analysis.tables, lambda _: session.advance(0))
-                self.slot.publish(config, tables)
-                result = open_result(self.slot.folder)
-            return Outcome(_findings(result))
 
 
 def _findings(result: Result) -> list[str]:

@@ -13,7 +13,7 @@ class Measure(ABC):
     power: ClassVar[int] = 2  # Of the rewards' unit that it is in.
 
     @abstractmethod
-    def __init__(self, mrp: MRP, gamma: float, truth: Floats) -> None:
+    def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
         """`truth` has the values of the occupied states. This may take a moment, once a job."""
 
     @classmethod  # noqa: B027

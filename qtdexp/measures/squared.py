@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
-from qtdexp.engines.learner import Learner
+from qtdexp.engines.learner import Learner, Method
 from qtdexp.measures.base import Measure
 from qtdexp.mrp import MRP, solve
 
@@ -16,7 +16,7 @@ class MeanSquared(Measure):
 
     label = "MSE"
 
-    def __init__(self, mrp: MRP, gamma: float, truth: Floats) -> None:
+    def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
         self._occupied, self._truth = mrp.occupied, truth
 
     def __call__(self, learner: Learner, engine: str) -> Floats:
@@ -28,7 +28,7 @@ class ByVisits(Measure):
 
     label = "MSE by visits"
 
-    def __init__(self, mrp: MRP, gamma: float, truth: Floats) -> None:
+    def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
         shares = visit_shares(mrp)[mrp.occupied]
         visited = shares > 0
         self._states, self._truth, self._shares = (

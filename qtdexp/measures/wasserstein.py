@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qtdexp import checks
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.quantiles import levels
@@ -21,7 +22,7 @@ class Wasserstein(Measure):
     label = "mean W₁"
     power = 1
 
-    def __init__(self, mrp: MRP, gamma: float, truth: Floats) -> None:
+    def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
         self._occupied, atoms = mrp.occupied, _atoms(mrp, gamma)
         self._laws = return_laws(mrp, gamma, truth, atoms)
         rough = return_laws(mrp, gamma, truth, atoms // 4).repeat(4, axis=1)
@@ -41,6 +42,10 @@ class Wasserstein(Measure):
             )
         if method.variant.average is not None:
             raise InputError("error=wasserstein cannot go with average, which averages values only")
+        if method.features is not None:  # θ is formed for every state.
+            checks.integer(
+                "states × rates × m", mrp.n_states * len(method.rates) * method.width, 1, 2**24
+            )
         if _atoms(mrp, gamma) < _FEWEST_ATOMS:
             raise InputError(
                 f"error=wasserstein: {len(mrp.occupied):,} states and a horizon of "
@@ -51,11 +56,12 @@ class Wasserstein(Measure):
         algorithm, theta = learner.method.algorithm, learner.parameters()
         assert isinstance(algorithm, Algorithm)
         seeds, _, rates, width = theta.shape
+        start = learner.method.start(theta.shape[1])
         total = np.zeros(seeds * rates)
         for x, law in zip(self._occupied, self._laws, strict=True):
             held = algorithm.distribution(theta[:, x].reshape(-1, width))
             assert held is not None
-            total += distance(held[0] + learner.method.variant.init, held[1], law)
+            total += distance(held[0] + start[x], held[1], law)
         return total.reshape(seeds, rates) / len(self._laws)
 
     def accuracy(self) -> float:
@@ -94,8 +100,9 @@ def return_laws(mrp: MRP, gamma: float, truth: Floats, atoms: int) -> Floats:
     """
     rng, u = np.random.Generator(np.random.PCG64(atoms)), levels(atoms)
     taken = np.empty((len(mrp.occupied), atoms), np.int64)
+    chance = mrp.target_probability
     for row, x in enumerate(mrp.occupied):
-        cdf = np.cumsum(mrp.probability[mrp.offsets[x] : mrp.offsets[x + 1]])
+        cdf = np.cumsum(chance[mrp.offsets[x] : mrp.offsets[x + 1]])
         taken[row] = mrp.offsets[x] + np.searchsorted(cdf / cdf[-1], u)
     reward, discount = mrp.reward[taken], np.where(mrp.terminal[taken], 0.0, gamma)
     ahead = atoms * mrp.occupied.searchsorted(mrp.next_state[taken]).clip(0, len(truth) - 1)

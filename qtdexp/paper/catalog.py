@@ -53,8 +53,10 @@ def title(name: str) -> str:
 
 
 def environment_of(setting: Setting) -> Environment | None:
-    sizes = {key: value for key, value in setting.env.params.items() if key != "seed"}
-    if setting.gamma != 0.9 or sizes != _SIZES.get(setting.env.name):
+    sizes = {
+        k: value for k, value in setting.env.params.items() if k != "seed" and value is not None
+    }
+    if setting.gamma != 0.9 or not setting.is_tabular or sizes != _SIZES.get(setting.env.name):
         return None
     scale = 1.0 if setting.reward.name == "deterministic" else setting.scale
     found = Environment(setting.env.name, setting.reward.name, scale)

@@ -12,11 +12,12 @@ from qtdexp.figures.views import View
 from qtdexp.paper import draws, figures, theory_claims
 from qtdexp.paper.catalog import Catalog
 from qtdexp.store.folder import Result
-from qtdexp.studies import controls, rivals
+from qtdexp.studies import beyond, controls, rivals
 
 STUDIES = {
     "rivals": (rivals, "Each family of estimators over TD, tuned alike and scored on other seeds."),
     "controls": (controls, "QTD(128) over TD, with the noise mirrored and the start moved."),
+    "beyond": (beyond, "QTD with linear features, off-policy, and on Baird's star."),
 }
 _PANELS = 16  # On one page of a theory figure.
 

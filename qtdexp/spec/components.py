@@ -1,4 +1,4 @@
-"""Turns the `env`, `reward`, `algo` and `schedule` of a config into objects."""
+"""Turns the `env`, `reward`, `algo`, `schedule` and `features` of a config into objects."""
 
 import inspect
 import json
@@ -11,6 +11,7 @@ from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Variant
+from qtdexp.features.matrix import Features
 from qtdexp.measures import MEASURES
 from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
@@ -20,7 +21,7 @@ from qtdexp.spec import built_in
 from qtdexp.spec.config import Config, Node
 from qtdexp.spec.fingerprint import code_fingerprint
 from qtdexp.spec.objects import Given
-from qtdexp.spec.setting import Part, Setting
+from qtdexp.spec.setting import TABULAR, Part, Setting
 
 KINDS: dict[str, tuple[type, ...]] = {
     "algo": (Algorithm, Estimator),
@@ -41,6 +42,7 @@ class Spec:
     mrp: MRP
     algorithm: Algorithm | Estimator
     schedule: Schedule
+    features: Features | None
 
     def check_code(self) -> None:
         """In a process that starts late, as from a queue: is the code still what was checked?"""
@@ -71,8 +73,28 @@ class Builder:
         mrp.check_discount(gamma)
         variant = Variant.checked(config.n_step, config.average, config.init)
         error = checks.choice("error", config.error, MEASURES)
-        setting = Setting(env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error)
-        return Spec(config, label or setting.stem, setting, mrp.with_noise(noise), algorithm, steps)
+        features, basis = self._features(config.features, mrp)
+        setting = Setting(
+            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
+        )
+        return Spec(
+            config,
+            label or setting.stem,
+            setting,
+            mrp.with_noise(noise),
+            algorithm,
+            steps,
+            features,
+        )
+
+    def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, Part]:
+        if isinstance(node, Given):
+            node.component.check_states(mrp.n_states)
+            return node.component, node.part
+        key = id(mrp), json.dumps(node, sort_keys=True, default=repr)
+        if key not in self._built:
+            self._built[key] = _build_features(node, mrp)
+        return self._built[key]
 
     def _component(self, group: str, node: Any, **offered: Any) -> tuple[Any, Part]:
         if isinstance(node, Given):
@@ -92,11 +114,13 @@ def keys_of(group: str, node: Node) -> list[str] | None:
     parameters = inspect.signature(_locate(group, node)).parameters.values()
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return None
-    return [parameter.name for parameter in parameters]
+    offered = ("mrp", "n_states") if group == "features" else ()
+    return [parameter.name for parameter in parameters if parameter.name not in offered]
 
 
-def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
-    factory, target, kind = _locate(group, node), node["_target_"], KINDS[group]
+def _call(group: str, node: Node, offered: Node) -> tuple[Any, Node]:
+    """What the node's target gives, and the arguments that identify it."""
+    factory, target = _locate(group, node), node["_target_"]
     params = _arguments(group, node, factory, offered)
     try:
         built = factory(**params)
@@ -106,14 +130,28 @@ def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
         raise
     except Exception as error:
         raise InputError(f"{group}={node['name']}: {target} raised {error!r}") from error
+    return built, {key: value for key, value in params.items() if key in node or key not in offered}
+
+
+def _build_features(node: Node, mrp: MRP) -> tuple[Features | None, Part]:
+    if node.get("_target_") == TABULAR.target:
+        return None, TABULAR
+    built, params = _call("features", node, {"mrp": mrp, "n_states": mrp.n_states})
+    features = built if isinstance(built, Features) else Features(built)
+    features.check_states(mrp.n_states)
+    return features, Part(str(node["name"]), node["_target_"], params, features.digest)
+
+
+def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
+    built, params = _call(group, node, offered)
+    target, kind = node["_target_"], KINDS[group]
     if not isinstance(built, kind):
         got = type(built).__name__
         raise InputError(f"{group}._target_={target!r}: must give {named(kind)}, not {got}")
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
     fingerprint = built.digest if isinstance(built, MRP) else code_fingerprint(built, target)
-    recorded = {key: value for key, value in params.items() if key in node or key not in offered}
-    return built, Part(str(node["name"]), target, recorded, fingerprint)
+    return built, Part(str(node["name"]), target, params, fingerprint)
 
 
 def _locate(group: str, node: Node) -> Callable[..., Any]:

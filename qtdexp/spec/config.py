@@ -29,6 +29,7 @@ class Config:
     env: Any = _key(None, "the environment")
     reward: Any = _key(None, "zero-mean noise on each reward")
     schedule: Any = _key(None, "how the step size decays")
+    features: Any = _key(None, "linear features in place of a table")
     lr_grid: Any = _key(None, "log-spaced learning rates; a null end is the algorithm's own")
 
     m: int = _key(128, "number of quantiles, for the algorithms that have them")
@@ -42,7 +43,7 @@ class Config:
     first_seed: int = _key(0, "the index of the first run")
     updates: int = _key(1000, "per run; errors are kept at 0, 1, 2, 5, 10, 20, … and at the end")
     checkpoints: int = _key(0, "how many equally spaced checkpoints to add to those")
-    error: str = _key("mse", "what is measured: mse, visits or wasserstein")
+    error: str = _key("mse", "what is measured: mse, visits, wasserstein or projected")
     distributions: bool = _key(False, "also store the first seed's quantiles, and sampled returns")
 
     # These change no number.

@@ -18,12 +18,29 @@ def axes(keywords: Mapping[str, Any]) -> Axes:
     """A sequence sweeps, except that `lr` takes one as its rates."""
     found = {}
     for key, given in keywords.items():
+        if key == "features":
+            found[key] = [_features(one) for one in (given if _are_several(given) else [given])]
+            continue
         value = _plain(given)
         values = value if isinstance(value, list) and key != "lr" else [value]
         if not values:
             raise InputError(f"{key}=[]: this sweep has no values")
         found[key] = [_choice(key, one) for one in values]
     return found
+
+
+def _are_several(features: Any) -> bool:
+    """A list of names or of matrices, and not one matrix as a list of rows."""
+    if not isinstance(features, list | tuple) or not features:
+        return False
+    return all(isinstance(one, str) or getattr(one, "ndim", 0) == 2 for one in features)
+
+
+def _features(value: Any) -> Choice:
+    if isinstance(value, str):
+        return Choice("features", value, value)
+    given = objects.given_features(value)
+    return Choice("features", given, f"<{with_params('array', given.part.params)}>")
 
 
 def _choice(key: str, value: Any) -> Choice:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp.checks import InputError
+from qtdexp.features.matrix import Features
 from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
@@ -53,6 +54,12 @@ def given(group: str, component: Any) -> Given:
         check_quantile(component)
     fingerprint = f"v{component.version}-{trail.fingerprint}"
     return Given(component, Part(kind.__name__, target, params, fingerprint), trail.modules)
+
+
+def given_features(array: Any) -> Given:
+    features = Features(array)
+    params = {"size": features.size, "digest": features.digest[:6]}
+    return Given(features, Part("given", "", params, features.digest))
 
 
 def _mrp(mrp: MRP, target: str) -> Given:

@@ -20,7 +20,7 @@ from hydra.errors import HydraException
 from qtdexp.checks import InputError
 from qtdexp.spec.objects import Given
 
-_PATH_KEYS = ("out", "path", "policy")
+_PATH_KEYS = ("out", "path", "policy", "behaviour")
 _MAX_SWEEP = 100_000
 
 
@@ -62,7 +62,11 @@ def _parse(argument: str, multirun: bool, names_in: Callable[[str], list[str]]) 
         raise InputError(f"{argument!r}: an argument must be key=value, as in algo=td")
     key = key.lstrip("+")  # Whether a key exists is checked against the schema, + or not.
 
-    if key.rpartition(".")[2] in _PATH_KEYS and not text.startswith(("'", '"')):
+    if (
+        key.rpartition(".")[2] in _PATH_KEYS
+        and not text.startswith(("'", '"'))
+        and (key, text) != ("env.behaviour", "null")
+    ):
         several = multirun and key != "out" and not Path(text).exists()
         return [Choice(key, path, path) for path in (text.split(",") if several else [text])]
 

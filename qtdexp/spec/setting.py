@@ -14,7 +14,7 @@ from qtdexp.engines.learner import Variant
 from qtdexp.spec import built_in
 from qtdexp.spec.config import Node
 
-GROUPS = ("env", "reward", "algo", "schedule")
+GROUPS = ("env", "reward", "algo", "schedule", "features")
 MSE = "mse"
 
 
@@ -55,6 +55,9 @@ class Part:
         return self.name, self.params, self.fingerprint
 
 
+TABULAR = Part("tabular", built_in.choices("features")["tabular"]["_target_"], {}, "")
+
+
 @dataclass(frozen=True)
 class Setting:
     """All that determines the error of a given seed, at a given rate and number of updates."""
@@ -67,6 +70,7 @@ class Setting:
     sampler_version: int
     variant: Variant = field(default_factory=Variant)
     error: str = MSE
+    features: Part = TABULAR
 
     def to_config(self) -> Node:
         parts = {group: getattr(self, group).to_config() for group in GROUPS}
@@ -79,7 +83,8 @@ class Setting:
 
     @classmethod
     def from_config(cls, config: Node) -> "Setting":
-        env, reward, algo, schedule = (Part.from_config(config[group]) for group in GROUPS)
+        env, reward, algo, schedule = (Part.from_config(config[group]) for group in GROUPS[:4])
+        features = Part.from_config(config["features"]) if "features" in config else TABULAR
         variant = Variant(**{key: config[key] for key in vars(Variant()) if key in config})
         return cls(
             env,
@@ -90,6 +95,7 @@ class Setting:
             config["sampler_version"],
             variant,
             config.get("error", MSE),
+            features,
         )
 
     def later_keys(self) -> Node:
@@ -97,15 +103,21 @@ class Setting:
         return {**vars(self.variant), "error": self.error}
 
     @property
+    def is_tabular(self) -> bool:
+        return not self.features.fingerprint
+
+    @property
     def is_plain(self) -> bool:
-        return self.error == MSE and not self.variant.changed
+        return self.error == MSE and self.is_tabular and not self.variant.changed
 
     @cached_property
     def problem_id(self) -> str:
         """Shared by settings whose seeds are paired. An MRP counts by content, not by path."""
         env = self.env.name, self.env_seed, self.env.fingerprint
-        error = [] if self.error == MSE else [self.error]
-        return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *error)
+        later: list[object] = [] if self.error == MSE else [self.error]
+        if not self.is_tabular:  # They count by content too.
+            later.append((self.features.name, self.features.fingerprint))
+        return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *later)
 
     @cached_property
     def id(self) -> str:
@@ -121,7 +133,12 @@ class Setting:
     def rate_limit(self, states: Array) -> float | None:
         """The natural limit of the rate, if any. `states` has each transition's state."""
         algorithm, random_moves = self.built_in("algo"), len(set(states)) < len(states)
-        if algorithm is None or random_moves or self.scale or self.schedule.name != "constant":
+        exact = (
+            self.is_tabular
+            and self.schedule.name == "constant"
+            and not (random_moves or self.scale)
+        )
+        if algorithm is None or not exact:
             return None
         limit: float | None = algorithm._exact_rate
         return limit
@@ -179,9 +196,7 @@ class Setting:
 
     @property
     def problem_label(self) -> str:
-        env = {key: value for key, value in self.env.params.items() if value not in (None, {})}
-        if isinstance(env.get("path"), str):
-            env["path"] = PurePath(env["path"]).name
+        env = _shown(self.env.params)
         noise = with_params(self.reward.name, self.reward.params if self.scale else {})
         drawn_here = self.built_in("env") and not {"path", "id"} & env.keys()
         if self.reward.name == "deterministic" and not drawn_here:  # Its own rewards may be random.
@@ -189,6 +204,8 @@ class Setting:
         label = f"{with_params(self.env.name, env)}, {noise}"
         if not math.isnan(self.gamma):
             label += f", gamma={self.gamma:.12g}"
+        if not self.is_tabular:
+            label += with_params(f", {self.features.name} features", _shown(self.features.params))
         return label if self.error == MSE else f"{label}, error={self.error}"
 
     def dotted_keys(self) -> Node:
@@ -210,6 +227,13 @@ class Setting:
             "problem": self.problem_id,
             "setting": self.id,
         }
+
+
+def _shown(params: Node) -> Node:
+    shown = {key: value for key, value in params.items() if value not in (None, {})}
+    if isinstance(shown.get("path"), str):
+        shown["path"] = PurePath(shown["path"]).name
+    return shown
 
 
 def _flattened(node: Node) -> Node:

@@ -54,6 +54,9 @@ class Simulation:
                 spec.schedule,
                 rates_of(config, spec.algorithm),
                 spec.setting.variant,
+                spec.features,
+                spec.mrp.ratio is not None,
+                spec.mrp.first_values,
             ),
             range(first, first + checks.integer("seeds", config.seeds, 1, checks.MAX_SEEDS)),
             checks.integer("updates", config.updates, 1, checks.MAX_UPDATES),
@@ -79,7 +82,9 @@ class Simulation:
 
     @cached_property
     def measure(self) -> Measure:
-        return MEASURES[self.setting.error](self.mrp, self.setting.gamma, self.true_values)
+        return MEASURES[self.setting.error](
+            self.mrp, self.setting.gamma, self.method, self.true_values
+        )
 
     @cached_property
     def checkpoints(self) -> list[int]:
@@ -89,7 +94,7 @@ class Simulation:
     def divergence_threshold(self) -> float:
         """The error of estimates that are a million times too large for this problem."""
         size = max(1.0, float(np.abs(self.mrp.reward).max()), self.mrp.noise.scale)
-        gamma, init = self.setting.gamma, abs(self.setting.variant.init)
+        gamma, init = self.setting.gamma, float(np.abs(self.method.start(self.mrp.n_states)).max())
         huge = 1e6 * size * self.mrp.episode_length if gamma == 1 else 1e6 * size / (1 - gamma)
         return float(max(huge, 1e6 * init) ** MEASURES[self.setting.error].power)
 
@@ -107,6 +112,11 @@ class Simulation:
         return len(self.seeds) * len(self.method.rates) * len(self.checkpoints)
 
     def _check_size(self) -> None:
+        if self.distributions and self.method.off_policy:
+            raise InputError(
+                "distributions=true cannot go with off-policy data: "
+                "its returns would be the behaviour's"
+            )
         if self.distributions and self.setting.gamma == 1 and self.mrp.episode_length > 1e5:
             raise InputError(
                 "distributions=true samples whole episodes at gamma=1, and these take "

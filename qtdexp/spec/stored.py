@@ -9,7 +9,7 @@ from qtdexp import checks
 from qtdexp.checks import InputError
 from qtdexp.spec.config import Config
 from qtdexp.spec.overrides import Axes, Choice
-from qtdexp.spec.setting import GROUPS, Part
+from qtdexp.spec.setting import GROUPS, Setting
 
 # These belong to the command that was typed then, and not to the job.
 _NOT_REPEATED = {"engine", "workers", "out", "force", "dry_run", "sweeps", "lr_grid", *GROUPS}
@@ -26,7 +26,8 @@ def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
     """What is `given` wins, and a group that it chooses anew keeps none of its stored keys."""
     try:
         config = yaml.safe_load(path.read_bytes())
-        parts = {group: Part.from_config(config[group]) for group in GROUPS}
+        setting = Setting.from_config(config)
+        parts = {group: getattr(setting, group) for group in GROUPS}
     except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
         raise InputError(
             f"--config-path: {path} is not a stored result's config.yaml; "

@@ -50,6 +50,9 @@ class Estimate:
     def exact(cls, value: float) -> "Estimate":
         return cls(value, value, value)
 
+    def columns(self, name: str) -> dict[str, float]:
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
     def __str__(self) -> str:
         if not self.low < self.high:
             return f"{self.value:.3g}"

@@ -42,7 +42,8 @@ class Namesakes:
 
 def _keys(setting: Setting) -> str:
     env = setting.env
-    return short_hash(env.name, env.params, setting.reward.key, setting.gamma)
+    given = {key: value for key, value in env.params.items() if value not in (None, {})}
+    return short_hash(env.name, given, setting.reward.key, setting.gamma)
 
 
 def _cause(then: Node) -> str:

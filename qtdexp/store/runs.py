@@ -34,6 +34,7 @@ def mrp_table(mrp: MRP) -> Columns:
         "reward": mrp.reward,
         "terminal": mrp.terminal,
         "start_probability": mrp.start[mrp.state],
+        **({} if mrp.ratio is None else {"ratio": mrp.ratio}),
     }
 
 

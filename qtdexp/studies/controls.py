@@ -4,7 +4,6 @@ Until its quantiles have spread, QTD follows the rewards' median and not their m
 cause, the result turns on whether the median errs towards the true values or away from them.
 """
 
-from dataclasses import astuple
 from functools import lru_cache
 
 import numpy as np
@@ -61,23 +60,19 @@ def table(catalog: Catalog) -> pd.DataFrame:
         return found
     catalog.judged += [entry for draw in comparisons(catalog) for entry in draw.entries]
     side = np.where(found.gap < 0, "below", "above")
-    rows, ends = [], ("", "_low", "_high")
+    rows = []
     for (reward, init, true_values), group in found.assign(side=side).groupby(
         ["reward", "init", "side"]
     ):
         ratios = group.ratio.to_numpy()
-        numbers = {"ratio": geometric_mean(ratios), "wins": share_of_wins(ratios)}
         rows.append(
             {
                 "reward": reward,
                 "init": init,
                 "true_values": f"{true_values} the start",
                 "draws": len(group),
-                **{
-                    name + end: v
-                    for name, e in numbers.items()
-                    for end, v in zip(ends, astuple(e), strict=True)
-                },
+                **geometric_mean(ratios).columns("ratio"),
+                **share_of_wins(ratios).columns("wins"),
                 "draws_at_edge": group.at_edge.sum(),
             }
         )

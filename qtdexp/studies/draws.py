@@ -22,14 +22,18 @@ def complete_draws(
         comparison
         for draw in catalog.draws(environment)
         for group in catalog.groups(environment, methods, draw)
-        if (comparison := _on_equal_terms(str(environment), group))
+        if (comparison := on_equal_terms(str(environment), group))
     ]
+    return usual_length(found)
+
+
+def usual_length(found: list[Comparison]) -> list[Comparison]:
     updates = Counter(comparison.updates for comparison in found)
     usual = max(updates, key=lambda count: (updates[count], count), default=0)
     return [comparison for comparison in found if comparison.updates == usual]
 
 
-def _on_equal_terms(title: str, group: list[Runs]) -> Comparison | None:
+def on_equal_terms(title: str, group: list[Runs]) -> Comparison | None:
     """Other presets store some of these methods with more rates, which would favour them."""
     tuned = [runs for runs in group if runs.has_rate]
     sizes = [

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -110,20 +110,12 @@ def _row(family: str, draws: list[dict[str, Score]]) -> dict[str, object]:
             [bootstrap.divide(centre(d[family].errors), centre(d[other].errors)) for d in draws]
         )
 
-    ends = "", "_low", "_high"
-    found = {
-        "ratio": geometric_mean(over("TD")),
-        "median_ratio": geometric_mean(over("TD", np.median)),
-        "ratio_to_qtd": geometric_mean(over("QTD")),
-        "wins_over_qtd": share_of_wins(over("QTD")),
-    }
     return {
         "draws": len(draws),
-        **{
-            name + end: v
-            for name, estimate in found.items()
-            for end, v in zip(ends, astuple(estimate), strict=True)
-        },
+        **geometric_mean(over("TD")).columns("ratio"),
+        **geometric_mean(over("TD", np.median)).columns("median_ratio"),
+        **geometric_mean(over("QTD")).columns("ratio_to_qtd"),
+        **share_of_wins(over("QTD")).columns("wins_over_qtd"),
         "draws_at_edge": sum(draw[family].at_edge or draw["TD"].at_edge for draw in draws),
         "most_chosen": Counter(label for d in draws for label in d[family].chosen).most_common(1)[
             0

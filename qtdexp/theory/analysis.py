@@ -7,14 +7,14 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Floats
-from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.base import Algorithm, FixedPoint
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.checks import InputError
 from qtdexp.noise.check import check_cdf
 from qtdexp.spec import built_in
 from qtdexp.spec.components import Spec
 from qtdexp.spec.config import Config
-from qtdexp.spec.setting import short_hash
+from qtdexp.spec.setting import Setting, short_hash
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns
 from qtdexp.theory import bounds, fixed_point, updates
@@ -31,19 +31,15 @@ class Analysis:
 
     def __post_init__(self) -> None:
         algorithm, mrp = self.spec.algorithm, self.spec.mrp
-        if not _is_solvable(type(algorithm)):
-            names = (
-                name for name, kind in built_in.factories("algo").items() if _is_solvable(kind)
-            )
+        if not solves_for(type(algorithm)):
+            names = (name for name, kind in built_in.factories("algo").items() if solves_for(kind))
             checks.refuse(
                 "algo", self.spec.setting.algo.name, f"one of {', '.join(names)} in qtdexp-theory"
             )
         for key, plain in algorithm._unlabelled:
             if getattr(algorithm, key) != plain:
                 checks.refuse(f"algo.{key}", getattr(algorithm, key), f"{plain:g} in qtdexp-theory")
-        for key, value in self.spec.setting.later_keys().items():
-            if value != getattr(Config, key):
-                checks.refuse(key, value, "left at its default in qtdexp-theory")
+        check_plain(self.spec.setting)
         if self.m > self.largest_m:
             raise InputError(f"m={self.m}: must be at most {self.largest_m:,} to solve this MRP")
         if self.spec.setting.gamma > fixed_point.MAX_GAMMA:
@@ -151,5 +147,11 @@ class Analysis:
         return {"m": list(tried), "bias": list(tried.values())}
 
 
-def _is_solvable(algorithm: type) -> bool:
-    return vars(algorithm).get("_fixed_point") is not None
+def solves_for(algorithm: type) -> FixedPoint | None:
+    return vars(algorithm).get("_fixed_point")
+
+
+def check_plain(setting: Setting) -> None:
+    for key, value in setting.later_keys().items():
+        if value != getattr(Config, key):
+            checks.refuse(key, value, "left at its default in qtdexp-theory")

@@ -34,6 +34,7 @@ class _Scalar(Learner):
     """One parameter a state, in a table of (seeds, states, rates)."""
 
     engine = "numba"
+    is_local = True
     most_seeds = 32
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:

@@ -53,6 +53,7 @@ class Wanted:
     own: Mapping[str, str | None] = field(default_factory=dict)
     noun: str = "column"
     can_rename: bool = False
+    all_others: bool = False  # Whether the remaining columns are read too, under their own names.
 
     def renamed(self, columns: object) -> "Wanted":
         """With the user's `env.columns`."""
@@ -88,7 +89,11 @@ class Wanted:
         for name, places in found.items():
             if len(places) > 1:
                 raise InputError(f"more than one {self.noun} is named {name}")
-        return {name: places[0] for name, places in found.items()}
+        ours = {name: places[0] for name, places in found.items()}
+        for place, name in enumerate(header if self.all_others else []):
+            if name and place not in ours.values():
+                ours[f"{name} (column {place + 1})" if name in ours else name] = place
+        return ours
 
     def missing(self, header: Sequence[str]) -> MissingColumns:
         absent = self.absent(header)

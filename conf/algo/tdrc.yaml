@@ -1,0 +1,2 @@
+_target_: qtdexp.algorithms.tdrc.TDRC
+beta: 1.0

@@ -1,0 +1,2 @@
+# Usually run with gamma=0.99 features=own.
+_target_: qtdexp.envs.baird.baird

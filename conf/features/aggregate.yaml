@@ -1,0 +1,2 @@
+_target_: qtdexp.features.built_in.aggregate
+groups: 10

@@ -1,0 +1,4 @@
+_target_: qtdexp.features.file.from_file
+path: ???
+encoding: null
+decimal: null

@@ -1,0 +1,1 @@
+_target_: qtdexp.features.built_in.own

@@ -1,0 +1,3 @@
+_target_: qtdexp.features.built_in.random
+size: 10
+seed: 0

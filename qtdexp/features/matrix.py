@@ -1,0 +1,74 @@
+"""Φ, checked and laid out so that the cost of an update follows its non-zero entries."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qtdexp import checks
+from qtdexp._arrays import Floats, Ints
+from qtdexp.checks import InputError
+
+MAX_DENSE = 5000  # Features, where a matrix over all pairs of them is needed.
+
+
+class Features:
+    def __init__(self, given: Any) -> None:
+        """`given` is anything like a (states, d) array, dense or sparse."""
+        try:
+            if not sparse.issparse(given):
+                given = np.asarray(given)
+            if given.dtype.kind not in "biuf":
+                raise TypeError
+        except (TypeError, ValueError):
+            raise InputError("features must be an array of real numbers") from None
+        if given.ndim != 2 or not given.shape[1]:
+            raise InputError(f"features must have the shape (states, d), not {given.shape}")
+        self.matrix = sparse.csr_array(given.astype(float), copy=True)
+        self.matrix.sum_duplicates()
+        self.matrix.eliminate_zeros()
+        self.size: int = given.shape[1]
+        if (k := checks.first(~(np.abs(self.matrix.data) <= checks.MAX_REWARD))) is not None:
+            row = self.matrix.indptr.searchsorted(k, "right") - 1
+            checks.number(f"features[{row}, {self.matrix.indices[k]}]", float(self.matrix.data[k]))
+
+    @cached_property
+    def digest(self) -> str:
+        parts = self.matrix.shape, self.matrix.indptr, self.matrix.indices, self.matrix.data
+        return hashlib.sha256(np.concatenate(parts).astype("<f8").tobytes()).hexdigest()[:16]
+
+    def entries(self, states: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """The first non-zero entry of each of these states, then the second, and so on.
+
+        Each comes as the places in `states` that have one, with its column and its value. A state
+        beyond the last has none. Sums in this order have the same bits in any batch.
+        """
+        starts = self.matrix.indptr[states]
+        counts = self.matrix.indptr.take(states + 1, mode="clip") - starts
+        for k in range(counts.max()):
+            places = np.flatnonzero(counts > k)
+            yield (
+                places,
+                self.matrix.indices[starts[places] + k],
+                self.matrix.data[starts[places] + k],
+            )
+
+    def times(self, weights: Floats) -> Floats:
+        """Φ W for each seed: (seeds, d, …) → (seeds, states, …)."""
+        by_feature = np.moveaxis(weights, 1, 0)
+        product = self.matrix @ by_feature.reshape(self.size, -1)
+        return np.ascontiguousarray(np.moveaxis(product.reshape(-1, *by_feature.shape[1:]), 0, 1))
+
+    def check_states(self, states: int) -> None:
+        if self.matrix.shape[0] != states:
+            raise InputError(
+                f"features must have a row for each of the {states:,} states; "
+                f"they have the shape {self.matrix.shape}"
+            )
+
+    def check_dense(self, user: str) -> None:
+        if self.size > MAX_DENSE:
+            raise InputError(f"{user} takes at most {MAX_DENSE:,} features, not {self.size:,}")
