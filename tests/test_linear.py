@@ -1,6 +1,7 @@
 """Linear features and off-policy data: plain loops, known answers and refusals."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -252,15 +253,16 @@ GREEDY = "env.actions=2 env.policy=epsilon_greedy env.behaviour=uniform"
         (f"env=file env.path={ROOT}/examples/machine.csv env.behaviour=uniform", "no choice"),
     ],
 )
-def test_refusals(capsys, out, tmp_path, keys, message):
+def test_refusals(out, tmp_path, keys, message):
     np.save(tmp_path / "short.npy", np.ones((3, 20)))
     np.save(tmp_path / "nan.npy", np.where(np.arange(40).reshape(20, 2) == 7, np.nan, 1))
     (tmp_path / "few.csv").write_text("state,a\n0,1\n")
     (tmp_path / "twice.csv").write_text("state,a\n0,1\n0,2\n")
-    assert in_process("qtdexp", *keys.format(tmp_path).split(), f"out={out}") == 2
-    assert message in capsys.readouterr().err and not folders(out)
+    with pytest.raises(ValueError, match=re.escape(message)):
+        in_process("qtdexp", *keys.format(tmp_path).split(), f"out={out}")
+    assert not folders(out)
 
 
-def test_the_theory_has_no_answer_for_qtd(capsys, out):
-    assert in_process("qtdexp-theory", "features=random", f"out={out}") == 2
-    assert "has no answer for QTD(128) with features" in capsys.readouterr().err
+def test_the_theory_has_no_answer_for_qtd(out):
+    with pytest.raises(ValueError, match=r"has no answer for QTD\(128\) with features"):
+        in_process("qtdexp-theory", "features=random", f"out={out}")

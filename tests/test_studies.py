@@ -14,7 +14,7 @@ from qtdexp.paper.catalog import Catalog
 from qtdexp.runner import batch
 from qtdexp.spec.components import Builder
 from qtdexp.store.folder import find_results
-from qtdexp.studies import controls, rivals
+from qtdexp.studies import beyond, controls, rivals
 
 DRAWS = 5
 SMALL = (
@@ -39,7 +39,7 @@ def simulate(simulation, slot, seeds, report):
     tuning = np.array([2.0, 1, 2] if len(simulation.method.rates) == 3 else [0.3])
     errors = (level[:, None] * tuning)[..., None].repeat(len(simulation.checkpoints), axis=2)
     errors[..., 0] = 1000
-    return batch.Finished(errors, np.zeros((len(seeds), 10, len(tuning))))
+    return batch.Finished(errors, np.zeros((len(seeds), len(simulation.mrp.occupied), len(tuning))))
 
 
 def made_up(out, *arguments):
@@ -108,3 +108,43 @@ def test_controls(out):
                 assert [row.draws, row.ratio, row.wins] == pytest.approx(
                     [len(own), stats.gmean(own), (own < 1).mean()]
                 )
+
+
+def test_the_beyond_preset_runs_what_its_study_reads(configs):
+    builder = Builder()
+    labels = {beyond.label_of(builder.build(c).setting) for c in configs("experiment=beyond")}
+    assert labels == {*beyond.CASES, beyond.BAIRD}
+
+
+def test_beyond(out):
+    def by_case(simulation, *arguments):
+        """Each case has a ratio of its own."""
+        setting, finished = simulation.setting, simulate(simulation, *arguments)
+        if setting.m:
+            finished.errors[..., 1:] *= setting.features.params.get("size", 1)
+            finished.errors[..., 1:] *= setting.env.params.get("epsilon") or 1
+        return finished
+
+    small = "-m", "algo=td,qtd", "m=32", "seeds=20", "updates=10", "lr_grid.num=3", "workers=1"
+    garnet = "reward=t2", f"env.seed=range({DRAWS})"
+    policies = "env.actions=4", "env.policy=epsilon_greedy", "env.behaviour=uniform"
+    with mock.patch("qtdexp.runner.batch.simulate", by_case):
+        for keys in (
+            (*garnet, "features=random", "features.size=10"),
+            (*garnet, *policies, "env.epsilon=0.3"),
+            ("env=baird", "features=own", "gamma=0.99"),
+        ):
+            in_process("qtdexp", *small, *keys, f"out={out}")
+    catalog, qtd = Catalog(find_results([out])), with_interval(1 / np.arange(2, 2 + DRAWS))
+    rows = beyond.table(catalog)
+    assert list(rows.case[:2]) == ["10 random", "ε = 0.3"]
+    known = [10 * qtd, 0.3 * qtd, [1 / 1000] * 3, [0.5 / 1000] * 3]
+    np.testing.assert_allclose(rows[["ratio", "ratio_low", "ratio_high"]], known)
+    np.testing.assert_allclose(rows.median_ratio, rows.ratio)
+
+    *panels, star = style.made(lambda: beyond.draw(catalog)).axes
+    for ax, ends in zip(panels, known, strict=False):
+        np.testing.assert_allclose(ax.lines[0].get_xdata(), ends[0])
+        np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 0], ends[1:])
+    drawn = {line.get_label(): line.get_ydata() for line in star.lines}
+    np.testing.assert_allclose([drawn["TD"], drawn["QTD(32)"]], [[2, 1, 2], [1, 0.5, 1]])
