@@ -1,5 +1,6 @@
 """The studies' tables and figures, on made-up results with known answers."""
 
+from dataclasses import astuple
 from unittest import mock
 
 import numpy as np
@@ -13,6 +14,7 @@ from qtdexp.figures import style
 from qtdexp.paper.catalog import Catalog
 from qtdexp.runner import batch
 from qtdexp.spec.components import Builder
+from qtdexp.stats.over_draws import geometric_mean, share_of_wins
 from qtdexp.store.folder import find_results
 from qtdexp.studies import beyond, controls, rivals
 
@@ -148,3 +150,11 @@ def test_beyond(out):
         np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 0], ends[1:])
     drawn = {line.get_label(): line.get_ydata() for line in star.lines}
     np.testing.assert_allclose([drawn["TD"], drawn["QTD(32)"]], [[2, 1, 2], [1, 0.5, 1]])
+
+
+def test_draws_that_share_their_rewards_count_once():
+    ratios = np.array([0.5, 0.7, 1.3, 0.9, 0.4, 1.1])
+    thrice = np.tile(ratios, 3), np.tile(np.arange(6) + 10, 3)
+    np.testing.assert_allclose(astuple(geometric_mean(*thrice)), with_interval(ratios))
+    wilson = stats.binomtest(4, 6).proportion_ci(method="wilson")
+    np.testing.assert_allclose(astuple(share_of_wins(*thrice)), [4 / 6, *wilson])

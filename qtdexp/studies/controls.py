@@ -46,6 +46,7 @@ def cases(catalog: Catalog) -> pd.DataFrame:
             rows.append(
                 {
                     "reward": draw.setting.reward.name,
+                    "env_seed": draw.setting.env_seed,
                     "init": init,
                     "gap": mean_value - init,
                     "ratio": float(bootstrap.divide(qtd.best.mean_error, td.best.mean_error)),
@@ -64,15 +65,15 @@ def table(catalog: Catalog) -> pd.DataFrame:
     for (reward, init, true_values), group in found.assign(side=side).groupby(
         ["reward", "init", "side"]
     ):
-        ratios = group.ratio.to_numpy()
+        ratios, seeds = group.ratio.to_numpy(), group.env_seed.to_numpy()
         rows.append(
             {
                 "reward": reward,
                 "init": init,
                 "true_values": f"{true_values} the start",
                 "draws": len(group),
-                **geometric_mean(ratios).columns("ratio"),
-                **share_of_wins(ratios).columns("wins"),
+                **geometric_mean(ratios, seeds).columns("ratio"),
+                **share_of_wins(ratios, seeds).columns("wins"),
                 "draws_at_edge": group.at_edge.sum(),
             }
         )

@@ -54,13 +54,15 @@ class Score:
     errors: Floats  # By seed.
     chosen: list[str]  # For each half.
     at_edge: bool
+    env_seed: int
 
 
 def score(entries: list[Entry]) -> Score:
     columns = [(entry, k) for entry in entries for k in range(len(entry.rates))]
     errors, picks = bootstrap.held_out(np.hstack([entry.block().errors for entry in entries]))
     chosen = [columns[pick][0] for pick in picks]
-    return Score(errors, [entry.label for entry in chosen], any(e.at_edge() for e in chosen))
+    at_edge = any(entry.at_edge() for entry in chosen)
+    return Score(errors, [e.label for e in chosen], at_edge, chosen[0].runs.setting.env_seed)
 
 
 @lru_cache(maxsize=1)
@@ -110,16 +112,16 @@ def _row(family: str, draws: list[dict[str, Score]]) -> dict[str, object]:
             [bootstrap.divide(centre(d[family].errors), centre(d[other].errors)) for d in draws]
         )
 
+    seeds = np.array([draw[family].env_seed for draw in draws])
+    chosen = Counter(label for draw in draws for label in draw[family].chosen)
     return {
         "draws": len(draws),
-        **geometric_mean(over("TD")).columns("ratio"),
-        **geometric_mean(over("TD", np.median)).columns("median_ratio"),
-        **geometric_mean(over("QTD")).columns("ratio_to_qtd"),
-        **share_of_wins(over("QTD")).columns("wins_over_qtd"),
+        **geometric_mean(over("TD"), seeds).columns("ratio"),
+        **geometric_mean(over("TD", np.median), seeds).columns("median_ratio"),
+        **geometric_mean(over("QTD"), seeds).columns("ratio_to_qtd"),
+        **share_of_wins(over("QTD"), seeds).columns("wins_over_qtd"),
         "draws_at_edge": sum(draw[family].at_edge or draw["TD"].at_edge for draw in draws),
-        "most_chosen": Counter(label for d in draws for label in d[family].chosen).most_common(1)[
-            0
-        ][0],
+        "most_chosen": chosen.most_common(1)[0][0],
     }
 
 
