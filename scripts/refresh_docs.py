@@ -1,15 +1,16 @@
 """Copies the keys, and figures and tables from `qtdexp-plot`, into docs/.
 
-python scripts/refresh_docs.py [PAPER BASELINES]
+python scripts/refresh_docs.py [FIGURES ...]
 
-PAPER is the figures folder for experiment=paper, draws and theory; BASELINES is that for
-experiment=baselines. A table goes between `<!-- name -->` and `<!-- end -->`.
+Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
+or for one study. A table goes between `<!-- name -->` and `<!-- end -->`.
 """
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from PIL import Image
@@ -20,6 +21,7 @@ from qtdexp.spec.config import Config
 from qtdexp.stats.bootstrap import Estimate
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+Row = dict[Hashable, Any]
 
 
 def fill(page: str, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -43,13 +45,19 @@ def marked(text: str, at_edge: bool) -> str:
     return text + EDGE if at_edge else text
 
 
-def main(paper: Path, baselines: Path) -> None:
-    (DOCS / "figures").mkdir(exist_ok=True)
-    for pattern in ("fig??.png", "draws.png", "theory_*.png"):
-        for path in paper.glob(pattern):
+def estimate(row: Row, name: str) -> str:
+    return interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
+
+
+def copy_figures(folder: Path, *patterns: str) -> None:
+    for pattern in patterns:
+        for path in folder.glob(pattern):
             small = Image.open(path).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
             small.save(DOCS / "figures" / path.name, optimize=True)
 
+
+def reproduction(paper: Path) -> None:
+    copy_figures(paper, "fig??.png", "draws.png", "theory_*.png")
     verdicts = [
         (
             row["source"],
@@ -89,22 +97,52 @@ def main(paper: Path, baselines: Path) -> None:
         draws,
     )
 
-    methods = pd.read_csv(baselines / "methods.csv").dropna(subset="ratio_to_td")
-    methods["problem"] = methods.problem.str.replace(r" \S+=[^,\s]+|, gamma.*", "", regex=True)
-    methods["method"] = methods.method.str.replace(r" (atoms|power)=.*", "", regex=True)
-    clear = (methods.ratio_high < 0.995) | (methods.ratio_low > 1.005)
-    methods["cell"] = methods.ratio_to_td.map("{:.3g}".format).where(
-        clear, methods.ratio_to_td.map("({:.3g})".format)
-    )
-    methods["cell"] = list(map(marked, methods.cell, methods.ratio_at_edge))
-    methods["by_median"] = methods.median_ratio.map("{:.3g}".format)
-    heavy = methods[methods.problem.str.endswith("t2")]
-    for name, rows, column in (("baselines", methods, "cell"), ("medians", heavy, "by_median")):
-        table = rows.pivot(index="problem", columns="method", values=column)[rows.method.unique()]
-        fill("baselines.md", name, ("", *table.columns), table.itertuples(name=None))
+
+def rivals(rows: pd.DataFrame) -> None:
+    rows = rows[rows.env == "all"]
+    for name, column in (("rivals", "ratio"), ("rivals to QTD", "ratio_to_qtd")):
+        cells = [marked(estimate(r, column), r["draws_at_edge"]) for r in rows.to_dict("records")]
+        table = rows.assign(cell=cells).pivot(index="method", columns="reward", values="cell")
+        table = table.loc[rows.method.unique(), rows.reward.unique()]
+        table = table.drop("TD" if column == "ratio" else "QTD")
+        if column == "ratio":
+            heavy = rows[rows.reward == "t2"].set_index("method")
+            table["t2, by the median"] = heavy.median_ratio.map("{:.3g}".format)
+        fill("studies.md", name, ("", *table.columns), table.itertuples(name=None))
+
+
+def controls(rows: pd.DataFrame) -> None:
+    cells = [
+        (
+            *(row[name] for name in ("reward", "init", "true_values", "draws")),
+            f"{row['wins']:.0%}",
+            marked(estimate(row, "ratio"), row["draws_at_edge"]),
+        )
+        for row in rows.to_dict("records")
+    ]
+    header = "noise", "`init`", "mean true value", "draws", "QTD wins", "QTD over TD"
+    fill("studies.md", "controls", header, cells)
+
+
+def beyond(rows: pd.DataFrame) -> None:
+    cells = [
+        (
+            row["question"],
+            row["case"],
+            marked(estimate(row, "ratio"), row["draws_at_edge"]),
+            estimate(row, "median_ratio"),
+        )
+        for row in rows[rows.draws > 1].to_dict("records")
+    ]
+    fill("studies.md", "beyond", ("", "", "by the mean", "by the median"), cells)
 
 
 if __name__ == "__main__":
     replace("running.md", "keys", ["```", keys.as_help(Config), "```"])
-    if sys.argv[1:]:
-        main(*map(Path, sys.argv[1:]))
+    for folder in map(Path, sys.argv[1:]):
+        studies = [s for s in (rivals, controls, beyond) if (folder / f"{s.__name__}.csv").exists()]
+        for study in studies:
+            copy_figures(folder, f"{study.__name__}.png")
+            study(pd.read_csv(folder / f"{study.__name__}.csv"))
+        if not studies:
+            reproduction(folder)
