@@ -23,8 +23,9 @@ class _Bar(tqdm):  # type: ignore[type-arg]
 
 
 def bar(items: Iterable[Any] | None = None, **options: Any) -> Any:
-    shown = "ipykernel" in sys.modules or sys.stderr.isatty()
-    if "ipykernel" not in sys.modules:
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel.")
+    shown = in_notebook or sys.stderr.isatty()
+    if not in_notebook:
         # A terminal may report a size of 0, at which tqdm would show nothing.
         options.update(ncols=(shutil.get_terminal_size().columns or 80) - 1, nrows=24)
     return _Bar(items, disable=not shown, leave=False, **options)

@@ -241,8 +241,10 @@ def test_it_is_a_good_guest(go, mine, tmp_path, capsys):
 
 
 INTERRUPTED = """
-import pathlib, sys, time
+import pathlib, signal, sys, time
 import psutil, qtdexp
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 
 class Dawdler(qtdexp.Algorithm):
     def update(self, theta, step):
