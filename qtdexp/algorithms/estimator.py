@@ -46,18 +46,16 @@ class Transition:
     def _value(self, w: Floats, states: Ints) -> Floats:
         if self.features is None:
             return w[np.arange(len(w)), states, None]
-        total = np.zeros(len(w))
-        for runs, columns, values in self.features.entries(states):
-            total[runs] += values * w[runs, columns]
-        return total[:, None]
+        runs, columns, values = self.features.entries(states)
+        return np.bincount(runs, values * w[runs, columns], len(w)).astype(float)[:, None]
 
     def _features(self, states: Ints) -> Floats:
         phi = np.zeros((len(states), self.size))
         if self.features is None:
             phi[np.arange(len(states)), states] = 1
         else:
-            for runs, columns, values in self.features.entries(states):
-                phi[runs, columns] = values
+            runs, columns, values = self.features.entries(states)
+            phi[runs, columns] = values
         return phi
 
 

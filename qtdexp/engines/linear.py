@@ -4,6 +4,7 @@
 """
 
 import numpy as np
+from scipy import sparse
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.general import StepwiseLearner
@@ -22,16 +23,18 @@ class LinearLearner(StepwiseLearner):
         return 60.0 * width
 
     def read(self, states: Ints) -> Floats:
-        theta = np.empty((len(states), *self.shape[2:]))
-        theta[...] = self._start
-        for seeds, columns, values in self.features.entries(states):
-            theta[seeds] += values[:, None, None] * self.weights[seeds, columns]
-        return theta
+        seeds, columns, values = self.features.entries(states)
+        rows = self.weights.reshape(len(states) * self.features.size, -1)
+        # A sparse product adds in order, so that the bits are the same in any batch.
+        starts = seeds.searchsorted(np.arange(len(states) + 1))
+        phi = sparse.csr_array(
+            (values, seeds * self.features.size + columns, starts), shape=(len(states), len(rows))
+        )
+        return np.asarray((phi @ rows).reshape(len(states), *self.shape[2:]) + self._start)
 
     def write(self, states: Ints, old: Floats, new: Floats) -> None:
-        change = new - old
-        for seeds, columns, values in self.features.entries(states):
-            self.weights[seeds, columns] += values[:, None, None] * change[seeds]
+        seeds, columns, values = self.features.entries(states)
+        self.weights[seeds, columns] += values[:, None, None] * (new - old)[seeds]
 
     def values(self) -> Floats:
         if self.method.averages:  # Then θ, which can be large, need not be formed.

@@ -1,7 +1,6 @@
 """Φ, checked and laid out so that the cost of an update follows its non-zero entries."""
 
 import hashlib
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -40,21 +39,16 @@ class Features:
         parts = self.matrix.shape, self.matrix.indptr, self.matrix.indices, self.matrix.data
         return hashlib.sha256(np.concatenate(parts).astype("<f8").tobytes()).hexdigest()[:16]
 
-    def entries(self, states: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """The first non-zero entry of each of these states, then the second, and so on.
+    def entries(self, states: Ints) -> tuple[Ints, Ints, Floats]:
+        """The non-zero entries of these states, in order: place in `states`, column and value.
 
-        Each comes as the places in `states` that have one, with its column and its value. A state
-        beyond the last has none. Sums in this order have the same bits in any batch.
+        A state beyond the last has none.
         """
         starts = self.matrix.indptr[states]
         counts = self.matrix.indptr.take(states + 1, mode="clip") - starts
-        for k in range(counts.max()):
-            places = np.flatnonzero(counts > k)
-            yield (
-                places,
-                self.matrix.indices[starts[places] + k],
-                self.matrix.data[starts[places] + k],
-            )
+        places = np.arange(len(states)).repeat(counts)
+        at = np.arange(len(places)) + (starts + counts - counts.cumsum())[places]
+        return places, self.matrix.indices[at], self.matrix.data[at]
 
     def times(self, weights: Floats) -> Floats:
         """Φ W for each seed: (seeds, d, …) → (seeds, states, …)."""
