@@ -87,7 +87,8 @@ def path_of(chunk, seed):
 
 @pytest.mark.parametrize(("mrp", "phi"), [(ON, PHI), (OFF, PHI), (OFF, None)])
 @pytest.mark.parametrize("algorithm", [TD(), QTD(5), TDLambda(0.6), TDRC(0.4), Model()], ids=str)
-def test_each_update_matches_a_plain_loop(mrp, phi, algorithm):
+def test_each_update_matches_a_plain_loop(mrp, phi, algorithm, monkeypatch):
+    monkeypatch.setattr("qtdexp.engines.linear._IN_CACHE", 20)  # For several blocks.
     chunk = Trajectories(mrp, GAMMA, range(3)).sample(STEPS)
     variants = [Variant(), Variant(3, init=2.1), Variant(2, 1.5, -4.0)]
     if isinstance(algorithm, Model):  # Its early systems are singular.

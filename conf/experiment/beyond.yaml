@@ -1,6 +1,6 @@
 # @package _global_
 # QTD with linear features, off-policy, and on Baird's star. qtdexp/studies/beyond.py reads them.
-seeds: 60
+seeds: 40
 m: 32
 sweeps:
   table: algo=td,qtd reward=t2 env.seed=range(10) lr_grid.num=16

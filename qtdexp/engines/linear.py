@@ -10,6 +10,8 @@ from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.general import StepwiseLearner
 from qtdexp.engines.learner import Method
 
+_IN_CACHE = 2**13  # Numbers. Larger temporaries make an update four times as slow.
+
 
 class LinearLearner(StepwiseLearner):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
@@ -34,7 +36,10 @@ class LinearLearner(StepwiseLearner):
 
     def write(self, states: Ints, old: Floats, new: Floats) -> None:
         seeds, columns, values = self.features.entries(states)
-        self.weights[seeds, columns] += values[:, None, None] * (new - old)[seeds]
+        change, block = new - old, max(1, _IN_CACHE // old[0].size)
+        for start in range(0, len(seeds), block):
+            k = slice(start, start + block)
+            self.weights[seeds[k], columns[k]] += values[k, None, None] * change[seeds[k]]
 
     def values(self) -> Floats:
         if self.method.averages:  # Then θ, which can be large, need not be formed.
