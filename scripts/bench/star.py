@@ -9,7 +9,7 @@ import numpy as np
 UPDATES = 5 * 10 ** np.arange(4, 8)
 
 
-@numba.njit
+@numba.njit  # type: ignore[untyped-decorator]
 def errors(m: int, lr: float) -> list[float]:
     np.random.seed(0)  # noqa: NPY002
     phi, w = np.zeros((7, 8)), np.ones((m, 8))
