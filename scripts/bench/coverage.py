@@ -30,7 +30,7 @@ if __name__ == "__main__":
     for name, environments in (("light tails", NINE), ("t2", HEAVY)):
         found = [catalog.for_claim(environment, [QTD, TD], 1000) for environment in environments]
         pairs = [[entry.block() for entry in comparison.entries] for comparison in found]
-        for seeds in (5, 10, 20, 50):
+        for seeds in (5, 20):
             with mock.patch.object(bootstrap, "MIN_SEEDS", 2):
                 shares = [coverage(blocks, seeds, rng) for blocks in pairs]
             print(f"{name}, {seeds} seeds: {np.mean(shares):.1%}, at worst {min(shares):.1%}")
