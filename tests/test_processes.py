@@ -38,8 +38,8 @@ def alive(process):
 @pytest.mark.parametrize(
     ("sent", "shape", "saved"),
     [
-        (signal.SIGINT, "seeds=2 updates=20000 workers=2", "batch-*"),
-        (signal.SIGTERM, "seeds=2 updates=20000 workers=1", "batch-*"),
+        (signal.SIGINT, "seeds=2 updates=5000 workers=2", "batch-*"),
+        (signal.SIGTERM, "seeds=2 updates=5000 workers=1", "batch-*"),
         (signal.SIGKILL, "seeds=400 updates=100 lr_grid.num=1000 workers=2", "seeds-*"),
     ],
 )
