@@ -115,6 +115,9 @@ class Sheet:
             across = max(1, letters // (max(map(len, labels)) + 7))
             labels = [textwrap.fill(label, letters - 7) for label in labels]
             self.figure.legend(handles, labels, loc="outside lower center", ncols=across)
+            # A long legend must not squeeze the panels. They leave room for two rows.
+            more_rows = max(0, (len(labels) - 1) // across - 1)
+            self.figure.set_figheight(self.figure.get_figheight() + 0.16 * more_rows)
         return self.figure
 
     def _draw_curve(self, ax: Axes, curve: Curve, dots: bool, shade: float) -> None:
