@@ -6,10 +6,14 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from qtdexp import checks, trajectories
+from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.estimator import Estimator
+from qtdexp.algorithms.huber_td import HuberTD
 from qtdexp.algorithms.pqtd import PQTD
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.td import TD
+from qtdexp.algorithms.td_lambda import TDLambda
+from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines import score
 from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Learner, Method
@@ -60,28 +64,25 @@ def _can_compile() -> bool:
 def kernel(method: Method) -> str | None:
     """The tuned kernel that computes this method, if any. A subclass may differ, so it has none."""
     algorithm = method.algorithm
-    if type(method.schedule) is not Constant or method.features or method.off_policy:
-        return None
-    if type(algorithm) is TD:
-        return "td"
-    if type(algorithm) is PQTD:
+    is_plain = type(method.schedule) is Constant and not (method.features or method.off_policy)
+    if is_plain and type(algorithm) is PQTD:
         return "pqtd" if algorithm.m > 1 else "median"
-    if type(algorithm) is QTD and not algorithm.kappa:
+    if is_plain and type(algorithm) is QTD and not algorithm.kappa:
         return "qtd" if algorithm.m > 1 else "median"
-    return None
+    return _IN_FLOATS.get(type(algorithm))
 
 
 def learner_type(method: Method, engine: str) -> type[Learner]:
-    if isinstance(method.algorithm, Estimator):
-        return StatefulLearner
     name = kernel(method)
-    if name is None:
-        return GeneralLearner if method.features is None else LinearLearner
-    if engine == "numba" and _can_compile():
+    if name and engine == "numba" and _can_compile():
         from qtdexp.engines.compiled.learners import LEARNERS
 
         return LEARNERS[name]
-    return _NUMPY_LEARNERS[name]
+    if name in _ON_THE_LATTICE:
+        return _ON_THE_LATTICE[name]
+    if isinstance(method.algorithm, Estimator):
+        return StatefulLearner
+    return GeneralLearner if method.features is None else LinearLearner
 
 
 def learner(method: Method, engine: str, seeds: int, states: int) -> Learner:
@@ -107,8 +108,12 @@ def scorer(engine: str) -> score.Score:
     return score.mean_squared_error
 
 
-_NUMPY_LEARNERS: dict[str, type[Learner]] = {
-    "td": GeneralLearner,
+_IN_FLOATS: dict[type, str] = {
+    **dict.fromkeys([TD, HuberTD, QTD, PQTD, CTD], "stepwise"),
+    TDLambda: "td_lambda",
+    TDRC: "tdrc",
+}
+_ON_THE_LATTICE: dict[str, type[Learner]] = {
     "qtd": PackedQTD,
     "pqtd": LatticePQTD,
     "median": LatticePQTD,

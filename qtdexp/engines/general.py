@@ -118,4 +118,4 @@ class GeneralLearner(StepwiseLearner):
 
     def restore(self, saved: dict[str, Array]) -> None:
         self.theta[...] = saved["theta"]
-        self.visits[...] = saved.get("visits", 0)  # The compiled TD does not count them.
+        self.visits[...] = saved.get("visits", 0)  # Older snapshots of TD have none.

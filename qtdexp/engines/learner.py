@@ -123,6 +123,11 @@ class Learner(ABC):
     def learn(self, chunk: Transitions, start: int, stop: int) -> None:
         """Apply the chunk's steps from `start` up to `stop`."""
 
+    def follow(self, chunk: Transitions, decay: Floats, steps: range, check: bool = True) -> None:
+        """`learn`, with what only an `Estimator` needs: the traces' decay, and when to check it."""
+        if steps:
+            self.learn(chunk, steps.start, steps.stop)
+
     def learn_and_tell(self, chunk: Transitions) -> Floats:
         """Apply it all, and say how each step moved the value at its x: (seeds, steps, rates)."""
         raise NotImplementedError(f"{type(self).__name__} may move any value")

@@ -3,10 +3,11 @@
 import numpy as np
 
 from qtdexp._arrays import Array, Floats
+from qtdexp.algorithms.estimator import Estimator
 from qtdexp.engines.average import Average
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.n_step import NStep, Updates
-from qtdexp.engines.stateful import SPARE, StatefulLearner
+from qtdexp.engines.stateful import SPARE
 from qtdexp.trajectories import Transitions
 
 
@@ -16,7 +17,7 @@ class VariantLearner(Learner):
         variant = method.variant
         self._start: Floats = np.append(method.start(states), 0)  # The last is for an idle update.
         self._n_step = self._average = None
-        if variant.n_step > 1 and kind is StatefulLearner:
+        if variant.n_step > 1 and isinstance(method.algorithm, Estimator):
             self._n_step = NStep(variant.n_step, seeds, SPARE)
         elif variant.n_step > 1:  # A kernel cannot skip a step, so it gets one more state.
             self._n_step = NStep(variant.n_step, seeds, spare=states)
@@ -80,7 +81,4 @@ class VariantLearner(Learner):
 
     def _apply(self, updates: Updates, check: bool = True) -> None:
         count = updates.seen_at.shape[1]
-        if isinstance(self._inner, StatefulLearner):
-            self._inner.follow(updates.transitions, updates.decay, range(count), check)
-        elif count:
-            self._inner.learn(updates.transitions, 0, count)
+        self._inner.follow(updates.transitions, updates.decay, range(count), check)

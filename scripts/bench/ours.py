@@ -15,11 +15,15 @@ from qtdexp.spec.components import Builder
 from qtdexp.spec.config import Config
 
 
-def measure(overrides: list[str]) -> dict[str, float]:
-    """Sampling, learning and writing, after a tiny job has paid for the start-up."""
+def configure(overrides: list[str]) -> Config:
     with compose.composer(Config, None, overrides) as composer:
         ((_, config),) = composer.configs(multirun=False)
-    build = Builder().build
+    return config
+
+
+def measure(overrides: list[str]) -> dict[str, float]:
+    """Sampling, learning and writing, after a tiny job has paid for the start-up."""
+    config, build = configure(overrides), Builder().build
     with tempfile.TemporaryDirectory() as out, Pool() as pool:
         session = Session(pool, "benchmark", print, lambda _: None)
         SimulationJob(build(replace(config, out=out, seeds=2, updates=10))).run(session)

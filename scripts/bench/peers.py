@@ -1,110 +1,91 @@
-"""QTD(128) as one would write it without qtdexp: python -m bench.peers NAME [SEEDS RATES].
+"""Times a job's updates in JAX: python -m bench.peers [--only VERSION SEEDS RATES] key=value ...
 
-Without a batch size, checks the peer against qtdexp and searches for its best one. Peers are timed
-on ready-made trajectories, and neither measure errors nor write anything.
+Every version is checked against qtdexp, and gets its best batch size. It is timed on ready-made
+trajectories, and neither measures errors nor writes anything.
 """
 
+import argparse
 import json
 import sys
 import time
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import rlax
 
-import qtdexp
-from qtdexp.envs.garnet import garnet
-from qtdexp.noise.t2 import StudentT2
-from qtdexp.spec.rates import log_grid
-from qtdexp.trajectories import Trajectories
+from bench.in_jax import VERSIONS, Path, Problem
+from bench.ours import configure
+from qtdexp import engines
+from qtdexp.spec.components import Builder
+from qtdexp.spec.simulation import Simulation
+from qtdexp.trajectories import Trajectories, Transitions
 
-M, STATES, GAMMA, STEPS = 128, 20, 0.9, 1000
-TAU = (np.arange(M) + 0.5) / M
-BATCHES = [(1, 1), (1, 4), (1, 8), (1, 20), (1, 40), (4, 40)]  # Seeds × rates in one call.
-
-Peer = Callable[[Any, Any, Any, Any], Any]  # (rates, x, r, x′) → values (seeds, rates, states)
-
-
-def numpy_broadcast(rates: Any, states: Any, rewards: Any, next_states: Any) -> Any:
-    seed = np.arange(len(states))
-    theta = np.zeros((len(seed), STATES, len(rates), M))
-    for x, r, y in zip(states.T, rewards.T, next_states.T, strict=True):
-        targets = r[:, None, None] + GAMMA * theta[seed, y]
-        below = (targets[..., None, :] < theta[seed, x][..., None]).mean(axis=-1)
-        theta[seed, x] += rates[:, None] * (TAU - below)
-    return theta.mean(axis=-1).swapaxes(1, 2)
+STEPS = 1000
+# Seeds × rates in one call.
+QUANTILE_BATCHES = [(1, 1), (1, 8), (1, 20), (1, 40), (4, 40)]
+OTHER_BATCHES = [(1, 40), (4, 40), (16, 40), (64, 40), (256, 40)]
 
 
-def in_jax(direction: Callable[[Any, Any], Any]) -> Peer:
-    """`vmap` over `scan`, in float32."""
-
-    def run(rate: Any, *trajectory: Any) -> Any:
-        def step(theta: Any, transition: Any) -> Any:
-            x, r, y = transition
-            moved = theta[x] + rate * direction(theta[x], r + GAMMA * theta[y])
-            return theta.at[x].set(moved), None
-
-        return jax.lax.scan(step, jnp.zeros((STATES, M)), trajectory)[0].mean(axis=-1)
-
-    peer: Peer = jax.jit(jax.vmap(jax.vmap(run, (0, None, None, None)), (None, 0, 0, 0)))
-    return peer
+def sample(job: Simulation, seeds: int) -> Transitions:
+    return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(STEPS)
 
 
-def broadcast(theta: Any, targets: Any) -> Any:
-    return TAU - (targets[:, None] < theta).sum(axis=0) / M
+def path_of(job: Simulation, chunk: Transitions) -> Path:
+    is_at = chunk.state[..., None] == np.arange(job.mrp.n_states)
+    visits = (is_at.cumsum(axis=1) - 1)[is_at].reshape(chunk.state.shape)
+    weight = job.method.schedule.factor(visits) * (1 if chunk.ratio is None else chunk.ratio)
+    reward, weight = chunk.reward.astype(np.float32), weight.astype(np.float32)
+    return Path(chunk.state.astype(np.int32), reward, chunk.next_state.astype(np.int32), weight)
 
 
-def unrolled(theta: Any, targets: Any) -> Any:
-    return TAU - sum((targets[j] < theta).astype(jnp.float32) for j in range(M)) / M
+def some_rates(job: Simulation, count: int) -> Any:
+    return job.method.rates[:: len(job.method.rates) // count]
 
 
-def rlax_gradient(theta: Any, targets: Any) -> Any:
-    return -jax.grad(rlax.quantile_regression_loss)(theta, jnp.asarray(TAU), targets)
-
-
-PEERS: dict[str, Peer] = {
-    "numpy": numpy_broadcast,
-    "rlax": in_jax(rlax_gradient),
-    "broadcast": in_jax(broadcast),
-    "unrolled": in_jax(unrolled),
-}
-
-
-def problem(seeds: int, rates: int) -> tuple[Any, ...]:
-    chunk = Trajectories(garnet().with_noise(StudentT2()), GAMMA, range(seeds)).sample(STEPS)
-    return log_grid(5e-3, 10, rates), chunk.state, chunk.reward, chunk.next_state
-
-
-def check(peer: Peer) -> float:
-    """The largest gap to qtdexp's values, in steps of α. float32 flips the odd comparison."""
-    rates, *path = problem(1, 8)
-    x, r, y = (column[0] for column in path)
-    fits = [qtdexp.estimate(x, r, y, lr=lr, n_states=STATES).values for lr in rates]
-    gap = float((np.abs(np.asarray(peer(rates, *path))[0] - fits) / rates[:, None]).max())
+def check(job: Simulation, peer: Any) -> float:
+    """The largest relative gap to qtdexp's values. float32 flips the odd comparison."""
+    rates, chunk = some_rates(job, 8)[:6], sample(job, 2)  # The largest rates may diverge.
+    learner = engines.learner(replace(job.method, rates=rates), "numpy", 2, job.mrp.n_states)
+    learner.learn(chunk, 0, STEPS)
+    ours = learner.values().swapaxes(1, 2)
+    gaps = np.abs(np.asarray(peer(rates, path_of(job, chunk))) - ours)
+    gap = float((gaps.max(axis=-1) / np.abs(ours).max(axis=-1)).max())
     if not gap < 0.01:
-        sys.exit(f"this peer does not compute QTD: it is off by {gap} steps")
+        sys.exit(f"this version computes something else: its values are off by {gap:.1%}")
     return gap
 
 
-def pace(peer: Peer, seeds: int, rates: int) -> float:
-    """Nanoseconds an update, at best over a second of calls."""
-    arguments = problem(seeds, rates)
+def pace(job: Simulation, peer: Any, seeds: int, rates: int) -> float:
+    """Nanoseconds an update, at best over half a second of calls."""
+    arguments = some_rates(job, rates), path_of(job, sample(job, seeds))
     times: list[float] = []
-    while len(times) < 2 or sum(times[1:]) < 1:  # The first call compiles.
+    while len(times) < 2 or sum(times[1:]) < 0.5:  # The first call compiles.
         began = time.perf_counter()
         np.asarray(peer(*arguments))
         times.append(time.perf_counter() - began)
     return 1e9 * min(times[1:]) / (seeds * rates * STEPS)
 
 
+def measure(overrides: list[str], only: list[str] | None) -> list[dict[str, Any]]:
+    job = Simulation.of(Builder().build(configure(overrides)))
+    features, kind = job.method.features, type(job.method.algorithm).__name__
+    phi = None if features is None else features.matrix.toarray()
+    problem = Problem(job.method.algorithm, job.setting.gamma, job.mrp.n_states, phi)
+    batches = QUANTILE_BATCHES if kind == "QTD" else OTHER_BATCHES
+    found = []
+    for name in [only[0]] if only else VERSIONS[kind]:
+        peer = VERSIONS[kind][name](problem)
+        tried = [(int(only[1]), int(only[2]))] if only else batches
+        ns, (seeds, rates) = min((pace(job, peer, *batch), batch) for batch in tried)
+        found.append({"version": name, "ns": ns, "seeds": seeds, "rates": rates})
+        if not only:
+            found[-1]["gap"] = check(job, peer)
+    return found
+
+
 if __name__ == "__main__":
-    chosen, given = (
-        PEERS[sys.argv[1]],
-        [(int(sys.argv[2]), int(sys.argv[3]))] if sys.argv[2:] else [],
-    )
-    report = {} if given else {"gap": check(chosen)}
-    ns, batch = min((pace(chosen, *batch), batch) for batch in given or BATCHES)
-    print(json.dumps({**report, "ns": ns, "seeds": batch[0], "rates": batch[1]}))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs=3)
+    parser.add_argument("overrides", nargs="*")
+    arguments = parser.parse_args()
+    print(json.dumps(measure(arguments.overrides, arguments.only)))

@@ -5,14 +5,18 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.extending import overload
 
 from qtdexp.engines.compiled.cache import KernelCache
 
 Kernel = Callable[..., Any]
 
+# Kernels allocate nothing, so they skip reference counting, and a view of an array is free.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
 
 def compiled(function: Kernel) -> Kernel:
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # Neither the package's folder nor the user's cache is writable.
         dispatcher._cache = KernelCache(function)  # Where `cache=True` would put numba's own.
     kernel: Kernel = dispatcher
@@ -20,6 +24,16 @@ def compiled(function: Kernel) -> Kernel:
 
 
 def inlined(function: Kernel) -> Kernel:
-    """For a kernel's helpers. They allocate nothing, so they skip reference counting."""
-    helper: Kernel = numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+    """For a kernel's helpers."""
+    helper: Kernel = numba.njit(forceinline=True, **_OPTIONS)(function)
     return helper
+
+
+def update(rule: Any, *arguments: Any) -> None:
+    """rule.update(*arguments) for a NamedTuple, whose methods a kernel cannot call directly."""
+    rule.update(*arguments)
+
+
+@overload(update, jit_options={"forceinline": True, **_OPTIONS}, strict=False)  # type: ignore[untyped-decorator]
+def _(rule: Any, *arguments: Any) -> Any:
+    return rule.instance_class.update

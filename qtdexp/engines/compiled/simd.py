@@ -1,4 +1,4 @@
-"""Vectors for numba kernels: 16 numbers, or a wide one of 64.
+"""Vectors for numba kernels: a block of 8 numbers, a vector of 16, or a wide one of 64.
 
 These emit LLVM vector operations, which LLVM lowers to whatever the processor has: 16 integers are
 one AVX-512 register, two of AVX2, or four of SSE or NEON. A wide vector interleaves four chains of
@@ -13,12 +13,14 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import models, overload, register_model
 
+BLOCK = 8
 LANES = 16
 WIDE = 64
-DEPTH = 8  # Vectors in a tile.
-TILE = DEPTH * LANES
+
+Lanes = Any  # A vector, inside a kernel.
 
 _INT = ir.IntType(32)
 
@@ -38,13 +40,14 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _operation(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
+def operation(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
     """An intrinsic's signature and code, from `emit(context, builder, *values)`."""
     return result(*arguments), lambda context, builder, _, values: emit(context, builder, *values)
 
 
-def _target_has(context: Any, feature: str) -> bool:
-    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+def has_avx512() -> bool:
+    """Whether numba compiles for it, which NUMBA_CPU_FEATURES may forbid."""
+    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
@@ -52,45 +55,53 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
-def _address(context: Any, builder: Any, array: Any, value: Any, index: Any, lanes: int) -> Any:
+def address(context: Any, builder: Any, array: Any, value: Any, index: Any, lanes: int) -> Any:
     data = context.make_array(array)(context, builder, value).data
     vector = context.get_value_type(Vector(array.dtype, lanes))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-def _shuffle(builder: Any, lanes: Any, order: Sequence[int], more: Any = None) -> Any:
+def shuffle(builder: Any, lanes: Any, order: Sequence[int], more: Any = None) -> Any:
     """np.concatenate([lanes, more])[order]."""
     mask = ir.VectorType(_INT, len(order))(list(order))
     return builder.shuffle_vector(lanes, lanes if more is None else more, mask)
 
 
 def _split(builder: Any, lanes: Any, size: int) -> list[Any]:
-    return [_shuffle(builder, lanes, range(k, k + size)) for k in range(0, lanes.type.count, size)]
+    return [shuffle(builder, lanes, range(k, k + size)) for k in range(0, lanes.type.count, size)]
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:
     if len(parts) == 1:
         return parts[0]
     low, high = _join(builder, parts[: len(parts) // 2]), _join(builder, parts[len(parts) // 2 :])
-    return _shuffle(builder, low, range(2 * low.type.count), high)
+    return shuffle(builder, low, range(2 * low.type.count), high)
 
 
-def _spread(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
-    """The operands as vectors, a scalar being put in every lane."""
-    vector = next(kind for kind in kinds if isinstance(kind, Vector))
-    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+def _widest(*kinds: Any) -> Vector:
+    vectors = [kind for kind in kinds if isinstance(kind, Vector)]
+    return max(vectors, key=lambda vector: vector.dtype.bitwidth)
 
-    def spread(kind: Any, value: Any) -> Any:
+
+def _as(vector: Vector, context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """A scalar in every lane, or a vector of integers in another size."""
+    wanted = context.get_value_type(vector)
+    if not isinstance(kind, Vector):
         scalar = context.cast(builder, value, kind, vector.dtype)
-        return _shuffle(builder, builder.insert_element(empty, scalar, _INT(0)), [0] * vector.lanes)
+        first = builder.insert_element(wanted(ir.Undefined), scalar, _INT(0))
+        return shuffle(builder, first, [0] * vector.lanes)
+    resize = builder.sext if kind.dtype.bitwidth < vector.dtype.bitwidth else builder.trunc
+    return value if kind == vector else resize(value, wanted)
 
-    return [v if k == vector else spread(k, v) for k, v in zip(kinds, values, strict=True)]
+
+def _alike(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+    pairs = zip(kinds, values, strict=True)
+    return [_as(_widest(*kinds), context, builder, kind, value) for kind, value in pairs]
 
 
-def _less(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> Any:
-    left, right = _spread(context, builder, kinds, values)
-    compare = builder.fcmp_ordered if left.type.element == ir.DoubleType() else builder.icmp_signed
-    return compare("<", left, right)
+def is_less(builder: Any, left: Any, right: Any) -> Any:
+    is_float = left.type.element == ir.DoubleType()
+    return (builder.fcmp_ordered if is_float else builder.icmp_signed)("<", left, right)
 
 
 def _loader(lanes: int) -> Any:
@@ -98,14 +109,14 @@ def _loader(lanes: int) -> Any:
         """array.flat[index : index + lanes], of a C-contiguous array."""
 
         def emit(context: Any, builder: Any, value: Any, at: Any) -> Any:
-            return builder.load(_address(context, builder, array, value, at, lanes), align=4)
+            return builder.load(address(context, builder, array, value, at, lanes), align=4)
 
-        return _operation(Vector(array.dtype, lanes), (array, types.intp), emit)
+        return operation(Vector(array.dtype, lanes), (array, types.intp), emit)
 
     return intrinsic(load)
 
 
-load, load_wide = _loader(LANES), _loader(WIDE)
+load_block, load, load_wide = _loader(BLOCK), _loader(LANES), _loader(WIDE)
 
 
 @intrinsic
@@ -113,15 +124,32 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """array.flat[index : index + len(vector)] = vector."""
 
     def emit(context: Any, builder: Any, value: Any, at: Any, lanes: Any) -> Any:
-        builder.store(lanes, _address(context, builder, array, value, at, vector.lanes), align=4)
+        lanes = _as(Vector(array.dtype, vector.lanes), context, builder, vector, lanes)
+        builder.store(lanes, address(context, builder, array, value, at, vector.lanes), align=4)
         return context.get_dummy_value()
 
-    return _operation(types.none, (array, types.intp, Vector(array.dtype, vector.lanes)), emit)
+    return operation(types.none, (array, types.intp, vector), emit)
+
+
+@intrinsic
+def gather(_: Any, array: Any, indices: Any) -> Any:
+    """array[indices], a lane at a time: on many processors the instruction for it is slower."""
+    result = Vector(array.dtype, indices.lanes)
+
+    def emit(context: Any, builder: Any, value: Any, places: Any) -> Any:
+        data = context.make_array(array)(context, builder, value).data
+        lanes = context.get_value_type(result)(ir.Undefined)
+        for lane in map(_INT, range(indices.lanes)):
+            entry = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
+            lanes = builder.insert_element(lanes, entry, lane)
+        return lanes
+
+    return operation(result, (array, indices), emit)
 
 
 @intrinsic
 def zeros_like(_: Any, vector: Any) -> Any:
-    return _operation(vector, (vector,), lambda context, builder, lanes: lanes.type(None))
+    return operation(vector, (vector,), lambda context, builder, lanes: lanes.type(None))
 
 
 @intrinsic(prefer_literal=True)
@@ -130,9 +158,9 @@ def ahead(_: Any, vector: Any, places: Any) -> Any:
     order = [(lane + places.literal_value) % vector.lanes for lane in range(vector.lanes)]
 
     def emit(context: Any, builder: Any, lanes: Any, _: Any) -> Any:
-        return _shuffle(builder, lanes, order)
+        return shuffle(builder, lanes, order)
 
-    return _operation(vector, (vector, places), emit)
+    return operation(vector, (vector, places), emit)
 
 
 @intrinsic
@@ -142,148 +170,114 @@ def to_float(_: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, lanes: Any) -> Any:
         return builder.sitofp(lanes, context.get_value_type(result))
 
-    return _operation(result, (vector,), emit)
+    return operation(result, (vector,), emit)
 
 
 @intrinsic
 def floor_as(_: Any, vector: Any, array: Any) -> Any:
-    """Round 16 floats down to the array's integer type, in whose range they must lie."""
-    result = Vector(array.dtype)
+    """Round 16 floats down to the array's integer type. They must fit it, and be within ±2⁵¹.
+
+    Adding 1.5 × 2⁵² rounds a float to an integer, which is then in the low bits of the sum.
+    """
+    result, big = Vector(array.dtype), 1.5 * 2**52
 
     def emit(context: Any, builder: Any, lanes: Any, _: Any) -> Any:
-        if array.dtype != types.int32 or not _target_has(context, "avx512f"):
-            floored = _call(builder, f"llvm.floor.v{LANES}f64", lanes.type, lanes)
-            return builder.fptosi(floored, context.get_value_type(result))
-        # Add 1.5 × 2⁵², rounding down (mode 9): the low 32 bits of the sum are then the floor.
-        words = []
-        for half in _split(builder, lanes, 8):
-            big = half.type(1.5 * 2**52)
-            total = _call(builder, "llvm.x86.avx512.add.pd.512", half.type, half, big, _INT(9))
-            words.append(builder.bitcast(total, ir.VectorType(_INT, LANES)))
-        return _shuffle(builder, words[0], range(0, 2 * LANES, 2), words[1])
+        if array.dtype == types.int32 and has_avx512():  # It can round down as it adds: mode 9.
+            name, halves = "llvm.x86.avx512.add.pd.512", _split(builder, lanes, 8)
+            sums = (_call(builder, name, h.type, h, h.type(big), _INT(9)) for h in halves)
+            low, high = (builder.bitcast(total, ir.VectorType(_INT, LANES)) for total in sums)
+            return shuffle(builder, low, range(0, 2 * LANES, 2), high)
+        total, long = builder.fadd(lanes, lanes.type(big)), Vector(types.int64)
+        words = context.get_value_type(long)
+        nearest = builder.sub(
+            builder.bitcast(total, words), builder.bitcast(total.type(big), words)
+        )
+        went_up = is_less(builder, lanes, builder.fsub(total, total.type(big)))
+        return _as(
+            result, context, builder, long, builder.add(nearest, builder.sext(went_up, words))
+        )
 
-    return _operation(result, (vector, array), emit)
+    return operation(result, (vector, array), emit)
+
+
+@intrinsic
+def less(_: Any, left: Any, right: Any) -> Any:
+    """1 where left < right, and 0 elsewhere, in integers of the operands' size."""
+    operand = _widest(left, right)
+    result = Vector(types.Integer.from_bitwidth(operand.dtype.bitwidth), operand.lanes)
+
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        flags = is_less(builder, *_alike(context, builder, (left, right), values))
+        return builder.zext(flags, context.get_value_type(result))
+
+    return operation(result, (left, right), emit)
 
 
 @intrinsic
 def where_less(_: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> Any:
     """np.where(left < right, chosen, otherwise)."""
+    kinds = left, right, chosen, otherwise
 
-    def emit(context: Any, builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-        return builder.select(_less(context, builder, (left, right), (a, b)), yes, no)
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        a, b, yes, no = _alike(context, builder, kinds, values)
+        return builder.select(is_less(builder, a, b), yes, no)
 
-    return _operation(chosen, (left, right, chosen, otherwise), emit)
+    return operation(_widest(*kinds), kinds, emit)
 
 
 @intrinsic
 def bits_less(_: Any, left: Any, right: Any) -> Any:
-    """An integer whose bit k says whether left < right in lane k of 16."""
+    """An integer whose bit k says whether left < right in lane k."""
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
-        bits = builder.bitcast(_less(context, builder, (left, right), values), ir.IntType(LANES))
-        return builder.zext(bits, ir.IntType(64))
+        flags = is_less(builder, *_alike(context, builder, (left, right), values))
+        return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
 
-    return _operation(types.int64, (left, right), emit)
+    return operation(types.int64, (left, right), emit)
 
 
 @intrinsic
 def count_bits(_: Any, bits: Any) -> Any:
-    return _operation(types.int64, (types.int64,), lambda _, builder, word: builder.ctpop(word))
+    return operation(types.int64, (types.int64,), lambda _, builder, word: builder.ctpop(word))
 
 
 @intrinsic
 def look_up(_: Any, vector: Any, index: Any) -> Any:
-    """vector[index], for a vector of 16 and any vector of indices.
-
-    LLVM has no portable form of this that it keeps in registers, so we name the x86 instructions
-    where the target has them.
-    """
+    """vector[index], for 16 int32 and any vector of indices. Only AVX-512 has this."""
 
     def emit(context: Any, builder: Any, table: Any, indices: Any) -> Any:
-        if vector.dtype == types.int32 and _target_has(context, "avx2"):
-            permute = _permute_avx512 if _target_has(context, "avx512f") else _permute_avx2
-            return _join(builder, permute(builder, table, indices))
-        # Elsewhere, a loop through memory: unrolled, it takes a minute to compile.
-        source, result = (cgutils.alloca_once_value(builder, lanes) for lanes in (table, indices))
-        entries, places = (
-            builder.bitcast(at, table.type.element.as_pointer()) for at in (source, result)
-        )
-        with cgutils.for_range(builder, _INT(index.lanes)) as loop:
-            place = builder.gep(places, [loop.index])
-            builder.store(builder.load(builder.gep(entries, [builder.load(place)])), place)
-        return builder.load(result)
+        name, parts = "llvm.x86.avx512.permvar.si.512", _split(builder, indices, LANES)
+        return _join(builder, [_call(builder, name, at.type, table, at) for at in parts])
 
-    return _operation(index, (vector, index), emit)
+    return operation(index, (vector, index), emit)
 
 
-def _permute_avx512(builder: Any, table: Any, indices: Any) -> list[Any]:
-    name = "llvm.x86.avx512.permvar.si.512"
-    return [_call(builder, name, at.type, table, at) for at in _split(builder, indices, 16)]
-
-
-def _permute_avx2(builder: Any, table: Any, indices: Any) -> list[Any]:
-    halves, parts = _split(builder, table, 8), []
-    for at in _split(builder, indices, 8):
-        low, high = (_call(builder, "llvm.x86.avx2.permd", at.type, half, at) for half in halves)
-        parts.append(builder.select(builder.icmp_signed(">", at, at.type(7)), high, low))
-    return parts
-
-
-@intrinsic
-def sort_tile(_: Any, array: Any, index: Any) -> Any:
-    """Sort the 8 vectors from `index` on, so that lane l of vector k gets rank 8l + k.
-
-    This is Batcher's bitonic network. In this order most of its stages need no shuffle.
-    """
-
-    def emit(context: Any, builder: Any, value: Any, at: Any) -> Any:
-        first = _address(context, builder, array, value, at, LANES)
-        places = [builder.gep(first, [at.type(k)]) for k in range(DEPTH)]
-        tile = [builder.load(place, align=4) for place in places]
-        for stage in range(1, TILE.bit_length()):
-            for flip in [2**stage - 1, *(2**bit for bit in reversed(range(stage - 1)))]:
-                tile = [_exchange(builder, tile, k, flip) for k in range(DEPTH)]
-        for place, lanes in zip(places, tile, strict=True):
-            builder.store(lanes, place, align=4)
-        return context.get_dummy_value()
-
-    return _operation(types.none, (array, types.intp), emit)
-
-
-def _exchange(builder: Any, tile: list[Any], k: int, flip: int) -> Any:
-    """Vector k once each rank p has met rank p ^ flip, and the lower rank has the lesser value."""
-    ranks, mine = range(k, TILE, DEPTH), tile[k]
-    other = _shuffle(builder, tile[(k ^ flip) % DEPTH], [(p ^ flip) // DEPTH for p in ranks])
-    lesser = builder.select(builder.icmp_signed("<", mine, other), mine, other)
-    greater = builder.xor(builder.xor(mine, other), lesser)  # Runs beside a min; a max would not.
-    lower = ir.VectorType(ir.IntType(1), LANES)([int(p < p ^ flip) for p in ranks])
-    return builder.select(lower, lesser, greater)
-
-
-def _reduction(name: str) -> Any:
+def _extreme(is_least: bool) -> Any:
     def reduce(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, lanes: Any) -> Any:
-            full_name = f"llvm.vector.reduce.{name}.v{vector.lanes}i{vector.dtype.bitwidth}"
-            return _call(builder, full_name, lanes.type.element, lanes)
+            while lanes.type.count > 1:
+                a, b = _split(builder, lanes, lanes.type.count // 2)
+                lanes = builder.select(is_less(builder, a, b), *((a, b) if is_least else (b, a)))
+            return builder.extract_element(lanes, _INT(0))
 
-        return _operation(vector.dtype, (vector,), emit)
+        return operation(vector.dtype, (vector,), emit)
 
     return intrinsic(reduce)
 
 
-smallest, largest = _reduction("smin"), _reduction("smax")
+smallest, largest = _extreme(True), _extreme(False)
 
 
 def _arithmetic(symbol: Any, on_integers: str, on_floats: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        vector = left if isinstance(left, Vector) else right
+        vector = _widest(left, right)
         name = on_floats if vector.dtype == types.float64 else on_integers
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:
-            return getattr(builder, name)(*_spread(context, builder, (left, right), values))
+            return getattr(builder, name)(*_alike(context, builder, (left, right), values))
 
-        return _operation(vector, (left, right), emit)
+        return operation(vector, (left, right), emit)
 
     @overload(symbol, jit_options={"forceinline": True})
     def _(left, right):  # type: ignore[no-untyped-def]  # numba wants the lambda's very signature.

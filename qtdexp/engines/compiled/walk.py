@@ -10,11 +10,16 @@ _TOGETHER = 8  # A step waits for the one before it, so several seeds take their
 _ONE = np.uint64(1)
 
 
-@compiled
 def walk(chain: Chain, position: Ints, uniforms: Floats, restarts: Ints) -> Ints:
+    taken = np.empty(restarts.shape, np.int64)
+    _walk(chain, position, uniforms, restarts, taken)
+    return taken
+
+
+@compiled
+def _walk(chain: Chain, position: Ints, uniforms: Floats, restarts: Ints, taken: Ints) -> None:
     thresholds, guide, offsets, next_state, terminal = chain
     seeds, steps = restarts.shape
-    taken = np.empty((seeds, steps), np.int64)
     for first in range(0, seeds, _TOGETHER):
         for t in range(steps):
             for seed in range(np.uint64(first), np.uint64(min(first + _TOGETHER, seeds))):
@@ -26,4 +31,3 @@ def walk(chain: Chain, position: Ints, uniforms: Floats, restarts: Ints) -> Ints
                     k += _ONE
                 taken[seed, t] = k
                 position[seed] = restarts[seed, t] if terminal[k] else next_state[k]
-    return taken

@@ -1,4 +1,4 @@
-"""QTD on the lattice for many quantiles: 64 binary searches at a time, within registers.
+"""QTD's update on the lattice with AVX-512: 64 binary searches at a time, within registers.
 
 A row is cut into tiles of 128 quantiles. A tile is 8 vectors, and lane l of vector k holds its
 quantile 8l + k, so each lane is a column of 8 neighbours.
@@ -11,24 +11,17 @@ With several tiles, most pairs of tiles lie wholly apart and are settled by thei
 case all pairs overlap, and an update costs (m / 128)² searches of a tile.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from qtdexp._arrays import Floats, Ints
-from qtdexp.engines.compiled.jit import compiled, inlined
-from qtdexp.engines.compiled.row_kernels import (
-    Vector,
-    Work,
-    fill_targets,
-    offset_padding,
-    shift_of,
-    sum_row,
-    sum_rows,
-)
+from qtdexp._arrays import Ints
+from qtdexp.engines.compiled.jit import inlined
+from qtdexp.engines.compiled.lattice_kernels import fill_targets
 from qtdexp.engines.compiled.simd import (
-    DEPTH,
     LANES,
-    TILE,
     WIDE,
+    Lanes,
     ahead,
     bits_less,
     largest,
@@ -36,76 +29,69 @@ from qtdexp.engines.compiled.simd import (
     load_wide,
     look_up,
     smallest,
-    sort_tile,
     store,
     where_less,
     zeros_like,
 )
+from qtdexp.engines.compiled.sorting import DEPTH, TILE, sort_tile
 
 
-@compiled
-def qtd(table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
-    m, rise, rates, clamp, chunk, start, stop = work
-    seeds, _, states, width = table.shape
-    room = np.empty(width + LANES, table.dtype)
-    skip = (-room.ctypes.data % 64) // room.itemsize  # Start on a cache line.
-    targets = room[skip : skip + width]
-    moves = np.empty(TILE, table.dtype)
-    for seed, k in np.ndindex(seeds, len(rates)):
-        run, rows = (seed * len(rates) + k) * states, table[seed, k]
-        for t in range(start, stop):
-            here = (run + chunk.state[seed, t]) * width
-            there = (run + chunk.next_state[seed, t]) * width
-            shift = shift_of(chunk.reward[seed, t], m, rates[k], clamp)
-            discount = chunk.discount[seed, t]
-            if width == TILE:  # With the width a constant, the loops unroll.
-                fill_targets(targets, table, there, TILE, shift, discount)
-                _update_one_tile(table, here, m, rise, targets)
-            else:
-                fill_targets(targets, table, there, width, shift, discount)
-                _update_tiles(table, here, m, rise, targets, moves)
-            if changes is not None:
-                x = chunk.state[seed, t]
-                total = sum_row(rows, x, m)
-                changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
-        sum_rows(rows, totals[seed, :, k], m, chunk.state[seed, start:stop])
+class Tiles(NamedTuple):
+    m: int
+    rise: Ints  # 2i − 1 at each place of a row
+    targets: Ints
+    moves: Ints  # Room for one tile's new values.
+
+    def update(self, row: Ints, next_row: Ints, shift: float, discount: float) -> None:
+        m, rise, targets, moves = self
+        if len(row) == TILE:  # With the width a constant, the loops unroll.
+            fill_targets(targets, next_row, TILE, shift, discount)
+            _update_one_tile(row, m, rise, targets)
+        else:
+            fill_targets(targets, next_row, len(row), shift, discount)
+            _update_tiles(row, m, rise, targets, moves)
 
 
 @inlined
-def _update_one_tile(table: Ints, here: int, m: int, rise: Ints, targets: Ints) -> None:
+def _offset_padding(moved: Lanes, n: Lanes, last_target: int, padding: int) -> Lanes:
+    """Add to `moved` what counting the copies of the last target will take away."""
+    return where_less(last_target, n, moved + 2 * padding, moved)
+
+
+@inlined
+def _update_one_tile(row: Ints, m: int, rise: Ints, targets: Ints) -> None:
     last_target = targets[TILE - 1]
     _put_in_order(targets, 0)
     for i in range(0, TILE, WIDE):
-        n = load_wide(table, here + i)
+        n = load_wide(row, i)
         moved = n + load_wide(rise, i)
         if m < TILE:
-            moved = offset_padding(moved, n, last_target, TILE - m)
-        store(table, here + i, _count_down(moved, targets, 0, n))
+            moved = _offset_padding(moved, n, last_target, TILE - m)
+        store(row, i, _count_down(moved, targets, 0, n))
 
 
 @inlined
-def _update_tiles(table: Ints, here: int, m: int, rise: Ints, targets: Ints, moves: Ints) -> None:
-    """`moves` is room for one tile's new values."""
-    width = len(targets)
+def _update_tiles(row: Ints, m: int, rise: Ints, targets: Ints, moves: Ints) -> None:
+    width = len(row)
     last_target = targets[width - 1]
     for tile in range(0, width, TILE):
         _put_in_order(targets, tile)
     for mine in range(0, width, TILE):
-        least, most = _ends(table, here + mine)
+        least, most = _ends(row, mine)
         for i in range(0, TILE, WIDE):
-            n = load_wide(table, here + mine + i)
+            n = load_wide(row, mine + i)
             moved = n + load_wide(rise, mine + i)
-            store(moves, i, offset_padding(moved, n, last_target, width - m))
+            store(moves, i, _offset_padding(moved, n, last_target, width - m))
         below = 0
         for tile in range(0, width, TILE):
             if targets[np.uint64(tile + TILE - 1)] < least:
                 below += TILE
             elif targets[np.uint64(tile)] < most:
                 for i in range(0, TILE, WIDE):
-                    n = load_wide(table, here + mine + i)
+                    n = load_wide(row, mine + i)
                     store(moves, i, _count_down(load_wide(moves, i), targets, tile, n))
         for i in range(0, TILE, WIDE):
-            store(table, here + mine + i, load_wide(moves, i) - 2 * below)
+            store(row, mine + i, load_wide(moves, i) - 2 * below)
 
 
 @inlined
@@ -121,13 +107,13 @@ def _put_in_order(targets: Ints, tile: int) -> None:
 
 
 @inlined
-def _ends(table: Ints, tile: int) -> tuple[int, int]:
-    low, high = load_wide(table, tile), load_wide(table, tile + WIDE)
+def _ends(row: Ints, tile: int) -> tuple[int, int]:
+    low, high = load_wide(row, tile), load_wide(row, tile + WIDE)
     return smallest(where_less(low, high, low, high)), largest(where_less(low, high, high, low))
 
 
 @inlined
-def _count_down(moved: Vector, targets: Ints, tile: int, n: Vector) -> Vector:
+def _count_down(moved: Lanes, targets: Ints, tile: int, n: Lanes) -> Lanes:
     """`moved`, less 2 for each target of a sorted tile that is below n, lane by lane."""
     ends, column = load(targets, tile + TILE - LANES), zeros_like(n)
     column = where_less(targets[np.uint64(tile + TILE - 9)], n, column + 8, column)
@@ -136,7 +122,7 @@ def _count_down(moved: Vector, targets: Ints, tile: int, n: Vector) -> Vector:
     column = where_less(look_up(ends, column), n, column + 1, column)
     moved = moved - 2 * DEPTH * column
 
-    def entry(k: int) -> Vector:
+    def entry(k: int) -> Lanes:
         return look_up(load(targets, tile + k * LANES), column)
 
     middle = entry(3)

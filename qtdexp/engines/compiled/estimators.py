@@ -1,0 +1,169 @@
+"""TD(λ) and TDRC, with the very operations of their `update`. The lanes of a vector are rates."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats
+from qtdexp.algorithms.td_lambda import TDLambda
+from qtdexp.algorithms.tdrc import TDRC
+from qtdexp.engines.compiled import step_sizes
+from qtdexp.engines.compiled.features import Phi, dot
+from qtdexp.engines.compiled.jit import compiled, inlined
+from qtdexp.engines.compiled.layout import aligned_zeros, padded
+from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
+from qtdexp.engines.learner import Learner, Method
+from qtdexp.trajectories import Transitions
+
+
+class Steps(NamedTuple):
+    chunk: Transitions
+    decay: Floats
+    start: int
+    factors: Floats  # The schedule's, from `start` on.
+    ratios: Floats  # Likewise.
+    rates: Floats
+    phi: Phi
+
+
+class _CompiledEstimator(Learner):
+    engine = "numba"
+
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self.size = states if method.features is None else method.features.size
+        self.rates, self._phi = padded(method.rates, BLOCK), Phi.of(method.features, states)
+        self.w = aligned_zeros((seeds, self.size, len(self.rates)))
+        self.visits = np.zeros((seeds, states), np.int64)
+
+    @staticmethod
+    def best_runs(width: int) -> int:
+        return 2**13
+
+    @staticmethod
+    def cost(width: int) -> float:
+        return 6.0
+
+    @abstractmethod
+    def apply(self, steps: Steps) -> None: ...
+
+    @abstractmethod
+    def memory(self) -> dict[str, Floats]:
+        """The estimator's arrays, as views of (seeds, size, rates), or of 1 for all rates."""
+
+    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+        self.follow(chunk, chunk.discount, range(start, stop))
+
+    def follow(self, chunk: Transitions, decay: Floats, steps: range, check: bool = True) -> None:
+        start, stop = steps.start, steps.stop
+        factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
+        ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
+        chunk = chunk._replace(ratio=None)
+        self.apply(Steps(chunk, decay, start, factors, ratios, self.rates, self._phi))
+
+    def values(self) -> Floats:
+        weights, features = self.w[..., : self.shape[2]], self.method.features
+        return weights if features is None else features.times(weights)
+
+    def parameters(self) -> Floats:
+        return self.values()[..., None]
+
+    def save(self) -> dict[str, Array]:
+        saved: dict[str, Array] = {"visits": self.visits}
+        for name, array in self.memory().items():
+            by_run = np.broadcast_to(array, self.w.shape)[..., : self.shape[2]].swapaxes(1, 2)
+            saved[f"memory.{name}"] = by_run.reshape(-1, self.size)
+        return saved
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self.visits[...], rates = saved["visits"], self.shape[2]
+        for name, array in self.memory().items():
+            by_seed = saved[f"memory.{name}"].reshape(-1, rates, self.size).swapaxes(1, 2)
+            array[..., :rates] = by_seed[..., : array.shape[2]]
+
+
+class CompiledTDLambda(_CompiledEstimator):
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self.z = np.zeros((seeds, self.size))  # No rate changes it.
+
+    def apply(self, steps: Steps) -> None:
+        assert isinstance(self.method.algorithm, TDLambda)
+        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), steps)
+
+    def memory(self) -> dict[str, Floats]:
+        return {"w": self.w, "z": self.z[..., None]}
+
+
+class CompiledTDRC(_CompiledEstimator):
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self.h, self._room = aligned_zeros(self.w.shape), np.zeros((2, self.size))
+
+    def apply(self, steps: Steps) -> None:
+        assert isinstance(self.method.algorithm, TDRC)
+        _tdrc(self.w, self.h, float(self.method.algorithm.beta), steps, self._room)
+
+    def memory(self) -> dict[str, Floats]:
+        return {"w": self.w, "h": self.h}
+
+
+@compiled
+def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps) -> None:
+    chunk, decay, start, factors, ratios, rates, phi = steps
+    for seed, done in np.ndindex(factors.shape):
+        w, z, t = weights[seed], traces[seed], start + done
+        if chunk.state[seed, t] < 0:
+            continue
+        _add_features(z, phi, chunk.state[seed, t], 1.0)
+        _scale(z, ratios[seed, done])
+        for k in range(0, len(rates), BLOCK):
+            change = factors[seed, done] * load_block(rates, k) * _delta(steps, seed, t, w, k)
+            for i in range(len(z)):
+                store(w[i], k, load_block(w[i], k) + change * z[i])
+        _scale(z, decay[seed, t] * lam)
+
+
+@compiled
+def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Floats) -> None:
+    """`room` is two rows of zeros, for φ and φ′."""
+    chunk, _, start, factors, ratios, rates, phi = steps
+    here, there = room[0], room[1]
+    for seed, done in np.ndindex(factors.shape):
+        w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]
+        x, y = chunk.state[seed, t], chunk.next_state[seed, t]
+        if x < 0:
+            continue
+        _add_features(here, phi, x, 1.0)
+        _add_features(there, phi, y, 1.0)
+        for k in range(0, len(rates), BLOCK):
+            lr = factors[seed, done] * load_block(rates, k)
+            delta, expected = _delta(steps, seed, t, w, k), dot(phi, x, h, k)
+            correction, surprise = chunk.discount[seed, t] * expected, ratio * delta - expected
+            for i in range(len(here)):
+                move, old = delta * here[i] - correction * there[i], load_block(h[i], k)
+                store(w[i], k, load_block(w[i], k) + lr * ratio * move)
+                store(h[i], k, old + lr * (surprise * here[i] - beta * old))
+        _add_features(here, phi, x, -1.0)
+        _add_features(there, phi, y, -1.0)
+
+
+@inlined
+def _delta(steps: Steps, seed: int, t: int, w: Floats, k: int) -> Lanes:
+    chunk, phi = steps.chunk, steps.phi
+    future = chunk.discount[seed, t] * dot(phi, chunk.next_state[seed, t], w, k)
+    return chunk.reward[seed, t] + future - dot(phi, chunk.state[seed, t], w, k)
+
+
+@inlined
+def _add_features(row: Floats, phi: Phi, x: int, sign: float) -> None:
+    for entry in range(phi.starts[x], phi.starts[x + 1]):
+        row[phi.columns[entry]] += sign * phi.values[entry]
+
+
+@inlined
+def _scale(row: Floats, factor: float) -> None:
+    if factor != 1:
+        for i in range(len(row)):
+            row[i] *= factor

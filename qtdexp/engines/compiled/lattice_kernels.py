@@ -1,0 +1,152 @@
+"""QTD and PQTD on the lattice.
+
+`table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
+cache. The last width − m places of a row hold copies of quantile m. `totals` is
+(seeds, states, rates), and holds the sum of each row. `changes`, which is (seeds, steps, rates),
+gets each step's change of that sum; numba compiles it away if it is None.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Floats, Ints
+from qtdexp.engines.compiled.jit import compiled, inlined, update
+from qtdexp.engines.compiled.simd import (
+    BLOCK,
+    LANES,
+    bits_less,
+    count_bits,
+    floor_as,
+    load,
+    load_block,
+    store,
+    to_float,
+    where_less,
+)
+from qtdexp.engines.compiled.windows import count_below, drop_padding
+from qtdexp.trajectories import Transitions
+
+
+class Work(NamedTuple):
+    m: int
+    rates: Floats
+    clamp: float
+    chunk: Transitions
+    start: int
+    stop: int
+
+
+@inlined
+def _shift(reward: float, m: int, rate: float, clamp: float) -> float:
+    return min(max(2 * m * reward / rate, -clamp), clamp)
+
+
+@inlined
+def fill_targets(targets: Ints, row: Ints, width: int, shift: float, discount: float) -> None:
+    for j in range(0, width, LANES):
+        store(targets, j, floor_as(shift + discount * to_float(load(row, j)), row))
+
+
+@inlined
+def _sum_row(row: Ints, m: int) -> int:
+    total = (m - len(row)) * row[-1]
+    for i in range(len(row)):
+        total += row[i]
+    return total  # type: ignore[no-any-return]
+
+
+class Windows(NamedTuple):
+    """QTD's update of one row, on any processor."""
+
+    m: int
+    rise: Ints  # 2i − 1 at each place of a row
+    targets: Ints
+    counts: Ints
+
+    def update(self, row: Ints, next_row: Ints, shift: float, discount: float) -> None:
+        m, rise, targets, counts = self
+        fill_targets(targets, next_row, len(row), shift, discount)
+        drop_padding(targets, m, len(row))
+        count_below(targets, m, row, counts)
+        for i in range(0, len(row), BLOCK):
+            store(row, i, load_block(row, i) + load_block(rise, i) - 2 * load_block(counts, i))
+
+
+@compiled
+def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
+    """`rule` is `Windows` or `Tiles`."""
+    m, rates, clamp, chunk, start, stop = work
+    for seed, k in np.ndindex(len(table), len(rates)):
+        rows = table[seed, k]
+        for t in range(np.uint64(start), np.uint64(stop)):
+            x, y = np.uint64(chunk.state[seed, t]), np.uint64(chunk.next_state[seed, t])
+            shift = _shift(chunk.reward[seed, t], m, rates[k], clamp)
+            update(rule, rows[x], rows[y], shift, chunk.discount[seed, t])
+            if changes is not None:
+                total = _sum_row(rows[x], m)
+                changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
+        for n in range(min(stop - start, len(rows))):  # The rows updated or all, whichever is less.
+            stale = chunk.state[seed, start + n] if stop - start < len(rows) else n
+            totals[seed, stale, k] = _sum_row(rows[stale], m)
+
+
+@compiled
+def pqtd(
+    rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats | None
+) -> None:
+    """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
+    m, rates, clamp, chunk, start, stop = work
+    seeds, _, states, width = table.shape
+    for seed in range(seeds):
+        for t in range(start, stop):
+            x, y = chunk.state[seed, t], chunk.next_state[seed, t]
+            reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
+            for k in range(len(rates)):
+                shift = _shift(reward, m, rates[k], clamp)
+                targets[k] = np.floor(shift + discount * (totals[seed, y, k] / m))
+            for k in range(len(rates)):
+                here, target = ((seed * len(rates) + k) * states + x) * width, targets[k]
+                falls = above = 0
+                for i in range(0, width, LANES):
+                    n = load(table, here + i)
+                    risen = n + load(rise, i)
+                    store(table, here + i, where_less(target, n, risen - 2 * m, risen))
+                    above = bits_less(target, n)
+                    falls += count_bits(above)
+                falls -= (width - m) * (above >> (LANES - 1))  # The padding does not count.
+                totals[seed, x, k] += m * m - 2 * m * falls
+                if changes is not None:
+                    changes[seed, t, k] = m * m - 2 * m * falls
+
+
+@compiled
+def median(
+    table: Floats,
+    rates: Floats,
+    inverses: Floats,
+    chunk: Transitions,
+    start: int,
+    stop: int,
+    changes: Floats | None,
+) -> None:
+    """m = 1. Here `table` is (seeds, states, rates), and the lanes of a vector are rates.
+
+    n is held in floats: floor(y) < n just when y < n.
+    Dividing by α is slow, and multiplying by 1/α can change a comparison only near a tie.
+    """
+    seeds, states, width = table.shape
+    for seed in range(seeds):
+        for t in range(start, stop):
+            here = (seed * states + chunk.state[seed, t]) * width
+            there = (seed * states + chunk.next_state[seed, t]) * width
+            doubled, discount = 2 * chunk.reward[seed, t], chunk.discount[seed, t]
+            for k in range(0, width, LANES):
+                n, future = load(table, here + k), discount * load(table, there + k)
+                gap = doubled * load(inverses, k) + future - n
+                if bits_less(1e-6, gap * gap) != 2**LANES - 1:
+                    gap = doubled / load(rates, k) + future - n
+                moved = where_less(gap, 0.0, n - 1, n + 1)
+                store(table, here + k, moved)
+                if changes is not None:
+                    store(changes, (seed * stop + t) * width + k, moved - n)

@@ -1,0 +1,137 @@
+"""Lays out the tables that the lattice's kernels work on."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.engines.compiled import lattice_kernels
+from qtdexp.engines.compiled.lattice_kernels import Windows, Work
+from qtdexp.engines.compiled.layout import aligned_zeros, padded
+from qtdexp.engines.compiled.simd import LANES, has_avx512
+from qtdexp.engines.compiled.sorting import DEPTH, TILE
+from qtdexp.engines.compiled.tiles import Tiles
+from qtdexp.engines.compiled.windows import FEW, room_for_targets
+from qtdexp.engines.lattice import LatticeLearner
+from qtdexp.engines.learner import Learner, Method
+from qtdexp.trajectories import Transitions
+
+
+class CompiledMedian(Learner):
+    engine = "numba"
+    is_local = True
+    most_seeds = 32
+
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self.rates = padded(method.rates, LANES)
+        self.table = aligned_zeros((seeds, states, len(self.rates)))
+        self.used = self.table[..., : len(method.rates)]
+
+    @staticmethod
+    def cost(width: int) -> float:
+        return 3.0
+
+    @cached_property
+    def _unit(self) -> Floats:
+        return np.tile(self.rates / 2, (self.shape[1], 1))
+
+    def learn(
+        self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
+    ) -> None:
+        lattice_kernels.median(self.table, self.rates, 1 / self.rates, chunk, start, stop, changes)
+
+    def learn_and_tell(self, chunk: Transitions) -> Floats:
+        changes = np.empty((*chunk.state.shape, len(self.rates)))
+        self.learn(chunk, 0, changes.shape[1], changes)
+        return changes[..., : self.shape[2]] * (self.method.rates / 2)
+
+    def values(self) -> Floats:
+        return (self.table * self._unit)[..., : self.shape[2]]
+
+    def parameters(self) -> Floats:
+        return self.values()[..., None]
+
+    def save(self) -> dict[str, Array]:
+        return {"points": self.used[..., None].astype(np.int64)}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self.used[...] = saved["points"][..., 0]
+
+
+class _Quantiles(LatticeLearner):
+    """m parameters a state, in a table of (seeds, rates, states, m).
+
+    A row is padded with copies of its last quantile. `rise`, which holds 2i − 1, is padded
+    likewise, so the copies stay copies.
+    """
+
+    engine = "numba"
+    most_seeds = 32
+
+    @staticmethod
+    def best_runs(width: int) -> int:
+        return min(2**17 // width, 1280)
+
+    def layout(self) -> Ints:
+        """The index of the quantile at each place of a row."""
+        return padded(np.arange(self.m), LANES, np.int64)
+
+    def points(self) -> Ints:
+        return self.table.take(self._places, axis=-1).swapaxes(1, 2)
+
+    def set_points(self, points: Ints) -> None:
+        layout = self.layout()
+        self._places = np.unique(layout, return_index=True)[1]
+        self.rise = padded(2 * layout + 1, LANES, self.dtype)
+        by_run = points.swapaxes(1, 2)
+        self.table = aligned_zeros((*by_run.shape[:3], len(layout)), self.dtype)
+        self.sums = np.zeros(points.shape[:3], np.int64)
+        if self.reach:
+            self.table[...] = by_run.take(layout, axis=-1)
+            points.sum(axis=-1, dtype=np.int64, out=self.sums)
+
+    def totals(self) -> Array:
+        return self.sums
+
+
+class CompiledQTD(_Quantiles):
+    @staticmethod
+    def cost(width: int) -> float:
+        return 5 + (0.7 if has_avx512() else 1.5) * width
+
+    @property
+    def tiled(self) -> bool:
+        return self.m > FEW and self.dtype is np.int32 and has_avx512()
+
+    def layout(self) -> Ints:
+        if not self.tiled:
+            return super().layout()
+        ranks = np.arange(math.ceil(self.m / TILE) * TILE).reshape(-1, LANES, DEPTH)
+        return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
+
+    def set_points(self, points: Ints) -> None:
+        super().set_points(points)
+        targets = room_for_targets(len(self.rise), self.dtype)
+        room = aligned_zeros(self.rise.shape, np.int32)
+        self._rule = (Tiles if self.tiled else Windows)(self.m, self.rise, targets, room)
+
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
+        work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
+        lattice_kernels.qtd(self._rule, self.table, self.sums, work, changes)
+
+
+class CompiledPQTD(_Quantiles):
+    @staticmethod
+    def cost(width: int) -> float:
+        return 8 + 0.1 * width
+
+    def apply(
+        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+    ) -> None:
+        work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
+        targets = np.empty(len(work.rates), self.dtype)
+        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, changes)

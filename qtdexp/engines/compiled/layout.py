@@ -1,0 +1,22 @@
+"""Arrays as the kernels want them: on a cache line, and filled up to whole vectors."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qtdexp._arrays import Array
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Array:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return np.asarray(memory[start : start + size].view(dtype).reshape(shape))
+
+
+def padded(row: Array, lanes: int, dtype: Any = float) -> Array:
+    """A copy, filled up with its last entry."""
+    copy = aligned_zeros((math.ceil(len(row) / lanes) * lanes,), dtype)
+    copy[: len(row)], copy[len(row) :] = row, row[-1]
+    return copy

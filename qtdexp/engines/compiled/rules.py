@@ -1,0 +1,156 @@
+"""The built-in `Algorithm`s' updates of one row of floats, with the very operations of their own.
+
+A row of quantiles is one rate's. Any other row is (width, rates), and the lanes of a vector are
+rates. `new` may be `theta` itself, and so may `next_theta`.
+A rule's last fields are room to work in.
+"""
+
+from typing import NamedTuple
+
+from qtdexp._arrays import Floats, Ints
+from qtdexp.engines.compiled.jit import inlined
+from qtdexp.engines.compiled.simd import (
+    BLOCK,
+    Lanes,
+    gather,
+    load_block,
+    store,
+    to_float,
+    where_less,
+    zeros_like,
+)
+from qtdexp.engines.compiled.sorting import put_in_order
+from qtdexp.engines.compiled.valuation import Valuation, evaluate
+from qtdexp.engines.compiled.windows import count_below, drop_padding
+
+
+class RowStep(NamedTuple):
+    reward: float
+    discount: float
+    factor: float  # The step size is this times the rate.
+    rates: Floats
+
+
+class OneValue(NamedTuple):
+    """TD with its error clipped to ±κ, which may be infinite; or the median."""
+
+    kappa: float
+    is_median: bool
+
+    def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
+        for k in range(0, len(theta), BLOCK):
+            value = load_block(theta, k)
+            target = step.reward + step.discount * load_block(next_theta, k)
+            if self.is_median:
+                direction = where_less(target, value, -0.5, 0.5)
+            else:
+                direction = _clip(target - value, -self.kappa, self.kappa)
+            store(new, k, value + step.factor * load_block(step.rates, k) * direction)
+
+
+class Quantiles(NamedTuple):
+    m: int
+    tau: Floats
+    targets: Floats
+    counts: Ints
+
+    def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
+        m, tau, targets, counts = self
+        _fill_targets(targets, m, next_theta, step)
+        count_below(targets, m, theta, counts)
+        lr, inverse = step.factor * step.rates[0], 1 / m
+        for i in range(0, len(theta), BLOCK):
+            count = to_float(load_block(counts, i))
+            share = count / m if m & (m - 1) else count * inverse  # Exact for a power of two.
+            store(new, i, load_block(theta, i) + lr * (load_block(tau, i) - share))
+
+
+class HuberQuantiles(NamedTuple):
+    m: int
+    tau: Floats
+    kappa: float
+    targets: Floats
+    sums: Floats  # (m + 1,), from 0
+    bounds: Floats
+    counts: Ints  # (3, width)
+
+    def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
+        m, tau, kappa, targets, sums, bounds, counts = self
+        _fill_targets(targets, m, next_theta, step)
+        put_in_order(targets, m)
+        centre, total = targets[m // 2], 0.0
+        for j in range(0, m, BLOCK):
+            store(targets, j, load_block(targets, j) - centre)
+        for j in range(m):
+            total += targets[j]
+            sums[j + 1] = total
+        for side in range(3):
+            for i in range(0, len(theta), BLOCK):
+                store(bounds, i, load_block(theta, i) - centre + (side - 1) * kappa)
+            count_below(targets, m, bounds, counts[side])
+        lr = step.factor * step.rates[0]
+        for i in range(0, len(theta), BLOCK):
+            a, b, c = load_block(counts[0], i), load_block(counts[1], i), load_block(counts[2], i)
+            z, level, middle = load_block(theta, i) - centre, load_block(tau, i), gather(sums, b)
+            under, over = to_float(b - a), to_float(c - b)
+            down = _clip(under * z - (middle - gather(sums, a)), 0.0, under * kappa)
+            up = _clip(gather(sums, c) - middle - over * z, 0.0, over * kappa)
+            down, up = down + to_float(a) * kappa, up + to_float(m - c) * kappa
+            direction = (level * up - (1 - level) * down) / (m * kappa)
+            store(new, i, load_block(theta, i) + lr * direction)
+
+
+class PseudoQuantiles(NamedTuple):
+    tau: Floats
+    mean: Valuation
+
+    def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
+        evaluate(self.mean, next_theta)
+        target = step.reward + step.discount * self.mean.values[0]
+        lr = step.factor * step.rates[0]
+        for i in range(0, len(theta), BLOCK):
+            old, level = load_block(theta, i), load_block(self.tau, i)
+            store(new, i, old + lr * where_less(target, old, level - 1, level))
+
+
+class Categorical(NamedTuple):
+    support: Floats
+    low: float
+    high: float
+    from_right: Floats  # What each atom gets from the targets to its right. Zeros between calls.
+    from_left: Floats
+
+    def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
+        support, low, high, from_right, from_left = self
+        last, rates = len(support) - 1, len(step.rates)
+        scale = last / (high - low)
+        for j in range(last + 1):
+            place = (step.reward + step.discount * support[j] - low) * scale
+            place = min(place, last) if place > 0 else 0.0
+            left = min(int(place), last - 1)
+            for k in range(0, rates, BLOCK):
+                weight, at = load_block(next_theta, j * rates + k), left * rates + k
+                to_right = weight * (place - left)
+                store(from_right, at, load_block(from_right, at) + (weight - to_right))
+                store(from_left, at + rates, load_block(from_left, at + rates) + to_right)
+        for first in range(0, len(theta), rates):
+            for k in range(0, rates, BLOCK):
+                at, lr = first + k, step.factor * load_block(step.rates, k)
+                old = load_block(theta, at)
+                target = load_block(from_right, at) + load_block(from_left, at)
+                store(new, at, old + lr * (target - old))
+                store(from_right, at, zeros_like(old))
+                store(from_left, at, zeros_like(old))
+
+
+@inlined
+def _fill_targets(targets: Floats, m: int, next_theta: Floats, step: RowStep) -> None:
+    for j in range(0, len(next_theta), BLOCK):
+        store(targets, j, step.reward + step.discount * load_block(next_theta, j))
+    drop_padding(targets, m, len(next_theta))
+
+
+@inlined
+def _clip(lanes: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    lanes = where_less(lanes, low, low, lanes)
+    return where_less(high, lanes, high, lanes)

@@ -1,0 +1,68 @@
+"""`Algorithm.value` in a kernel. It adds in numpy's order, so that the bits are the same."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Floats, Ints
+from qtdexp.engines.compiled.jit import compiled, inlined
+from qtdexp.engines.compiled.layout import aligned_zeros, padded
+from qtdexp.engines.compiled.simd import BLOCK, load_block, store
+
+Addition = tuple[int, int, int]  # (a, b, n): terms[a : a + n] += terms[b : b + n]
+
+
+class Valuation(NamedTuple):
+    """Σ_i weight_i θ_i / divisor, for each of the rates in a row of (width, rates)."""
+
+    weights: Floats
+    divisor: float
+    additions: Ints
+    terms: Floats
+    values: Floats  # The first terms, one for each rate.
+
+    @classmethod
+    def of(cls, weights: Floats, divisor: float, rates: int) -> "Valuation":
+        additions = rates * np.array(_pairwise(0, len(weights)), np.int64).reshape(-1, 3)
+        weights = padded(weights.repeat(rates), BLOCK)
+        terms = aligned_zeros(weights.shape)
+        return cls(weights, float(divisor), additions, terms, terms[:rates])
+
+
+def _pairwise(first: int, count: int) -> list[Addition]:
+    """How numpy sums `count` terms. The sum ends up in place of the first."""
+    if count > 128:
+        half = count // 16 * 8
+        halves = [*_pairwise(first, half), *_pairwise(first + half, count - half)]
+        return [*halves, (first, first + half, 1)]
+    whole = count // 8 * 8
+    additions = [(0, i, 8) for i in range(8, whole, 8)]
+    if whole:
+        additions += [(i, i + gap, 1) for gap in (1, 2, 4) for i in range(0, 8, 2 * gap)]
+    additions += [(0, i, 1) for i in range(max(whole, 1), count)]
+    return [(first + a, first + b, n) for a, b, n in additions]
+
+
+@inlined
+def evaluate(valuation: Valuation, row: Floats) -> None:
+    """Into `valuation.values`."""
+    weights, divisor, additions, terms, values = valuation
+    for i in range(0, len(row), BLOCK):
+        store(terms, i, load_block(row, i) * load_block(weights, i))
+    for a, b, n in additions:
+        if n == 1:
+            terms[a] += terms[b]
+        else:
+            for k in range(0, n, BLOCK):
+                store(terms, a + k, load_block(terms, a + k) + load_block(terms, b + k))
+    for k in range(len(values)):
+        values[k] /= divisor
+
+
+@compiled
+def fill_values(valuation: Valuation, table: Floats, values: Floats) -> None:
+    """(seeds, passes, rows, size) → (seeds, rows, passes, rates)."""
+    for seed, part, x in np.ndindex(table.shape[:3]):
+        evaluate(valuation, table[seed, part, x])
+        for k, value in enumerate(valuation.values):
+            values[seed, x, part, k] = value

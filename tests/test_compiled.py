@@ -1,0 +1,82 @@
+"""The compiled engine gives the numpy engine's bits. scripts/test_elsewhere runs this too."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from qtdexp import engines
+from qtdexp.algorithms.ctd import CTD
+from qtdexp.algorithms.huber_td import HuberTD
+from qtdexp.algorithms.pqtd import PQTD
+from qtdexp.algorithms.qtd import QTD
+from qtdexp.algorithms.td import TD
+from qtdexp.algorithms.td_lambda import TDLambda
+from qtdexp.algorithms.tdrc import TDRC
+from qtdexp.engines.learner import Method, Variant
+from qtdexp.features.matrix import Features
+from qtdexp.schedules import Constant, Polynomial
+from qtdexp.trajectories import Transitions
+
+pytest.importorskip("numba")
+
+SEEDS, STATES, STEPS = 2, 4, 60
+RATES = np.geomspace(0.01, 8, 9)  # One more than a vector's worth.
+
+ALGORITHMS = [
+    TD(),
+    HuberTD(0.3),
+    *(QTD(m) for m in (1, 5, 32, 33, 128, 300)),
+    *(QTD(m, kappa) for m, kappa in [(1, 1), (20, 1e-9), (128, 1), (131, 0.01)]),
+    *(PQTD(m) for m in (1, 7, 300)),
+    CTD(2, 0, 1),
+    CTD(51, -3, 5),
+    TDLambda(0.7),
+    TDRC(0.5),
+]
+
+
+def sparse_features():
+    rng = np.random.default_rng(0)
+    phi = rng.normal(size=(STATES, 5)) * (rng.random((STATES, 5)) < 0.7) / 2
+    phi[2] = 0
+    return Features(phi)
+
+
+CASES = {
+    "plain": {},
+    "schedule, off-policy": {"schedule": Polynomial(), "off_policy": True},
+    "features, off-policy": {"features": sparse_features(), "off_policy": True},
+    "schedule, variant": {"schedule": Polynomial(), "variant": Variant(3, 1.0, 2.0)},
+    "features, variant": {"features": sparse_features(), "variant": Variant(3, 1.0, 2.0)},
+}
+
+
+def steps(off_policy):
+    """One seed has heavy tails. The other's rewards are 0 or 1, so its quantiles tie and cross."""
+    rng, shape = np.random.default_rng(1), (SEEDS, STEPS)
+    reward = np.stack([rng.standard_t(2, STEPS), rng.random(STEPS) < 0.2])
+    discount = np.where(rng.random(shape) < 0.2, 0, 0.9)
+    ratio = rng.choice([0, 0.7, 1, 2.3], shape) if off_policy else None
+    x, y = rng.integers(STATES, size=(2, *shape))
+    return Transitions(x, reward, discount, y, ratio)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
+def test_the_same_bits_even_if_the_engines_take_turns(algorithm, case):
+    method = Method(algorithm, **{"schedule": Constant(), "rates": RATES, **CASES[case]})
+    assert engines.learner_type(method, "numba").engine == "numba"
+    chunk, saved = steps(method.off_policy), None
+    expected = engines.learner(method, "numpy", SEEDS, STATES)
+    expected.learn(chunk, 0, STEPS)
+    for engine, *edges in ("numba", 0, 1, 25), ("numpy", 25, 30), ("numba", 30, 41, STEPS):
+        found = engines.learner(method, engine, SEEDS, STATES)
+        if saved:
+            found.restore(saved)
+        for start, stop in itertools.pairwise(edges):
+            found.learn(chunk, start, stop)
+        saved = found.save()
+    assert np.isfinite(expected.values()).all()
+    np.testing.assert_array_equal(found.parameters(), expected.parameters())
+    np.testing.assert_array_equal(found.values(), expected.values())
