@@ -1,7 +1,7 @@
 """TD(λ) and TDRC, with the very operations of their `update`. The lanes of a vector are rates."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.compiled import step_sizes
-from qtdexp.engines.compiled.features import Phi, dot
+from qtdexp.engines.compiled.features import Phi, add, read
 from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
-from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
+from qtdexp.engines.compiled.simd import BLOCK, load_block, store
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Transitions
 
@@ -25,6 +25,7 @@ class Steps(NamedTuple):
     ratios: Floats  # Likewise.
     rates: Floats
     phi: Phi
+    room: Floats  # Two rows of rates.
 
 
 class _CompiledEstimator(Learner):
@@ -35,6 +36,7 @@ class _CompiledEstimator(Learner):
         self.size = states if method.features is None else method.features.size
         self.rates, self._phi = padded(method.rates, BLOCK), Phi.of(method.features, states)
         self.w = aligned_zeros((seeds, self.size, len(self.rates)))
+        self._rows = aligned_zeros((2, len(self.rates)))
         self.visits = np.zeros((seeds, states), np.int64)
 
     @staticmethod
@@ -60,7 +62,7 @@ class _CompiledEstimator(Learner):
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
         chunk = chunk._replace(ratio=None)
-        self.apply(Steps(chunk, decay, start, factors, ratios, self.rates, self._phi))
+        self.apply(Steps(chunk, decay, start, factors, ratios, self.rates, self._phi, self._rows))
 
     def values(self) -> Floats:
         weights, features = self.w[..., : self.shape[2]], self.method.features
@@ -87,10 +89,11 @@ class CompiledTDLambda(_CompiledEstimator):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         self.z = np.zeros((seeds, self.size))  # No rate changes it.
+        self._every = np.array([0, self.size], np.uint64), np.arange(self.size, dtype=np.uint32)
 
     def apply(self, steps: Steps) -> None:
         assert isinstance(self.method.algorithm, TDLambda)
-        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), steps)
+        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), steps, self._every)
 
     def memory(self) -> dict[str, Floats]:
         return {"w": self.w, "z": self.z[..., None]}
@@ -110,25 +113,28 @@ class CompiledTDRC(_CompiledEstimator):
 
 
 @compiled
-def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps) -> None:
-    chunk, decay, start, factors, ratios, rates, phi = steps
-    for seed, done in np.ndindex(factors.shape):
-        w, z, t = weights[seed], traces[seed], start + done
-        if chunk.state[seed, t] < 0:
-            continue
-        _add_features(z, phi, chunk.state[seed, t], 1.0)
-        _scale(z, ratios[seed, done])
-        for k in range(0, len(rates), BLOCK):
-            change = factors[seed, done] * load_block(rates, k) * _delta(steps, seed, t, w, k)
-            for i in range(len(z)):
-                store(w[i], k, load_block(w[i], k) + change * z[i])
-        _scale(z, decay[seed, t] * lam)
+def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps, every: Any) -> None:
+    """`every` is the `starts` and `columns` that make a trace into the features of a state 0."""
+    chunk, decay, start, factors, ratios, rates, phi, rows = steps
+    for seed in range(len(weights)):
+        w, z, change = weights[seed], traces[seed], rows[0]
+        for done in range(factors.shape[1]):
+            t = np.uint64(start + done)
+            if chunk.state[seed, t] < 0:
+                continue
+            _add_features(z, phi, chunk.state[seed, t], 1.0)
+            _scale(z, ratios[seed, done])
+            _fill_delta(steps, seed, t, w)
+            for k in range(0, len(rates), BLOCK):
+                store(change, k, factors[seed, done] * load_block(rates, k) * load_block(change, k))
+            add(Phi(every[0], every[1], z), 0, w, change)
+            _scale(z, decay[seed, t] * lam)
 
 
 @compiled
 def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Floats) -> None:
     """`room` is two rows of zeros, for φ and φ′."""
-    chunk, _, start, factors, ratios, rates, phi = steps
+    chunk, _, start, factors, ratios, rates, phi, rows = steps
     here, there = room[0], room[1]
     for seed, done in np.ndindex(factors.shape):
         w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]
@@ -137,9 +143,11 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
             continue
         _add_features(here, phi, x, 1.0)
         _add_features(there, phi, y, 1.0)
+        _fill_delta(steps, seed, t, w)
+        read(phi, x, h, rows[1])
         for k in range(0, len(rates), BLOCK):
             lr = factors[seed, done] * load_block(rates, k)
-            delta, expected = _delta(steps, seed, t, w, k), dot(phi, x, h, k)
+            delta, expected = load_block(rows[0], k), load_block(rows[1], k)
             correction, surprise = chunk.discount[seed, t] * expected, ratio * delta - expected
             for i in range(len(here)):
                 move, old = delta * here[i] - correction * there[i], load_block(h[i], k)
@@ -150,10 +158,14 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
 
 
 @inlined
-def _delta(steps: Steps, seed: int, t: int, w: Floats, k: int) -> Lanes:
-    chunk, phi = steps.chunk, steps.phi
-    future = chunk.discount[seed, t] * dot(phi, chunk.next_state[seed, t], w, k)
-    return chunk.reward[seed, t] + future - dot(phi, chunk.state[seed, t], w, k)
+def _fill_delta(steps: Steps, seed: int, t: int, w: Floats) -> None:
+    """Into the first row of the room."""
+    chunk, value, next_value = steps.chunk, steps.room[0], steps.room[1]
+    read(steps.phi, chunk.state[seed, t], w, value)
+    read(steps.phi, chunk.next_state[seed, t], w, next_value)
+    for k in range(0, len(value), BLOCK):
+        target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(next_value, k)
+        store(value, k, target - load_block(value, k))
 
 
 @inlined

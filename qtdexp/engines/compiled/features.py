@@ -6,8 +6,10 @@ import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import inlined
-from qtdexp.engines.compiled.simd import Lanes, load_block, store, zeros_like
+from qtdexp.engines.compiled.simd import BLOCK, load_block, load_four_blocks, store, zeros_like
 from qtdexp.features.matrix import Features
+
+_WIDE = 4 * BLOCK
 
 
 class Phi(NamedTuple):
@@ -30,17 +32,32 @@ class Phi(NamedTuple):
 
 
 @inlined
-def dot(phi: Phi, x: int, weights: Floats, k: int) -> Lanes:
-    """φ(x)ᵀ weights[:, k : k + 8]."""
-    total = zeros_like(load_block(weights, k))
-    for entry in range(phi.starts[x], phi.starts[x + 1]):
-        total = total + phi.values[entry] * load_block(weights[phi.columns[entry]], k)
-    return total
+def read(phi: Phi, x: int, weights: Floats, row: Floats) -> None:
+    """row = φ(x)ᵀ weights. It takes four blocks at a time where it can, as `add` does."""
+    entries, whole = range(phi.starts[x], phi.starts[x + 1]), len(row) & -_WIDE
+    for k in range(0, whole, _WIDE):
+        four = zeros_like(load_four_blocks(row, k))
+        for j in entries:
+            four = four + phi.values[j] * load_four_blocks(weights[phi.columns[j]], k)
+        store(row, k, four)
+    for k in range(whole, len(row), BLOCK):
+        one = zeros_like(load_block(row, k))
+        for j in entries:
+            one = one + phi.values[j] * load_block(weights[phi.columns[j]], k)
+        store(row, k, one)
 
 
 @inlined
-def add_outer(phi: Phi, x: int, weights: Floats, k: int, change: Lanes) -> None:
-    """weights[:, k : k + 8] += φ(x) changeᵀ."""
-    for entry in range(phi.starts[x], phi.starts[x + 1]):
-        row = weights[phi.columns[entry]]
-        store(row, k, load_block(row, k) + phi.values[entry] * change)
+def add(phi: Phi, x: int, weights: Floats, row: Floats) -> None:
+    """weights += φ(x) rowᵀ."""
+    entries, whole = range(phi.starts[x], phi.starts[x + 1]), len(row) & -_WIDE
+    for k in range(0, whole, _WIDE):
+        four = load_four_blocks(row, k)
+        for j in entries:
+            moved = weights[phi.columns[j]]
+            store(moved, k, load_four_blocks(moved, k) + phi.values[j] * four)
+    for k in range(whole, len(row), BLOCK):
+        one = load_block(row, k)
+        for j in entries:
+            moved = weights[phi.columns[j]]
+            store(moved, k, load_block(moved, k) + phi.values[j] * one)

@@ -13,18 +13,16 @@ import numpy as np
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled, inlined, update
 from qtdexp.engines.compiled.simd import (
-    BLOCK,
     LANES,
     bits_less,
     count_bits,
     floor_as,
     load,
-    load_block,
     store,
     to_float,
     where_less,
 )
-from qtdexp.engines.compiled.windows import count_below, drop_padding
+from qtdexp.engines.compiled.windows import Targets, count_below, count_few, prepare
 from qtdexp.trajectories import Transitions
 
 
@@ -59,18 +57,21 @@ def _sum_row(row: Ints, m: int) -> int:
 class Windows(NamedTuple):
     """QTD's update of one row, on any processor."""
 
-    m: int
     rise: Ints  # 2i − 1 at each place of a row
-    targets: Ints
-    counts: Ints
+    targets: Targets
 
     def update(self, row: Ints, next_row: Ints, shift: float, discount: float) -> None:
-        m, rise, targets, counts = self
-        fill_targets(targets, next_row, len(row), shift, discount)
-        drop_padding(targets, m, len(row))
-        count_below(targets, m, row, counts)
-        for i in range(0, len(row), BLOCK):
-            store(row, i, load_block(row, i) + load_block(rise, i) - 2 * load_block(counts, i))
+        rise, targets = self
+        if len(row) == LANES:  # With the width a constant, no loop is left.
+            fill_targets(targets.row, next_row, LANES, shift, discount)
+            prepare(targets, LANES, False)
+            store(row, 0, load(row, 0) + load(rise, 0) - 2 * count_few(targets, load(row, 0)))
+            return
+        fill_targets(targets.row, next_row, len(row), shift, discount)
+        prepare(targets, len(row), False)
+        count_below(targets, row, targets.counts)
+        for i in range(0, len(row), LANES):
+            store(row, i, load(row, i) + load(rise, i) - 2 * load(targets.counts, i))
 
 
 @compiled

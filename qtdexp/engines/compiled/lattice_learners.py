@@ -9,10 +9,10 @@ from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.compiled import lattice_kernels
 from qtdexp.engines.compiled.lattice_kernels import Windows, Work
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
-from qtdexp.engines.compiled.simd import LANES, has_avx512
+from qtdexp.engines.compiled.simd import AVX512, LANES
 from qtdexp.engines.compiled.sorting import DEPTH, TILE
 from qtdexp.engines.compiled.tiles import Tiles
-from qtdexp.engines.compiled.windows import FEW, room_for_targets
+from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Transitions
@@ -99,11 +99,11 @@ class _Quantiles(LatticeLearner):
 class CompiledQTD(_Quantiles):
     @staticmethod
     def cost(width: int) -> float:
-        return 5 + (0.7 if has_avx512() else 1.5) * width
+        return 5 + (0.7 if AVX512 else 1.5) * width
 
     @property
     def tiled(self) -> bool:
-        return self.m > FEW and self.dtype is np.int32 and has_avx512()
+        return self.m > FEW and self.dtype is np.int32 and AVX512
 
     def layout(self) -> Ints:
         if not self.tiled:
@@ -113,9 +113,11 @@ class CompiledQTD(_Quantiles):
 
     def set_points(self, points: Ints) -> None:
         super().set_points(points)
-        targets = room_for_targets(len(self.rise), self.dtype)
-        room = aligned_zeros(self.rise.shape, np.int32)
-        self._rule = (Tiles if self.tiled else Windows)(self.m, self.rise, targets, room)
+        if self.tiled:
+            targets, moves = aligned_zeros((2, len(self.rise)), self.dtype)
+            self._rule: Tiles | Windows = Tiles(self.m, self.rise, targets, moves)
+        else:
+            self._rule = Windows(self.rise, Targets.room(self.m, self.dtype))
 
     def apply(
         self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None

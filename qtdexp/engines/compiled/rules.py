@@ -11,17 +11,22 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import inlined
 from qtdexp.engines.compiled.simd import (
     BLOCK,
+    DOUBLED,
+    LANES,
     Lanes,
+    add_where_less,
+    counter_for,
     gather,
+    load,
     load_block,
     store,
     to_float,
+    twice,
     where_less,
     zeros_like,
 )
-from qtdexp.engines.compiled.sorting import put_in_order
 from qtdexp.engines.compiled.valuation import Valuation, evaluate
-from qtdexp.engines.compiled.windows import count_below, drop_padding
+from qtdexp.engines.compiled.windows import Targets, count_below, prepare
 
 
 class RowStep(NamedTuple):
@@ -31,63 +36,76 @@ class RowStep(NamedTuple):
     rates: Floats
 
 
-class OneValue(NamedTuple):
-    """TD with its error clipped to ±κ, which may be infinite; or the median."""
-
-    kappa: float
-    is_median: bool
+class ClippedTD(NamedTuple):
+    kappa: float  # Infinite for TD.
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
         for k in range(0, len(theta), BLOCK):
             value = load_block(theta, k)
-            target = step.reward + step.discount * load_block(next_theta, k)
-            if self.is_median:
-                direction = where_less(target, value, -0.5, 0.5)
-            else:
-                direction = _clip(target - value, -self.kappa, self.kappa)
-            store(new, k, value + step.factor * load_block(step.rates, k) * direction)
+            error = step.reward + step.discount * load_block(next_theta, k) - value
+            lr = step.factor * load_block(step.rates, k)
+            store(new, k, value + lr * _clip(error, -self.kappa, self.kappa))
+
+
+class FewQuantiles(NamedTuple):
+    """QTD at one block of rates. It compares all pairs, for two quantiles at a time."""
+
+    m: int
+    tau: Floats  # At each place of a row.
+    targets: Floats
+
+    def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
+        m, tau, targets = self
+        _fill_targets(targets, next_theta, step)
+        lr = twice(step.factor * load_block(step.rates, 0))
+        for i in range(0, len(theta), LANES):
+            two = load(theta, i)
+            count = counter_for(two)
+            for j in range(m):
+                target = twice(load_block(targets, j * BLOCK))
+                count = add_where_less(target, two, count, 1 << DOUBLED)
+            store(new, i, two + lr * (load(tau, i) - _share(count >> DOUBLED, m)))
 
 
 class Quantiles(NamedTuple):
-    m: int
     tau: Floats
-    targets: Floats
-    counts: Ints
+    targets: Targets
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
-        m, tau, targets, counts = self
-        _fill_targets(targets, m, next_theta, step)
-        count_below(targets, m, theta, counts)
-        lr, inverse = step.factor * step.rates[0], 1 / m
+        tau, targets = self
+        m, counts = targets.m, targets.counts
+        _fill_targets(targets.row, next_theta, step)
+        prepare(targets, len(theta), False)
+        count_below(targets, theta, counts)
+        lr = step.factor * step.rates[0]
         for i in range(0, len(theta), BLOCK):
-            count = to_float(load_block(counts, i))
-            share = count / m if m & (m - 1) else count * inverse  # Exact for a power of two.
-            store(new, i, load_block(theta, i) + lr * (load_block(tau, i) - share))
+            direction = load_block(tau, i) - _share(load_block(counts, i), m)
+            store(new, i, load_block(theta, i) + lr * direction)
 
 
 class HuberQuantiles(NamedTuple):
-    m: int
     tau: Floats
     kappa: float
-    targets: Floats
+    targets: Targets
     sums: Floats  # (m + 1,), from 0
     bounds: Floats
     counts: Ints  # (3, width)
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
-        m, tau, kappa, targets, sums, bounds, counts = self
-        _fill_targets(targets, m, next_theta, step)
-        put_in_order(targets, m)
-        centre, total = targets[m // 2], 0.0
+        tau, kappa, targets, sums, bounds, counts = self
+        m, row = targets.m, targets.row
+        _fill_targets(row, next_theta, step)
+        prepare(targets, len(theta), True)
+        centre, total = row[m // 2], 0.0
         for j in range(0, m, BLOCK):
-            store(targets, j, load_block(targets, j) - centre)
+            store(row, j, load_block(row, j) - centre)
         for j in range(m):
-            total += targets[j]
+            total += row[j]
             sums[j + 1] = total
         for side in range(3):
             for i in range(0, len(theta), BLOCK):
                 store(bounds, i, load_block(theta, i) - centre + (side - 1) * kappa)
-            count_below(targets, m, bounds, counts[side])
+            count_below(targets, bounds, counts[side])
         lr = step.factor * step.rates[0]
         for i in range(0, len(theta), BLOCK):
             a, b, c = load_block(counts[0], i), load_block(counts[1], i), load_block(counts[2], i)
@@ -144,10 +162,15 @@ class Categorical(NamedTuple):
 
 
 @inlined
-def _fill_targets(targets: Floats, m: int, next_theta: Floats, step: RowStep) -> None:
+def _fill_targets(targets: Floats, next_theta: Floats, step: RowStep) -> None:
     for j in range(0, len(next_theta), BLOCK):
         store(targets, j, step.reward + step.discount * load_block(next_theta, j))
-    drop_padding(targets, m, len(next_theta))
+
+
+@inlined
+def _share(count: Lanes, m: int) -> Lanes:
+    """Dividing is slow, and by a power of two, multiplying is exact."""
+    return to_float(count) / m if m & (m - 1) else to_float(count) * (1 / m)
 
 
 @inlined

@@ -20,6 +20,12 @@ BLOCK = 8
 LANES = 16
 WIDE = 64
 
+# What numba compiles for: this processor, unless NUMBA_CPU_FEATURES says otherwise.
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+AVX512 = "+avx512f" in _FEATURES
+# AVX-512 can add under a mask, but LLVM does not use that for adding 1. So there we count by twos.
+DOUBLED = int(AVX512)
+
 Lanes = Any  # A vector, inside a kernel.
 
 _INT = ir.IntType(32)
@@ -43,11 +49,6 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 def operation(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
     """An intrinsic's signature and code, from `emit(context, builder, *values)`."""
     return result(*arguments), lambda context, builder, _, values: emit(context, builder, *values)
-
-
-def has_avx512() -> bool:
-    """Whether numba compiles for it, which NUMBA_CPU_FEATURES may forbid."""
-    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
@@ -117,6 +118,7 @@ def _loader(lanes: int) -> Any:
 
 
 load_block, load, load_wide = _loader(BLOCK), _loader(LANES), _loader(WIDE)
+load_four_blocks = _loader(4 * BLOCK)
 
 
 @intrinsic
@@ -164,6 +166,13 @@ def ahead(_: Any, vector: Any, places: Any) -> Any:
 
 
 @intrinsic
+def twice(_: Any, vector: Any) -> Any:
+    """np.tile(vector, 2)."""
+    result = Vector(vector.dtype, 2 * vector.lanes)
+    return operation(result, (vector,), lambda _, builder, lanes: _join(builder, [lanes, lanes]))
+
+
+@intrinsic
 def to_float(_: Any, vector: Any) -> Any:
     result = Vector(types.float64, vector.lanes)
 
@@ -182,35 +191,36 @@ def floor_as(_: Any, vector: Any, array: Any) -> Any:
     result, big = Vector(array.dtype), 1.5 * 2**52
 
     def emit(context: Any, builder: Any, lanes: Any, _: Any) -> Any:
-        if array.dtype == types.int32 and has_avx512():  # It can round down as it adds: mode 9.
+        if array.dtype == types.int32 and AVX512:  # It can round down as it adds: mode 9.
             name, halves = "llvm.x86.avx512.add.pd.512", _split(builder, lanes, 8)
             sums = (_call(builder, name, h.type, h, h.type(big), _INT(9)) for h in halves)
             low, high = (builder.bitcast(total, ir.VectorType(_INT, LANES)) for total in sums)
             return shuffle(builder, low, range(0, 2 * LANES, 2), high)
-        total, long = builder.fadd(lanes, lanes.type(big)), Vector(types.int64)
-        words = context.get_value_type(long)
-        nearest = builder.sub(
-            builder.bitcast(total, words), builder.bitcast(total.type(big), words)
-        )
-        went_up = is_less(builder, lanes, builder.fsub(total, total.type(big)))
-        return _as(
-            result, context, builder, long, builder.add(nearest, builder.sext(went_up, words))
-        )
+        floored = _call(builder, f"llvm.floor.v{LANES}f64", lanes.type, lanes)
+        return builder.fptosi(floored, context.get_value_type(result))
 
     return operation(result, (vector, array), emit)
 
 
 @intrinsic
-def less(_: Any, left: Any, right: Any) -> Any:
-    """1 where left < right, and 0 elsewhere, in integers of the operands' size."""
-    operand = _widest(left, right)
-    result = Vector(types.Integer.from_bitwidth(operand.dtype.bitwidth), operand.lanes)
+def add_where_less(_: Any, left: Any, right: Any, total: Any, amount: Any) -> Any:
+    """total + amount * (left < right), for a vector `total` of any type."""
 
-    def emit(context: Any, builder: Any, *values: Any) -> Any:
-        flags = is_less(builder, *_alike(context, builder, (left, right), values))
-        return builder.zext(flags, context.get_value_type(result))
+    def emit(context: Any, builder: Any, a: Any, b: Any, lanes: Any, scalar: Any) -> Any:
+        flags = is_less(builder, *_alike(context, builder, (left, right), (a, b)))
+        more = builder.add(lanes, _as(total, context, builder, amount, scalar))
+        return builder.select(flags, more, lanes)
 
-    return operation(result, (left, right), emit)
+    return operation(total, (left, right, total, amount), emit)
+
+
+@intrinsic
+def counter_for(_: Any, vector: Any) -> Any:
+    """Zeros, in integers of the size of the vector's numbers."""
+    result = Vector(
+        types.Integer.from_bitwidth(vector.dtype.bitwidth), vector.lanes
+    )
+    return operation(result, (vector,), lambda context, *_: context.get_value_type(result)(None))
 
 
 @intrinsic
@@ -237,13 +247,21 @@ def bits_less(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def trailing_ones(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, word: Any) -> Any:
+        return builder.cttz(builder.not_(word), ir.IntType(1)(1))
+
+    return operation(types.int64, (types.int64,), emit)
+
+
+@intrinsic
 def count_bits(_: Any, bits: Any) -> Any:
     return operation(types.int64, (types.int64,), lambda _, builder, word: builder.ctpop(word))
 
 
 @intrinsic
 def look_up(_: Any, vector: Any, index: Any) -> Any:
-    """vector[index], for 16 int32 and any vector of indices. Only AVX-512 has this."""
+    """vector[index % 16], for 16 int32 and any vector of indices. Only AVX-512 has this."""
 
     def emit(context: Any, builder: Any, table: Any, indices: Any) -> Any:
         name, parts = "llvm.x86.avx512.permvar.si.512", _split(builder, indices, LANES)
@@ -252,20 +270,33 @@ def look_up(_: Any, vector: Any, index: Any) -> Any:
     return operation(index, (vector, index), emit)
 
 
-def _extreme(is_least: bool) -> Any:
+@intrinsic
+def look_up_two(_: Any, first: Any, second: Any, index: Any) -> Any:
+    """np.concatenate([first, second])[index % 32], likewise."""
+
+    def emit(context: Any, builder: Any, low: Any, high: Any, indices: Any) -> Any:
+        name, parts = "llvm.x86.avx512.vpermi2var.d.512", _split(builder, indices, LANES)
+        return _join(builder, [_call(builder, name, at.type, low, at, high) for at in parts])
+
+    return operation(index, (first, second, index), emit)
+
+
+def _reduction(end: str) -> Any:
     def reduce(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, lanes: Any) -> Any:
-            while lanes.type.count > 1:
-                a, b = _split(builder, lanes, lanes.type.count // 2)
-                lanes = builder.select(is_less(builder, a, b), *((a, b) if is_least else (b, a)))
-            return builder.extract_element(lanes, _INT(0))
+            is_float, element = vector.dtype == types.float64, lanes.type.element
+            name = f"{'f' if is_float else 's'}{end}.v{vector.lanes}{element.intrinsic_name}"
+            result = _call(builder, f"llvm.vector.reduce.{name}", element, lanes)
+            if is_float:
+                result.fastmath.add("nnan")  # A run with a NaN is lost anyway.
+            return result
 
         return operation(vector.dtype, (vector,), emit)
 
     return intrinsic(reduce)
 
 
-smallest, largest = _extreme(True), _extreme(False)
+smallest, largest = _reduction("min"), _reduction("max")
 
 
 def _arithmetic(symbol: Any, on_integers: str, on_floats: str) -> None:
@@ -290,3 +321,4 @@ _arithmetic(operator.add, "add", "fadd")
 _arithmetic(operator.sub, "sub", "fsub")
 _arithmetic(operator.mul, "mul", "fmul")
 _arithmetic(operator.truediv, "sdiv", "fdiv")
+_arithmetic(operator.rshift, "ashr", "")

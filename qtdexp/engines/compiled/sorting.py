@@ -11,11 +11,12 @@ from qtdexp.engines.compiled.simd import (
     BLOCK,
     LANES,
     Lanes,
+    add_where_less,
     address,
     bits_less,
+    counter_for,
     intrinsic,
     is_less,
-    less,
     load_block,
     operation,
     shuffle,
@@ -30,9 +31,9 @@ TILE = DEPTH * LANES
 @inlined
 def put_in_order(row: Array, m: int) -> None:
     """Sort row[:m], which a block of the greatest number follows. It is mostly in order already."""
-    crossings = less(load_block(row, 1), load_block(row, 0))
-    for i in range(BLOCK, m, BLOCK):
-        crossings = crossings + less(load_block(row, i + 1), load_block(row, i))
+    crossings = counter_for(load_block(row, 0))
+    for i in range(0, m, BLOCK):
+        crossings = add_where_less(load_block(row, i + 1), load_block(row, i), crossings, 1)
     if not bits_less(0, crossings):
         return
     for i in range(0, m, BLOCK):

@@ -1,9 +1,10 @@
 """The built-in `Algorithm`s in floats: under any schedule, off-policy, and with features.
 
-`table` is (seeds, passes, rows, size). A pass goes over the trajectory for one rate, if a row holds
-quantiles, and otherwise for all rates at once. The rows are states, or the features' weights.
+`table` is (seeds, passes, rows, size). The rows are states, or the features' weights. A pass goes
+over the trajectory for some of the rates, and each of its rows is (width, those rates).
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +16,13 @@ from qtdexp.algorithms.huber_td import HuberTD
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
 from qtdexp.engines.compiled import rules, step_sizes
-from qtdexp.engines.compiled.features import Phi, add_outer, dot
+from qtdexp.engines.compiled.features import Phi, add, read
 from qtdexp.engines.compiled.jit import compiled, inlined, update
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
 from qtdexp.engines.compiled.rules import RowStep
-from qtdexp.engines.compiled.simd import BLOCK, load_block, store
+from qtdexp.engines.compiled.simd import BLOCK, LANES, load_block, store
 from qtdexp.engines.compiled.valuation import Valuation, evaluate, fill_values
-from qtdexp.engines.compiled.windows import room_for_targets
+from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Transitions
 
@@ -34,7 +35,7 @@ class Runs(NamedTuple):
     valuation: Valuation
     is_linear: bool
     phi: Phi
-    initial: Floats  # A row.
+    initial: Floats  # A row, or nothing for zeros.
     room: Floats  # Three rows.
 
 
@@ -48,17 +49,26 @@ class CompiledStepwise(Learner):
         self.is_local, self._key = features is None, "weights" if features else "theta"
         self.visits = np.zeros((seeds, states), np.int64)
 
-        by_rate = _holds_quantiles(self.algorithm)
-        rates = method.rates.reshape(-1, 1).copy() if by_rate else padded(method.rates, BLOCK)[None]
-        initial = padded(self.algorithm.initial().repeat(rates.shape[1]), BLOCK)
+        together = _rates_together(method)
+        rates = padded(method.rates, together).reshape(-1, together)
+        lanes = LANES if isinstance(self.algorithm, QuantileAlgorithm) else BLOCK
+        initial = padded(self.algorithm.initial().repeat(together), lanes)
         rows = states if features is None else features.size
         self.table = aligned_zeros((seeds, len(rates), rows, len(initial)))
         if features is None and initial.any():
             self.table[...] = initial
-        valuation = _valuation(self.algorithm, rates.shape[1])
+        valuation = _valuation(self.algorithm, together)
         phi, room = Phi.of(features, 0), aligned_zeros((3, len(initial)))
-        self._runs = Runs(self.table, rates, valuation, bool(features), phi, initial, room)
-        self._rule = _rule(self.algorithm, valuation)
+        self._runs = Runs(
+            self.table,
+            rates,
+            valuation,
+            bool(features),
+            phi,
+            initial if initial.any() else initial[:0],
+            room,
+        )
+        self._rule = _rule(self.algorithm, together, valuation)
 
     @staticmethod
     def best_runs(width: int) -> int:
@@ -95,17 +105,20 @@ class CompiledStepwise(Learner):
         return {self._key: self._rows(), "visits": self.visits}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        self._rows()[...] = saved[self._key]
+        rows, (seeds, passes, count, size) = saved[self._key], self.table.shape
+        together = self._runs.rates.shape[1]
+        rates, width = passes * together, size // together
+        rows = np.pad(
+            rows, [(0, 0), (0, 0), (0, rates - self.shape[2]), (0, width - self.shape[3])], "edge"
+        )
+        rows = rows.reshape(seeds, count, passes, together, width).transpose(0, 2, 1, 4, 3)
+        self.table[...] = rows.reshape(self.table.shape)
         self.visits[...] = saved.get("visits", 0)
-        if _holds_quantiles(self.algorithm):  # A row is padded with copies of its last quantile.
-            self.table[..., self.shape[3] :] = self.table[..., self.shape[3] - 1, None]
 
     def _rows(self) -> Floats:
-        """A view of the table as numpy's learners have it: (seeds, rows, rates, width)."""
-        (seeds, _, rows, _), (rates, width) = self.table.shape, self.shape[2:]
-        if _holds_quantiles(self.algorithm):
-            return self.table.swapaxes(1, 2)[..., :width]
-        return self.table.reshape(seeds, rows, width, -1).swapaxes(2, 3)[:, :, :rates]
+        """The table as numpy's learners have it: (seeds, rows, rates, width)."""
+        rows = self.table.reshape(*self.table.shape[:3], -1, self._runs.rates.shape[1])
+        return self._by_rate(rows.transpose(0, 2, 1, 4, 3)[..., : self.shape[3]])
 
     def _values_of_rows(self) -> Floats:
         if self.shape[3] == 1:
@@ -115,13 +128,17 @@ class CompiledStepwise(Learner):
         return self._by_rate(values)
 
     def _by_rate(self, array: Floats) -> Floats:
-        """(a, b, passes, rates in each) → (a, b, rates)."""
-        return array.reshape(*array.shape[:2], -1)[..., : self.shape[2]]
+        """(a, b, passes, rates in each, …) → (a, b, rates, …)."""
+        return array.reshape(*array.shape[:2], -1, *array.shape[4:])[:, :, : self.shape[2]]
 
 
-def _holds_quantiles(algorithm: Algorithm) -> bool:
-    is_huber = isinstance(algorithm, QTD) and algorithm.kappa > 0
-    return isinstance(algorithm, QuantileAlgorithm) and (algorithm.m > 1 or is_huber)
+def _rates_together(method: Method) -> int:
+    """In a pass. With one, the lanes of a vector are quantiles; with more, they are rates."""
+    algorithm, rates = method.algorithm, len(method.rates)
+    if not isinstance(algorithm, QuantileAlgorithm):
+        return math.ceil(rates / BLOCK) * BLOCK
+    is_plain = not algorithm.kappa if isinstance(algorithm, QTD) else algorithm.m == 1
+    return BLOCK if is_plain and algorithm.m <= min(FEW, 4 * rates) else 1
 
 
 def _valuation(algorithm: Algorithm, rates: int) -> Valuation:
@@ -131,23 +148,23 @@ def _valuation(algorithm: Algorithm, rates: int) -> Valuation:
     return Valuation.of(np.ones(width), width, rates)
 
 
-def _rule(algorithm: Algorithm, valuation: Valuation) -> Any:
-    size = len(valuation.terms)
+def _rule(algorithm: Algorithm, together: int, valuation: Valuation) -> Any:
     if isinstance(algorithm, CTD):
         low, high = float(algorithm.low), float(algorithm.high)
-        return rules.Categorical(algorithm.support, low, high, *aligned_zeros((2, size)))
-    if not _holds_quantiles(algorithm):
-        kappa = float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf
-        return rules.OneValue(kappa, is_median=isinstance(algorithm, QuantileAlgorithm))
-    assert isinstance(algorithm, QuantileAlgorithm)
-    m, tau = algorithm.m, padded(algorithm.tau, BLOCK)
+        return rules.Categorical(
+            algorithm.support, low, high, *aligned_zeros((2, len(valuation.terms)))
+        )
+    if not isinstance(algorithm, QuantileAlgorithm):
+        return rules.ClippedTD(float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf)
+    m, tau = algorithm.m, padded(algorithm.tau.repeat(together), LANES)
+    if together > 1:
+        return rules.FewQuantiles(m, tau, aligned_zeros(tau.shape))
     if not isinstance(algorithm, QTD):
         return rules.PseudoQuantiles(tau, valuation)
-    targets, counts = room_for_targets(size, float), aligned_zeros((3, size), np.int32)
     if not algorithm.kappa:
-        return rules.Quantiles(m, tau, targets, counts[0])
-    sums, bounds = np.zeros(m + 1), aligned_zeros((size,))
-    return rules.HuberQuantiles(m, tau, float(algorithm.kappa), targets, sums, bounds, counts)
+        return rules.Quantiles(tau, Targets.room(m, float))
+    room = np.zeros(m + 1), aligned_zeros(tau.shape), aligned_zeros((3, len(tau)), np.int32)
+    return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.room(m, float), *room)
 
 
 @compiled
@@ -179,10 +196,12 @@ def _learn(
                     changes[seed, t, part, k] += value
             if runs.is_linear:
                 for k in range(0, len(new), BLOCK):
-                    add_outer(runs.phi, x, rows, k, load_block(new, k) - load_block(theta, k))
+                    store(new, k, load_block(new, k) - load_block(theta, k))
+                add(runs.phi, x, rows, new)
 
 
 @inlined
 def _read(runs: Runs, weights: Floats, x: int, theta: Floats) -> None:
-    for k in range(0, len(theta), BLOCK):
-        store(theta, k, dot(runs.phi, x, weights, k) + load_block(runs.initial, k))
+    read(runs.phi, x, weights, theta)
+    for k in range(0, len(runs.initial), BLOCK):
+        store(theta, k, load_block(theta, k) + load_block(runs.initial, k))

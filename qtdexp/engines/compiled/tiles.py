@@ -22,12 +22,14 @@ from qtdexp.engines.compiled.simd import (
     LANES,
     WIDE,
     Lanes,
+    add_where_less,
     ahead,
     bits_less,
     largest,
     load,
     load_wide,
     look_up,
+    look_up_two,
     smallest,
     store,
     where_less,
@@ -114,22 +116,27 @@ def _ends(row: Ints, tile: int) -> tuple[int, int]:
 
 @inlined
 def _count_down(moved: Lanes, targets: Ints, tile: int, n: Lanes) -> Lanes:
-    """`moved`, less 2 for each target of a sorted tile that is below n, lane by lane."""
-    ends, column = load(targets, tile + TILE - LANES), zeros_like(n)
-    column = where_less(targets[np.uint64(tile + TILE - 9)], n, column + 8, column)
-    column = where_less(look_up(ahead(ends, 3), column), n, column + 4, column)
-    column = where_less(look_up(ahead(ends, 1), column), n, column + 2, column)
-    column = where_less(look_up(ends, column), n, column + 1, column)
-    moved = moved - 2 * DEPTH * column
+    """`moved`, less 2 for each target of a sorted tile that is below n, lane by lane.
 
-    def entry(k: int) -> Lanes:
-        return look_up(load(targets, tile + k * LANES), column)
+    A look-up reads only the low 5 bits of `found`: the column, and which half of it. So the higher
+    bits can hold twice the count, and each step of the search takes one addition.
+    """
 
-    middle = entry(3)
-    moved = where_less(middle, n, moved - 8, moved)
-    first = where_less(middle, n, entry(4), entry(0))
-    second = where_less(middle, n, entry(5), entry(1))
-    third = where_less(middle, n, entry(6), entry(2))
-    moved = where_less(second, n, moved - 4, moved)
-    moved = where_less(where_less(second, n, third, first), n, moved - 2, moved)
-    return where_less(targets[np.uint64(tile + TILE - 1)], n, moved - 2, moved)
+    def vector(k: int) -> Lanes:
+        return load(targets, tile + k * LANES)
+
+    def passed(found: Lanes, target: Lanes, count: int, index: int) -> Lanes:
+        return add_where_less(target, n, found, (2 * count << 5) + index)
+
+    ends = vector(7)
+    found = passed(zeros_like(n), targets[np.uint64(tile + TILE - 9)], 64, 8)
+    found = passed(found, look_up(ahead(ends, 3), found), 32, 4)
+    found = passed(found, look_up(ahead(ends, 1), found), 16, 2)
+    found = passed(found, look_up(ends, found), 8, 1)
+    found = passed(found, look_up(vector(3), found), 4, 16)
+    middle = look_up_two(vector(1), vector(5), found)
+    lower = look_up_two(vector(0), vector(4), found)
+    upper = look_up_two(vector(2), vector(6), found)
+    found = passed(passed(found, middle, 2, 0), where_less(middle, n, upper, lower), 1, 0)
+    found = passed(found, targets[np.uint64(tile + TILE - 1)], 1, 0)
+    return moved - (found >> 5)

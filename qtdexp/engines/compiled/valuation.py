@@ -7,7 +7,7 @@ import numpy as np
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
-from qtdexp.engines.compiled.simd import BLOCK, load_block, store
+from qtdexp.engines.compiled.simd import BLOCK, LANES, load_block, store
 
 Addition = tuple[int, int, int]  # (a, b, n): terms[a : a + n] += terms[b : b + n]
 
@@ -24,7 +24,7 @@ class Valuation(NamedTuple):
     @classmethod
     def of(cls, weights: Floats, divisor: float, rates: int) -> "Valuation":
         additions = rates * np.array(_pairwise(0, len(weights)), np.int64).reshape(-1, 3)
-        weights = padded(weights.repeat(rates), BLOCK)
+        weights = padded(weights.repeat(rates), LANES)
         terms = aligned_zeros(weights.shape)
         return cls(weights, float(divisor), additions, terms, terms[:rates])
 

@@ -1,11 +1,11 @@
 """Counts the targets below each quantile, for any type of number and any width of vector.
 
-The targets are put in order. A block of 8 neighbouring quantiles then spans a short window of them,
-which starts about where the last block's ended, and only that window is compared with the block.
-Where it is long or far off, as when quantiles have crossed widely, the block gets a binary search.
+The targets are put in order. A block of 8 neighbouring quantiles then spans a short window of them.
+One search finds where that starts, and only the window is compared with the block. If it is long,
+as when quantiles have crossed widely, each quantile gets a search of its own.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,77 +14,100 @@ from qtdexp.engines.compiled.jit import inlined
 from qtdexp.engines.compiled.layout import aligned_zeros
 from qtdexp.engines.compiled.simd import (
     BLOCK,
+    DOUBLED,
+    LANES,
     Lanes,
+    add_where_less,
     bits_less,
-    count_bits,
-    gather,
-    less,
+    counter_for,
     load,
     load_block,
     smallest,
     store,
+    trailing_ones,
     zeros_like,
 )
-from qtdexp.engines.compiled.sorting import put_in_order
+from qtdexp.engines.compiled.sorting import TILE, put_in_order
 
 FEW = 32  # Up to so many targets, it is faster to compare all pairs, in any order.
-_LONG = 64
+_LONG = 32
 
 
-def room_for_targets(width: int, dtype: Any) -> Array:
-    """A row, and after it the greatest number as far as a window can reach."""
-    room = aligned_zeros((width + _LONG + BLOCK,), dtype)
-    room[...] = np.inf if dtype is float else np.iinfo(dtype).max
-    return room
+class Targets(NamedTuple):
+    m: int
+    row: Array  # After the m targets comes the greatest number, as far as a search can reach.
+    ends: Array  # The last of each block.
+    counts: Ints
+
+    @classmethod
+    def room(cls, m: int, dtype: Any) -> "Targets":
+        size = (m // TILE + 2) * TILE
+        row, ends = aligned_zeros((size,), dtype), aligned_zeros((size // BLOCK,), dtype)
+        row[...] = ends[...] = np.inf if dtype is float else np.iinfo(dtype).max
+        return cls(m, row, ends, aligned_zeros((size,), np.int32))
 
 
 @inlined
-def drop_padding(targets: Array, m: int, width: int) -> None:
+def prepare(targets: Targets, width: int, sort: bool) -> None:
+    """Once `row[:width]` has been filled. Few targets are put in order only on demand."""
+    m, row = targets.m, targets.row
     for j in range(m, width):
-        targets[np.uint64(j)] = targets[-1]
+        row[np.uint64(j)] = row[-1]
+    if sort or m > FEW:
+        put_in_order(row, m)
 
 
 @inlined
-def count_below(targets: Array, m: int, quantiles: Array, counts: Ints) -> None:
-    """counts[i] = #{j < m: targets[j] < quantiles[i]}. The padding of `targets` must be dropped."""
+def count_below(targets: Targets, quantiles: Array, counts: Ints) -> None:
+    """counts[i] = #{j: target j < quantiles[i]}."""
+    m, row, ends, _ = targets
     if m <= FEW:
-        for i in range(0, len(quantiles), BLOCK):
-            block = load_block(quantiles, i)
-            count = _count_eight(targets, 0, block)
-            for j in range(BLOCK, m, BLOCK):
-                count = count + _count_eight(targets, j, block)
-            store(counts, i, count)
+        for i in range(0, len(quantiles), LANES):
+            store(counts, i, count_few(targets, load(quantiles, i)))
         return
-    put_in_order(targets, m)
-    j = 0
+    for b in range(np.uint64(m // BLOCK)):
+        ends[b] = row[np.uint64(b * BLOCK + BLOCK - 1)]
     for i in range(0, len(quantiles), BLOCK):
-        block, j = load_block(quantiles, i), max(j - BLOCK, 0)
-        below_all = count_bits(bits_less(load(targets, j), smallest(block)))
-        if (j > 0 and below_all == 0) or bits_less(targets[np.uint64(j + _LONG)], block):
-            store(counts, i, _search(targets, m, block))
-            j = counts[i + BLOCK - 1]
-            continue
-        j += below_all
-        count = _count_eight(targets, j, block) + j
-        while bits_less(targets[np.uint64(j + BLOCK)], block):
-            j += BLOCK
-            count = count + _count_eight(targets, j, block)
-        store(counts, i, count)
+        counts[np.uint64(i)] = _search(targets, smallest(load_block(quantiles, i)))
+    for i in range(0, len(quantiles), BLOCK):
+        block, first = load_block(quantiles, i), int(counts[np.uint64(i)])
+        count, j = _count_eight(row, first, block, counter_for(block)), first + BLOCK
+        while bits_less(row[np.uint64(j)], block):
+            if bits_less(row[np.uint64(first + _LONG)], block):
+                for k in range(i, i + BLOCK):
+                    counts[np.uint64(k)] = _search(targets, quantiles[np.uint64(k)])
+                break
+            count, j = _count_eight(row, j, block, count), j + BLOCK
+        else:
+            store(counts, i, (count >> DOUBLED) + first)
 
 
 @inlined
-def _count_eight(targets: Array, first: int, block: Lanes) -> Lanes:
-    count = less(targets[np.uint64(first)], block)
-    for j in range(1, BLOCK):
-        count = count + less(targets[np.uint64(first) + np.uint64(j)], block)
-    return count
+def count_few(targets: Targets, quantiles: Lanes) -> Lanes:
+    """The counts for one vector, by comparing all pairs."""
+    count = _count_eight(targets.row, 0, quantiles, counter_for(quantiles))
+    for j in range(BLOCK, targets.m, BLOCK):
+        count = _count_eight(targets.row, j, quantiles, count)
+    return count >> DOUBLED
 
 
 @inlined
-def _search(targets: Array, m: int, block: Lanes) -> Lanes:
-    count, span = zeros_like(less(block, block)), m
+def _count_eight(row: Array, first: int, quantiles: Lanes, count: Lanes) -> Lanes:
+    other = zeros_like(count)  # Two sums, so that an addition need not wait for the last.
+    for j in range(0, BLOCK, 2):
+        count = add_where_less(row[np.uint64(first + j)], quantiles, count, 1 << DOUBLED)
+        other = add_where_less(row[np.uint64(first + j + 1)], quantiles, other, 1 << DOUBLED)
+    return count + other
+
+
+@inlined
+def _search(targets: Targets, quantile: Any) -> int:
+    """The number of targets below: find the 16 blocks by bisection, then the block, then within."""
+    m, row, ends, _ = targets
+    block, span = 0, (m + TILE - 1) // TILE
     while span > 1:
         half = span // 2
-        count = count + half * less(gather(targets, count + half), block)
+        block += LANES * half * (ends[np.uint64(block + LANES * half - 1)] < quantile)
         span -= half
-    return count + less(gather(targets, count), block)
+    first = BLOCK * (block + trailing_ones(bits_less(load(ends, block), quantile)))
+    return int(first + trailing_ones(bits_less(load_block(row, first), quantile)))
