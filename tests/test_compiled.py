@@ -1,4 +1,4 @@
-"""The compiled engine gives the numpy engine's bits. scripts/test_elsewhere runs this too."""
+"""The compiled engine gives the numpy engine's bits. scripts/test_arm runs this too."""
 
 import itertools
 
@@ -47,6 +47,8 @@ CASES = {
     "plain": {},
     "schedule, off-policy": {"schedule": Polynomial(), "off_policy": True},
     "features, off-policy": {"features": sparse_features(), "off_policy": True},
+    "schedule, one rate": {"schedule": Polynomial(), "rates": np.array([0.7])},
+    "features, two rates": {"features": sparse_features(), "rates": np.array([0.1, 0.7])},
     "schedule, variant": {"schedule": Polynomial(), "variant": Variant(3, 1.0, 2.0)},
     "features, variant": {"features": sparse_features(), "variant": Variant(3, 1.0, 2.0)},
 }

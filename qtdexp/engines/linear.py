@@ -3,6 +3,8 @@
 θ(x) = start + Φ(x) W,    W += Φ(x)ᵀ (update(θ(x), step) − θ(x)),    from W = 0
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +13,14 @@ from qtdexp.engines.general import StepwiseLearner
 from qtdexp.engines.learner import Method
 
 _IN_CACHE = 2**13  # Numbers. Larger temporaries make an update four times as slow.
+
+
+@cache
+def _scipy_fuses() -> bool:
+    """Whether it rounds a·b + c only once, as on ARM. The compiled engine never does."""
+    small = 2.0**-30
+    product = sparse.csr_array([[1, 1 + small]]) @ np.array([[-1, -1], [1 - small, 1 - small]])
+    return bool(product.any())
 
 
 class LinearLearner(StepwiseLearner):
@@ -27,11 +37,12 @@ class LinearLearner(StepwiseLearner):
     def read(self, states: Ints) -> Floats:
         seeds, columns, values = self.features.entries(states)
         rows = self.weights.reshape(len(states) * self.features.size, -1)
+        at = seeds * self.features.size + columns
+        if _scipy_fuses():  # Then leave it only the additions.
+            rows, values, at = values[:, None] * rows[at], np.ones(len(at)), np.arange(len(at))
         # A sparse product adds in order, so that the bits are the same in any batch.
         starts = seeds.searchsorted(np.arange(len(states) + 1))
-        phi = sparse.csr_array(
-            (values, seeds * self.features.size + columns, starts), shape=(len(states), len(rows))
-        )
+        phi = sparse.csr_array((values, at, starts), shape=(len(states), len(rows)))
         return np.asarray((phi @ rows).reshape(len(states), *self.shape[2:]) + self._start)
 
     def write(self, states: Ints, old: Floats, new: Floats) -> None:

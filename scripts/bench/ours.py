@@ -26,8 +26,7 @@ def measure(overrides: list[str]) -> dict[str, float]:
     config, build = configure(overrides), Builder().build
     with tempfile.TemporaryDirectory() as out, Pool() as pool:
         session = Session(pool, "benchmark", print, lambda _: None)
-        SimulationJob(build(replace(config, out=out, seeds=2, updates=10))).run(session)
-        SimulationJob(build(replace(config, out=out, seeds=4, updates=500))).run(session)
+        SimulationJob(build(replace(config, out=f"{out}/warm", seeds=4, updates=100))).run(session)
         job = SimulationJob(build(replace(config, out=out)))
         began = time.perf_counter()
         job.run(session)

@@ -1,8 +1,7 @@
 """The built-in `Algorithm`s' updates of one row of floats, with the very operations of their own.
 
-A row of quantiles is one rate's. Any other row is (width, rates), and the lanes of a vector are
-rates. `new` may be `theta` itself, and so may `next_theta`.
-A rule's last fields are room to work in.
+A row is (width, rates). The lanes of a vector are rates, unless the row has only one. `new` may be
+`theta` itself, and so may `next_theta`. A rule's last fields are room to work in.
 """
 
 from typing import NamedTuple
@@ -33,7 +32,7 @@ class RowStep(NamedTuple):
     reward: float
     discount: float
     factor: float  # The step size is this times the rate.
-    rates: Floats
+    rates: Floats  # Those of the row; if it has only one, a block of copies.
 
 
 class ClippedTD(NamedTuple):
@@ -132,6 +131,7 @@ class PseudoQuantiles(NamedTuple):
 
 
 class Categorical(NamedTuple):
+    rates: int  # In a row: one, or whole blocks.
     support: Floats
     low: float
     high: float
@@ -139,20 +139,23 @@ class Categorical(NamedTuple):
     from_left: Floats
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
-        support, low, high, from_right, from_left = self
-        last, rates = len(support) - 1, len(step.rates)
+        rates, support, low, high, from_right, from_left = self
+        last = len(support) - 1
         scale = last / (high - low)
         for j in range(last + 1):
             place = (step.reward + step.discount * support[j] - low) * scale
             place = min(place, last) if place > 0 else 0.0
             left = min(int(place), last - 1)
-            for k in range(0, rates, BLOCK):
+            for k in range(0, rates - 1, BLOCK):
                 weight, at = load_block(next_theta, j * rates + k), left * rates + k
                 to_right = weight * (place - left)
                 store(from_right, at, load_block(from_right, at) + (weight - to_right))
                 store(from_left, at + rates, load_block(from_left, at + rates) + to_right)
-        for first in range(0, len(theta), rates):
-            for k in range(0, rates, BLOCK):
+            if rates == 1:
+                from_right[left] += next_theta[j] - next_theta[j] * (place - left)
+                from_left[left + 1] += next_theta[j] * (place - left)
+        for first in range(0, len(theta), len(step.rates)):
+            for k in range(0, len(step.rates), BLOCK):
                 at, lr = first + k, step.factor * load_block(step.rates, k)
                 old = load_block(theta, at)
                 target = load_block(from_right, at) + load_block(from_left, at)

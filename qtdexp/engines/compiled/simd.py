@@ -217,9 +217,7 @@ def add_where_less(_: Any, left: Any, right: Any, total: Any, amount: Any) -> An
 @intrinsic
 def counter_for(_: Any, vector: Any) -> Any:
     """Zeros, in integers of the size of the vector's numbers."""
-    result = Vector(
-        types.Integer.from_bitwidth(vector.dtype.bitwidth), vector.lanes
-    )
+    result = Vector(types.Integer.from_bitwidth(vector.dtype.bitwidth), vector.lanes)
     return operation(result, (vector,), lambda context, *_: context.get_value_type(result)(None))
 
 

@@ -31,7 +31,7 @@ _UNTOLD = np.empty((0, 0, 0, 0))
 
 class Runs(NamedTuple):
     table: Floats
-    rates: Floats  # (passes, rates in each)
+    rates: Floats  # A row for each pass.
     valuation: Valuation
     is_linear: bool
     phi: Phi
@@ -49,10 +49,11 @@ class CompiledStepwise(Learner):
         self.is_local, self._key = features is None, "weights" if features else "theta"
         self.visits = np.zeros((seeds, states), np.int64)
 
-        together = _rates_together(method)
+        self._together = together = _rates_together(method)
         rates = padded(method.rates, together).reshape(-1, together)
-        lanes = LANES if isinstance(self.algorithm, QuantileAlgorithm) else BLOCK
-        initial = padded(self.algorithm.initial().repeat(together), lanes)
+        rates = rates.repeat(BLOCK if together == 1 else 1, axis=1)
+        in_pairs = isinstance(self.algorithm, QuantileAlgorithm) and together > 1
+        initial = padded(self.algorithm.initial().repeat(together), LANES if in_pairs else BLOCK)
         rows = states if features is None else features.size
         self.table = aligned_zeros((seeds, len(rates), rows, len(initial)))
         if features is None and initial.any():
@@ -68,7 +69,7 @@ class CompiledStepwise(Learner):
             initial if initial.any() else initial[:0],
             room,
         )
-        self._rule = _rule(self.algorithm, together, valuation)
+        self._rule = _rule(self.algorithm, together, len(initial), valuation)
 
     @staticmethod
     def best_runs(width: int) -> int:
@@ -85,7 +86,7 @@ class CompiledStepwise(Learner):
         _learn(self._rule, self._runs, chunk._replace(ratio=None), start, factors, changes)
 
     def learn_and_tell(self, chunk: Transitions) -> Floats:
-        changes = np.empty((*chunk.state.shape, *self._runs.rates.shape))
+        changes = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
         self.learn(chunk, 0, changes.shape[1], changes)
         return self._by_rate(changes)
 
@@ -106,7 +107,7 @@ class CompiledStepwise(Learner):
 
     def restore(self, saved: dict[str, Array]) -> None:
         rows, (seeds, passes, count, size) = saved[self._key], self.table.shape
-        together = self._runs.rates.shape[1]
+        together = self._together
         rates, width = passes * together, size // together
         rows = np.pad(
             rows, [(0, 0), (0, 0), (0, rates - self.shape[2]), (0, width - self.shape[3])], "edge"
@@ -117,13 +118,14 @@ class CompiledStepwise(Learner):
 
     def _rows(self) -> Floats:
         """The table as numpy's learners have it: (seeds, rows, rates, width)."""
-        rows = self.table.reshape(*self.table.shape[:3], -1, self._runs.rates.shape[1])
+        rows = self.table.reshape(*self.table.shape[:3], -1, self._together)
         return self._by_rate(rows.transpose(0, 2, 1, 4, 3)[..., : self.shape[3]])
 
     def _values_of_rows(self) -> Floats:
         if self.shape[3] == 1:
             return self._rows()[..., 0]
-        values = np.empty((len(self.table), self.table.shape[2], *self._runs.rates.shape))
+        seeds, passes, rows, _ = self.table.shape
+        values = np.empty((seeds, rows, passes, self._together))
         fill_values(self._runs.valuation, self.table, values)
         return self._by_rate(values)
 
@@ -135,6 +137,8 @@ class CompiledStepwise(Learner):
 def _rates_together(method: Method) -> int:
     """In a pass. With one, the lanes of a vector are quantiles; with more, they are rates."""
     algorithm, rates = method.algorithm, len(method.rates)
+    if isinstance(algorithm, CTD) and rates < 4:
+        return 1
     if not isinstance(algorithm, QuantileAlgorithm):
         return math.ceil(rates / BLOCK) * BLOCK
     is_plain = not algorithm.kappa if isinstance(algorithm, QTD) else algorithm.m == 1
@@ -148,22 +152,20 @@ def _valuation(algorithm: Algorithm, rates: int) -> Valuation:
     return Valuation.of(np.ones(width), width, rates)
 
 
-def _rule(algorithm: Algorithm, together: int, valuation: Valuation) -> Any:
+def _rule(algorithm: Algorithm, together: int, size: int, valuation: Valuation) -> Any:
     if isinstance(algorithm, CTD):
-        low, high = float(algorithm.low), float(algorithm.high)
-        return rules.Categorical(
-            algorithm.support, low, high, *aligned_zeros((2, len(valuation.terms)))
-        )
+        ends = float(algorithm.low), float(algorithm.high)
+        return rules.Categorical(together, algorithm.support, *ends, *aligned_zeros((2, size)))
     if not isinstance(algorithm, QuantileAlgorithm):
         return rules.ClippedTD(float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf)
-    m, tau = algorithm.m, padded(algorithm.tau.repeat(together), LANES)
+    m, tau = algorithm.m, padded(algorithm.tau.repeat(together), size)
     if together > 1:
-        return rules.FewQuantiles(m, tau, aligned_zeros(tau.shape))
+        return rules.FewQuantiles(m, tau, aligned_zeros((size,)))
     if not isinstance(algorithm, QTD):
         return rules.PseudoQuantiles(tau, valuation)
     if not algorithm.kappa:
         return rules.Quantiles(tau, Targets.room(m, float))
-    room = np.zeros(m + 1), aligned_zeros(tau.shape), aligned_zeros((3, len(tau)), np.int32)
+    room = np.zeros(m + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
     return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.room(m, float), *room)
 
 

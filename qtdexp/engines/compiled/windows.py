@@ -62,8 +62,8 @@ def count_below(targets: Targets, quantiles: Array, counts: Ints) -> None:
     """counts[i] = #{j: target j < quantiles[i]}."""
     m, row, ends, _ = targets
     if m <= FEW:
-        for i in range(0, len(quantiles), LANES):
-            store(counts, i, count_few(targets, load(quantiles, i)))
+        for i in range(0, len(quantiles), BLOCK):
+            store(counts, i, count_few(targets, load_block(quantiles, i)))
         return
     for b in range(np.uint64(m // BLOCK)):
         ends[b] = row[np.uint64(b * BLOCK + BLOCK - 1)]
