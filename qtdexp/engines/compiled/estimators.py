@@ -12,7 +12,7 @@ from qtdexp.engines.compiled import step_sizes
 from qtdexp.engines.compiled.features import Phi, add, read
 from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
-from qtdexp.engines.compiled.simd import BLOCK, load_block, store
+from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Transitions
 
@@ -24,8 +24,9 @@ class Steps(NamedTuple):
     factors: Floats  # The schedule's, from `start` on.
     ratios: Floats  # Likewise.
     rates: Floats
+    is_linear: bool
     phi: Phi
-    room: Floats  # Two rows of rates.
+    room: Floats  # Three rows of rates.
 
 
 class _CompiledEstimator(Learner):
@@ -36,12 +37,12 @@ class _CompiledEstimator(Learner):
         self.size = states if method.features is None else method.features.size
         self.rates, self._phi = padded(method.rates, BLOCK), Phi.of(method.features, states)
         self.w = aligned_zeros((seeds, self.size, len(self.rates)))
-        self._rows = aligned_zeros((2, len(self.rates)))
+        self._rows = aligned_zeros((3, len(self.rates)))
         self.visits = np.zeros((seeds, states), np.int64)
 
     @staticmethod
     def best_runs(width: int) -> int:
-        return 2**13
+        return 2**12
 
     @staticmethod
     def cost(width: int) -> float:
@@ -62,7 +63,8 @@ class _CompiledEstimator(Learner):
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
         chunk = chunk._replace(ratio=None)
-        self.apply(Steps(chunk, decay, start, factors, ratios, self.rates, self._phi, self._rows))
+        runs = self.rates, self.method.features is not None, self._phi, self._rows
+        self.apply(Steps(chunk, decay, start, factors, ratios, *runs))
 
     def values(self) -> Floats:
         weights, features = self.w[..., : self.shape[2]], self.method.features
@@ -115,18 +117,25 @@ class CompiledTDRC(_CompiledEstimator):
 @compiled
 def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps, every: Any) -> None:
     """`every` is the `starts` and `columns` that make a trace into the features of a state 0."""
-    chunk, decay, start, factors, ratios, rates, phi, rows = steps
+    chunk, decay, start, factors, ratios, rates, is_linear, phi, rows = steps
     for seed in range(len(weights)):
         w, z, change = weights[seed], traces[seed], rows[0]
         for done in range(factors.shape[1]):
             t = np.uint64(start + done)
-            if chunk.state[seed, t] < 0:
+            x, y = chunk.state[seed, t], chunk.next_state[seed, t]
+            if x < 0:
                 continue
-            _add_features(z, phi, chunk.state[seed, t], 1.0)
+            _add_features(z, phi, x, 1.0)
             _scale(z, ratios[seed, done])
-            _fill_delta(steps, seed, t, w)
+            if is_linear:
+                value, following = rows[1], rows[2]
+                read(phi, x, w, value)
+                read(phi, y, w, following)
+            else:
+                value, following = w[x], w[y]
             for k in range(0, len(rates), BLOCK):
-                store(change, k, factors[seed, done] * load_block(rates, k) * load_block(change, k))
+                lr = factors[seed, done] * load_block(rates, k)
+                store(change, k, lr * _delta(chunk, seed, t, value, following, k))
             add(Phi(every[0], every[1], z), 0, w, change)
             _scale(z, decay[seed, t] * lam)
 
@@ -134,7 +143,7 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps, every:
 @compiled
 def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Floats) -> None:
     """`room` is two rows of zeros, for φ and φ′."""
-    chunk, _, start, factors, ratios, rates, phi, rows = steps
+    chunk, _, start, factors, ratios, rates, _, phi, rows = steps
     here, there = room[0], room[1]
     for seed, done in np.ndindex(factors.shape):
         w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]
@@ -143,11 +152,12 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
             continue
         _add_features(here, phi, x, 1.0)
         _add_features(there, phi, y, 1.0)
-        _fill_delta(steps, seed, t, w)
-        read(phi, x, h, rows[1])
+        read(phi, x, w, rows[0])
+        read(phi, y, w, rows[1])
+        read(phi, x, h, rows[2])
         for k in range(0, len(rates), BLOCK):
             lr = factors[seed, done] * load_block(rates, k)
-            delta, expected = load_block(rows[0], k), load_block(rows[1], k)
+            delta, expected = _delta(chunk, seed, t, rows[0], rows[1], k), load_block(rows[2], k)
             correction, surprise = chunk.discount[seed, t] * expected, ratio * delta - expected
             for i in range(len(here)):
                 move, old = delta * here[i] - correction * there[i], load_block(h[i], k)
@@ -158,14 +168,11 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
 
 
 @inlined
-def _fill_delta(steps: Steps, seed: int, t: int, w: Floats) -> None:
-    """Into the first row of the room."""
-    chunk, value, next_value = steps.chunk, steps.room[0], steps.room[1]
-    read(steps.phi, chunk.state[seed, t], w, value)
-    read(steps.phi, chunk.next_state[seed, t], w, next_value)
-    for k in range(0, len(value), BLOCK):
-        target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(next_value, k)
-        store(value, k, target - load_block(value, k))
+def _delta(
+    chunk: Transitions, seed: int, t: int, value: Floats, following: Floats, k: int
+) -> Lanes:
+    target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(following, k)
+    return target - load_block(value, k)
 
 
 @inlined

@@ -22,7 +22,7 @@ from qtdexp.engines.compiled.simd import (
     to_float,
     where_less,
 )
-from qtdexp.engines.compiled.windows import Targets, count_below, count_few, prepare
+from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few, prepare
 from qtdexp.trajectories import Transitions
 
 
@@ -62,16 +62,16 @@ class Windows(NamedTuple):
 
     def update(self, row: Ints, next_row: Ints, shift: float, discount: float) -> None:
         rise, targets = self
-        if len(row) == LANES:  # With the width a constant, no loop is left.
-            fill_targets(targets.row, next_row, LANES, shift, discount)
-            prepare(targets, LANES, False)
-            store(row, 0, load(row, 0) + load(rise, 0) - 2 * count_few(targets, load(row, 0)))
-            return
         fill_targets(targets.row, next_row, len(row), shift, discount)
-        prepare(targets, len(row), False)
-        count_below(targets, row, targets.counts)
+        if targets.m > FEW:
+            prepare(targets, len(row), True)
+            count_below(targets, row, targets.counts)
         for i in range(0, len(row), LANES):
-            store(row, i, load(row, i) + load(rise, i) - 2 * load(targets.counts, i))
+            n = load(row, i)
+            if targets.m > FEW:
+                store(row, i, n + load(rise, i) - 2 * load(targets.counts, i))
+            else:
+                store(row, i, n + load(rise, i) - 2 * count_few(targets, n))
 
 
 @compiled

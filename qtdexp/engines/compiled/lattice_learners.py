@@ -1,7 +1,6 @@
 """Lays out the tables that the lattice's kernels work on."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -33,10 +32,6 @@ class CompiledMedian(Learner):
     def cost(width: int) -> float:
         return 3.0
 
-    @cached_property
-    def _unit(self) -> Floats:
-        return np.tile(self.rates / 2, (self.shape[1], 1))
-
     def learn(
         self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
     ) -> None:
@@ -48,7 +43,7 @@ class CompiledMedian(Learner):
         return changes[..., : self.shape[2]] * (self.method.rates / 2)
 
     def values(self) -> Floats:
-        return (self.table * self._unit)[..., : self.shape[2]]
+        return self.used * (self.method.rates / 2)
 
     def parameters(self) -> Floats:
         return self.values()[..., None]

@@ -21,8 +21,9 @@ LANES = 16
 WIDE = 64
 
 # What numba compiles for: this processor, unless NUMBA_CPU_FEATURES says otherwise.
-_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-AVX512 = "+avx512f" in _FEATURES
+_TRIPLE, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+AVX512 = "+avx512f" in _FEATURES.split(",")
+_CAN_FLOOR = not _TRIPLE.startswith("x86") or "+sse4" in _FEATURES or "+avx" in _FEATURES
 # AVX-512 can add under a mask, but LLVM does not use that for adding 1. So there we count by twos.
 DOUBLED = int(AVX512)
 
@@ -196,8 +197,14 @@ def floor_as(_: Any, vector: Any, array: Any) -> Any:
             sums = (_call(builder, name, h.type, h, h.type(big), _INT(9)) for h in halves)
             low, high = (builder.bitcast(total, ir.VectorType(_INT, LANES)) for total in sums)
             return shuffle(builder, low, range(0, 2 * LANES, 2), high)
-        floored = _call(builder, f"llvm.floor.v{LANES}f64", lanes.type, lanes)
-        return builder.fptosi(floored, context.get_value_type(result))
+        if _CAN_FLOOR:
+            floored = _call(builder, f"llvm.floor.v{LANES}f64", lanes.type, lanes)
+            return builder.fptosi(floored, context.get_value_type(result))
+        total, long = builder.fadd(lanes, lanes.type(big)), Vector(types.int64)
+        words = context.get_value_type(long)
+        nearest = builder.sub(*(builder.bitcast(v, words) for v in (total, total.type(big))))
+        went_up = builder.zext(is_less(builder, lanes, builder.fsub(total, total.type(big))), words)
+        return _as(result, context, builder, long, builder.sub(nearest, went_up))
 
     return operation(result, (vector, array), emit)
 

@@ -73,7 +73,7 @@ class CompiledStepwise(Learner):
 
     @staticmethod
     def best_runs(width: int) -> int:
-        return 2**14 // width if width == 1 else 2**16 // width
+        return min(2**16 // width, 2**12)
 
     @staticmethod
     def cost(width: int) -> float:

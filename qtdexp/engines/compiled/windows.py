@@ -51,9 +51,9 @@ class Targets(NamedTuple):
 def prepare(targets: Targets, width: int, sort: bool) -> None:
     """Once `row[:width]` has been filled. Few targets are put in order only on demand."""
     m, row = targets.m, targets.row
-    for j in range(m, width):
-        row[np.uint64(j)] = row[-1]
     if sort or m > FEW:
+        for j in range(m, width):
+            row[np.uint64(j)] = row[-1]
         put_in_order(row, m)
 
 
@@ -85,9 +85,11 @@ def count_below(targets: Targets, quantiles: Array, counts: Ints) -> None:
 @inlined
 def count_few(targets: Targets, quantiles: Lanes) -> Lanes:
     """The counts for one vector, by comparing all pairs."""
-    count = _count_eight(targets.row, 0, quantiles, counter_for(quantiles))
-    for j in range(BLOCK, targets.m, BLOCK):
+    count, whole = counter_for(quantiles), targets.m & -BLOCK
+    for j in range(0, whole, BLOCK):
         count = _count_eight(targets.row, j, quantiles, count)
+    for j in range(whole, targets.m):
+        count = add_where_less(targets.row[np.uint64(j)], quantiles, count, 1 << DOUBLED)
     return count >> DOUBLED
 
 
