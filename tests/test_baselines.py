@@ -173,3 +173,14 @@ def test_an_update_of_the_wrong_shape_is_named():
 
     with pytest.raises(ValueError, match=r"Flat.update must return an array of shape \(1, 1\)"):
         qtdexp.estimate([0], [0], [0], Flat())
+
+
+@pytest.mark.parametrize("kappa", [1e-6, 0.05, 1, 1e6])
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1000, 0), (1, 1e9)])
+def test_the_quantile_huber_loss_matches_a_sum_over_all_pairs(kappa, scale, offset):
+    theta, targets = offset + scale * np.random.default_rng(0).normal(size=(2, 5, 40)).round(1)
+    qtd, ones = QTD(40, kappa), np.ones((5, 1))
+    delta = targets[:, :, None] - theta[:, None]  # Some are 0.
+    expected = (np.abs(qtd.tau - (delta < 0)) * delta.clip(-kappa, kappa)).mean(axis=1) / kappa
+    moved = qtd.update(theta, Step(0 * ones, ones, targets, 1e12 * ones)) - theta
+    np.testing.assert_allclose(moved / 1e12, expected, atol=1e-14 + 1e-15 * scale / kappa)

@@ -82,3 +82,47 @@ def test_the_same_bits_even_if_the_engines_take_turns(algorithm, case):
     assert np.isfinite(expected.values()).all()
     np.testing.assert_array_equal(found.parameters(), expected.parameters())
     np.testing.assert_array_equal(found.values(), expected.values())
+
+
+@pytest.mark.parametrize("m", [31, 40, 128, 129, 1100])
+@pytest.mark.parametrize("disorder", [0, 2, 30, 10_000])
+@pytest.mark.parametrize("numbers", ["int32", "int64", "float"])
+def test_counts_in_any_disorder(m, disorder, numbers):
+    """Rows that rise by about 1 a place, but for noise. State 1's are far more spread out."""
+    rng = np.random.default_rng(m)
+    rows = (np.arange(m) + disorder * rng.normal(size=(STATES, m))).round().astype(np.int64)
+    rows[1] *= 9
+    offset = 2**33 if numbers == "int64" else 0
+    key = "theta" if numbers == "float" else "points"
+    method = Method(QTD(m), Constant(), np.array([2.0 * m]), off_policy=numbers == "float")
+    for x, y in itertools.product(range(STATES), repeat=2):
+        learner = engines.learner(method, "numba", 1, STATES)
+        learner.restore({key: offset + rows[None, :, None]})
+        learner.learn(Transitions(*(np.array([[v]]) for v in (x, 3.0, 1.0, y))), 0, 1)
+        count = (rows[y, :, None] + 3 < rows[x]).sum(axis=0)
+        moved = learner.save()[key][0, x, 0] - offset - rows[x]
+        np.testing.assert_allclose(moved, np.arange(1, 2 * m, 2) - 2 * count, atol=1e-6)
+
+
+@pytest.mark.parametrize("m", [2, 7, 8, 9, 127, 128, 129, 255, 1000, 8193, 32_768])
+def test_values_are_summed_in_numpys_order(m):
+    theta = np.random.default_rng(0).standard_t(1, (1, 20, 2, m))
+    method = Method(PQTD(m), Polynomial(), np.array([0.1, 1]))
+    learner = engines.learner(method, "numba", 1, 20)
+    learner.restore({"theta": theta})
+    np.testing.assert_array_equal(learner.values(), theta.mean(axis=-1))
+
+
+@pytest.mark.parametrize("algorithm", [QTD(3), QTD(200), QTD(200, 1), CTD(), TDRC()], ids=str)
+def test_a_run_that_overflows_is_lost_alone(algorithm):
+    chunk = steps(off_policy=True)
+    chunk.ratio[0] = 1e308
+    method = Method(algorithm, Constant(), RATES, features=sparse_features(), off_policy=True)
+    found = []
+    for engine in "numpy", "numba":
+        learner = engines.learner(method, engine, SEEDS, STATES)
+        with np.errstate(over="ignore", invalid="ignore"):
+            learner.learn(chunk, 0, STEPS)
+            found.append(learner.values())
+        assert not np.isfinite(found[-1][0, 0, -1])
+    np.testing.assert_array_equal(found[0][1], found[1][1])

@@ -26,7 +26,10 @@ _PACKAGE = Path(__file__).parents[2]
 # All that a kernel can take code or constants from.
 SOURCES = [
     *sorted((_PACKAGE / "engines").rglob("*.py")),
+    *sorted((_PACKAGE / "algorithms").glob("*.py")),
     _PACKAGE / "_arrays.py",
+    _PACKAGE / "features" / "matrix.py",
+    _PACKAGE / "schedules.py",
     _PACKAGE / "trajectories.py",
 ]
 
