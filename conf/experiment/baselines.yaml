@@ -1,6 +1,6 @@
 # @package _global_
-# The baselines that the paper leaves out, on its twelve environments. Several have no compiled
-# kernel, hence fewer seeds and quantiles than the paper's.
+# The baselines that the paper leaves out, on its twelve environments, with fewer seeds and
+# quantiles than the paper's.
 seeds: 200
 m: 32
 sweeps:

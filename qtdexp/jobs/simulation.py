@@ -84,7 +84,7 @@ class SimulationJob(Job):
     def advice(self) -> str:
         slow = self.spec.config.engine == "auto" and engines.lacks_numba()
         if slow and engines.kernel(self.simulation.method):
-            return f"this would run about ten times as fast compiled: {engines.INSTALL_FAST}"
+            return f"this would run several times as fast compiled: {engines.INSTALL_FAST}"
         return ""
 
     def run(self, session: Session) -> Outcome:

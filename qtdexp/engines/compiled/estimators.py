@@ -1,4 +1,4 @@
-"""TD(λ) and TDRC, with the very operations of their `update`. The lanes of a vector are rates."""
+"""TD(λ) and TDRC, by the same operations as their `update`. The lanes of a vector are rates."""
 
 from abc import abstractmethod
 from typing import Any, NamedTuple

@@ -22,7 +22,7 @@ from qtdexp.engines.compiled.simd import (
     to_float,
     where_less,
 )
-from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few, prepare
+from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few, sort_targets
 from qtdexp.trajectories import Transitions
 
 
@@ -64,7 +64,7 @@ class Windows(NamedTuple):
         rise, targets = self
         fill_targets(targets.row, next_row, len(row), shift, discount)
         if targets.m > FEW:
-            prepare(targets, len(row), True)
+            sort_targets(targets, len(row))
             count_below(targets, row, targets.counts)
         for i in range(0, len(row), LANES):
             n = load(row, i)

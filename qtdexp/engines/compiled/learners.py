@@ -2,7 +2,7 @@
 
 from qtdexp.engines.compiled.estimators import CompiledTDLambda, CompiledTDRC
 from qtdexp.engines.compiled.lattice_learners import CompiledMedian, CompiledPQTD, CompiledQTD
-from qtdexp.engines.compiled.stepwise import CompiledStepwise
+from qtdexp.engines.compiled.stepwise_learner import CompiledStepwise
 from qtdexp.engines.learner import Learner
 
 LEARNERS: dict[str, type[Learner]] = {

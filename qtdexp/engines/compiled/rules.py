@@ -1,4 +1,4 @@
-"""The built-in `Algorithm`s' updates of one row of floats, with the very operations of their own.
+"""The built-in `Algorithm`s' updates of one row of floats, by the same operations, in order.
 
 A row is (width, rates). The lanes of a vector are rates, unless the row has only one. `new` may be
 `theta` itself, and so may `next_theta`. A rule's last fields are room to work in.
@@ -25,7 +25,7 @@ from qtdexp.engines.compiled.simd import (
     zeros_like,
 )
 from qtdexp.engines.compiled.valuation import Valuation, evaluate
-from qtdexp.engines.compiled.windows import Targets, count_below, prepare
+from qtdexp.engines.compiled.windows import FEW, Targets, count_below, sort_targets
 
 
 class RowStep(NamedTuple):
@@ -74,7 +74,8 @@ class Quantiles(NamedTuple):
         tau, targets = self
         m, counts = targets.m, targets.counts
         _fill_targets(targets.row, next_theta, step)
-        prepare(targets, len(theta), False)
+        if m > FEW:
+            sort_targets(targets, len(theta))
         count_below(targets, theta, counts)
         lr = step.factor * step.rates[0]
         for i in range(0, len(theta), BLOCK):
@@ -86,15 +87,15 @@ class HuberQuantiles(NamedTuple):
     tau: Floats
     kappa: float
     targets: Targets
-    sums: Floats  # (m + 1,), from 0
+    sums: Floats  # Of the first 0, 1, … targets.
     bounds: Floats
-    counts: Ints  # (3, width)
+    counts: Ints  # Below θ − κ, θ and θ + κ.
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
         tau, kappa, targets, sums, bounds, counts = self
         m, row = targets.m, targets.row
         _fill_targets(row, next_theta, step)
-        prepare(targets, len(theta), True)
+        sort_targets(targets, len(theta))
         centre, total = row[m // 2], 0.0
         for j in range(0, m, BLOCK):
             store(row, j, load_block(row, j) - centre)
@@ -146,14 +147,15 @@ class Categorical(NamedTuple):
             place = (step.reward + step.discount * support[j] - low) * scale
             place = min(place, last) if place > 0 else 0.0
             left = min(int(place), last - 1)
-            for k in range(0, rates - 1, BLOCK):
+            if rates == 1:
+                from_right[left] += next_theta[j] - next_theta[j] * (place - left)
+                from_left[left + 1] += next_theta[j] * (place - left)
+                continue
+            for k in range(0, rates, BLOCK):
                 weight, at = load_block(next_theta, j * rates + k), left * rates + k
                 to_right = weight * (place - left)
                 store(from_right, at, load_block(from_right, at) + (weight - to_right))
                 store(from_left, at + rates, load_block(from_left, at + rates) + to_right)
-            if rates == 1:
-                from_right[left] += next_theta[j] - next_theta[j] * (place - left)
-                from_left[left + 1] += next_theta[j] * (place - left)
         for first in range(0, len(theta), len(step.rates)):
             for k in range(0, len(step.rates), BLOCK):
                 at, lr = first + k, step.factor * load_block(step.rates, k)

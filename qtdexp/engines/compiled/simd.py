@@ -2,19 +2,33 @@
 
 These emit LLVM vector operations, which LLVM lowers to whatever the processor has: 16 integers are
 one AVX-512 register, two of AVX2, or four of SSE or NEON. A wide vector interleaves four chains of
-dependent instructions, so that none waits for its own results. The operators + − * / work lane by
-lane, and a scalar operand stands for all lanes. Nothing checks bounds.
+dependent instructions, so that none waits for its own results. The operators + − * / >> work lane
+by lane, and a scalar operand stands for all lanes. Nothing checks bounds.
 """
 
 import operator
-from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
+from numba import types
 from numba.core.registry import cpu_target
-from numba.extending import models, overload, register_model
+from numba.extending import overload
+
+from qtdexp.engines.compiled.vector_type import (
+    INT,
+    Vector,
+    address,
+    alike,
+    call,
+    convert,
+    intrinsic,
+    is_less,
+    join,
+    operation,
+    shuffle,
+    split,
+    widest,
+)
 
 BLOCK = 8
 LANES = 16
@@ -28,82 +42,6 @@ _CAN_FLOOR = not _TRIPLE.startswith("x86") or "+sse4" in _FEATURES or "+avx" in 
 DOUBLED = int(AVX512)
 
 Lanes = Any  # A vector, inside a kernel.
-
-_INT = ir.IntType(32)
-
-intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
-
-
-class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
-        self.dtype, self.lanes = dtype, lanes
-        super().__init__(f"Vector({dtype}, {lanes})")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
-
-
-def operation(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
-    """An intrinsic's signature and code, from `emit(context, builder, *values)`."""
-    return result(*arguments), lambda context, builder, _, values: emit(context, builder, *values)
-
-
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    signature = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
-
-
-def address(context: Any, builder: Any, array: Any, value: Any, index: Any, lanes: int) -> Any:
-    data = context.make_array(array)(context, builder, value).data
-    vector = context.get_value_type(Vector(array.dtype, lanes))
-    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
-
-
-def shuffle(builder: Any, lanes: Any, order: Sequence[int], more: Any = None) -> Any:
-    """np.concatenate([lanes, more])[order]."""
-    mask = ir.VectorType(_INT, len(order))(list(order))
-    return builder.shuffle_vector(lanes, lanes if more is None else more, mask)
-
-
-def _split(builder: Any, lanes: Any, size: int) -> list[Any]:
-    return [shuffle(builder, lanes, range(k, k + size)) for k in range(0, lanes.type.count, size)]
-
-
-def _join(builder: Any, parts: list[Any]) -> Any:
-    if len(parts) == 1:
-        return parts[0]
-    low, high = _join(builder, parts[: len(parts) // 2]), _join(builder, parts[len(parts) // 2 :])
-    return shuffle(builder, low, range(2 * low.type.count), high)
-
-
-def _widest(*kinds: Any) -> Vector:
-    vectors = [kind for kind in kinds if isinstance(kind, Vector)]
-    return max(vectors, key=lambda vector: vector.dtype.bitwidth)
-
-
-def _as(vector: Vector, context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """A scalar in every lane, or a vector of integers in another size."""
-    wanted = context.get_value_type(vector)
-    if not isinstance(kind, Vector):
-        scalar = context.cast(builder, value, kind, vector.dtype)
-        first = builder.insert_element(wanted(ir.Undefined), scalar, _INT(0))
-        return shuffle(builder, first, [0] * vector.lanes)
-    resize = builder.sext if kind.dtype.bitwidth < vector.dtype.bitwidth else builder.trunc
-    return value if kind == vector else resize(value, wanted)
-
-
-def _alike(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
-    pairs = zip(kinds, values, strict=True)
-    return [_as(_widest(*kinds), context, builder, kind, value) for kind, value in pairs]
-
-
-def is_less(builder: Any, left: Any, right: Any) -> Any:
-    is_float = left.type.element == ir.DoubleType()
-    return (builder.fcmp_ordered if is_float else builder.icmp_signed)("<", left, right)
 
 
 def _loader(lanes: int) -> Any:
@@ -127,7 +65,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """array.flat[index : index + len(vector)] = vector."""
 
     def emit(context: Any, builder: Any, value: Any, at: Any, lanes: Any) -> Any:
-        lanes = _as(Vector(array.dtype, vector.lanes), context, builder, vector, lanes)
+        lanes = convert(Vector(array.dtype, vector.lanes), context, builder, vector, lanes)
         builder.store(lanes, address(context, builder, array, value, at, vector.lanes), align=4)
         return context.get_dummy_value()
 
@@ -142,7 +80,7 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
     def emit(context: Any, builder: Any, value: Any, places: Any) -> Any:
         data = context.make_array(array)(context, builder, value).data
         lanes = context.get_value_type(result)(ir.Undefined)
-        for lane in map(_INT, range(indices.lanes)):
+        for lane in map(INT, range(indices.lanes)):
             entry = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
             lanes = builder.insert_element(lanes, entry, lane)
         return lanes
@@ -170,7 +108,7 @@ def ahead(_: Any, vector: Any, places: Any) -> Any:
 def twice(_: Any, vector: Any) -> Any:
     """np.tile(vector, 2)."""
     result = Vector(vector.dtype, 2 * vector.lanes)
-    return operation(result, (vector,), lambda _, builder, lanes: _join(builder, [lanes, lanes]))
+    return operation(result, (vector,), lambda _, builder, lanes: join(builder, [lanes, lanes]))
 
 
 @intrinsic
@@ -189,33 +127,33 @@ def floor_as(_: Any, vector: Any, array: Any) -> Any:
 
     Adding 1.5 × 2⁵² rounds a float to an integer, which is then in the low bits of the sum.
     """
-    result, big = Vector(array.dtype), 1.5 * 2**52
+    result, big = Vector(array.dtype, LANES), 1.5 * 2**52
 
     def emit(context: Any, builder: Any, lanes: Any, _: Any) -> Any:
         if array.dtype == types.int32 and AVX512:  # It can round down as it adds: mode 9.
-            name, halves = "llvm.x86.avx512.add.pd.512", _split(builder, lanes, 8)
-            sums = (_call(builder, name, h.type, h, h.type(big), _INT(9)) for h in halves)
-            low, high = (builder.bitcast(total, ir.VectorType(_INT, LANES)) for total in sums)
+            name, halves = "llvm.x86.avx512.add.pd.512", split(builder, lanes, 8)
+            sums = (call(builder, name, h.type, h, h.type(big), INT(9)) for h in halves)
+            low, high = (builder.bitcast(total, ir.VectorType(INT, LANES)) for total in sums)
             return shuffle(builder, low, range(0, 2 * LANES, 2), high)
         if _CAN_FLOOR:
-            floored = _call(builder, f"llvm.floor.v{LANES}f64", lanes.type, lanes)
+            floored = call(builder, f"llvm.floor.v{LANES}f64", lanes.type, lanes)
             return builder.fptosi(floored, context.get_value_type(result))
-        total, long = builder.fadd(lanes, lanes.type(big)), Vector(types.int64)
+        total, long = builder.fadd(lanes, lanes.type(big)), Vector(types.int64, LANES)
         words = context.get_value_type(long)
         nearest = builder.sub(*(builder.bitcast(v, words) for v in (total, total.type(big))))
         went_up = builder.zext(is_less(builder, lanes, builder.fsub(total, total.type(big))), words)
-        return _as(result, context, builder, long, builder.sub(nearest, went_up))
+        return convert(result, context, builder, long, builder.sub(nearest, went_up))
 
     return operation(result, (vector, array), emit)
 
 
 @intrinsic
 def add_where_less(_: Any, left: Any, right: Any, total: Any, amount: Any) -> Any:
-    """total + amount * (left < right), for a vector `total` of any type."""
+    """total + amount * (left < right), for a vector of integers `total`."""
 
     def emit(context: Any, builder: Any, a: Any, b: Any, lanes: Any, scalar: Any) -> Any:
-        flags = is_less(builder, *_alike(context, builder, (left, right), (a, b)))
-        more = builder.add(lanes, _as(total, context, builder, amount, scalar))
+        flags = is_less(builder, *alike(context, builder, (left, right), (a, b)))
+        more = builder.add(lanes, convert(total, context, builder, amount, scalar))
         return builder.select(flags, more, lanes)
 
     return operation(total, (left, right, total, amount), emit)
@@ -234,10 +172,10 @@ def where_less(_: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> An
     kinds = left, right, chosen, otherwise
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
-        a, b, yes, no = _alike(context, builder, kinds, values)
+        a, b, yes, no = alike(context, builder, kinds, values)
         return builder.select(is_less(builder, a, b), yes, no)
 
-    return operation(_widest(*kinds), kinds, emit)
+    return operation(widest(*kinds), kinds, emit)
 
 
 @intrinsic
@@ -245,7 +183,7 @@ def bits_less(_: Any, left: Any, right: Any) -> Any:
     """An integer whose bit k says whether left < right in lane k."""
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
-        flags = is_less(builder, *_alike(context, builder, (left, right), values))
+        flags = is_less(builder, *alike(context, builder, (left, right), values))
         return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
 
     return operation(types.int64, (left, right), emit)
@@ -253,6 +191,8 @@ def bits_less(_: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def trailing_ones(_: Any, bits: Any) -> Any:
+    """On a sorted vector's bits this is `count_bits`, and every processor does it quickly."""
+
     def emit(context: Any, builder: Any, word: Any) -> Any:
         return builder.cttz(builder.not_(word), ir.IntType(1)(1))
 
@@ -269,8 +209,8 @@ def look_up(_: Any, vector: Any, index: Any) -> Any:
     """vector[index % 16], for 16 int32 and any vector of indices. Only AVX-512 has this."""
 
     def emit(context: Any, builder: Any, table: Any, indices: Any) -> Any:
-        name, parts = "llvm.x86.avx512.permvar.si.512", _split(builder, indices, LANES)
-        return _join(builder, [_call(builder, name, at.type, table, at) for at in parts])
+        name, parts = "llvm.x86.avx512.permvar.si.512", split(builder, indices, LANES)
+        return join(builder, [call(builder, name, at.type, table, at) for at in parts])
 
     return operation(index, (vector, index), emit)
 
@@ -280,8 +220,8 @@ def look_up_two(_: Any, first: Any, second: Any, index: Any) -> Any:
     """np.concatenate([first, second])[index % 32], likewise."""
 
     def emit(context: Any, builder: Any, low: Any, high: Any, indices: Any) -> Any:
-        name, parts = "llvm.x86.avx512.vpermi2var.d.512", _split(builder, indices, LANES)
-        return _join(builder, [_call(builder, name, at.type, low, at, high) for at in parts])
+        name, parts = "llvm.x86.avx512.vpermi2var.d.512", split(builder, indices, LANES)
+        return join(builder, [call(builder, name, at.type, low, at, high) for at in parts])
 
     return operation(index, (first, second, index), emit)
 
@@ -291,7 +231,7 @@ def _reduction(end: str) -> Any:
         def emit(context: Any, builder: Any, lanes: Any) -> Any:
             is_float, element = vector.dtype == types.float64, lanes.type.element
             name = f"{'f' if is_float else 's'}{end}.v{vector.lanes}{element.intrinsic_name}"
-            result = _call(builder, f"llvm.vector.reduce.{name}", element, lanes)
+            result = call(builder, f"llvm.vector.reduce.{name}", element, lanes)
             if is_float:
                 result.fastmath.add("nnan")  # A run with a NaN is lost anyway.
             return result
@@ -307,11 +247,11 @@ smallest, largest = _reduction("min"), _reduction("max")
 def _arithmetic(symbol: Any, on_integers: str, on_floats: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        vector = _widest(left, right)
+        vector = widest(left, right)
         name = on_floats if vector.dtype == types.float64 else on_integers
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:
-            return getattr(builder, name)(*_alike(context, builder, (left, right), values))
+            return getattr(builder, name)(*alike(context, builder, (left, right), values))
 
         return operation(vector, (left, right), emit)
 

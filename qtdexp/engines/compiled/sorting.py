@@ -12,17 +12,13 @@ from qtdexp.engines.compiled.simd import (
     LANES,
     Lanes,
     add_where_less,
-    address,
     bits_less,
     counter_for,
-    intrinsic,
-    is_less,
     load_block,
-    operation,
-    shuffle,
     store,
     where_less,
 )
+from qtdexp.engines.compiled.vector_type import address, intrinsic, is_less, operation, shuffle
 
 DEPTH = 8  # Vectors in a tile.
 TILE = DEPTH * LANES

@@ -30,14 +30,14 @@ from qtdexp.engines.compiled.simd import (
 from qtdexp.engines.compiled.sorting import TILE, put_in_order
 
 FEW = 32  # Up to so many targets, it is faster to compare all pairs, in any order.
-_LONG = 32
+_LONG = 32  # Targets in a window.
 
 
 class Targets(NamedTuple):
     m: int
     row: Array  # After the m targets comes the greatest number, as far as a search can reach.
     ends: Array  # The last of each block.
-    counts: Ints
+    counts: Ints  # Room for the answer.
 
     @classmethod
     def room(cls, m: int, dtype: Any) -> "Targets":
@@ -48,18 +48,17 @@ class Targets(NamedTuple):
 
 
 @inlined
-def prepare(targets: Targets, width: int, sort: bool) -> None:
-    """Once `row[:width]` has been filled. Few targets are put in order only on demand."""
+def sort_targets(targets: Targets, width: int) -> None:
+    """Once `row[:width]` has been filled, padding and all."""
     m, row = targets.m, targets.row
-    if sort or m > FEW:
-        for j in range(m, width):
-            row[np.uint64(j)] = row[-1]
-        put_in_order(row, m)
+    for j in range(m, width):
+        row[np.uint64(j)] = row[-1]
+    put_in_order(row, m)
 
 
 @inlined
 def count_below(targets: Targets, quantiles: Array, counts: Ints) -> None:
-    """counts[i] = #{j: target j < quantiles[i]}."""
+    """counts[i] = #{j: target j < quantiles[i]}. The targets must be sorted, or few."""
     m, row, ends, _ = targets
     if m <= FEW:
         for i in range(0, len(quantiles), BLOCK):

@@ -1,11 +1,7 @@
-"""The built-in `Algorithm`s in floats: under any schedule, off-policy, and with features.
-
-`table` is (seeds, passes, rows, size). The rows are states, or the features' weights. A pass goes
-over the trajectory for some of the rates, and each of its rows is (width, those rates).
-"""
+"""Lays out the table that the stepwise kernel works on, and picks its rule."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,28 +11,16 @@ from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.huber_td import HuberTD
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
-from qtdexp.engines.compiled import rules, step_sizes
-from qtdexp.engines.compiled.features import Phi, add, read
-from qtdexp.engines.compiled.jit import compiled, inlined, update
+from qtdexp.engines.compiled import rules, step_sizes, stepwise_kernel
+from qtdexp.engines.compiled.features import Phi
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
-from qtdexp.engines.compiled.rules import RowStep
-from qtdexp.engines.compiled.simd import BLOCK, LANES, load_block, store
-from qtdexp.engines.compiled.valuation import Valuation, evaluate, fill_values
+from qtdexp.engines.compiled.simd import BLOCK, LANES
+from qtdexp.engines.compiled.valuation import Valuation, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Transitions
 
 _UNTOLD = np.empty((0, 0, 0, 0))
-
-
-class Runs(NamedTuple):
-    table: Floats
-    rates: Floats  # A row for each pass.
-    valuation: Valuation
-    is_linear: bool
-    phi: Phi
-    initial: Floats  # A row, or nothing for zeros.
-    room: Floats  # Three rows.
 
 
 class CompiledStepwise(Learner):
@@ -54,22 +38,17 @@ class CompiledStepwise(Learner):
         rates = rates.repeat(BLOCK if together == 1 else 1, axis=1)
         in_pairs = isinstance(self.algorithm, QuantileAlgorithm) and together > 1
         initial = padded(self.algorithm.initial().repeat(together), LANES if in_pairs else BLOCK)
-        rows = states if features is None else features.size
-        self.table = aligned_zeros((seeds, len(rates), rows, len(initial)))
-        if features is None and initial.any():
+        size, rows = len(initial), states if features is None else features.size
+        self.table = aligned_zeros((seeds, len(rates), rows, size))
+        if not initial.any():
+            initial = initial[:0]
+        elif features is None:
             self.table[...] = initial
+
         valuation = _valuation(self.algorithm, together)
-        phi, room = Phi.of(features, 0), aligned_zeros((3, len(initial)))
-        self._runs = Runs(
-            self.table,
-            rates,
-            valuation,
-            bool(features),
-            phi,
-            initial if initial.any() else initial[:0],
-            room,
-        )
-        self._rule = _rule(self.algorithm, together, len(initial), valuation)
+        self._rule = _rule(self.algorithm, together, size, valuation)
+        linear = features is not None, Phi.of(features, 0), initial, aligned_zeros((3, size))
+        self._runs = stepwise_kernel.Runs(self.table, rates, valuation, *linear)
 
     @staticmethod
     def best_runs(width: int) -> int:
@@ -83,7 +62,8 @@ class CompiledStepwise(Learner):
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         if chunk.ratio is not None:
             factors *= chunk.ratio[:, start:stop]
-        _learn(self._rule, self._runs, chunk._replace(ratio=None), start, factors, changes)
+        chunk = chunk._replace(ratio=None)  # So that one compilation serves both.
+        stepwise_kernel.learn(self._rule, self._runs, chunk, start, factors, changes)
 
     def learn_and_tell(self, chunk: Transitions) -> Floats:
         changes = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
@@ -106,14 +86,11 @@ class CompiledStepwise(Learner):
         return {self._key: self._rows(), "visits": self.visits}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        rows, (seeds, passes, count, size) = saved[self._key], self.table.shape
-        together = self._together
-        rates, width = passes * together, size // together
-        rows = np.pad(
-            rows, [(0, 0), (0, 0), (0, rates - self.shape[2]), (0, width - self.shape[3])], "edge"
-        )
-        rows = rows.reshape(seeds, count, passes, together, width).transpose(0, 2, 1, 4, 3)
-        self.table[...] = rows.reshape(self.table.shape)
+        (seeds, passes, rows, size), (rates, width) = self.table.shape, self.shape[2:]
+        lacking = passes * self._together - rates, size // self._together - width
+        whole = np.pad(saved[self._key], [(0, more) for more in (0, 0, *lacking)], "edge")
+        by_pass = whole.reshape(seeds, rows, passes, self._together, -1).transpose(0, 2, 1, 4, 3)
+        self.table[...] = by_pass.reshape(self.table.shape)
         self.visits[...] = saved.get("visits", 0)
 
     def _rows(self) -> Floats:
@@ -135,7 +112,7 @@ class CompiledStepwise(Learner):
 
 
 def _rates_together(method: Method) -> int:
-    """In a pass. With one, the lanes of a vector are quantiles; with more, they are rates."""
+    """In a pass: one, or whole blocks. Blocks pay only where they are not mostly padding."""
     algorithm, rates = method.algorithm, len(method.rates)
     if isinstance(algorithm, CTD) and rates < 4:
         return 1
@@ -165,45 +142,5 @@ def _rule(algorithm: Algorithm, together: int, size: int, valuation: Valuation) 
         return rules.PseudoQuantiles(tau, valuation)
     if not algorithm.kappa:
         return rules.Quantiles(tau, Targets.room(m, float))
-    room = np.zeros(m + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
+    room = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
     return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.room(m, float), *room)
-
-
-@compiled
-def _learn(
-    rule: Any, runs: Runs, chunk: Transitions, start: int, factors: Floats, changes: Floats
-) -> None:
-    """Unless it is empty, `changes` gets each step's change of the value at its x."""
-    for seed, part in np.ndindex(runs.table.shape[:2]):
-        rows = runs.table[seed, part]
-        for done in range(factors.shape[1]):
-            t = np.uint64(start + done)
-            x, y = chunk.state[seed, t], chunk.next_state[seed, t]
-            reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
-            step = RowStep(reward, discount, factors[seed, done], runs.rates[part])
-            if runs.is_linear:
-                theta, next_theta, new = runs.room[0], runs.room[1], runs.room[2]
-                _read(runs, rows, x, theta)
-                _read(runs, rows, y, next_theta)
-            else:
-                theta, next_theta, new = rows[x], rows[y], rows[x]
-            if len(changes):
-                evaluate(runs.valuation, theta)
-                for k, value in enumerate(runs.valuation.values):
-                    changes[seed, t, part, k] = -value
-            update(rule, theta, next_theta, new, step)
-            if len(changes):
-                evaluate(runs.valuation, new)
-                for k, value in enumerate(runs.valuation.values):
-                    changes[seed, t, part, k] += value
-            if runs.is_linear:
-                for k in range(0, len(new), BLOCK):
-                    store(new, k, load_block(new, k) - load_block(theta, k))
-                add(runs.phi, x, rows, new)
-
-
-@inlined
-def _read(runs: Runs, weights: Floats, x: int, theta: Floats) -> None:
-    read(runs.phi, x, weights, theta)
-    for k in range(0, len(runs.initial), BLOCK):
-        store(theta, k, load_block(theta, k) + load_block(runs.initial, k))

@@ -1,0 +1,67 @@
+"""The built-in `Algorithm`s in floats: under any schedule, off-policy, and with features.
+
+`table` is (seeds, passes, rows, size). The rows are states, or the features' weights. A pass goes
+over the trajectory for some of the rates, and each of its rows is (width, those rates).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Floats
+from qtdexp.engines.compiled.features import Phi, add, read
+from qtdexp.engines.compiled.jit import compiled, inlined, update
+from qtdexp.engines.compiled.rules import RowStep
+from qtdexp.engines.compiled.simd import BLOCK, load_block, store
+from qtdexp.engines.compiled.valuation import Valuation, evaluate
+from qtdexp.trajectories import Transitions
+
+
+class Runs(NamedTuple):
+    table: Floats
+    rates: Floats  # A row for each pass.
+    valuation: Valuation
+    is_linear: bool
+    phi: Phi  # Unused in a table.
+    initial: Floats  # A row, or nothing for zeros.
+    room: Floats  # Three rows.
+
+
+@compiled
+def learn(
+    rule: Any, runs: Runs, chunk: Transitions, start: int, factors: Floats, changes: Floats
+) -> None:
+    """Unless it is empty, `changes` gets each step's change of the value at its x."""
+    for seed, part in np.ndindex(runs.table.shape[:2]):
+        rows = runs.table[seed, part]
+        for done in range(factors.shape[1]):
+            t = np.uint64(start + done)
+            x, y = chunk.state[seed, t], chunk.next_state[seed, t]
+            reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
+            step = RowStep(reward, discount, factors[seed, done], runs.rates[part])
+            if runs.is_linear:
+                theta, next_theta, new = runs.room[0], runs.room[1], runs.room[2]
+                _read(runs, rows, x, theta)
+                _read(runs, rows, y, next_theta)
+            else:
+                theta, next_theta, new = rows[x], rows[y], rows[x]
+            if len(changes):
+                evaluate(runs.valuation, theta)
+                for k, value in enumerate(runs.valuation.values):
+                    changes[seed, t, part, k] = -value
+            update(rule, theta, next_theta, new, step)
+            if len(changes):
+                evaluate(runs.valuation, new)
+                for k, value in enumerate(runs.valuation.values):
+                    changes[seed, t, part, k] += value
+            if runs.is_linear:
+                for k in range(0, len(new), BLOCK):
+                    store(new, k, load_block(new, k) - load_block(theta, k))
+                add(runs.phi, x, rows, new)
+
+
+@inlined
+def _read(runs: Runs, weights: Floats, x: int, theta: Floats) -> None:
+    read(runs.phi, x, weights, theta)
+    for k in range(0, len(runs.initial), BLOCK):
+        store(theta, k, load_block(theta, k) + load_block(runs.initial, k))
