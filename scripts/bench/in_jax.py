@@ -168,17 +168,17 @@ def _both_layouts(update: Callable[..., Any]) -> dict[str, Version]:
     return {"rates last": partial(_linear, update, 0), "seeds last": partial(_linear, update, 1)}
 
 
-VERSIONS: dict[str, dict[str, Version]] = {  # By the algorithm's class.
+VERSIONS: dict[str, dict[str, Version]] = {  # By the algorithm's class; the likeliest first.
     "QTD": {
-        "rlax": partial(_quantiles, _rlax_gradient),
-        "broadcast": partial(_quantiles, _broadcast),
         "unrolled": partial(_quantiles, _unrolled),
+        "broadcast": partial(_quantiles, _broadcast),
+        "rlax": partial(_quantiles, _rlax_gradient),
     },
     "CTD": {
-        "matrix": partial(_categorical, _by_matrix),
         "scatter": partial(_categorical, _by_scatter),
+        "matrix": partial(_categorical, _by_matrix),
     },
     "TD": _both_layouts(_td),
-    "TDLambda": {**_both_layouts(_td_lambda), "look-up": _td_lambda_table},
+    "TDLambda": {"look-up": _td_lambda_table, **_both_layouts(_td_lambda)},
     "TDRC": _both_layouts(_tdrc),
 }

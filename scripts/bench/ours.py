@@ -1,43 +1,84 @@
 """Times one qtdexp job in a process of its own: python -m bench.ours key=value ..."""
 
+import gc
 import json
 import resource
+import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
+from qtdexp import engines
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.runner.complete import Session
 from qtdexp.runner.pool import Pool
 from qtdexp.spec import compose
 from qtdexp.spec.components import Builder
 from qtdexp.spec.config import Config
+from qtdexp.spec.simulation import Simulation
+from qtdexp.trajectories import Trajectories, Transitions
 
 
 def configure(overrides: list[str]) -> Config:
-    with compose.composer(Config, None, overrides) as composer:
+    """Of two overrides of one key, the later wins."""
+    last = {override.partition("=")[0]: override for override in overrides}
+    with compose.composer(Config, None, list(last.values())) as composer:
         ((_, config),) = composer.configs(multirun=False)
     return config
 
 
-def measure(overrides: list[str]) -> dict[str, float]:
-    """Sampling, learning and writing, after a tiny job has paid for the start-up."""
-    config, build = configure(overrides), Builder().build
+def sample(job: Simulation, seeds: int) -> Transitions:
+    return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(job.updates)
+
+
+def typical_seconds(call: Callable[[], object]) -> float:
+    """The median over half a second of calls, after one that may compile."""
+    call()
+    times: list[float] = []
+    while sum(times) < 0.5:
+        began = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def updates_alone(job: Simulation) -> float:
+    """Nanoseconds an update, from ready-made trajectories to the values, as JAX is timed."""
+    seeds = max(2, min(1280, 10_240 // job.method.width) // len(job.method.rates))
+    chunk = sample(job, seeds)
+
+    def learn() -> object:
+        learner = engines.learner(job.method, job.engine, seeds, job.mrp.n_states)
+        learner.learn(chunk, 0, job.updates)
+        return learner.values()
+
+    return 1e9 * typical_seconds(learn) / (seeds * job.updates_per_seed)
+
+
+def whole_job(config: Config) -> float:
+    """Nanoseconds an update, with sampling, errors and writing. A tiny job pays for start-up."""
+    build = Builder().build
     with tempfile.TemporaryDirectory() as out, Pool() as pool:
         session = Session(pool, "benchmark", print, lambda _: None)
-        SimulationJob(build(replace(config, out=f"{out}/warm", seeds=4, updates=100))).run(session)
+        SimulationJob(build(replace(config, out=f"{out}/tiny", seeds=4, updates=20))).run(session)
         job = SimulationJob(build(replace(config, out=out)))
+        gc.collect()
         began = time.perf_counter()
         job.run(session)
         seconds = time.perf_counter() - began
-    usage = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return {
-        "seconds": seconds,
-        "ns": 1e9 * seconds / (job.simulation.updates_per_seed * config.seeds),
-        "mb": max(process.ru_maxrss for process in usage) / 1024,
-    }
+    return 1e9 * seconds / (job.simulation.updates_per_seed * config.seeds)
+
+
+def seeds_for(seconds: float, config: Config) -> int:
+    """How many of its seeds take about this long."""
+    job = Simulation.of(Builder().build(config))
+    per_seed = 1e-9 * updates_alone(job) * job.updates_per_seed
+    return min(max(8, int(seconds / per_seed)), config.seeds)
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(sys.argv[1:])))
+    ns = whole_job(configure(sys.argv[1:]))
+    usage = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    print(json.dumps({"ns": ns, "mb": max(process.ru_maxrss for process in usage) / 1024}))

@@ -1,4 +1,4 @@
-"""Measures every row several times, in turn, and prints the best of each against the targets."""
+"""Measures the tables of docs/performance.md, and prints them."""
 
 import argparse
 import json
@@ -7,144 +7,138 @@ import platform
 import re
 import subprocess
 import sys
-import tempfile
-import time
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
+from typing import Any
 
-Figures = dict[str, float]
+Table = Iterator[list[str]]  # The header, and then the rows.
 
-WIDE = {"XLA_FLAGS": "--xla_cpu_prefer_vector_width=512"}
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+bmi,+bmi2,+fma,+popcnt"}
-PEERS = {
-    "numpy, m×m broadcast": ("numpy", {}),
-    "JAX, gradient of the rlax loss": ("rlax", WIDE),
-    "JAX, m×m broadcast": ("broadcast", {}),
-    "JAX, unrolled, 512-bit vectors": ("unrolled", WIDE),
-}
-JOBS = {  # Changes to QTD(128), Garnet, t2, 1,000 seeds, 40 rates, 1,000 updates, one core.
-    "QTD(128)": "",
-    "two cores": "workers=2",
-    "deterministic cycle": "env=cycle reward=deterministic",
-    "PQTD(128)": "algo=pqtd",
-    "QTD(16)": "m=16",
-    "TD": "algo=td",
-    "QTD(1)": "m=1",
-    "QTD(1280), 100 seeds": "m=1280 seeds=100",
-    "QTD(1280), deterministic cycle, 100 seeds": "m=1280 seeds=100 env=cycle reward=deterministic",
-    "10,000 seeds": "seeds=10000",
-    "10,000 updates": "updates=10000",
-    "one rate": "lr=0.5",
-    "limited to AVX2": "",
-    "generic processor, 100 seeds": "seeds=100",
-    "numpy engine": "engine=numpy",
-    "numpy engine, two cores": "engine=numpy workers=2",
-    "numpy engine, QTD(1280), deterministic cycle, 4 seeds": (
-        "engine=numpy m=1280 seeds=4 env=cycle reward=deterministic"
+BASE = "reward=t2 engine=numba workers=1 extend=false"
+CPU = Path("/proc/cpuinfo").read_text()
+
+# A processor can be made to stand for one with narrower vectors. The keys are its flags.
+VECTORS = {
+    "avx512f": ("AVX-512", {"XLA_FLAGS": "--xla_cpu_prefer_vector_width=512"}),
+    "avx2": (
+        "AVX2",
+        {
+            "NUMBA_CPU_NAME": "haswell",
+            "NUMBA_CPU_FEATURES": "+avx2,+bmi,+bmi2,+fma,+popcnt",
+            "XLA_FLAGS": "--xla_cpu_max_isa=AVX2",
+        },
+    ),
+    "sse4_2": (
+        "128-bit",
+        {
+            "NUMBA_CPU_NAME": "nehalem",
+            "NUMBA_CPU_FEATURES": "+sse4.2,+popcnt",
+            "XLA_FLAGS": "--xla_cpu_max_isa=SSE4_2",
+        },
     ),
 }
-ENVIRONMENTS = {
-    "limited to AVX2": AVX2,
-    "generic processor, 100 seeds": {"NUMBA_CPU_NAME": "generic"},
+LIMITS = dict(limit for flag, limit in VECTORS.items() if flag in CPU) or {"native": {}}
+WIDEST, NARROWER = next(iter(LIMITS)), list(LIMITS)[1:]
+
+RACED = {
+    "QTD(128)": "",
+    "QTD(128), a schedule": "schedule=polynomial",
+    "QTD(128), off-policy": "env.actions=4 env.policy=random env.behaviour=uniform",
+    "QTD(128), Huber loss": "algo.kappa=1",
+    "QTD(32), 10 features": "m=32 features=random",
+    "CTD, 51 atoms": "algo=ctd",
+    "TD(λ)": "algo=td_lambda",
+    "TD, 10 features": "algo=td features=random",
+    "TDRC, 10 features": "algo=tdrc features=random",
+}
+JOBS = {
+    **RACED,
+    "TD": "algo=td",
+    "PQTD(128)": "algo=pqtd",
+    "QTD(1)": "m=1",
+    "QTD(16)": "m=16",
+    "QTD(128), one rate": "lr=0.5",
+    "QTD(128), crossing quantiles": "env=random_walk reward=deterministic",
+    **{f"QTD(128), `{key}`": key for key in ("n_step=8", "average=1", "init=3")},
 }
 
 
-def python(arguments: str, environment: dict[str, str], cores: int = 1) -> str:
+def run(module: str, arguments: list[str], limit: str = WIDEST, cores: int = 1) -> Any:
     allowed = sorted(os.sched_getaffinity(0))[-cores:]
-    return subprocess.run(
-        [sys.executable, *arguments.split()],
-        env={**os.environ, **environment},
+    done = subprocess.run(
+        [sys.executable, "-m", f"bench.{module}", *arguments],
+        env={**os.environ, **LIMITS[limit]},
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         stdout=subprocess.PIPE,
         check=True,
-    ).stdout.decode()
+    )
+    return json.loads(done.stdout)
 
 
-def start_up(engine: str) -> Figures:
-    with tempfile.TemporaryDirectory() as out:
-        began, script = time.perf_counter(), Path(sys.executable).with_name("qtdexp")
-        python(f"{script} engine={engine} seeds=1 updates=1 extend=false out={out}", {})
-        return {"seconds": time.perf_counter() - began}
+def shown(number: float) -> str:
+    return f"{number:,.0f}" if number >= 20 else f"{number:.1f}" if number >= 2 else f"{number:.2f}"
 
 
-def measure(rounds: int) -> dict[str, list[Figures]]:
-    found = {name: list[Figures]() for name in (*PEERS, *JOBS, "numpy start", "numba start")}
-    for done in range(rounds):
-        print(f"round {done + 1} of {rounds}", file=sys.stderr)
-        for name, (peer, environment) in PEERS.items():
-            batch = "{seeds} {rates}".format(**found[name][0]) if done else ""
-            found[name].append(json.loads(python(f"-m bench.peers {peer} {batch}", environment)))
-        for name, changes in JOBS.items():
-            arguments = f"-m bench.ours reward=t2 engine=numba workers=1 extend=false {changes}"
-            cores = 2 if "workers=2" in changes else 1
-            found[name].append(json.loads(python(arguments, ENVIRONMENTS.get(name, {}), cores)))
-        for engine in ("numpy", "numba"):
-            found[f"{engine} start"].append(start_up(engine))
-    return found
-
-
-def targets(found: dict[str, list[Figures]]) -> list[tuple[str, float, str, float]]:
-    def best(name: str, figure: str = "ns") -> float:
-        return min(run[figure] for run in found[name])
-
-    def memory(*names: str) -> float:
-        return max(run["mb"] for name in names for run in found[name])
-
-    jax, ours, numpy = min(map(best, PEERS)), best("QTD(128)"), best("numpy engine")
-    start = best("numba start", "seconds") - best("numpy start", "seconds")
-    return [
-        ("QTD(128): speed over the best JAX", jax / ours, "≥", 10),
-        ("the same on the deterministic cycle", jax / best("deterministic cycle"), "≥", 8),
-        *((f"{n}: speed over QTD(128)", ours / best(n), "≥", 4) for n in ("PQTD(128)", "QTD(16)")),
-        *((f"{n}: speed over QTD(128)", ours / best(n), "≥", 25) for n in ("TD", "QTD(1)")),
-        ("m = 1,280: time over m = 128", best("QTD(1280), 100 seeds") / ours, "≤", 16),
-        ("10× the seeds: time", 10 * best("10,000 seeds") / ours, "≤", 11),
-        ("10× the updates: time", 10 * best("10,000 updates") / ours, "≤", 11),
-        ("either of those: peak MB", memory("10,000 seeds", "10,000 updates"), "≤", 1000),
-        ("two cores: speed over one", ours / best("two cores"), "≥", 1.8),
-        ("one rate: time an update over the grid's", best("one rate") / ours, "≤", 2),
-        ("warm start: seconds more than numpy's", start, "≤", 1),
-        ("numpy engine: speed over JAX's broadcast", best("JAX, m×m broadcast") / numpy, "≥", 1.5),
-        ("numpy engine: speed over the best JAX", jax / numpy, "≥", 1.5),
-        (
-            "numpy engine, two cores: speed over one",
-            numpy / best("numpy engine, two cores"),
-            "≥",
-            1.7,
-        ),
-        ("numpy engine: peak MB", memory("numpy engine", "numpy engine, two cores"), "≤", 500),
+def jobs(rounds: int) -> Table:
+    """Nanoseconds an update."""
+    yield ["job", *LIMITS, "numpy engine"]
+    columns = [(limit, "numba") for limit in LIMITS] + [(WIDEST, "numpy")]
+    paces = [
+        run("paces", [str(rounds), *(f"{BASE} engine={engine} {j}" for j in JOBS.values())], limit)
+        for limit, engine in columns
     ]
+    for name, *row in zip(JOBS, *paces, strict=True):
+        yield [name, *map(shown, row)]
+
+
+def jax(rounds: int) -> Table:
+    """Speed over JAX's: the median of the rounds, and their range."""
+    yield ["work", "vectors", "whole job", "updates alone", "JAX, ns", "its version and batch"]
+    races = [(name, WIDEST) for name in RACED]
+    races[1:1] = [("QTD(128)", limit) for limit in NARROWER]
+    for name, limit in races:
+        race = run("race", f"{rounds} {BASE} {RACED[name]}".split(), limit)
+        ratios = (
+            f"{shown(median(each))} ({shown(each[0])}–{shown(each[-1])})"
+            for each in (race["whole"], race["alone"])
+        )
+        yield [name, limit, *ratios, shown(race["jax"]), race["version"]]
+
+
+def growth(_: int) -> Table:
+    """Time over that of the job as it is, and peak memory."""
+    yield ["QTD(128)", "as it is", "10× the seeds", "10× the updates", "10× m", "two cores"]
+    cases = [(WIDEST, "", 1000), (WIDEST, "schedule=polynomial", 100)]
+    for limit, keys, seeds in [*cases, *((limit, "", 100) for limit in NARROWER[:1])]:
+        job = f"{BASE} {keys} seeds={seeds}".split()
+        more_work = {f"seeds={10 * seeds}": 10, "updates=10000": 10, "m=1280": 1, "workers=2": 1}
+        plain, grown = [run("ours", job, limit)], []
+        for change, work in more_work.items():
+            grown.append((run("ours", [*job, change], limit, 1 + (change == "workers=2")), work))
+            plain.append(run("ours", job, limit))
+        base = median(each["ns"] for each in plain)
+        cells = [f"{shown(work * each['ns'] / base)}×, {each['mb']:.0f} MB" for each, work in grown]
+        title = f"{seeds:,} seeds, {'a schedule' if keys else limit}"
+        yield [title, f"{plain[0]['mb']:.0f} MB", *cells]
 
 
 def main() -> None:
+    tables = {table.__name__: table for table in (jobs, jax, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    found = measure(parser.parse_args().rounds)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--only", choices=tables, help="one of the tables")
+    arguments = parser.parse_args()
 
-    model = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    model = re.findall(r"model name\s*: (.*)", CPU) or [platform.machine()]
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "jax", "rlax"))
-    print(f"{(model or [platform.machine()])[0]}; Python {platform.python_version()}, {packages}\n")
-    print("| ratio or amount | measured | target | |\n|---|--:|--:|---|")
-    for name, value, relation, target in targets(found):
-        met = value >= target if relation == "≥" else value <= target
-        print(
-            f"| {name} | {value:.3g} | {relation} {target:,} | {'met' if met else '**missed**'} |"
-        )
-    print(
-        "\n| peer | ns an update | slowest round | best batch | gap to qtdexp |"
-        "\n|---|--:|--:|---|--:|"
-    )
-    for name in PEERS:
-        paces, first = [run["ns"] for run in found[name]], found[name][0]
-        batch = f"{first['seeds']} × {first['rates']}"
-        print(f"| {name} | {min(paces):,.0f} | {max(paces):,.0f} | {batch} | {first['gap']:.0e} |")
-    print("\n| qtdexp | ns an update | slowest round | seconds | peak MB |\n|---|--:|--:|--:|--:|")
-    for name in JOBS:
-        runs = sorted(found[name], key=lambda run: run["ns"])
-        print(
-            f"| {name} | {runs[0]['ns']:,.1f} | {runs[-1]['ns']:,.1f} | {runs[0]['seconds']:.2f} "
-            f"| {max(run['mb'] for run in runs):.0f} |"
-        )
+    print(f"{model[0]}; Python {platform.python_version()}, {packages}")
+    for table in [tables[arguments.only]] if arguments.only else tables.values():
+        print(f"\n{table.__doc__}\n")
+        for count, row in enumerate(table(arguments.rounds)):
+            print(f"| {' | '.join(row)} |", flush=True)
+            if count == 0:
+                print("|---" + "|--:" * (len(row) - 1) + "|")
 
 
 if __name__ == "__main__":
