@@ -11,6 +11,9 @@ from qtdexp.engines.compiled.simd import BLOCK, LANES, load_block, store
 
 Addition = tuple[int, int, int]  # (a, b, n): terms[a : a + n] += terms[b : b + n]
 
+# numpy before 2.3 sums a long row a buffer at a time.
+_BUFFER = 8192 if np.lib.NumpyVersion(np.__version__) < "2.3.0" else 2**62
+
 
 class Valuation(NamedTuple):
     """Σ_i weight_i θ_i / divisor, for each of the rates in a row of (width, rates)."""
@@ -32,9 +35,9 @@ class Valuation(NamedTuple):
 def _pairwise(first: int, count: int) -> list[Addition]:
     """How numpy sums `count` terms. The sum ends up in place of the first."""
     if count > 128:
-        half = count // 16 * 8
-        halves = [*_pairwise(first, half), *_pairwise(first + half, count - half)]
-        return [*halves, (first, first + half, 1)]
+        split = (count - 1) // _BUFFER * _BUFFER or count // 16 * 8
+        parts = [*_pairwise(first, split), *_pairwise(first + split, count - split)]
+        return [*parts, (first, first + split, 1)]
     whole = count // 8 * 8
     additions = [(0, i, 8) for i in range(8, whole, 8)]
     if whole:
