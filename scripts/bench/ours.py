@@ -33,15 +33,15 @@ def sample(job: Simulation, seeds: int) -> Transitions:
     return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(job.updates)
 
 
-def typical_seconds(call: Callable[[], object]) -> float:
-    """The median over half a second of calls, after one that may compile."""
+def mean_seconds(call: Callable[[], object]) -> float:
+    """Over half a second of calls, after one that may compile."""
     call()
     times: list[float] = []
     while sum(times) < 0.5:
         began = time.perf_counter()
         call()
         times.append(time.perf_counter() - began)
-    return statistics.median(times)
+    return statistics.mean(times)
 
 
 def updates_alone(job: Simulation) -> float:
@@ -54,7 +54,7 @@ def updates_alone(job: Simulation) -> float:
         learner.learn(chunk, 0, job.updates)
         return learner.values()
 
-    return 1e9 * typical_seconds(learn) / (seeds * job.updates_per_seed)
+    return 1e9 * mean_seconds(learn) / (seeds * job.updates_per_seed)
 
 
 def whole_job(config: Config) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bench.in_jax import VERSIONS, Path, Problem
-from bench.ours import sample, typical_seconds
+from bench.ours import mean_seconds, sample
 from qtdexp import engines
 from qtdexp.spec.simulation import Simulation
 from qtdexp.trajectories import Transitions
@@ -29,7 +29,7 @@ class Peer:
     def pace(self) -> float:
         """Nanoseconds an update."""
         rates, path = _rates(self.job, self.rates), _path(self.job, sample(self.job, self.seeds))
-        seconds = typical_seconds(lambda: np.asarray(self.function(rates, path)))
+        seconds = mean_seconds(lambda: np.asarray(self.function(rates, path)))
         return 1e9 * seconds / (self.seeds * self.rates * self.job.updates)
 
 

@@ -85,7 +85,11 @@ def jobs(rounds: int) -> Table:
     yield ["job", *LIMITS, "numpy engine"]
     columns = [(limit, "numba") for limit in LIMITS] + [(WIDEST, "numpy")]
     paces = [
-        run("paces", [str(rounds), *(f"{BASE} engine={engine} {j}" for j in JOBS.values())], limit)
+        run(
+            "paces",
+            [str(rounds // 2 or 1), *(f"{BASE} engine={engine} {j}" for j in JOBS.values())],
+            limit,
+        )
         for limit, engine in columns
     ]
     for name, *row in zip(JOBS, *paces, strict=True):
@@ -126,7 +130,7 @@ def growth(_: int) -> Table:
 def main() -> None:
     tables = {table.__name__: table for table in (jobs, jax, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--only", choices=tables, help="one of the tables")
     arguments = parser.parse_args()
 
