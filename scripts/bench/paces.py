@@ -1,14 +1,19 @@
-"""Times several jobs in turn: python -m bench.paces ROUNDS 'key=value ...' ..."""
+"""Answers each line 'key=value ...' of its input with that job's nanoseconds an update."""
 
-import json
-import statistics
 import sys
 from dataclasses import replace
+from functools import cache
 
 from bench import ours
+from qtdexp.spec.config import Config
+
+
+@cache
+def shortened(job: str) -> Config:
+    config = ours.configure(job.split())
+    return replace(config, seeds=ours.seeds_for(0.7, config))
+
 
 if __name__ == "__main__":
-    configs = [ours.configure(job.split()) for job in sys.argv[2:]]
-    configs = [replace(config, seeds=ours.seeds_for(0.7, config)) for config in configs]
-    rounds = [[ours.whole_job(config) for config in configs] for _ in range(int(sys.argv[1]))]
-    print(json.dumps([statistics.median(paces) for paces in zip(*rounds, strict=True)]))
+    for line in sys.stdin:
+        print(ours.whole_job(shortened(line)), flush=True)

@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
@@ -64,16 +65,29 @@ JOBS = {
 }
 
 
-def run(module: str, arguments: list[str], limit: str = WIDEST, cores: int = 1) -> Any:
+def start(module: str, arguments: list[str], limit: str, cores: int = 1) -> Any:
     allowed = sorted(os.sched_getaffinity(0))[-cores:]
-    done = subprocess.run(
+    return subprocess.Popen(
         [sys.executable, "-m", f"bench.{module}", *arguments],
         env={**os.environ, **LIMITS[limit]},
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        check=True,
+        text=True,
     )
-    return json.loads(done.stdout)
+
+
+def run(module: str, arguments: list[str], limit: str, cores: int = 1) -> Any:
+    process = start(module, arguments, limit, cores)
+    answer = process.communicate()[0]
+    if process.returncode:
+        sys.exit(f"bench.{module} failed")
+    return json.loads(answer)
+
+
+def ask(process: Any, job: str) -> float:
+    print(job, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
 
 
 def shown(number: float) -> str:
@@ -83,17 +97,15 @@ def shown(number: float) -> str:
 def jobs(rounds: int) -> Table:
     """Nanoseconds an update."""
     yield ["job", *LIMITS, "numpy engine"]
-    columns = [(limit, "numba") for limit in LIMITS] + [(WIDEST, "numpy")]
-    paces = [
-        run(
-            "paces",
-            [str(rounds // 2 or 1), *(f"{BASE} engine={engine} {j}" for j in JOBS.values())],
-            limit,
-        )
-        for limit, engine in columns
-    ]
-    for name, *row in zip(JOBS, *paces, strict=True):
-        yield [name, *map(shown, row)]
+    with ExitStack() as stack:  # The columns take turns, since a shared machine's speed drifts.
+        processes = {limit: stack.enter_context(start("paces", [], limit)) for limit in LIMITS}
+        columns = [*((each, "numba") for each in processes.values()), (processes[WIDEST], "numpy")]
+        for name, keys in JOBS.items():
+            paces = [
+                [ask(process, f"{BASE} engine={engine} {keys}") for process, engine in columns]
+                for _ in range(max(1, rounds // 2))
+            ]
+            yield [name, *(shown(median(column)) for column in zip(*paces, strict=True))]
 
 
 def jax(rounds: int) -> Table:
