@@ -61,7 +61,6 @@ JOBS = {
     "QTD(16)": "m=16",
     "QTD(128), one rate": "lr=0.5",
     "QTD(128), crossing quantiles": "env=random_walk reward=deterministic",
-    **{f"QTD(128), `{key}`": key for key in ("n_step=8", "average=1", "init=3")},
 }
 
 
@@ -100,12 +99,27 @@ def jobs(rounds: int) -> Table:
     with ExitStack() as stack:  # The columns take turns, since a shared machine's speed drifts.
         processes = {limit: stack.enter_context(start("paces", [], limit)) for limit in LIMITS}
         columns = [*((each, "numba") for each in processes.values()), (processes[WIDEST], "numpy")]
-        for name, keys in JOBS.items():
+        for name, changes in JOBS.items():
             paces = [
-                [ask(process, f"{BASE} engine={engine} {keys}") for process, engine in columns]
+                [ask(process, f"{BASE} engine={engine} {changes}") for process, engine in columns]
                 for _ in range(max(1, rounds // 2))
             ]
             yield [name, *(shown(median(column)) for column in zip(*paces, strict=True))]
+
+
+def keys(rounds: int) -> Table:
+    """The time of QTD(128) with a key, over that without."""
+    changes = ["n_step=8", "average=1", "init=3"]
+    yield ["problem", *(f"`{key}`" for key in changes)]
+    problems = {"Garnet": "env=garnet", "19-state random walk": "env=random_walk env.states=19"}
+    with start("paces", [], WIDEST) as process:
+        for name, problem in problems.items():
+            job = f"{BASE} {problem}"
+            ratios = [
+                [ask(process, f"{job} {key}") / ask(process, job) for key in changes]
+                for _ in range(rounds)
+            ]
+            yield [name, *(f"{shown(median(each))}×" for each in zip(*ratios, strict=True))]
 
 
 def jax(rounds: int) -> Table:
@@ -126,8 +140,8 @@ def growth(_: int) -> Table:
     """Time over that of the job as it is, and peak memory."""
     yield ["QTD(128)", "as it is", "10× the seeds", "10× the updates", "10× m", "two cores"]
     cases = [(WIDEST, "", 1000), (WIDEST, "schedule=polynomial", 100)]
-    for limit, keys, seeds in [*cases, *((limit, "", 100) for limit in NARROWER[:1])]:
-        job = f"{BASE} {keys} seeds={seeds}".split()
+    for limit, kind, seeds in [*cases, *((limit, "", 100) for limit in NARROWER[:1])]:
+        job = f"{BASE} {kind} seeds={seeds}".split()
         more_work = {f"seeds={10 * seeds}": 10, "updates=10000": 10, "m=1280": 1, "workers=2": 1}
         plain, grown = [run("ours", job, limit)], []
         for change, work in more_work.items():
@@ -135,12 +149,12 @@ def growth(_: int) -> Table:
             plain.append(run("ours", job, limit))
         base = median(each["ns"] for each in plain)
         cells = [f"{shown(work * each['ns'] / base)}×, {each['mb']:.0f} MB" for each, work in grown]
-        title = f"{seeds:,} seeds, {'a schedule' if keys else limit}"
+        title = f"{seeds:,} seeds, {'a schedule' if kind else limit}"
         yield [title, f"{plain[0]['mb']:.0f} MB", *cells]
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (jobs, jax, growth)}
+    tables = {table.__name__: table for table in (jobs, keys, growth, jax)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--only", choices=tables, help="one of the tables")
