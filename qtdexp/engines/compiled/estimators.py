@@ -14,6 +14,7 @@ from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.layout import aligned_zeros, padded
 from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
 from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.stateful import SPARE
 from qtdexp.trajectories import Transitions
 
 
@@ -123,7 +124,7 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps, every:
         for done in range(factors.shape[1]):
             t = np.uint64(start + done)
             x, y = chunk.state[seed, t], chunk.next_state[seed, t]
-            if x < 0:
+            if x == SPARE:
                 continue
             _add_features(z, phi, x, 1.0)
             _scale(z, ratios[seed, done])
@@ -148,7 +149,7 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
     for seed, done in np.ndindex(factors.shape):
         w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]
         x, y = chunk.state[seed, t], chunk.next_state[seed, t]
-        if x < 0:
+        if x == SPARE:
             continue
         _add_features(here, phi, x, 1.0)
         _add_features(there, phi, y, 1.0)

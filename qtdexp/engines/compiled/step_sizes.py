@@ -4,6 +4,7 @@ import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled
+from qtdexp.engines.stateful import SPARE
 from qtdexp.schedules import Schedule
 
 
@@ -19,6 +20,6 @@ def _count(visits: Ints, states: Ints, start: int, earlier: Ints) -> None:
     for seed in range(len(earlier)):
         for t in range(earlier.shape[1]):
             x = states[seed, start + t]
-            if x >= 0:  # Otherwise the seed sits this step out.
+            if x != SPARE:
                 earlier[seed, t] = visits[seed, x]
                 visits[seed, x] += 1

@@ -57,7 +57,7 @@ class Tiles(NamedTuple):
 @inlined
 def _offset_padding(moved: Lanes, n: Lanes, last_target: int, padding: int) -> Lanes:
     """Add to `moved` what counting the copies of the last target will take away."""
-    return where_less(last_target, n, moved + 2 * padding, moved)
+    return add_where_less(last_target, n, moved, 2 * padding)
 
 
 @inlined
