@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from qtdexp.api.comparing import compare, plot
     from qtdexp.api.estimation import estimate
     from qtdexp.api.results import load_results
-    from qtdexp.api.running import run
+    from qtdexp.api.running import run, study
     from qtdexp.mrp import MRP
     from qtdexp.noise.base import Noise
 
@@ -32,6 +32,7 @@ __all__ = [
     "load_results",
     "plot",
     "run",
+    "study",
 ]
 
 _HOMES = {
@@ -46,6 +47,7 @@ _HOMES = {
     "load_results": "api.results",
     "plot": "api.comparing",
     "run": "api.running",
+    "study": "api.running",
 }
 
 

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -76,6 +76,14 @@ def did_you_mean(word: str, options: Iterable[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def listed(names: Sequence[str], most: int = 3, between: str = "") -> str:
+    """As in "a, b and c", or "a, b, c and 4 more". Semicolons part names that have commas."""
+    between = between or ("; " if any("," in name for name in names) else ", ")
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, [between.join(names[:-1]), *names[-1:]]))
 
 
 def expand(path: str) -> Path:

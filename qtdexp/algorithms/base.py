@@ -26,6 +26,7 @@ class Rule:
     has_rate: ClassVar[bool] = True  # False for a method with no learning rate.
     version: ClassVar[int] = 1  # Raise it when a built-in algorithm's numbers change.
 
+    _title: ClassVar[str] = ""  # For figures and tables, if its YAML's name would not do.
     # Settings that a label leaves out while they have these values.
     _unlabelled: ClassVar[tuple[tuple[str, float], ...]] = ()
     # The rate at which an update is exact if nothing is random, if there is one.

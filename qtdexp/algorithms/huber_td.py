@@ -14,6 +14,7 @@ class HuberTD(Algorithm):
     kappa: float = 1.0
 
     lr_range = (5e-3, 10.0)
+    _title = "Huber TD"
 
     def __post_init__(self) -> None:
         checks.positive("algo.kappa", self.kappa)

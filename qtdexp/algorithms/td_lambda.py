@@ -18,6 +18,7 @@ class TDLambda(Estimator):
     lam: float = 0.8
 
     _exact_rate = 1.0
+    _title = "TD(λ)"
 
     def __post_init__(self) -> None:
         checks.number("algo.lam", self.lam, 0, 1)

@@ -32,8 +32,9 @@ def compare(
     A warning names each stored result that is left out, and why.
 
     Args:
-        methods: labels such as "QTD(128)", or names of algorithms such as "qtd". By default, all.
-        reference: the method that ratios are taken to.
+        methods: names such as "QTD(128)", or algorithms such as "qtd". By default, all.
+        reference: the method that ratios are taken to. "TD" is the TD with the keys that all
+            methods share, or else the first method. The column `reference` names it.
         updates: a stored checkpoint. By default 1,000, and wherever runs end.
 
     Raises:
@@ -67,7 +68,7 @@ def plot(
     """
     from matplotlib.axes import Axes  # Slow to import, and `compare` has no need of it.
 
-    from qtdexp.figures import style, views
+    from qtdexp.figures import colours, style, views
 
     for key, text in {"x": x, "problem": problem}.items():
         if not isinstance(text, str):
@@ -84,12 +85,14 @@ def plot(
             f"{_some(view.title for view in shown)}"
         )
     _tell_left_out(found, left_out)
+    palette = colours.palette(setting for one in every for setting in one.settings.values())
     if ax is None:
-        return style.made(lambda: views.rows(shown))
+        return style.made(lambda: views.rows(shown), palette=palette)
     axes: list[Any] = list(np.ravel(np.array(ax, object)))
     if not (1 <= len(axes) <= len(shown[0].panels) and all(isinstance(a, Axes) for a in axes)):
         checks.refuse("ax", ax, "matplotlib axes, or a pair of them if there is a ratio to draw")
-    return views.on_axes(shown[0], axes)
+    with colours.using(palette):
+        return views.on_axes(shown[0], axes)
 
 
 def _problems(path: Any, methods: Any, reference: Any, updates: Any) -> list[Problem]:

@@ -5,8 +5,8 @@ import os
 import pandas as pd
 
 from qtdexp import checks
-from qtdexp.store.folder import find_results
-from qtdexp.store.merge import Runs, merge, results_table
+from qtdexp.store.folder import Result, find_results
+from qtdexp.store.merge import by_setting, results_table
 
 
 def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -21,10 +21,10 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     return results_table(simulations(path))
 
 
-def simulations(path: str | os.PathLike[str]) -> list[Runs]:
+def simulations(path: str | os.PathLike[str]) -> list[Result]:
     if not isinstance(path, str | os.PathLike):
         checks.refuse("path", path, "a str or a Path")
-    merged = merge(find_results([path]))
-    if not merged:
+    results = [result for own in by_setting(find_results([path])).values() for result in own]
+    if not results:
         raise checks.InputError(f"no simulation results under {path}")
-    return merged
+    return results

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
@@ -10,24 +11,26 @@ import pandas as pd
 
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
+from qtdexp.comparison.study import COLUMNS, Study
 from qtdexp.jobs.job import Outcome
-from qtdexp.jobs.simulation import SimulationJob, make_jobs
+from qtdexp.jobs.simulation import make_jobs
 from qtdexp.jobs.sweep import Sweep
-from qtdexp.runner.complete import SKIPPED
+from qtdexp.runner.complete import RESUMING, SKIPPED
 from qtdexp.spec import compose, keywords, pickling
 from qtdexp.spec.config import Config
 from qtdexp.spec.overrides import Axes
-from qtdexp.store.merge import merge, results_table
+from qtdexp.store.merge import by_setting, results_table
 
 
 class _Notices(progress.Progress):
     def say(self, text: str) -> None:
-        if not text.startswith(SKIPPED):  # Running a cell again should just give its table.
+        # Running a cell again should just give its table.
+        if not text.startswith((SKIPPED, RESUMING) if self.sweep.is_brief else SKIPPED):
             self.write(text, sys.stderr)
 
     def finish(self, index: int, outcome: Outcome) -> None:
         super().finish(index, outcome)
-        if outcome.notice:
+        if outcome.notice and not self.sweep.is_brief:
             self.say(f"{self.sweep.jobs[index].title}: {outcome.notice}")
 
 
@@ -49,6 +52,52 @@ def run(
         ValueError: for bad input. All jobs are checked before the first one starts.
         RuntimeError: if a job failed for another reason. The other jobs' results are stored.
     """
+    return results_table(_sweep("run", overrides, config_dir, keys).results())
+
+
+def study(
+    problems: Mapping[str, Any],
+    methods: Mapping[str, Any],
+    *,
+    name: str | None = None,
+    config_dir: str | os.PathLike[str] | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Tune each method on many problems, and return its error over that of the first method.
+
+        study(
+            problems={"heavy tails": "env=garnet reward=t2 env.seed=range(10)"},
+            methods={"TD": "algo=td", "soft TD": dict(algo=[SoftTD(1), SoftTD(3)])},
+            seeds=80,
+        )
+
+    What varies within a problems entry is pooled over, and what varies within a methods entry is
+    tuned over. The table has a row for each problems entry, method and way of tuning.
+
+    Args:
+        problems, methods: named entries. Each is a string of overrides, a dict of `run`'s
+            keywords, or a list of those.
+        name: for the table and figure that `qtdexp-plot` writes.
+        config_dir, keys: as for `run`. An entry that sets a key wins over these.
+
+    Raises:
+        ValueError, RuntimeError: as `run` does.
+    """
+    if "study" in keys or "experiment" in keys:
+        raise InputError("study() takes no preset; to run one, call run(experiment=…)")
+    tables = {"problems": problems, "methods": methods, **({} if name is None else {"name": name})}
+    sweep = _sweep("study", (), config_dir, {"study": tables, **keys})
+    if not sweep.designs:  # A dry run.
+        return pd.DataFrame(columns=COLUMNS)
+    found = Study(sweep.designs[0], by_setting(sweep.results()))
+    for note in found.notes:
+        warnings.warn(note, stacklevel=2)
+    return found.table
+
+
+def _sweep(
+    function: str, overrides: tuple[str, ...], config_dir: object, keys: dict[str, Any]
+) -> Sweep:
     for override in overrides:
         if not isinstance(override, str):
             checks.refuse("override", override, 'text, as in "algo=td"')
@@ -57,36 +106,33 @@ def run(
     arguments = [override for override in overrides if override not in ("-m", "--multirun")]
     axes = keywords.axes(keys)
     folder = None if config_dir is None else os.fspath(config_dir)
-    modules = (
-        m for choices in axes.values() for c in choices if c.is_object for m in c.value.modules
-    )
+    modules = keywords.modules_of(axes)
 
     with pickling.sent_by_value(modules), compose.composer(Config, folder, arguments) as composer:
         sweep = Sweep(composer, progress.checking(composer.configs(True, axes)), make_jobs)
         for advice in sweep.advice():
-            warnings.warn(advice, stacklevel=2)
+            warnings.warn(advice, stacklevel=3)
         if sweep.dry_run:
             print(*sweep.listing(), sep="\n")
         else:
             with closing(_Notices(sweep)) as notices:
-                sweep.run(_as_called(overrides, folder, axes), notices)
+                sweep.run(_as_called(function, overrides, folder, axes), notices)
 
-    for index, outcome in sorted(sweep.outcomes.items()):
-        for warning in outcome.warnings:
-            warnings.warn(f"{sweep.jobs[index].title}: {warning}", stacklevel=2)
+    for warning in sweep.remarks("warnings"):
+        warnings.warn(warning, stacklevel=3)
     if failures := sweep.failures():
         bad_input = all(o.bad_input for o in sweep.outcomes.values() if o.failure)
         raise (InputError if bad_input else RuntimeError)(failures)
-    results = [r for job in sweep.jobs if isinstance(job, SimulationJob) for r in job.results()]
-    merged = merge(sorted(results, key=lambda result: result.folder))
-    return results_table(merged) if merged else pd.DataFrame()
+    return sweep
 
 
-def _as_called(overrides: tuple[str, ...], folder: str | None, axes: Axes) -> str:
+def _as_called(function: str, overrides: tuple[str, ...], folder: str | None, axes: Axes) -> str:
     arguments = [repr(override) for override in overrides]
     if folder is not None:
         arguments.append(f"config_dir={folder!r}")
     for key, choices in axes.items():
-        values = ", ".join(c.text if c.is_object else repr(c.value) for c in choices)
-        arguments.append(f"{key}={values}" if len(choices) == 1 else f"{key}=[{values}]")
-    return f"qtdexp.run({', '.join(arguments)})"
+        if key == function == "study":
+            arguments += [f"{name}={value!r}" for name, value in choices[0].value.items()]
+        else:
+            arguments.append(keywords.written(key, choices))
+    return f"qtdexp.{function}({', '.join(arguments)})"

@@ -5,19 +5,20 @@ import re
 import shlex
 import sys
 from pathlib import Path
+from typing import cast
 
 from qtdexp import checks
 from qtdexp.cli import shell
 
 DESCRIPTION = """\
-Draw stored results: the paper's figures, the theory's, and one for each problem of your own.
-Also writes report.html, and its tables as CSV. Results that belong together are merged."""
+Draw stored results: each study, the paper's figures, the theory's, and single problems.
+Also writes report.html, and its tables as CSV."""
 
 EPILOG = """\
 figures:
+  studies, or a study's name  each method's error over the reference's, pooled over draws
+  draws                       the same, for the studies that have several draws
   paper, or fig01 ... fig12   the paper's
-  draws                       the spread over draws of each MRP
-  rivals, controls, beyond    our studies
   theory                      bias, error floor and update variance
   runs                        one for each problem: a ranking, MSE against learning rate,
                               learning curves, the ratio to the reference, and values by state
@@ -31,16 +32,7 @@ examples:
   qtdexp-plot outputs --methods 'TD,QTD(16)' --reference 'QTD(16)' --width 3.25 --format pdf,tex
   qtdexp-plot outputs --x reward.scale"""
 
-FIGURES = (
-    "paper",
-    "draws",
-    "theory",
-    "rivals",
-    "controls",
-    "beyond",
-    "runs",
-    *(f"fig{k:02}" for k in range(1, 13)),
-)
+FIGURES = ("studies", "paper", "theory", "runs", *(f"fig{k:02}" for k in range(1, 13)))
 FORMATS = ("png", "pdf", "svg", "tex")
 
 
@@ -61,14 +53,19 @@ def _command() -> int:
     )
     add("--out", metavar="DIR", help="where to write (default: figures in the first PATH)")
     add("--env-seed", type=int, default=0, metavar="N", help="the draw in the paper's figures")
-    add("--methods", metavar="LIST", help="labels or algorithms to compare, separated by commas")
+    add("--methods", metavar="LIST", help="names or algorithms to compare, separated by commas")
     add("--reference", default="TD", metavar="NAME", help="what ratios are taken to (default: TD)")
     add("--updates", type=float, metavar="N", help="the checkpoint at which to compare")
+    add("--tuning", default="each", metavar="HOW", help="of a study's figure: each or across")
     add("--x", metavar="KEY", help="draw against lr, updates, or a swept key such as m or gamma")
     add("--width", type=float, metavar="INCHES", help="one panel a file, this wide, for a paper")
     add("--list", action="store_true", help="show what the folders hold, and write nothing")
     options = parser.parse(sys.argv[1:])
-    chosen = _items("--figures", options.figures, FIGURES) if options.figures else []
+    chosen = [item.strip() for item in options.figures.split(",")] if options.figures else []
+    for item in chosen:
+        if re.fullmatch(r"fig\d*", item):  # Any other may be the name of a study.
+            checks.choice("--figures", item, FIGURES)
+    tuned = checks.choice("--tuning", options.tuning, ("each", "across"))
     formats = _items("--format", options.format, FORMATS)
 
     # A comma before a space is part of a label, as in "TD, harmonic power=1 delay=10".
@@ -91,9 +88,12 @@ def _command() -> int:
 
     # No backend is used, and a notebook's may not even be installed here.
     os.environ.pop("MPLBACKEND", None)
+    from qtdexp.comparison.entry import Tuned
     from qtdexp.comparison.problems import Request
-    from qtdexp.paper.catalog import Catalog
+    from qtdexp.comparison.studies import studies
     from qtdexp.report.publish import Order, Publisher
+    from qtdexp.spec import built_in
+    from qtdexp.store.design import find_designs
     from qtdexp.store.slot import check_room
 
     home = paths[0] if paths[0].is_dir() else paths[0].parent
@@ -106,8 +106,23 @@ def _command() -> int:
         Request(methods, options.reference, updates),
         shell.typed_command("qtdexp-plot"),
     )
-    order = Order(folder, chosen, formats, request, options.x, width, command, out)
-    for line in Publisher(Catalog(results, options.env_seed), order).publish():
+    found = studies(results, find_designs(paths, (result.folder for result in results)))
+    names = [*FIGURES, *built_in.studies(), *(study.name for study in found)]
+    for item in chosen:
+        checks.choice("--figures", item, dict.fromkeys(names))
+    order = Order(
+        folder,
+        chosen,
+        formats,
+        request,
+        options.x,
+        width,
+        command,
+        out,
+        options.env_seed,
+        cast(Tuned, tuned),
+    )
+    for line in Publisher(results, found, order).publish():
         print(line)
     return 0
 

@@ -1,39 +1,47 @@
-"""What `qtdexp` and `qtdexp-theory` share: run a sweep, and print each job's outcome."""
+"""What `qtdexp` and `qtdexp-theory` share: run a sweep, and print what came of it."""
 
 import sys
 from argparse import Namespace
-from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import yaml
 
 from qtdexp import progress
+from qtdexp.checks import counted
 from qtdexp.comparison import findings
-from qtdexp.comparison.problems import problems
+from qtdexp.comparison.study import Study
 from qtdexp.jobs.job import Outcome
-from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.jobs.sweep import MakeJobs, Sweep
+from qtdexp.runner.complete import RESUMING, SKIPPED
 from qtdexp.spec import compose, stored
 from qtdexp.spec.config import Config
-from qtdexp.store.merge import merge
+from qtdexp.store.merge import by_setting
 
-_RANKINGS = 20  # The most problems to rank as a sweep ends.
+_MOST_ANSWERS = 20
 
 
 class _Console(progress.Progress):
+    def __init__(self, sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self._failures: set[str] = set()
+
     def say(self, text: str) -> None:
-        self.write(text, sys.stdout)
+        if not (self.sweep.is_brief and text.startswith((SKIPPED, RESUMING))):
+            self.write(text, sys.stdout)
 
     def finish(self, index: int, outcome: Outcome) -> None:
         super().finish(index, outcome)
         job = self.sweep.jobs[index]
         if outcome.failure:
-            self.write(f"failed: {job.spec.label}: {outcome.failure}", sys.stderr)
-        else:
+            if not (self.sweep.is_brief and outcome.failure in self._failures):
+                self.write(f"failed: {job.spec.label}: {outcome.failure}", sys.stderr)
+            self._failures.add(outcome.failure)
+        elif not self.sweep.is_brief:
             warnings = [f"warning: {warning}" for warning in outcome.warnings]
-            lines = [*outcome.lines, outcome.notice, *warnings, f"result: {job.slot.folder}"]
-            self.say("\n  ".join([job.title, *filter(None, lines)]))
+            lines = [*outcome.lines, *outcome.notes, outcome.notice, *warnings]
+            self.say("\n  ".join([job.title, *filter(None, lines), f"result: {job.slot.folder}"]))
 
 
 def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, command: str) -> int:
@@ -44,7 +52,7 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
             repeat = stored.find(options.config_path, options.config_name)
         configs = progress.checking(composer.configs(options.multirun, repeat=repeat))
         if options.cfg:
-            nodes = [asdict(config) for _, config in configs]
+            nodes = [asdict(replace(config, study=None)) for _, config in configs]
             print(yaml.safe_dump_all(nodes, sort_keys=False, allow_unicode=True), end="")
             return 0
         sweep = Sweep(composer, configs, make_jobs)
@@ -57,27 +65,37 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
         with closing(_Console(sweep)) as console:
             sweep.run(command, console)
     failures = sweep.failures()
-    if len(sweep.jobs) > 1 and failures:
-        print(failures, file=sys.stderr)
-    elif len(sweep.jobs) > 1:
-        print(f"all {len(sweep.jobs)} jobs are done")
     if len(sweep.jobs) > 1:
-        _print_rankings(sweep)
+        if failures:
+            print(failures, file=sys.stderr)
+        for line in _closing_lines(sweep):
+            print(line)
     return 1 if failures else 0
 
 
-def _print_rankings(sweep: Sweep) -> None:
-    """Of this sweep's own runs, whatever else the folder holds."""
-    by_problem = defaultdict(list)
-    for index, job in enumerate(sweep.jobs):
-        if isinstance(job, SimulationJob) and not sweep.outcomes[index].failure:
-            by_problem[job.spec.setting.problem_id].append(job)
-    contests = [jobs for jobs in by_problem.values() if len({j.spec.setting.id for j in jobs}) > 1]
-    results = [result for jobs in contests[:_RANKINGS] for job in jobs for result in job.results()]
-    for problem in problems(merge(results)):
-        for comparison in problem.at_ends:
-            print("", *findings.ranking(comparison), sep="\n")
-    if len(contests) > _RANKINGS:
-        print(
-            f"\nqtdexp-plot ranks the methods on the other {len(contests) - _RANKINGS:,} problems"
-        )
+def _closing_lines(sweep: Sweep) -> Iterator[str]:
+    outcomes = [sweep.outcomes[index] for index in range(len(sweep.jobs))]
+    if not any(outcome.failure for outcome in outcomes):
+        yield f"all {len(outcomes):,} jobs are done" + (_counts(sweep) if sweep.is_brief else "")
+    if sweep.is_brief:
+        yield from (f"note: {text}" for text in sweep.remarks("notes"))
+        yield from (f"warning: {text}" for text in sweep.remarks("warnings"))
+    if sweep.designs:
+        stored = by_setting(sweep.results())
+        for design in sweep.designs:
+            yield ""
+            yield from findings.table_lines(Study(design, stored))
+    elif sweep.is_brief:  # There are no methods to compare.
+        done = [(job, one) for job, one in zip(sweep.jobs, outcomes, strict=True) if one.answer]
+        yield from (f"{job.spec.label}: {one.answer}" for job, one in done[:_MOST_ANSWERS])
+        if len(done) > _MOST_ANSWERS:
+            yield f"verbose=true prints the other {len(done) - _MOST_ANSWERS:,} too"
+
+
+def _counts(sweep: Sweep) -> str:
+    text = f", in {sweep.jobs[0].slot.out}"
+    if skipped := sweep.missing.count(0):
+        text += f"; {skipped:,} already done, so skipped"
+    if continued := sum(bool(outcome.notice) for outcome in sweep.outcomes.values()):
+        text += f"; {counted(continued, 'grid')} continued past an edge"
+    return text

@@ -1,17 +1,20 @@
-"""The one object that says what is compared. Figures, tables and verdicts all read it."""
+"""Some methods on one problem. The figures, tables and verdicts on a single problem all read this."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from qtdexp.comparison.entry import Entry
+import numpy as np
+
 from qtdexp.comparison.ratio import Ratio, ratio
+from qtdexp.comparison.runs import Runs
 from qtdexp.measures import MEASURES
 from qtdexp.spec.setting import Setting
 from qtdexp.stats.bootstrap import MIN_SEEDS
 from qtdexp.store.folder import Result
 
-_LEADERS = 3
+_FAMILIES = 3  # That get a curve beside the reference, where there is no room for all methods.
+MOST_CURVES = 10
 
 
 class LeftOut(NamedTuple):
@@ -30,26 +33,26 @@ class Comparison:
 
     title: str
     updates: int
-    entries: list[Entry]
-    reference: Entry | None = None  # What ratios are taken to. It need not be among the entries.
-    td: Entry | None = None  # Plain TD, whichever method is the reference.
+    methods: list[Runs]
+    reference: Runs | None = None  # What ratios are taken to. It need not be among the methods.
+    td: Runs | None = None  # Plain TD, whichever method is the reference.
     absent: list[str] = field(default_factory=list)  # The methods with no run at `updates`.
     picked: bool = False  # Whether the user named the methods.
 
     def __post_init__(self) -> None:
-        if len({entry.runs.setting.problem_id for entry in self._all_entries}) != 1:
+        if len({runs.setting.problem_id for runs in self.all_runs}) != 1:
             raise ValueError("only runs on one problem are paired")
 
     @property
-    def _all_entries(self) -> list[Entry]:
-        if self.reference is None or self.reference in self.entries:
-            return self.entries
-        return [*self.entries, self.reference]
+    def all_runs(self) -> list[Runs]:
+        if self.reference is None or self.reference in self.methods:
+            return self.methods
+        return [*self.methods, self.reference]
 
     @property
     def setting(self) -> Setting:
         """Of one of its methods: they share all that concerns the problem."""
-        return self.entries[0].runs.setting
+        return self.methods[0].setting
 
     @property
     def measure(self) -> str:
@@ -58,41 +61,59 @@ class Comparison:
 
     @property
     def heavy_tailed(self) -> bool:
-        return self.entries[0].runs.heavy_tailed
+        return self.methods[0].heavy_tailed
+
+    @property
+    def trusted_measure(self) -> str:
+        return "median error" if self.heavy_tailed else self.measure
 
     @property
     def results(self) -> list[Result]:
-        return [result for entry in self._all_entries for result in entry.results]
+        return [result for runs in self.all_runs for result in runs.results]
 
     @cached_property
-    def ratios(self) -> dict[Entry, Ratio]:
+    def ratios(self) -> dict[Runs, Ratio]:
         """To the reference, of each other method that shares seeds with it."""
         if self.reference is None:
             return {}
-        found = {e: ratio(e, self.reference) for e in self.entries if e is not self.reference}
-        return {entry: one for entry, one in found.items() if one is not None}
+        found = {r: ratio(r, self.reference) for r in self.methods if r is not self.reference}
+        return {runs: one for runs, one in found.items() if one is not None}
 
-    def is_solid(self, entry: Entry) -> bool:
+    def is_solid(self, runs: Runs) -> bool:
         """Whether it has enough seeds for an interval."""
-        return (self.ratios[entry].seeds if entry in self.ratios else len(entry.seeds)) >= MIN_SEEDS
+        return (self.ratios[runs].seeds if runs in self.ratios else len(runs.seeds)) >= MIN_SEEDS
 
     @cached_property
-    def ranking(self) -> list[Entry]:
+    def ranking(self) -> list[Runs]:
         """Best first, by the paired ratio. Methods with too few seeds to tell come last."""
 
-        def place(entry: Entry) -> tuple[bool, float]:
-            error = float(entry.best.mean_error)
-            if self.reference is not None and entry in self.ratios:
-                paired = self.ratios[entry].estimate.value * float(self.reference.best.mean_error)
-                error = paired if paired >= 0 else error  # Not so for 0 × ∞.
-            return not self.is_solid(entry), error
+        def own_error(runs: Runs) -> float:
+            if self.heavy_tailed:
+                return float(np.median(runs.errors(), axis=0).min())
+            return runs.best.mean_error
 
-        return sorted(self.entries, key=place)
+        scale = own_error(self.reference) if self.reference else np.nan
 
-    @property
-    def leaders(self) -> list[Entry]:
-        """As many as a panel of curves can hold, with the reference among them."""
+        def place(runs: Runs) -> tuple[bool, float]:
+            paired = self.ratios[runs].trusted.value * scale if runs in self.ratios else np.nan
+            return not self.is_solid(runs), paired if paired >= 0 else own_error(runs)
+
+        return sorted(self.methods, key=place)
+
+    def with_curves(self, every: bool = False) -> list[Runs]:
+        """The reference, the best of each leading family, and the best of each of the user's own.
+
+        With `every`, other methods join these, best first, until there are ten.
+        """
         if self.picked:
-            return self.entries
-        others = [entry for entry in self.ranking if entry is not self.reference][:_LEADERS]
-        return [entry for entry in self.entries if entry in others or entry is self.reference]
+            return self.methods
+        families: dict[str, Runs] = {}
+        for runs in self.ranking:
+            if runs is not self.reference:
+                families.setdefault(runs.setting.family, runs)
+        shown = {*list(families.values())[:_FAMILIES], *filter(None, [self.reference])}
+        shown.update(runs for runs in families.values() if not runs.setting.built_in("algo"))
+        for runs in [*families.values(), *self.ranking] if every else []:
+            if len(shown) < MOST_CURVES:
+                shown.add(runs)
+        return [runs for runs in self.methods if runs in shown]

@@ -1,15 +1,17 @@
 """The curves that figures draw, ready to be drawn."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from qtdexp._arrays import Bools, Floats
-from qtdexp.comparison.entry import Entry
+from qtdexp._arrays import Array, Bools, Floats
 from qtdexp.comparison.ratio import Ratio, ratio
+from qtdexp.comparison.runs import Best, Runs
 from qtdexp.stats.bootstrap import MIN_SEEDS
 from qtdexp.stats.summary import summarise
+
+BY_MEDIAN, BY_MEAN = "by the median", "by the mean"
 
 
 class Missing(Exception):
@@ -22,85 +24,92 @@ class Curve:
     x: Floats
     y: Floats
     band: tuple[Floats, Floats] | None = None
-    median: Floats | None = None  # Given where the MSE has no finite expectation.
+    # Under infinite variance, the same by the other of the mean and the median, and which that is.
+    beside: tuple[str, Floats] | None = None
     diverged: Floats | None = None  # The number of runs, at each x.
     at_edge: Bools | None = None  # Where a value rests on a best rate at its grid's edge.
     # Values beyond these two would only flatten the rest, so they are marked at the axis's end.
     foot: float = 0.0
     ceiling: float = np.inf
     seeds: tuple[int, ...] = ()
+    unfair: bool = False  # Whether the method has a handicap.
 
     def named(self, label: str) -> "Curve":
         return replace(self, label=label)
 
 
-def against_rate(entry: Entry, updates: int | None = None) -> Curve:
-    rows = entry.summary(updates)
-    is_best = np.arange(len(rows)) == rows.mean_error.to_numpy().argmin()
-    return replace(error_curve(entry, entry.rates, rows), at_edge=is_best & entry.at_edge(updates))
+def against_rate(runs: Runs, updates: int | None = None) -> Curve:
+    rows = runs.summary(updates)
+    is_best = np.arange(len(runs.rates)) == rows["mean_error"].argmin()
+    return replace(_errors(runs, runs.rates, rows), at_edge=is_best & runs.at_edge(updates))
 
 
-def level(entry: Entry, span: Floats) -> Curve:
-    """For a method with no learning rate, across the rates of the others."""
-    return error_curve(entry, span, pd.DataFrame([entry.best] * len(span)))
+def at_best_rates(methods: Sequence[Runs], x: Floats) -> Curve:
+    """A point for each of some runs of one method."""
+    columns = map(np.array, zip(*(runs.best for runs in methods), strict=True))
+    return _errors(methods[0], x, dict(zip(Best._fields, columns, strict=True)))
 
 
-def against_updates(entry: Entry, rate: float) -> Curve:
-    column, updates = entry.rates.searchsorted(rate), entry.checkpoints[1:]
-    errors = np.stack([entry.block(count).errors[:, column] for count in updates], axis=1)
-    rows = pd.DataFrame(summarise(errors, entry.runs.threshold))
-    return error_curve(entry, np.array(updates, float), rows)
+def against_updates(runs: Runs, rate: float) -> Curve:
+    errors = runs.all_errors[:, runs.rates.searchsorted(rate), 1:]
+    return _errors(runs, np.array(runs.checkpoints[1:], float), summarise(errors, runs.threshold))
 
 
-def best_rate_against_updates(entry: Entry) -> Curve:
+def best_rate_against_updates(runs: Runs) -> Curve:
     """Appendix D.1's band: the rates whose interval reaches below the top of the best one's."""
     points = []
-    for updates in entry.checkpoints[1:]:
-        rows = entry.summary(updates)
-        best = rows.iloc[int(rows.mean_error.to_numpy().argmin())]
-        near = rows.lr[
-            (rows.mean_error - 2 * rows.se < best.mean_error + 2 * best.se) | (rows.lr == best.lr)
-        ]
-        points.append((updates, best.lr, near.min(), near.max(), entry.at_edge(updates)))
+    for updates in runs.checkpoints[1:]:
+        rows = runs.summary(updates)
+        mse, se, best = rows["mean_error"], rows["se"], rows["mean_error"].argmin()
+        with np.errstate(invalid="ignore"):
+            near = [*runs.rates[mse - 2 * se < mse[best] + 2 * se[best]], runs.rates[best]]
+        points.append((updates, runs.rates[best], min(near), max(near), runs.at_edge(updates)))
     x, y, low, high, at_edge = np.array(points, float).T
-    return Curve(entry.label, x, y, (low, high), at_edge=at_edge > 0, seeds=(len(entry.seeds),))
+    return Curve(runs.name, x, y, (low, high), at_edge=at_edge > 0, seeds=(len(runs.seeds),))
 
 
-def ratio_against_updates(entry: Entry, reference: Entry) -> Curve:
+def ratio_against_updates(runs: Runs, reference: Runs, by_mean: bool = False) -> Curve:
     """Raises Missing if the two share no seed."""
-    updates = np.intersect1d(entry.checkpoints, reference.checkpoints)[1:].tolist()
-    found = [one for count in updates if (one := ratio(entry, reference, count))]
-    if not found:
+    if (paired := ratio(runs, reference)) is None:
         raise Missing
-    return ratio_curve(entry, np.array(updates, float), found)
+    updates = np.intersect1d(runs.checkpoints, reference.checkpoints)[1:].tolist()
+    ratios = [replace(paired, updates=count) for count in updates]
+    return ratio_curve(np.array(updates, float), ratios, by_mean)
 
 
-def ratio_curve(entry: Entry, x: Floats, ratios: list[Ratio]) -> Curve:
-    y, low, high = np.array([astuple(one.estimate) for one in ratios]).T
+def ratio_curve(x: Floats, ratios: list[Ratio], by_mean: bool = False) -> Curve:
+    """`by_mean` keeps to the paper's statistic even under infinite variance."""
+    first, beside = ratios[0].first, None
+    y, low, high = np.array([astuple(one.by_mean if by_mean else one.trusted) for one in ratios]).T
+    if first.heavy_tailed:
+        other = [(one.by_median if by_mean else one.by_mean).value for one in ratios]
+        beside = BY_MEDIAN if by_mean else BY_MEAN, np.array(other)
     return Curve(
-        entry.label,
+        first.name,
         x,
         y,
         (low, high),
-        median=np.array([one.by_median for one in ratios]) if entry.runs.heavy_tailed else None,
+        beside,
         at_edge=np.array([one.at_edge for one in ratios]),
         seeds=tuple(one.seeds for one in ratios),
+        unfair=any(one.first.handicap or one.second.handicap for one in ratios),
     )
 
 
-def error_curve(entry: Entry, x: Floats, rows: pd.DataFrame) -> Curve:
+def _errors(runs: Runs, x: Floats, rows: Mapping[str, Array]) -> Curve:
     """`rows` are a summary's, one for each x."""
-    mse = rows.mean_error.to_numpy()
+    mse = rows["mean_error"]
     with np.errstate(invalid="ignore"):
-        spread = np.where(rows.seeds >= MIN_SEEDS, 2 * rows.se, np.nan)
+        spread = np.where(rows["seeds"] >= MIN_SEEDS, 2 * rows["se"], np.nan)
         band = mse - spread, mse + spread
     return Curve(
-        entry.label,
+        runs.name,
         x,
         mse,
         band,
-        median=rows["median"].to_numpy() if entry.runs.heavy_tailed else None,
-        diverged=rows.diverged.to_numpy(),
-        ceiling=1e4 * max(entry.start, float(mse.min())) or np.inf,
-        seeds=tuple(map(int, rows.seeds)),
+        (BY_MEDIAN, rows["median"]) if runs.heavy_tailed else None,
+        diverged=rows["diverged"],
+        ceiling=1e4 * max(runs.start, float(mse.min())) or np.inf,
+        seeds=tuple(map(int, rows["seeds"])),
+        unfair=bool(runs.handicap),
     )

@@ -1,206 +1,199 @@
-"""Which of a method's stored runs take part in a comparison. The rules are all in `choose`."""
+"""A study's problems entry: each method tuned on each draw, and their ratios pooled over draws."""
 
-from collections import defaultdict
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from qtdexp._arrays import Floats, Ints
-from qtdexp.spec.simulation import checkpoints, reported
-from qtdexp.stats.bootstrap import Block
-from qtdexp.stats.edge import Side, open_side
-from qtdexp.stats.summary import summarise
-from qtdexp.store.folder import Result
-from qtdexp.store.merge import Runs
-from qtdexp.store.runs import CONTINUES, grid_of, seeds_of
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.comparison.runs import Runs
+from qtdexp.measures import MEASURES
+from qtdexp.spec.setting import with_params
+from qtdexp.stats import bootstrap, over_draws, tuning
+from qtdexp.stats.bootstrap import HUGE, Estimate
+from qtdexp.stats.edge import open_side
 
-_FEW = 10  # Fewer rates than this, typed by hand, are a spot check; so are fewer seeds on a grid.
+# "best" is the paper's way, which only the tables on its own questions use.
+Tuned = Literal["each", "across", "best"]
 
 
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """One method in a comparison: every one of these seeds at every one of these rates."""
+class Pick(NamedTuple):
+    """What a tuning chose on one draw."""
 
+    choice: int
     runs: Runs
-    label: str
-    seeds: Ints
-    rates: Floats
-    updates: int
+    rate: float
 
-    @cached_property
-    def checkpoints(self) -> list[int]:
-        return [t for t in self.runs.reached(self.seeds, self.rates) if t <= self.updates]
 
-    @property
-    def size(self) -> int:
-        return len(self.seeds) * len(self.rates)
+class Scored(NamedTuple):
+    """A tuned method, by draw."""
 
-    def block(self, updates: int | None = None) -> Block:
-        """At one of its checkpoints; by default, the last."""
-        at = self.checkpoints.index(self.updates if updates is None else updates)
-        return Block(self.seeds, self.rates, self._errors[..., at])
+    mean: Floats
+    median: Floats
+    picks: list[list[Pick]]
+    at_edge: Bools
 
-    @cached_property
-    def _errors(self) -> Floats:
-        return self.runs.select(self.seeds, self.rates, self.checkpoints)
 
-    def summary(self, updates: int | None = None) -> pd.DataFrame:
-        """By rate, the statistics of summary.parquet."""
-        found = summarise(self.block(updates).errors, self.runs.threshold)
-        return pd.DataFrame({"lr": self.rates, **found})
-
-    @cached_property
-    def best(self) -> pd.Series:
-        """The summary's row for the best rate."""
-        table = self.summary()
-        return table.iloc[int(table.mean_error.to_numpy().argmin())]
+@dataclass(eq=False)
+class Entry:
+    name: str
+    # By method, with the reference first: for each draw, the runs of each of its settings.
+    methods: dict[str, list[list[Runs]]]
+    _scored: dict[tuple[str, Tuned], Scored] = field(default_factory=dict)
+    _resampled: dict[str, Floats] = field(default_factory=dict)
 
     @property
-    def start(self) -> float:
-        """The error before any update."""
-        return float(self._errors[0, 0, 0])
-
-    def history(self, updates: int | None = None) -> Floats:
-        """The mean error up to a checkpoint, at those that all results have: (rates, …)."""
-        kept = np.searchsorted(self.checkpoints, checkpoints(updates or self.updates))
-        return self._means[:, kept]
-
-    @cached_property
-    def _means(self) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.asarray(self._errors.mean(axis=0))
-
-    def open_side(self, updates: int | None = None) -> Side | None:
-        return open_side(self.rates, self.history(updates), self.runs.rate_limit)
-
-    def at_edge(self, updates: int | None = None) -> bool:
-        """Whether a rate that was not tried may be better. One rate alone is all edge."""
-        if len(self.rates) == 1:
-            return self.runs.has_rate and bool(self.rates[0] != self.runs.rate_limit)
-        return self.open_side(updates) is not None
-
-    def on_seeds(self, seeds: Ints) -> "Entry":
-        return self if np.array_equal(seeds, self.seeds) else replace(self, seeds=seeds)
+    def reference(self) -> str:
+        return next(iter(self.methods))
 
     @property
-    def results(self) -> list[Result]:
-        """Those that it takes runs from."""
-        return [
-            result
-            for result in self.runs.results
-            if self.updates in result.config["checkpoints"]
-            and np.isin(result.config["rates"], self.rates).all()
-            and np.isin(seeds_of(result), self.seeds).any()
-        ]
+    def draws(self) -> list[Runs]:
+        """Some runs on each draw, which tell of its problem, seeds and updates."""
+        return [settings[0] for settings in self.methods[self.reference]]
 
-    def holds(self, result: Result) -> bool:
-        """Whether every seed and rate of the result takes part, however far it ran."""
-        same_seeds = np.isin(seeds_of(result), self.seeds).all()
-        return bool(same_seeds and np.isin(result.config["rates"], self.rates).all())
+    @property
+    def all_runs(self) -> list[Runs]:
+        return [runs for draws in self.methods.values() for draw in draws for runs in draw]
 
+    @cached_property
+    def observations(self) -> Ints:
+        return np.unique([runs.setting.observation for runs in self.draws], return_inverse=True)[1]
 
-@dataclass
-class _RateSet:
-    """The results of one list of rates, which may be split by seeds."""
+    @cached_property
+    def heavy_tailed(self) -> bool:
+        return any(runs.heavy_tailed for runs in self.all_runs)
 
-    rates: tuple[float, ...]
-    seeds: frozenset[int]
-    by_hand: bool
-    continues: tuple[float, ...] | None
+    @property
+    def measure(self) -> str:
+        """What the score that conclusions go by is called."""
+        errors = {runs.setting.error for runs in self.draws}
+        if self.heavy_tailed or len(errors) > 1:
+            return "median error" if self.heavy_tailed else "error"
+        return MEASURES[errors.pop()].label
 
+    @cached_property
+    def tunings(self) -> list[Tuned]:
+        """`across` needs other observations to tune on, and rates that all draws share."""
+        shares = all(len(rates) for method in self.methods for rates in self.shared_rates(method))
+        return ["each", "across"] if self.observations.any() and shares else ["each"]
 
-def choose(runs: Runs, updates: int, continued: bool = True) -> Entry | None:
-    """The runs of a method to compare at a checkpoint, if any got there.
+    def handicap(self, method: str) -> str:
+        """Why it was no fair rival on some draw, if it was none."""
+        picks = (pick for draw in self.scored(method, "each").picks for pick in draw)
+        return next((pick.runs.handicap for pick in picks if pick.runs.handicap), "")
 
-    1. Its seeds are the largest set that was run on one list of rates, spot checks aside.
-    2. Its rates are those of the main grid on these seeds, with the parts that continue it.
-    3. Other rates on these seeds join only beyond an edge at which the best rate lies.
+    def scored(self, method: str, tuned: Tuned) -> Scored:
+        if (method, tuned) not in self._scored:
+            self._scored[method, tuned] = self._score(method, tuned)
+        return self._scored[method, tuned]
 
-    So a trial that is smaller than what is already stored takes no part.
-    """
-    sets = _rate_sets(runs, updates)
-    grids = [one for one in sets if one.continues is None] or sets
-    if not grids:
-        return None
-    options = [
-        (seeds, _main_grids(grids, seeds)) for seeds in dict.fromkeys(g.seeds for g in grids)
-    ]
-    serious = [option for option in options if not any(_outranks(o, option) for o in options)]
-    seeds, main = max(serious, key=lambda o: (len(o[0]), len(_rates(o[1])), -min(o[0])))
-    entry = Entry(runs, runs.setting.method_label, np.array(sorted(seeds)), _rates(main), updates)
-    if not continued:
-        return entry
-    complete, names = [one for one in sets if one.seeds >= seeds], [grid_of(g.rates) for g in main]
-    parts = [one for one in complete if one.continues in names]
-    return _beyond_edges(replace(entry, rates=_rates(main + parts)), _rates(complete))
+    def ratios(self, method: str, tuned: Tuned, over: str = "", median: bool = False) -> Floats:
+        """On each draw, its score over that of another method: by default, the reference."""
+        first, second = (self.scored(name, tuned) for name in (method, over or self.reference))
+        if median:
+            return bootstrap.divide(first.median, second.median)
+        return bootstrap.divide(first.mean, second.mean)
 
+    def ratio(self, method: str, tuned: Tuned, over: str = "", median: bool = False) -> Estimate:
+        """Pooled over the draws. With a single draw, the interval is over seeds."""
+        over, seeds = over or self.reference, len(self.draws[0].seeds)
+        if method == over:
+            return Estimate.exact(1.0)
+        if len(self.draws) > 1 or seeds < bootstrap.MIN_SEEDS:
+            return over_draws.pool(self.ratios(method, tuned, over, median), self.observations)
+        for name in {method, over} - self._resampled.keys():
+            self._resampled[name] = tuning.resampled_held_out(_errors(self.methods[name][0]))
+        resampled = bootstrap.divide(self._resampled[method], self._resampled[over])
+        return bootstrap.interval(resampled[int(median)], seeds)
 
-def on_grid(runs: Runs, updates: int, rates: Floats) -> Entry | None:
-    """All the seeds that were run at just these rates, if any."""
-    seeds = runs.seeds_at(rates, updates)
-    return Entry(runs, runs.setting.method_label, seeds, rates, updates) if len(seeds) else None
+    def trusted(self, method: str, tuned: Tuned, over: str = "") -> Estimate:
+        """Under infinite variance a mean settles on nothing, so conclusions go by the median."""
+        return self.ratio(method, tuned, over, median=self.heavy_tailed)
 
+    def ranking(self, tuned: Tuned) -> list[str]:
+        return sorted(
+            self.methods, key=lambda m: np.nan_to_num(self.trusted(m, tuned).value, nan=HUGE)
+        )
 
-def horizons(runs: Runs) -> list[int]:
-    """The numbers of updates at which its results end, less those of smaller, shorter trials."""
-    ends = sorted({result.config["updates"] for result in runs.results}, reverse=True)
-    kept, largest = list[int](), 0
-    for end in ends:
-        ending = [result for result in runs.results if result.config["updates"] == end]
-        entry = choose(Runs(ending), end, continued=False)
-        if entry is not None and entry.size > largest:
-            kept, largest = [end, *kept], entry.size
-    return kept
+    def at_edge(self, method: str, tuned: Tuned, over: str = "") -> Bools:
+        """On each draw, whether it or the other method might do better beyond what was tried."""
+        return (
+            self.scored(method, tuned).at_edge | self.scored(over or self.reference, tuned).at_edge
+        )
 
+    def most_picked(self, method: str, tuned: Tuned) -> Pick:
+        """The settings that were picked most often, at the rate most often picked for them."""
+        picks = [pick for draw in self.scored(method, tuned).picks for pick in draw]
+        choice = Counter(pick.choice for pick in picks).most_common(1)[0][0]
+        rate = Counter(pick.rate for pick in picks if pick.choice == choice).most_common(1)[0][0]
+        return next(pick for pick in picks if (pick.choice, pick.rate) == (choice, rate))
 
-def _rate_sets(runs: Runs, updates: int) -> list[_RateSet]:
-    sets: dict[tuple[float, ...], _RateSet] = {}
-    for result in runs.results:
-        config = result.config
-        if updates in config["checkpoints"]:
-            rates = tuple(config["rates"])
-            continues = tuple(config[CONTINUES]) if CONTINUES in config else None
-            one = sets.setdefault(
-                rates, _RateSet(rates, frozenset(), config["lr"] is not None, continues)
+    def chosen(self, method: str, tuned: Tuned) -> str:
+        """`most_picked`, as overrides."""
+        pick = self.most_picked(method, tuned)
+        keys = [runs.setting.keys() for runs in self.methods[method][0]]
+        own = {
+            key: "null" if value is None else value
+            for key, value in keys[pick.choice].items()
+            if any(other.get(key, value) != value for other in keys)
+        }
+        rate = f" lr={pick.rate:.3g}" if pick.runs.has_rate else ""
+        return (with_params("", own) + rate).strip()
+
+    def shared_rates(self, method: str) -> list[Floats]:
+        """For each of its settings. A grid may have been continued further on some draws."""
+        by_setting = zip(*self.methods[method], strict=True)
+        return [reduce(np.intersect1d, (runs.rates for runs in draws)) for draws in by_setting]
+
+    def _score(self, method: str, tuned: Tuned) -> Scored:
+        draws = self.methods[method]
+        if tuned == "across":
+            shared = self.shared_rates(method)
+            draws = [list(map(Runs.on_rates, draw, shared)) for draw in draws]
+            scores = tuning.across(list(map(_errors, draws)), self.observations)
+        else:
+            way = tuning.held_out if tuned == "each" else tuning.best
+            scores = [way(_errors(draw)) for draw in draws]
+
+        picks, at_edge, extreme = [], [], _extreme_settings(draws[0])
+        for draw, score, own in zip(draws, scores, self.observations, strict=True):
+            columns = [(k, runs, rate) for k, runs in enumerate(draw) for rate in runs.rates]
+            picks.append([Pick(*columns[column]) for column in score.picks])
+            # The rates are judged on the draws that chose them.
+            judges = [draw] if tuned != "across" else _others(draws, self.observations != own)
+            choices = {pick.choice for pick in picks[-1]}
+            at_edge.append(
+                any(k in extreme or _rates_at_edge([one[k] for one in judges]) for k in choices)
             )
-            one.seeds |= frozenset(seeds_of(result))
-    return list(sets.values())
+        mean, median = np.array([score[:2] for score in scores]).T
+        return Scored(mean, median, picks, np.array(at_edge))
 
 
-def _rates(sets: list[_RateSet]) -> Floats:
-    return np.unique([rate for one in sets for rate in one.rates])
+def _errors(settings: list[Runs]) -> Floats:
+    """(seeds, choices): every rate of every setting."""
+    return np.hstack([runs.errors() for runs in settings])
 
 
-def _main_grids(grids: list[_RateSet], seeds: frozenset[int]) -> list[_RateSet]:
-    """Lists of one length count together, as the jobs of `-m lr=0.1,0.2,0.5` do."""
-    complete, by_length = [grid for grid in grids if grid.seeds >= seeds], defaultdict(list)
-    for grid in complete:
-        by_length[len(grid.rates)].append(grid)
-    length = max(by_length, key=lambda length: (len(_rates(by_length[length])), length))
-    return [grid for grid in complete if len(grid.rates) >= length]
+def _others(draws: list[list[Runs]], wanted: Bools) -> list[list[Runs]]:
+    return [draws[k] for k in np.flatnonzero(wanted)]
 
 
-_Option = tuple[frozenset[int], list[_RateSet]]
+def _rates_at_edge(draws: list[Runs]) -> bool:
+    """Of one setting, by its mean log error over these draws."""
+    first = draws[0]
+    if len(draws) == 1 or len(first.rates) == 1:
+        return first.at_edge()
+    ends = np.array([runs.history()[:, [0, -1]] for runs in draws]).clip(1 / HUGE, HUGE)
+    return open_side(first.rates, np.exp(np.log(ends).mean(axis=0)), first.rate_limit) is not None
 
 
-def _outranks(wider: _Option, other: _Option) -> bool:
-    """Whether `other` is a mere spot check beside `wider`, however many seeds it has."""
-    count = len(_rates(other[1]))
-    if len(_rates(wider[1])) <= count:
-        return False
-    by_hand = all(grid.by_hand for grid in other[1])
-    return count < 3 or (by_hand and count < _FEW <= len(wider[0]))
-
-
-def _beyond_edges(entry: Entry, available: Floats) -> Entry:
-    if len(available) == len(entry.rates) or len(entry.rates) == 1:
-        return entry
-    sides = {entry.open_side(updates) for updates in reported(entry.updates)}
-    joins = np.isin(available, entry.rates)
-    if "lower" in sides:
-        joins |= available < entry.rates[0]
-    if "upper" in sides:
-        joins |= available > entry.rates[-1]
-    return replace(entry, rates=available[joins])
+def _extreme_settings(settings: list[Runs]) -> set[int]:
+    """Those with the least or the greatest value of a number that has three values or more."""
+    keys, found = [runs.setting.keys() for runs in settings], set[int]()
+    for key in {key for own in keys for key in own}:
+        values = {k: own[key] for k, own in enumerate(keys) if type(own.get(key)) in (int, float)}
+        if len(distinct := set(values.values())) >= 3:
+            found.update(k for k in values if values[k] in (min(distinct), max(distinct)))
+    return found

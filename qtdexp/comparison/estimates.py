@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from qtdexp._arrays import Array, Floats
-from qtdexp.comparison.entry import Entry
+from qtdexp.comparison.runs import Runs
 from qtdexp.store.folder import Result
 from qtdexp.store.runs import seeds_of
+
+_COLUMNS = ["state", "lr", "true_value", "mean_estimate", "sum_of_squares"]
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ class Moments:
 
 
 @lru_cache(maxsize=256)
-def moments(entry: Entry) -> Moments | None:
-    if not (results := _ending_results(entry)):
+def moments(runs: Runs) -> Moments | None:
+    if not (results := _ending_results(runs)):
         return None
-    parts = [result.read("values") for result in results]
-    parts = [{k: v[part["lr"] == entry.best.lr] for k, v in part.items()} for part in parts]
+    parts = [result.read("values", _COLUMNS) for result in results]
+    parts = [{k: v[part["lr"] == runs.best.lr] for k, v in part.items()} for part in parts]
     seeds = np.array([[result.config["seeds"]] for result in results])
     means = np.array([part["mean_estimate"] for part in parts])
     with np.errstate(over="ignore", invalid="ignore"):
@@ -52,22 +54,22 @@ def moments(entry: Entry) -> Moments | None:
     )
 
 
-def by_state(entries: Iterable[Entry]) -> pd.DataFrame:
+def by_state(methods: Iterable[Runs]) -> pd.DataFrame:
     """The true value, and each method's mean estimate."""
     table = pd.DataFrame()
-    for entry in entries:
-        if found := moments(entry):
+    for runs in methods:
+        if found := moments(runs):
             table["true value"] = pd.Series(found.truth, found.states)
-            table[entry.label] = found.mean
+            table[runs.name] = found.mean
     return table
 
 
-def _ending_results(entry: Entry) -> list[Result]:
-    """Those that end where the entry does, hold its best rate, and share out just its seeds."""
+def _ending_results(runs: Runs) -> list[Result]:
+    """Those that end where the runs do, hold their best rate, and share out just their seeds."""
     chosen: list[Result] = []
-    unseen = set(entry.seeds)
-    for result in sorted(entry.results, key=lambda result: -result.config["seeds"]):
-        fits = result.config["updates"] == entry.updates and entry.best.lr in result.config["rates"]
+    unseen = set(runs.seeds.tolist())
+    for result in sorted(runs.results, key=lambda result: -result.config["seeds"]):
+        fits = result.config["updates"] == runs.updates and runs.best.lr in result.config["rates"]
         if fits and unseen.issuperset(seeds_of(result)):
             chosen.append(result)
             unseen.difference_update(seeds_of(result))

@@ -1,46 +1,76 @@
 """One method's best error over another's, on the seeds that they share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from qtdexp.comparison.entry import Entry
-from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import Block, Estimate
+import numpy as np
 
-EDGE = "†"
-EDGE_MEANING = "a best rate is at its grid's edge"
+from qtdexp._arrays import Floats
+from qtdexp.comparison.runs import Runs
+from qtdexp.stats import bootstrap, tuning
+from qtdexp.stats.bootstrap import Estimate
+
+EDGE, UNFAIR = "†", "‡"
+EDGE_MEANING = "a best rate or setting is at the edge of those tried"
+UNFAIR_MEANING = "CTD's support misses the true values"
+MEANINGS = {EDGE: EDGE_MEANING, UNFAIR: UNFAIR_MEANING}
+
+
+def marks(at_edge: object, unfair: object = False) -> str:
+    return (EDGE if at_edge else "") + (UNFAIR if unfair else "")
 
 
 @dataclass(frozen=True)
 class Ratio:
-    blocks: tuple[Block, Block]
-    at_edge: bool  # If so, one of the two may be better than it looks.
+    first: Runs
+    second: Runs  # On the same seeds.
+    updates: int
 
     @property
     def seeds(self) -> int:
-        return len(self.blocks[0].seeds)
+        return len(self.first.seeds)
 
     @cached_property
-    def estimate(self) -> Estimate:
-        return bootstrap.ratio(*self.blocks)
+    def at_edge(self) -> bool:
+        """If so, one of the two may be better than it looks."""
+        return self.first.at_edge(self.updates) or self.second.at_edge(self.updates)
+
+    @cached_property
+    def by_mean(self) -> Estimate:
+        return self._of(bootstrap.resampled_best_mean)
+
+    @cached_property
+    def by_median(self) -> Estimate:
+        return self._of(bootstrap.resampled_best_median)
+
+    @property
+    def trusted(self) -> Estimate:
+        """Under infinite variance a mean settles on nothing, so conclusions go by the median."""
+        return self.by_median if self.first.heavy_tailed else self.by_mean
 
     @property
     def held_out(self) -> float:
-        return float(bootstrap.divide(*map(bootstrap.held_out_error, self.blocks)))
-
-    @property
-    def by_median(self) -> float:
-        return float(bootstrap.divide(*map(bootstrap.best_median, self.blocks)))
+        pair = (tuning.held_out(runs.errors(self.updates)) for runs in (self.first, self.second))
+        return float(bootstrap.divide(*(score.mean for score in pair)))
 
     def __str__(self) -> str:
-        return f"{self.estimate}{EDGE}" if self.at_edge else str(self.estimate)
+        return f"{self.trusted}{marks(self.at_edge, self.first.handicap or self.second.handicap)}"
+
+    def _of(self, statistic: Callable[[Floats], Floats]) -> Estimate:
+        pair = (_resampled(statistic, runs, self.updates) for runs in (self.first, self.second))
+        return bootstrap.interval(bootstrap.divide(*pair), self.seeds)
 
 
-def ratio(first: Entry, second: Entry, updates: int | None = None) -> Ratio | None:
+def ratio(first: Runs, second: Runs, updates: int | None = None) -> Ratio | None:
     """None if they share no seed."""
-    assert first.runs.setting.problem_id == second.runs.setting.problem_id
-    blocks = bootstrap.paired(first.block(updates), second.block(updates))
-    if not len(blocks[0].seeds):
+    assert first.setting.problem_id == second.setting.problem_id
+    seeds = np.intersect1d(first.seeds, second.seeds)
+    if not len(seeds):
         return None
-    shared = (entry.on_seeds(blocks[0].seeds) for entry in (first, second))
-    return Ratio(blocks, any(entry.at_edge(updates) for entry in shared))
+    return Ratio(first.on_seeds(seeds), second.on_seeds(seeds), updates or first.updates)
+
+
+@lru_cache(maxsize=128)  # The reference is in every ratio of its problem.
+def _resampled(statistic: Callable[[Floats], Floats], runs: Runs, updates: int) -> Floats:
+    return statistic(runs.errors(updates))

@@ -1,19 +1,18 @@
 """Stored results of `qtdexp-theory`, gathered by problem."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from qtdexp.comparison import curves
+from qtdexp.comparison import curves, loose
 from qtdexp.comparison.curves import Curve
-from qtdexp.comparison.entry import Entry, choose, horizons
 from qtdexp.spec.setting import Setting
 from qtdexp.store.folder import Result
-from qtdexp.store.merge import Runs
+from qtdexp.store.merge import by_setting
 from qtdexp.theory import analysis
 
 _SETTLING_RATE = 0.3  # In units of the rewards' size.
@@ -66,12 +65,12 @@ class Solved:
 
 
 @dataclass
-class Study:
+class FixedPoints:
     """All that is solved for one problem, in order of m."""
 
     solved: list[Solved]
     title: str
-    simulated: dict[str, Runs]  # By setting.
+    simulated: dict[str, list[Result]]  # By setting.
 
     @property
     def setting(self) -> Setting:
@@ -112,7 +111,7 @@ class Study:
         last = [by_m[max(by_m)] for by_m in map(self.of, self.algorithms)]
         return [
             Curve(
-                one.setting.method_label,
+                one.setting.method_name,
                 one.updates.distance.to_numpy(),
                 one.updates[column].to_numpy(),
                 foot=1e-4,
@@ -128,26 +127,20 @@ class Study:
         """
         found = []
         for one in self.solved:
-            if one.setting.m and (runs := self.simulated.get(one.setting.id)):
-                entry = max(_entries(runs), key=lambda entry: entry.size * entry.updates)
+            if one.setting.m and (stored := self.simulated.get(one.setting.id)):
+                lengths = filter(None, (loose.choose(stored, end) for end in loose.ends(stored)))
+                runs = max(lengths, key=lambda runs: runs.errors().size * runs.updates)
                 wanted = _SETTLING_RATE * one.reward_size
-                rate = entry.rates[np.abs(np.log(entry.rates / wanted)).argmin()]
-                curve = curves.against_updates(entry, rate)
-                found.append((replace(curve, median=None), one.floor, rate))
+                rate = runs.rates[np.abs(np.log(runs.rates / wanted)).argmin()]
+                curve = curves.against_updates(runs, rate)
+                found.append((replace(curve, beside=None), one.floor, rate))
         return found
 
 
-def _entries(runs: Runs) -> list[Entry]:
-    return [entry for end in horizons(runs) if (entry := choose(runs, end))]
-
-
-def studies(
-    results: list[Result], runs: list[Runs], title: Callable[[Setting], str]
-) -> list[Study]:
+def fixed_points(results: Sequence[Result], title: Callable[[Setting], str]) -> list[FixedPoints]:
     solved = {r.setting.id: Solved(r) for r in results if r.kind == analysis.KIND}
-    simulated = {one.setting.id: one for one in runs}
-    groups = defaultdict(list)
+    simulated, groups = by_setting(results), defaultdict(list)
     for one in sorted(solved.values(), key=lambda one: one.setting.m):
         groups[one.setting.problem_id].append(one)
-    found = (Study(group, title(group[0].setting), simulated) for group in groups.values())
-    return sorted(found, key=lambda study: study.setting.problem_label)
+    found = (FixedPoints(group, title(group[0].setting), simulated) for group in groups.values())
+    return sorted(found, key=lambda points: points.setting.problem_label)

@@ -6,15 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from qtdexp import checks
 from qtdexp._arrays import Floats
 from qtdexp.comparison import curves
 from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.curves import Curve
-from qtdexp.comparison.entry import Entry
 from qtdexp.comparison.problems import Problem
+from qtdexp.comparison.runs import Runs
 from qtdexp.spec.setting import Setting, short_hash, slug
 
 
@@ -30,7 +29,7 @@ class Trend:
 
     @property
     def values(self) -> list[Any]:
-        found = {_value(e.runs.setting, self.key) for c in self.comparisons for e in c.entries}
+        found = {_value(e.setting, self.key) for c in self.comparisons for e in c.methods}
         found.discard(None)
         return sorted(found, key=lambda value: (isinstance(value, str), value))
 
@@ -43,39 +42,38 @@ class Trend:
     def errors(self) -> list[Curve]:
         found = []
         for label, points in self._series().items():
-            entries = [entry for _, _, entry in points]
-            curve = curves.error_curve(
-                entries[0], _x(points), pd.DataFrame(e.best for e in entries)
-            )
-            at_edge = np.array([entry.at_edge() for entry in entries])
+            methods = [runs for _, _, runs in points]
+            curve = curves.at_best_rates(methods, _x(points))
+            at_edge = np.array([runs.at_edge() for runs in methods])
             found.append(replace(curve, label=label, at_edge=at_edge, ceiling=1e250))
         return found
 
     def ratios(self) -> list[Curve]:
         found = []
         for label, points in self._series().items():
-            if paired := [(x, c, entry) for x, c, entry in points if entry in c.ratios]:
-                ratios = [comparison.ratios[entry] for _, comparison, entry in paired]
-                found.append(curves.ratio_curve(paired[0][2], _x(paired), ratios).named(label))
+            if paired := [(x, c, runs) for x, c, runs in points if runs in c.ratios]:
+                ratios = [comparison.ratios[runs] for _, comparison, runs in paired]
+                found.append(curves.ratio_curve(_x(paired), ratios).named(label))
         return found
 
     @property
     def reference(self) -> str:
-        return " or ".join({c.reference.label: 0 for c in self.comparisons if c.reference})
+        return " or ".join({c.reference.name: 0 for c in self.comparisons if c.reference})
 
     def _series(self) -> dict[str, list["_Point"]]:
         """A method that does not have the key runs level across all of its values."""
         places = {v: k if self.categories else v for k, v in enumerate(self.values)}
         series: dict[tuple[str, str], list[_Point]] = defaultdict(list)
         for comparison in self.comparisons:
-            for entry in comparison.entries:
-                setting = entry.runs.setting
-                value, rest = _value(setting, self.key), setting.without(self.key)
-                label = rest.method_label
+            for runs in comparison.methods:
+                setting = runs.setting
+                value = _value(setting, self.key)
+                rest = setting.without(self.key) if self.key in vars(setting.variant) else setting
+                label = rest.name_without([self.key])
                 if value is None and self.key in vars(setting.variant):
                     label += f", no {self.key}"
                 for x in places.values() if value is None else [places[value]]:
-                    series[label, rest.algo.fingerprint].append((x, comparison, entry))
+                    series[label, rest.algo.fingerprint].append((x, comparison, runs))
         labels = [label for label, _ in series]
         return {
             label if labels.count(label) == 1 else f"{label} [{code[-4:]}]": sorted(
@@ -85,7 +83,7 @@ class Trend:
         }
 
 
-_Point = tuple[float, Comparison, Entry]
+_Point = tuple[float, Comparison, Runs]
 
 
 def trends(problems: list[Problem], key: str) -> tuple[list[Trend], list[str]]:
@@ -123,8 +121,8 @@ def _value(setting: Setting, key: str) -> Any:
 
 def _swept(problems: list[Problem]) -> list[str]:
     values = defaultdict(set)
-    for runs in (runs for problem in problems for runs in problem.asked):
-        for key, value in _keys(runs.setting).items():
+    for setting in (p.settings[method] for p in problems for method in p.asked):
+        for key, value in _keys(setting).items():
             values[key].add(value)
     return sorted(key for key in values if key != "algo.m" and len(values[key] - {None}) > 1)
 
@@ -161,7 +159,7 @@ def _trend(family: list[Problem], key: str) -> Trend:
     ends = [problem.main.updates for problem in family]
     updates = max(ends, key=lambda end: (ends.count(end), end))
     taken = set()
-    for problem in sorted(family, key=lambda p: max(runs.made for runs in p.labels), reverse=True):
+    for problem in sorted(family, key=lambda p: p.made, reverse=True):
         comparison, value = problem.at(updates), _value(problem.setting, key)
         if comparison is None:
             trend.left_out.append(f"{problem.title}: it has no runs at {updates:,} updates")

@@ -10,17 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
-from qtdexp.comparison.curves import Curve
-from qtdexp.comparison.problems import TD
-from qtdexp.comparison.ratio import EDGE_MEANING
-from qtdexp.figures import style
+from qtdexp.comparison.curves import BY_MEAN, BY_MEDIAN, Curve
+from qtdexp.comparison.ratio import EDGE_MEANING, UNFAIR, UNFAIR_MEANING
+from qtdexp.figures import colours, style
+from qtdexp.figures.colours import GREY
 
 _MARKS = {"x": "runs diverged", "^": "above the axis, or infinite", "v": "zero, or below the axis"}
+_MARKERS = ("", "s", "D", "P", "*")  # Seven colours can be told apart without one.
 _RING: dict[str, Any] = {
     "marker": "o",
     "markerfacecolor": "none",
     "markeredgewidth": 0.6,
-    "markersize": 4.5,
     "linestyle": "",
 }
 
@@ -32,8 +32,9 @@ class Sheet:
         self.axes, self._ticks = list(axes), ticks
         figure = self.axes[0].figure
         self.figure: Figure = figure.figure  # The whole one, if that was a subfigure.
-        self._looks: dict[str, dict[str, Any]] = {TD: {"color": "black", "marker": ""}}
+        self._looks: dict[str, dict[str, Any]] = {}
         self._drawn: set[str] = set()
+        self._dotted: set[str] = set()  # What the dotted lines show.
         self._extras: dict[str, dict[str, Any]] = {}
         self.seeds: set[int] = set()  # How many lie behind the curves.
 
@@ -45,19 +46,20 @@ class Sheet:
     def reserve(self, labels: Iterable[str]) -> None:
         """Give out looks in this order, whichever labels come to be drawn."""
         for label in labels:
-            if label not in self._looks:
-                lap, place = divmod(len(self._looks) - 1, len(style.COLOURS))
-                marker = style.MARKERS[lap % len(style.MARKERS)]
-                self._looks[label] = {"color": style.COLOURS[place], "marker": marker}
+            self.colour(label)
 
     def look(self, label: str) -> dict[str, Any]:
         """The label then stands in the legend."""
-        self.reserve([label])
+        self.colour(label)
         self._drawn.add(label)
         return dict(self._looks[label])
 
-    def colour(self, label: str) -> str:
-        self.reserve([label])
+    def colour(self, label: str, name: str = "") -> str:
+        """`name` is the method that the label stands for, if it is not the label itself."""
+        if label not in self._looks:
+            taken = {look["color"] for look in self._looks.values()}
+            marker = _MARKERS[len(taken) // 7 % len(_MARKERS)]
+            self._looks[label] = {"color": colours.pick(name or label, taken), "marker": marker}
         return str(self._looks[label]["color"])
 
     def explain(self, label: str, **look: Any) -> None:
@@ -82,19 +84,28 @@ class Sheet:
     def mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
         if len(x):
             ax.plot(x, np.full(len(x), y), marker, color=colour, markersize=3.5, clip_on=False)
-            self.explain(
-                _MARKS[marker], color=style.GREY, marker=marker, linestyle="", markersize=3.5
-            )
+            self.explain(_MARKS[marker], color=GREY, marker=marker, linestyle="", markersize=3.5)
 
-    def ring(self, ax: Axes, x: Floats, y: Floats, colour: str) -> None:
+    def ring(self, ax: Axes, x: Floats, y: Floats, colour: str, size: float = 4.5) -> None:
         """Mark the values that rest on a best rate at its grid's edge."""
         if len(x):
-            ax.plot(x, y, color=colour, clip_on=False, **_RING)
-            self.explain(EDGE_MEANING, color=style.GREY, **_RING)
+            ax.plot(x, y, color=colour, clip_on=False, markersize=size, **_RING)
+            self.explain(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
+
+    def unfair(self, ax: Axes, x: float, y: float) -> None:
+        """Mark a value that rests on a method with a handicap."""
+        ax.annotate(UNFAIR, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
+        self.explain(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
 
     def legend(self) -> tuple[list[Line2D], list[str]]:
         drawn = {label: look for label, look in self._looks.items() if label in self._drawn}
         entries = {**drawn, **self._extras}
+        if self._dotted:
+            both = f"errors {BY_MEDIAN}, ratios {BY_MEAN}"
+            entries[both if len(self._dotted) > 1 else min(self._dotted)] = {
+                "color": GREY,
+                "linestyle": ":",
+            }
         return [Line2D([], [], **look) for look in entries.values()], list(entries)
 
     def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
@@ -135,9 +146,11 @@ class Sheet:
                 ax.vlines(curve.x, low, high, colour)
             within = list(curve.y <= top)
             ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
-        if curve.median is not None:
-            ax.plot(curve.x, curve.median.clip(bottom / 1.5, top * 1.5), ":", color=colour)
-            self.explain("by the median", color=style.GREY, linestyle=":")
+        if curve.beside is not None:
+            ax.plot(curve.x, curve.beside[1].clip(bottom / 1.5, top * 1.5), ":", color=colour)
+            self._dotted.add(curve.beside[0])
+        if curve.unfair:
+            self.unfair(ax, curve.x[-1], curve.y[-1].clip(bottom, top))
         diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
         self.mark(ax, curve.x[diverged], top, "x", colour)
         self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", colour)
@@ -162,7 +175,7 @@ class Sheet:
 def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[float, float]:
     shown = [np.asarray(include, float)]
     for curve in curves:
-        lines = [curve.y] if curve.median is None else [curve.y, curve.median]
+        lines = [curve.y] if curve.beside is None else [curve.y, curve.beside[1]]
         if curve.band is not None:  # A band may widen the axis, but only so far.
             lines += [
                 np.maximum(curve.band[0], curve.y / 3),

@@ -15,23 +15,18 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from qtdexp.checks import counted
-from qtdexp.comparison.findings import TOO_FEW
+from qtdexp.comparison.findings import TOO_FEW, spanned
+from qtdexp.figures import colours
+from qtdexp.figures.colours import Palette
 from qtdexp.stats.bootstrap import MIN_SEEDS
 
 _COLUMN = 3.5  # Inches.
 PAGE = 7.2
 
-# Okabe and Ito's palette, without its yellow. Black is kept for TD.
-BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
-LIGHT = "#b8dcf2"
-COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-MARKERS = ("", "s", "D", "P", "*")  # Each later round of the colours adds one.
-
 RC: Any = {
     "font.size": 7,
     "axes.titlesize": 7,
-    "axes.titlepad": 3,
+    "axes.titlepad": 5,  # Clear of the marks on the top of a panel.
     "axes.labelpad": 2,
     "figure.titlesize": 7,
     "figure.labelsize": 7,
@@ -149,24 +144,24 @@ def seeds_text(counts: Iterable[int]) -> str:
     distinct = sorted(set(counts))
     if not distinct:
         return "no shared seeds"
-    text = counted(distinct[-1], "seed")
-    if len(distinct) > 1:
-        text = f"{distinct[0]:,} to {text}"
+    text = spanned(distinct, "seed")
     return text if distinct[0] >= MIN_SEEDS else f"{text} ({TOO_FEW})"
 
 
-def made(draw: Callable[[], Figure], width: float | None = None) -> Figure:
+def made(
+    draw: Callable[[], Figure], width: float | None = None, palette: Palette | None = None
+) -> Figure:
     """Drawn in our style and laid out, so that it looks the same wherever it is shown."""
-    with _styled(width):
+    with _styled(width), colours.using(palette or {}):
         figure = draw()
         figure.draw_without_rendering()
     return figure
 
 
 def render(
-    draw: Callable[[], Figure], formats: Iterable[str], width: float | None
+    draw: Callable[[], Figure], formats: Iterable[str], width: float | None, palette: Palette
 ) -> dict[str, bytes]:
-    with _styled(width):
+    with _styled(width), colours.using(palette):
         figure = draw()
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)  # Once is enough for all formats.

@@ -8,32 +8,33 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from qtdexp.comparison.curves import Missing
-from qtdexp.comparison.theory import Study
+from qtdexp.comparison.theory import FixedPoints
 from qtdexp.figures import style
+from qtdexp.figures.colours import GREY
 from qtdexp.figures.panels import Sheet
 from qtdexp.theory.bounds import NAMES
 
 
-def _sheet(studies: Sequence[Study]) -> Sheet:
-    if not studies:
+def _sheet(problems: Sequence[FixedPoints]) -> Sheet:
+    if not problems:
         raise Missing
-    columns = min(len(studies), 4)
-    rows = math.ceil(len(studies) / columns)
+    columns = min(len(problems), 4)
+    rows = math.ceil(len(problems) / columns)
     width = style.column() if columns == 1 else style.PAGE
     sheet = Sheet.grid(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
-    for ax, study in zip(sheet.axes, studies, strict=False):
-        ax.set_title(textwrap.fill(study.title, int(13.5 * width / columns)))
-    for ax in sheet.axes[len(studies) :]:
+    for ax, points in zip(sheet.axes, problems, strict=False):
+        ax.set_title(textwrap.fill(points.title, int(13.5 * width / columns)))
+    for ax in sheet.axes[len(problems) :]:
         ax.set_visible(False)
     return sheet
 
 
-def bias(studies: Sequence[Study]) -> Figure:
-    studies = [study for study in studies if study.bias_curves()]
-    sheet, dashes = _sheet(studies), dict(zip(NAMES, (":", "-.", "--"), strict=True))
-    for ax, study in zip(sheet.axes, studies, strict=False):
-        bounds = study.bound_curves()
-        sheet.draw(ax, study.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
+def bias(problems: Sequence[FixedPoints]) -> Figure:
+    problems = [points for points in problems if points.bias_curves()]
+    sheet, dashes = _sheet(problems), dict(zip(NAMES, (":", "-.", "--"), strict=True))
+    for ax, points in zip(sheet.axes, problems, strict=False):
+        bounds = points.bound_curves()
+        sheet.draw(ax, points.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
         for bound in bounds:
             marker = "123"[NAMES.index(bound.label)] if len(bound.x) == 1 else ""
             look: dict[str, Any] = {
@@ -48,9 +49,9 @@ def bias(studies: Sequence[Study]) -> Figure:
     )
 
 
-def floor(studies: Sequence[Study]) -> Figure:
-    found = [(study, floors) for study in studies if (floors := study.floors())]
-    sheet = _sheet([study for study, _ in found])
+def floor(problems: Sequence[FixedPoints]) -> Figure:
+    found = [(points, floors) for points in problems if (floors := points.floors())]
+    sheet = _sheet([points for points, _ in found])
     for ax, (_, floors) in zip(sheet.axes, found, strict=False):
         # A floor far below every curve is left out, or it would flatten them.
         foot = min(curve.y.min() for curve, _, _ in floors) / 100
@@ -59,15 +60,15 @@ def floor(studies: Sequence[Study]) -> Figure:
         for curve, level in shown:
             ax.axhline(level, color=sheet.colour(curve.label), linestyle="--", linewidth=0.7)
         rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
-        ax.text(0.03, 0.03, f"α = {rates}", transform=ax.transAxes)
-    sheet.explain("floor, if over 1% of the lowest MSE", color=style.GREY, linestyle="--")
+        ax.set_title(f"{ax.get_title()}\nα = {rates}")
+    sheet.explain("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
     return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
 
 
-def updates(studies: Sequence[Study], column: str, title: str) -> Figure:
-    sheet = _sheet(studies)
-    for ax, study in zip(sheet.axes, studies, strict=False):
-        sheet.draw(ax, study.update_curves(column), dots=True)
+def updates(problems: Sequence[FixedPoints], column: str, title: str) -> Figure:
+    sheet = _sheet(problems)
+    for ax, points in zip(sheet.axes, problems, strict=False):
+        sheet.draw(ax, points.update_curves(column), dots=True)
     return sheet.finish(
         f"{title}, per unit of step size", "distance from the fixed point", column.replace("_", " ")
     )

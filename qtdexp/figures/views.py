@@ -19,10 +19,17 @@ from qtdexp.store.folder import Result
 
 Panel = Callable[[Sheet, Axes], None]
 
-HEAVY_TAILS = (
-    "With infinite noise variance TD's true MSE is infinite, so its intervals mean little: "
-    "read the medians too."
-)
+_CAPTIONS = {
+    "ranking": (
+        "At the top, each method's error over the reference's: left of the dashed line it is "
+        "better, and the bar is a 95% interval over seeds."
+    ),
+    "bias": "The grey bars split the MSE into squared bias and variance.",
+    "rate": "Against the learning rate, the bottom of a curve is that method's best rate.",
+    "ratio": "Where a ratio is below 1, that method beats the reference.",
+    "states": "An estimate far from its state's true value is biased.",
+}
+_HEAVY_TAILS = "The noise has infinite variance, so ratios go by the median error."
 
 _PANELS = {
     "ranking": ranking.draw,
@@ -49,8 +56,10 @@ class View:
 
     @property
     def caption(self) -> str:
-        heavy = any(comparison.heavy_tailed for comparison in self.comparisons)
-        return f"{self.title}. {HEAVY_TAILS}" if heavy else f"{self.title}."
+        parts = [f"{self.title}.", *(_CAPTIONS[key] for key in self.panels if key in _CAPTIONS)]
+        if any(comparison.heavy_tailed for comparison in self.comparisons):
+            parts.append(_HEAVY_TAILS)
+        return " ".join(parts)
 
 
 def of_problem(problem: Problem, x: str | None = None) -> list[View]:
@@ -62,12 +71,13 @@ def of_problem(problem: Problem, x: str | None = None) -> list[View]:
             if comparison is problem.main
             else f"{problem.name}-at-{comparison.updates}"
         )
-        chosen = {key: partial(_PANELS[key], comparison) for key in _BY_AXIS.get(x or "", _PANELS)}
-        labels = [entry.label for entry in comparison.leaders]
+        shown, keys = comparison.with_curves(every=bool(x)), _BY_AXIS.get(x or "", _PANELS)
+        chosen = {key: partial(_PANELS[key], comparison, shown) for key in keys}
+        labels = [runs.name for runs in shown]
         views.append(
             View(
                 f"{name}-by-{x}" if x else name,
-                _title(comparison),
+                _title(comparison, len(shown)),
                 dict(chosen),
                 labels,
                 [comparison],
@@ -146,10 +156,10 @@ def _fill(view: View, sheet: Sheet, axes: Sequence[Axes]) -> None:
         panel(sheet, ax)
 
 
-def _title(comparison: Comparison) -> str:
-    parts, total = [comparison.title], len(comparison.entries)
-    if len(comparison.leaders) < total:
-        parts.append(f"curves for {len(comparison.leaders)} of {total} methods")
+def _title(comparison: Comparison, curves: int) -> str:
+    parts, total = [comparison.title], len(comparison.methods)
+    if curves < total:
+        parts.append(f"curves for {curves} of {total} methods")
     if comparison.absent:
         parts.append(
             f"no runs at {counted(comparison.updates, 'update')} of {', '.join(comparison.absent)}"
@@ -173,7 +183,9 @@ def _trend_ratios(trend: Trend, sheet: Sheet, ax: Axes) -> None:
         return
     sheet.draw_ratios(ax, lines, dots=True)
     ax.set_title(
-        textwrap.fill(f"Best {trend.comparisons[0].measure} over that of {trend.reference}", 50)
+        textwrap.fill(
+            f"Best {trend.comparisons[0].trusted_measure} over that of {trend.reference}", 50
+        )
     )
     ax.set_ylabel("ratio, with 95% interval")
     _name_the_key(trend, ax)

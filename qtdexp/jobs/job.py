@@ -1,8 +1,11 @@
 """What a sweep needs from a job, of whichever command, and what comes of running one."""
 
 import errno
+import re
 import traceback
 from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -23,6 +26,8 @@ class Outcome:
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # What a reader of the result should know.
+    answer: str = ""  # The one of its lines that matters most.
     notice: str = ""  # Work beyond what was asked for. Both fronts show it.
     failure: str = ""
     bad_input: bool = False  # Whether the failure was a ValueError.
@@ -38,6 +43,8 @@ class Job(ABC):
         self.slot = Slot(checks.expand(config.out), name)
         self.force = checks.flag("force", config.force)
         self.dry_run = checks.flag("dry_run", config.dry_run)
+        self.verbose = checks.flag("verbose", config.verbose)
+        self.input_warnings: list[str] = []  # Those that reading its problem gave.
         self.workers = machine.cores()
         if config.workers is not None:
             self.workers = checks.integer("workers", config.workers, 1, 1024)
@@ -49,7 +56,7 @@ class Job(ABC):
 
     @property
     def title(self) -> str:
-        return f"{self.spec.setting.method_label} on {self.spec.setting.problem_label}"
+        return f"{self.spec.setting.method_name} on {self.spec.setting.problem_label}"
 
     def missing(self) -> float:
         """The share of the work that is not stored yet."""
@@ -107,18 +114,23 @@ class Job(ABC):
         """Add what a reader of the result should know about the problem."""
         mrp = self.spec.mrp
         if len(unused := np.delete(mrp.names, mrp.occupied)):
-            outcome.lines.append(
+            outcome.notes.append(
                 f"{len(unused):,} of {mrp.n_states:,} states are never occupied, "
                 f"and stay out of the error: {_some(unused)}"
             )
         if mrp.features is not None and self.spec.features is None:
-            outcome.lines.append("this is in a table; features=own uses the environment's features")
-        if len(abandoned := mrp.abandoned_states()):
-            outcome.warnings.append(
-                f"a trajectory can leave {len(abandoned):,} of the states for good "
-                f"({_some(mrp.names[abandoned])}); their error stops falling"
-            )
+            outcome.notes.append("this is in a table; features=own uses the environment's features")
+        outcome.warnings += self.problem_warnings()
         return outcome
+
+    def problem_warnings(self) -> list[str]:
+        mrp = self.spec.mrp
+        if not len(abandoned := mrp.abandoned_states()):
+            return []
+        return [
+            f"a trajectory can leave {len(abandoned):,} of the states for good "
+            f"({_some(mrp.names[abandoned])}); their error stops falling"
+        ]
 
     def _about_writing(self, error: OSError) -> bool:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
@@ -135,6 +147,17 @@ class Job(ABC):
         except OSError:
             return ""
         return f" (log: {log})"
+
+
+def tallied(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """From pairs of a job's title and a remark: each distinct remark once, with a count."""
+    alike = defaultdict(list)
+    for title, text in remarks:
+        alike[re.sub(r"\S*\d\S*( runs?)?", "", text)].append((title, text))
+    return [
+        f"{title}: {text}" if not others else f"{len(others) + 1:,} jobs, such as {title}: {text}"
+        for (title, text), *others in alike.values()
+    ]
 
 
 def _some(names: Array) -> str:

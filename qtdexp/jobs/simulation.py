@@ -8,12 +8,12 @@ from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import counted
 from qtdexp.jobs.job import Job, Outcome
-from qtdexp.jobs.tuning import Tuning, may_continue
+from qtdexp.jobs.tuning import Tuning, edge_warning, free_sides
 from qtdexp.measures import MEASURES
-from qtdexp.runner import batch, machine
+from qtdexp.runner import batch, distributions, machine
 from qtdexp.runner.complete import Session, complete
 from qtdexp.spec.components import Spec
-from qtdexp.spec.config import Node
+from qtdexp.spec.config import OF_A_SWEEP
 from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import MSE, short_hash
 from qtdexp.spec.simulation import Simulation
@@ -41,16 +41,16 @@ class SimulationJob(Job):
 
     @property
     def key(self) -> object:
-        return self.slot, self.simulation.seeds, may_continue(self.spec.config)
+        return self.slot, self.simulation.seeds, free_sides(self.spec.config)
 
     def missing(self) -> float:
         stored, seeds = self.slot.stored(), len(self.simulation.seeds)
-        if stored is None or self.force:
+        if stored is None or self.force or distributions.lacking(self.simulation, stored):
             return 1.0
         if (held := len(runs.seeds_of(stored))) < seeds:
             return 1 - held / seeds
-        if part := self._stored_so_far()[1]:  # How many more parts will follow is not known yet.
-            return min(1.0, len(part.method.rates) / len(self.simulation.method.rates))
+        if (rates := self._stored_so_far()[1]) is not None:  # More parts may follow, unknown yet.
+            return min(1.0, len(rates) / len(self.simulation.method.rates))
         return 0.0
 
     def cost(self) -> float:
@@ -88,48 +88,62 @@ class SimulationJob(Job):
         return ""
 
     def run(self, session: Session) -> Outcome:
-        record = {key: value for key, value in vars(self.spec.config).items() if key != "sweeps"}
+        config, simulation = self.spec.config, self.simulation
+        record = {key: value for key, value in vars(config).items() if key not in OF_A_SWEEP}
         if objects := [key for key, value in record.items() if isinstance(value, Given)]:
             record["objects"] = objects
+        record["warnings"] = [*self.input_warnings, *self.problem_warnings()]
 
-        def errors_of(simulation: Simulation, record: Node) -> Floats:
+        def errors_of(simulation: Simulation) -> Floats:
             slot = Slot(self.slot.out, simulation.name)
             return complete(
                 simulation, slot, session, workers=self.workers, force=self.force, record=record
             )
 
-        tuning = Tuning(self.spec.config, self.simulation, errors_of(self.simulation, record))
-        record[runs.CONTINUES] = list(runs.grid_of(self.simulation.method.rates.tolist()))
-        while part := tuning.next_part():
-            tuning.add(part, errors_of(part, record))
-        return self._findings(tuning)
+        tuning, parts = self._tuning(errors_of(simulation)), []
+        record[runs.CONTINUES] = list(runs.grid_of(simulation.method.rates.tolist()))
+        while (rates := tuning.next_part()) is not None:
+            parts.append(simulation.at_rates(rates))
+            tuning.add(rates, errors_of(parts[-1]))
+        return self._findings(tuning, parts)
 
     def results(self) -> list[Result]:
         """What is stored for this job, less any seeds beyond its own."""
         return self._stored_so_far()[0]
 
-    def _stored_so_far(self) -> tuple[list[Result], Simulation | None]:
-        """Its results, and the part that continues its grid next if that is not stored."""
+    def _tuning(self, errors: Floats) -> Tuning:
+        simulation = self.simulation
+        limit, free = (
+            simulation.setting.rate_limit(simulation.mrp.state),
+            free_sides(self.spec.config),
+        )
+        return Tuning(simulation.method.rates, errors, simulation.checkpoints, limit, free)
+
+    def _stored_so_far(self) -> tuple[list[Result], Floats | None]:
+        """Its results, and the rates that continue its grid next if those are not stored."""
         seeds, stored = len(self.simulation.seeds), self.slot.stored()
         if stored is None:
             return [], None
         results = [runs.first_seeds(stored, seeds)]
-        if not may_continue(self.spec.config):
+        if not free_sides(self.spec.config):
             return results, None
-        tuning = Tuning(self.spec.config, self.simulation, runs.errors_of(results[0]))
-        while part := tuning.next_part():
+        tuning = self._tuning(results[0].errors)
+        while (rates := tuning.next_part()) is not None:
+            part = self.simulation.at_rates(rates)
             stored = Slot(self.slot.out, part.name).stored()
             if stored is None or stored.config["seeds"] < results[0].config["seeds"]:
                 break
+            if distributions.lacking(part, stored):
+                break
             results.append(runs.first_seeds(stored, results[0].config["seeds"]))
-            tuning.add(part, runs.errors_of(results[-1]))
-        return results, part
+            tuning.add(rates, results[-1].errors)
+        return results, rates
 
     def _reference_accuracy(self) -> float:
         stored = self.slot.stored()
         return float(stored.config["reference_accuracy"]) if stored else 0.0
 
-    def _findings(self, tuning: Tuning) -> Outcome:
+    def _findings(self, tuning: Tuning, parts: list[Simulation]) -> Outcome:
         simulation, rates, errors = self.simulation, tuning.rates, tuning.errors[..., -1]
         summary = summarise(errors, simulation.divergence_threshold)
         best = int(np.argmin(summary["mean_error"]))
@@ -137,24 +151,31 @@ class SimulationJob(Job):
         spread = f" ± {2 * se:.2g} (2 standard errors)" if len(errors) > 1 else ""
         label = MEASURES[simulation.setting.error].label
         extent = [counted(len(errors), "seed"), counted(simulation.updates, "update")]
-        result = f"{label} {mse:.4g}{spread}, median {median:.4g}"
+        answer = f"{label} {mse:.4g}{spread}, median {median:.4g}"
         if simulation.method.algorithm.has_rate:
             extent.insert(1, counted(len(rates), "learning rate"))
             which = "best learning rate" if len(rates) > 1 else "learning rate"
-            result = f"{which} {rates[best]:.4g}: {result}"
-        lines = [" × ".join(extent), result]
+            answer = f"{which} {rates[best]:.4g}: {answer}"
+        outcome = Outcome([" × ".join(extent), answer], answer=answer)
         if simulation.setting.error != MSE and (accuracy := self._reference_accuracy()):
-            lines.append(f"the true laws of the return are known to about {accuracy:.2g} in W₁")
-        outcome = Outcome(lines, tuning.warnings())
-        if tuning.parts:
+            outcome.notes.append(
+                f"the true laws of the return are known to about {accuracy:.2g} in W₁"
+            )
+        if parts:
             outcome.notice = (
                 f"the best rate was at an edge, so the grid was continued: it now runs from "
-                f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(p.name for p in tuning.parts)}"
+                f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(p.name for p in parts)}"
             )
+        for side, updates in tuning.open_sides().items():
+            outcome.warnings.append(edge_warning(self.spec.config, side, updates))
         diverged = np.where(np.isin(rates, simulation.method.rates), summary["diverged"], 0)
         if diverged.any():  # Not beyond the grid, which is continued until rates are too large.
             count, lowest = counted(diverged.sum(), "run"), rates[diverged > 0][0]
             outcome.warnings.append(f"{count} diverged, from learning rate {lowest:.4g} up")
+        if simulation.setting.support and (
+            why := simulation.setting.handicap(simulation.true_values)
+        ):
+            outcome.warnings.append(f"{why}; widen it, or CTD is no fair rival")
         return outcome
 
 

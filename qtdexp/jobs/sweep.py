@@ -1,26 +1,31 @@
 """The jobs of one command or call: check every one, and then list or run them."""
 
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from qtdexp.checks import InputError
-from qtdexp.jobs import launch
-from qtdexp.jobs.job import Job, Outcome
+from qtdexp.checks import InputError, one_line
+from qtdexp.jobs import design, launch
+from qtdexp.jobs.job import Job, Outcome, tallied
+from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.runner import machine
 from qtdexp.runner.complete import Session
 from qtdexp.runner.pool import Pool
 from qtdexp.spec.components import Builder, Spec
 from qtdexp.spec.compose import Composer
 from qtdexp.spec.config import Config
+from qtdexp.store.design import Design, write_design
+from qtdexp.store.folder import Result
 from qtdexp.store.namesakes import Namesakes
 from qtdexp.store.slot import check_room
 
 MakeJobs = Callable[[Spec], Sequence[Job]]
 
 _LONG = 10.0  # Seconds of work from which advice on speed is worth a line.
+_FEW = 4  # Jobs that are each told of in full.
 _MANY = 5  # Jobs with one failure, from which they share a line.
 
 
@@ -41,10 +46,15 @@ class Sweep:
         self, composer: Composer, configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs
     ) -> None:
         self._composer = composer
-        self.jobs = _distinct_jobs(configs, make_jobs)
+        self._planned = _made(configs, make_jobs)  # A job can have several places in a study.
+        distinct: dict[object, Job] = {}
+        for job in self._planned:
+            distinct.setdefault(job.key, job)
+        self.jobs = list(distinct.values())
         self.missing = [job.missing() for job in self.jobs]  # The share of each.
         self.dry_run = any(job.dry_run for job in self.jobs)
         self.outcomes: dict[int, Outcome] = {}
+        self.designs: list[Design] = []
         self._unfinished = {k: job for k, job in enumerate(self.jobs) if self.missing[k]}
         launch.check_memory(composer, list(self._unfinished.values()))
 
@@ -73,8 +83,10 @@ class Sweep:
         )
 
     def run(self, command: str, listener: Listener) -> None:
-        """Fills `outcomes`. `command` is how the user asked for the sweep, for the record."""
+        """Fills `designs` and `outcomes`. `command` is how the user asked for the sweep, for the record."""
         self._check_disks()
+        self.designs = design.designs(self._planned, command)
+        self._record_designs()
         settings = [job.spec.setting for job in self.jobs]
         namesakes = {out: Namesakes(out, settings) for out in {job.slot.out for job in self.jobs}}
 
@@ -92,6 +104,24 @@ class Sweep:
         if elsewhere:
             launch.launch(self._composer, elsewhere, self.missing, command, listener.say, finish)
 
+    def results(self) -> list[Result]:
+        """What is stored for its own jobs and seeds, whatever else the folder holds."""
+        found = [r for job in self.jobs if isinstance(job, SimulationJob) for r in job.results()]
+        return sorted(found, key=lambda result: result.folder)
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether there are too many jobs to tell of each."""
+        return len(self.jobs) > _FEW and not any(job.verbose for job in self.jobs)
+
+    def remarks(self, kind: str) -> list[str]:
+        """The outcomes' "warnings" or "notes", with those that differ only in numbers as one."""
+        return tallied(
+            (self.jobs[index].title, text)
+            for index, outcome in sorted(self.outcomes.items())
+            for text in getattr(outcome, kind)
+        )
+
     def failures(self) -> str:
         """A list of the jobs that failed, if any."""
         failed = defaultdict(list)
@@ -108,6 +138,16 @@ class Sweep:
             lines.insert(0, f"{sum(map(len, failed.values()))} of {len(self.jobs)} jobs failed:")
         return "\n  ".join(lines)
 
+    def _record_designs(self) -> None:
+        """Not for the paper's own presets, which have figures of their own."""
+        outs = {job.spec.config.study.heading: job.slot.out for job in self._planned}
+        for one in self.designs:
+            if one.heading.declared or not one.heading.built_in:
+                try:
+                    write_design(outs[one.heading], one)
+                except OSError as error:  # A finished sweep may be read from a read-only `out`.
+                    warnings.warn(f"the study is not recorded: {one_line(error)}", stacklevel=1)
+
     def _check_disks(self) -> None:
         sizes, spare = Counter[Path](), Counter[Path]()
         for job, share in zip(self.jobs, self.missing, strict=True):
@@ -118,13 +158,25 @@ class Sweep:
             check_room(out, size + spare[out])
 
 
-def _distinct_jobs(configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs) -> list[Job]:
-    builder, jobs = Builder(), dict[object, Job]()
+def _made(configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs) -> list[Job]:
+    builder, jobs = Builder(), list[Job]()
+    told: dict[str, list[str]] = defaultdict(list)  # By MRP.
     for label, config in configs:
         try:
-            for job in make_jobs(builder.build(config, label)):
-                jobs.setdefault(job.key, job)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                spec = builder.build(config, label)
+            made = make_jobs(spec)
         except InputError as error:
             where = f" (in the job {label})" if len(configs) > 1 else ""
             raise InputError(f"{error}{where}") from None
-    return list(jobs.values())
+        # A problem is built, and so warns, only for the first of its jobs.
+        own = told[spec.setting.env.fingerprint]
+        for warning in caught:
+            if not any(str(warning.message) in texts for texts in told.values()):
+                warnings.warn(warning.message, stacklevel=1)
+            own.append(str(warning.message))
+        for job in made:
+            job.input_warnings = own
+        jobs += made
+    return jobs

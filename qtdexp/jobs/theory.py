@@ -50,7 +50,8 @@ class TheoryJob(Job):
                 tables = session.pool.call(self.solve, lambda _: session.advance(0))
                 self.slot.publish(config, tables)
                 result = open_result(self.slot.folder)
-            return Outcome(self.findings(result))
+            lines = self.findings(result)
+            return Outcome(lines, answer="; ".join(lines[:2]))
 
 
 class LinearJob(TheoryJob):

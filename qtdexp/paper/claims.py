@@ -13,8 +13,10 @@ import numpy as np
 
 from qtdexp.checks import counted
 from qtdexp.comparison.curves import Missing
-from qtdexp.comparison.entry import Entry
-from qtdexp.paper.catalog import (
+from qtdexp.comparison.runs import Runs
+from qtdexp.paper import measures
+from qtdexp.paper.measures import Measure
+from qtdexp.paper.results import (
     ENVS,
     HEAVY,
     LONGEST,
@@ -26,13 +28,12 @@ from qtdexp.paper.catalog import (
     QTD16,
     RARE,
     TD,
-    Catalog,
     Environment,
+    Stored,
+    for_claim,
 )
 from qtdexp.paper.verdicts import Case, Claim
 from qtdexp.spec.simulation import UPDATES, checkpoints
-from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import Block, Estimate
 
 FAR, NEAR = 2.0, 1.25
 FIXED_CYCLE, GAUSSIAN_CYCLE = (
@@ -43,20 +44,24 @@ STOCHASTIC = [environment for environment in NINE if environment != FIXED_CYCLE]
 RANDOM_MOVES = [environment for environment in NINE if environment.env != "cycle"]
 ONWARDS = [updates for updates in checkpoints(LONGEST) if updates >= UPDATES]
 
-Cases = Callable[[Catalog], list[Case]]
+Cases = Callable[[Stored], list[Case]]
 
 
-def _case(label: str, entries: list[Entry], updates: int, measure: Callable[..., Estimate]) -> Case:
-    """`measure` takes a block for each entry, on the seeds that all share."""
-    seeds = reduce(np.intersect1d, (entry.seeds for entry in entries))
+def _case(label: str, methods: list[Runs], updates: int, measure: Measure) -> Case:
+    """On the seeds that all the methods share."""
+    seeds = reduce(np.intersect1d, (runs.seeds for runs in methods))
     if not len(seeds):
         raise Missing
-    entries = [entry.on_seeds(seeds) for entry in entries]
+    paired = [runs.on_seeds(seeds) for runs in methods]
+    basis = f"{counted(len(seeds), 'seed')}, {updates:,} updates"
+    if methods[0].heavy_tailed:
+        basis += "; by the paper's statistic, the mean, whose interval is not 95% under t2"
     return Case(
         label,
-        measure(*(entry.block(updates) for entry in entries)),
-        f"{counted(len(seeds), 'seed')}, {updates:,} updates",
-        at_edge=any(entry.at_edge(updates) for entry in entries),
+        measure([runs.errors(updates) for runs in paired], [runs.rates for runs in paired]),
+        basis,
+        at_edge=any(runs.at_edge(updates) for runs in paired),
+        runs=tuple(methods),
     )
 
 
@@ -64,18 +69,18 @@ def _each(
     environments: Sequence[Environment],
     first: str = QTD,
     second: str = TD,
-    measure: Callable[[Block, Block], Estimate] = bootstrap.ratio,
+    measure: Measure = measures.best_error,
     at: Sequence[int] = (UPDATES,),
 ) -> Cases:
     """A case for each environment, at each of these numbers of updates."""
 
-    def cases(catalog: Catalog) -> list[Case]:
+    def cases(stored: Stored) -> list[Case]:
         found = []
         for environment in environments:
-            entries = catalog.for_claim(environment, [first, second], at[-1]).entries
+            methods = for_claim(stored, environment, [first, second], at[-1]).methods
             for updates in at:
                 label = f"{environment} at {updates:,}" if len(at) > 1 else str(environment)
-                found.append(_case(label, entries, updates, measure))
+                found.append(_case(label, methods, updates, measure))
         return found
 
     return cases
@@ -84,14 +89,14 @@ def _each(
 def _steps(steps: Sequence[tuple[Environment, Environment]], method: str) -> Cases:
     """The ratio to TD in the second environment of each step, over that in the first."""
 
-    def cases(catalog: Catalog) -> list[Case]:
+    def cases(stored: Stored) -> list[Case]:
         found = []
         for before, after in steps:
-            old, new = (catalog.for_claim(one, [method, TD], UPDATES) for one in (before, after))
+            old, new = (for_claim(stored, one, [method, TD], UPDATES) for one in (before, after))
             if old.setting.env.fingerprint != new.setting.env.fingerprint:  # Two MRPs of one name.
                 raise Missing
-            entries = [*new.entries, *old.entries]
-            found.append(_case(f"{before} → {after}", entries, UPDATES, bootstrap.ratio_of_ratios))
+            methods = [*new.methods, *old.methods]
+            found.append(_case(f"{before} → {after}", methods, UPDATES, measures.change))
         return found
 
     return cases
@@ -134,7 +139,7 @@ CLAIMS = [
         "§3",
         "Too large a learning rate harms QTD less than TD.",
         "QTD's over TD's rise in MSE at up to 5× the best rate",
-        _each(STOCHASTIC, measure=partial(bootstrap.overshoot_ratio, factor=5)),
+        _each(STOCHASTIC, measure=partial(measures.overshoot, factor=5)),
         below=1,
     ),
     _claim(
@@ -213,14 +218,14 @@ CLAIMS = [
         "§5.4",
         "QTD prefers larger learning rates than TD.",
         "best rate over TD's",
-        _each(STOCHASTIC, measure=bootstrap.rate_ratio),
+        _each(STOCHASTIC, measure=measures.best_rate),
         above=1,
     ),
     _claim(
         "§5.4",
         "PQTD prefers larger learning rates than TD.",
         "best rate over TD's",
-        _each(STOCHASTIC, PQTD, measure=bootstrap.rate_ratio),
+        _each(STOCHASTIC, PQTD, measure=measures.best_rate),
         above=1,
     ),
     _claim(
@@ -283,7 +288,7 @@ CLAIMS = [
         "D.3",
         "The grid's coarseness shows in some of QTD(1)'s curves.",
         "QTD(1)'s over QTD(128)'s loss from halving the grid",
-        _each(NINE, QTD1, QTD, bootstrap.grid_ratio),
+        _each(NINE, QTD1, QTD, measures.halving),
         above=1,
         needed=1,
     ),

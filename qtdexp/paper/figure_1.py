@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Step
 from qtdexp.algorithms.qtd import QTD
+from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.curves import Missing
-from qtdexp.comparison.entry import Entry
+from qtdexp.comparison.runs import Runs
 from qtdexp.figures import style
-from qtdexp.figures.style import BLUE, GREY, VERMILION
-from qtdexp.paper.catalog import Catalog, Environment
+from qtdexp.figures.colours import BLUE, GREY, LIGHT, VERMILION
+from qtdexp.paper.results import Environment, Stored, groups
+from qtdexp.store.folder import Result
 from qtdexp.store.runs import seeds_of
 
 _SHOWN_STEP = 2.0  # Large, so that the moves can be seen.
@@ -35,14 +37,18 @@ class Illustration:
     updates: int
 
 
-def illustration(catalog: Catalog) -> Illustration:
-    groups = catalog.groups(Environment("garnet", "exponential"), ["QTD(5)"])
-    stored = [(r, runs) for (runs,) in groups for r in runs.results if r.has("returns")]
-    if not stored:
+def find(stored: Stored) -> list[Comparison]:
+    found = groups(stored, Environment("garnet", "exponential"), ["QTD(5)"])
+    results = [result for (own,) in found for result in own if result.has("returns")]
+    if not results:
         raise Missing
-    result, runs = max(stored, key=lambda pair: pair[0].config["updates"])
+    result = max(results, key=lambda result: result.config["updates"])
     seeds, rates = np.array(seeds_of(result)), np.array(result.config["rates"])
-    catalog.shown.append(Entry(runs, "QTD(5)", seeds, rates, result.config["updates"]))
+    runs = Runs([result], seeds, rates, result.config["updates"])
+    return [Comparison("", runs.updates, [runs])]
+
+
+def illustration(result: Result) -> Illustration:
     returns, quantiles = result.read("returns"), pd.DataFrame(result.read("quantiles"))
     quantiles = quantiles[quantiles.lr == quantiles.lr.min()]
     state, mrp = returns["state"][0], pd.DataFrame(result.read("mrp"))
@@ -51,7 +57,7 @@ def illustration(catalog: Catalog) -> Illustration:
         quantiles.theta[quantiles.state == x].to_numpy() for x in (state, transition.next_state)
     )
 
-    algorithm, gamma, one = QTD(5), runs.setting.gamma, np.ones((1, 1))
+    algorithm, gamma, one = QTD(5), result.setting.gamma, np.ones((1, 1))
     step = Step(transition.reward * one, gamma * one, ahead[None], _SHOWN_STEP * one)
     samples = np.sort(returns["return"])
     counts, edges = np.histogram(samples, 40, tuple(np.quantile(samples, [0.001, 0.999])))
@@ -70,13 +76,13 @@ def illustration(catalog: Catalog) -> Illustration:
     )
 
 
-def draw(catalog: Catalog) -> Figure:
-    data = illustration(catalog)
+def draw(found: list[Comparison]) -> Figure:
+    data = illustration(found[0].results[0])
     figure = style.new_figure(style.column(), 2.4)
     axes = figure.subplot_mosaic("du\ncu")
     density, cdf = axes["d"], axes["c"]
     density.sharex(cdf)
-    density.stairs(data.density, data.edges, fill=True, color=style.LIGHT)
+    density.stairs(data.density, data.edges, fill=True, color=LIGHT)
     density.vlines(data.theta, 0, data.density.max() / 2, "black", linewidth=0.8)
     density.set(title="returns from x, and θ(x, ·)", ylabel="density")
     density.tick_params(labelbottom=False)

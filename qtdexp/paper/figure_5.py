@@ -5,19 +5,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from qtdexp.comparison import curves
+from qtdexp.comparison.comparison import Comparison
 from qtdexp.figures import style
+from qtdexp.figures.colours import LIGHT
 from qtdexp.figures.panels import Sheet
-from qtdexp.paper.catalog import RARE, TD, Catalog, shared_updates
-
-FEW_QUANTILES = (1, 4, 16, 128)
+from qtdexp.paper.results import shared_updates
 
 
-def draw(catalog: Catalog) -> Figure:
-    comparison = catalog.for_figure(RARE, [TD, *(f"QTD({m})" for m in FEW_QUANTILES[::-1])])
+def draw(found: list[Comparison]) -> Figure:
+    (comparison,) = found
     updates, sheet = shared_updates([comparison]), Sheet.grid(1, 2, style.column(), 2.1)
     sheet.axes[0].get_gridspec().set_width_ratios([2, 3])  # type: ignore[union-attr]
     _diagram(sheet.axes[0], **comparison.setting.env.params)
-    sheet.draw(sheet.axes[1], [curves.against_rate(entry, updates) for entry in comparison.entries])
+    sheet.draw(sheet.axes[1], [curves.against_rate(runs, updates) for runs in comparison.methods])
     sheet.axes[1].set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
     return sheet.finish(f"Our MRP and our values of m; {updates:,} updates, {{seeds}}")
 
@@ -26,7 +26,7 @@ def _diagram(ax: Axes, chance: float, prize: float) -> None:
     ax.set(xlim=(-1.5, 1.5), ylim=(-0.5, 3.5), aspect="equal")
     ax.set_axis_off()
     for name, y in (("wait", 2), ("win", 0)):
-        ax.add_patch(Circle((0, y), 0.42, facecolor=style.LIGHT, edgecolor="black", linewidth=0.6))
+        ax.add_patch(Circle((0, y), 0.42, facecolor=LIGHT, edgecolor="black", linewidth=0.6))
         ax.text(0, y, name, ha="center", va="center")
     arrows = [
         ((0.25, 1.66), (0.25, 0.34), -0.3, (0.55, 1), "left", f"p = {chance:g}\nr = {prize:g}"),

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from qtdexp.comparison import curves
+from qtdexp.comparison.comparison import Comparison
 from qtdexp.figures import style
 from qtdexp.figures.panels import Sheet
-from qtdexp.figures.views import HEAVY_TAILS
 from qtdexp.paper import figure_1, figure_5
-from qtdexp.paper.catalog import (
+from qtdexp.paper.results import (
     HEAVY,
     NINE,
     NOISE_LEVELS,
@@ -18,50 +19,63 @@ from qtdexp.paper.catalog import (
     QTD,
     QTD1,
     QTD16,
+    RARE,
     TD,
-    Catalog,
     Environment,
+    Stored,
+    for_figure,
     shared_updates,
     title,
 )
 
+_HEAVY_TAILS = (
+    "The solid lines are the paper's statistic, the mean. Under t2 TD's true MSE is infinite, "
+    "so their bands are no 95% intervals: read the dotted medians."
+)
 
-def _sheet(environments: Sequence[Environment]) -> Sheet:
+
+class PaperFigure(NamedTuple):
+    caption: str
+    find: Callable[[Stored], list[Comparison]]  # What it shows. Raises Missing.
+    draw: Callable[[list[Comparison]], Figure]
+
+
+def _each(
+    environments: Sequence[Environment], *methods: str
+) -> Callable[[Stored], list[Comparison]]:
+    return lambda stored: [for_figure(stored, one, methods) for one in environments]
+
+
+def _sheet(found: list[Comparison]) -> Sheet:
     """Nine panels, with a row for each environment and a column for each reward; or one row."""
-    rows = len(environments) // 3
+    rows = len(found) // 3
     sheet = Sheet.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
-    for k, (ax, environment) in enumerate(zip(sheet.axes, environments, strict=True)):
+    for k, (ax, comparison) in enumerate(zip(sheet.axes, found, strict=True)):
         if k < 3:
-            ax.set_title(title(environment.reward) if rows > 1 else str(environment))
+            ax.set_title(title(comparison.setting.reward.name) if rows > 1 else comparison.title)
         if k % 3 == 0 and rows > 1:
-            ax.set_ylabel(title(environment.env))
+            ax.set_ylabel(title(comparison.setting.env.name))
     return sheet
 
 
-def mse_against_rate(environments: Sequence[Environment], method: str, catalog: Catalog) -> Figure:
-    found = [catalog.for_figure(environment, [TD, method]) for environment in environments]
-    updates, sheet = shared_updates(found), _sheet(environments)
+def mse_against_rate(found: list[Comparison]) -> Figure:
+    updates, sheet = shared_updates(found), _sheet(found)
     for ax, comparison in zip(sheet.axes, found, strict=True):
-        sheet.draw(ax, [curves.against_rate(entry, updates) for entry in comparison.entries])
+        sheet.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
     return sheet.finish(f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate")
 
 
-def ratio_against_updates(
-    environments: Sequence[Environment], method: str, catalog: Catalog
-) -> Figure:
-    found = [catalog.for_figure(environment, [method, TD]) for environment in environments]
-    sheet = _sheet(environments)
+def ratio_against_updates(found: list[Comparison]) -> Figure:
+    sheet = _sheet(found)
     for ax, comparison in zip(sheet.axes, found, strict=True):
-        sheet.draw_ratios(ax, [curves.ratio_against_updates(*comparison.entries)])
-    return sheet.finish("Best MSE over TD's best, with 95% interval, {seeds}", "updates")
+        sheet.draw_ratios(ax, [_ratio(comparison)])
+    band = "bootstrap band" if found[0].heavy_tailed else "95% interval"
+    return sheet.finish(f"Best MSE over TD's best, with {band}, {{seeds}}", "updates")
 
 
-def noise_levels(catalog: Catalog) -> Figure:
+def noise_levels(found: list[Comparison]) -> Figure:
     """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
-    lines = {}
-    for environment in NOISE_LEVELS:
-        curve = curves.ratio_against_updates(*catalog.for_figure(environment, [QTD, TD]).entries)
-        lines[environment.scale] = curve.named(f"σ = {environment.scale:g}")
+    lines = {c.setting.scale: _ratio(c).named(f"σ = {c.setting.scale:g}") for c in found}
     sheet = Sheet.grid(1, 2, style.column(), 2.5)
     sheet.draw_ratios(sheet.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
     sheet.draw_ratios(sheet.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
@@ -69,28 +83,45 @@ def noise_levels(catalog: Catalog) -> Figure:
     return sheet.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
 
 
-def best_rates(catalog: Catalog) -> Figure:
-    found = [catalog.for_figure(environment, [TD, QTD]) for environment in NINE]
-    sheet = _sheet(NINE)
+def best_rates(found: list[Comparison]) -> Figure:
+    sheet = _sheet(found)
     for ax, comparison in zip(sheet.axes, found, strict=True):
-        sheet.draw(ax, [curves.best_rate_against_updates(entry) for entry in comparison.entries])
+        sheet.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
     return sheet.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
 
 
-FIGURES: dict[int, tuple[str, Callable[[Catalog], Figure]]] = {
-    1: ("A return distribution, QTD(5)'s learnt quantiles, and one update.", figure_1.draw),
-    2: ("TD and QTD(128) against learning rate.", partial(mse_against_rate, NINE, QTD)),
-    3: ("QTD(128) over TD. Below 1, QTD is better.", partial(ratio_against_updates, NINE, QTD)),
-    4: (
-        f"QTD(128) over TD under t2 rewards. {HEAVY_TAILS}",
-        partial(ratio_against_updates, HEAVY, QTD),
+def _ratio(comparison: Comparison) -> curves.Curve:
+    td, other = comparison.methods
+    return curves.ratio_against_updates(other, td, by_mean=True)
+
+
+_RATES, _RATIO = (partial(PaperFigure, draw=d) for d in (mse_against_rate, ratio_against_updates))
+
+FIGURES = {
+    1: PaperFigure(
+        "A return distribution, QTD(5)'s learnt quantiles, and one update.",
+        figure_1.find,
+        figure_1.draw,
     ),
-    5: ("Few quantiles miss a rare reward. The MRP and the values of m are ours.", figure_5.draw),
-    6: ("QTD(128) over TD as reward noise grows. The deviations are ours.", noise_levels),
-    7: ("TD and PQTD(128) against learning rate.", partial(mse_against_rate, NINE, PQTD)),
-    8: ("PQTD(128) over TD.", partial(ratio_against_updates, NINE, PQTD)),
-    9: ("The best learning rates, with the band of Appendix D.1.", best_rates),
-    10: (f"TD and QTD(128) under t2 rewards. {HEAVY_TAILS}", partial(mse_against_rate, HEAVY, QTD)),
-    11: ("QTD(1) over TD.", partial(ratio_against_updates, NINE, QTD1)),
-    12: ("QTD(16) over TD.", partial(ratio_against_updates, NINE, QTD16)),
+    2: _RATES("TD and QTD(128) against learning rate.", _each(NINE, TD, QTD)),
+    3: _RATIO("QTD(128) over TD. Below 1, QTD is better.", _each(NINE, TD, QTD)),
+    4: _RATIO(f"QTD(128) over TD under t2 rewards. {_HEAVY_TAILS}", _each(HEAVY, TD, QTD)),
+    5: PaperFigure(
+        "Few quantiles miss a rare reward. The MRP and the values of m are ours.",
+        _each([RARE], TD, QTD, QTD16, "QTD(4)", QTD1),
+        figure_5.draw,
+    ),
+    6: PaperFigure(
+        "QTD(128) over TD as reward noise grows. The deviations are ours.",
+        _each(NOISE_LEVELS, TD, QTD),
+        noise_levels,
+    ),
+    7: _RATES("TD and PQTD(128) against learning rate.", _each(NINE, TD, PQTD)),
+    8: _RATIO("PQTD(128) over TD.", _each(NINE, TD, PQTD)),
+    9: PaperFigure(
+        "The best learning rates, with the band of Appendix D.1.", _each(NINE, TD, QTD), best_rates
+    ),
+    10: _RATES(f"TD and QTD(128) under t2 rewards. {_HEAVY_TAILS}", _each(HEAVY, TD, QTD)),
+    11: _RATIO("QTD(1) over TD.", _each(NINE, TD, QTD1)),
+    12: _RATIO("QTD(16) over TD.", _each(NINE, TD, QTD16)),
 }

@@ -2,9 +2,17 @@
 
 from collections.abc import Callable, Iterator
 
-from qtdexp.comparison.theory import Study
-from qtdexp.paper.catalog import HEAVY, NINE, NOISE_LEVELS, RARE, Catalog, environment_of
+from qtdexp.comparison.theory import FixedPoints, fixed_points
 from qtdexp.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
+from qtdexp.paper.results import (
+    HEAVY,
+    NINE,
+    NOISE_LEVELS,
+    RARE,
+    Stored,
+    environment_of,
+    problem_title,
+)
 from qtdexp.paper.verdicts import Case, Claim
 from qtdexp.stats.bootstrap import Estimate, divide
 from qtdexp.theory.bounds import NAMES
@@ -15,58 +23,52 @@ COMMAND = "qtdexp-theory experiment=theory"
 Numbers = Iterator[tuple[str, float]]
 
 
-def _over_studies(numbers: Callable[[Study], Numbers]) -> Cases:
-    def cases(catalog: Catalog) -> list[Case]:
+def _over_problems(numbers: Callable[[FixedPoints], Numbers]) -> Cases:
+    def cases(stored: Stored) -> list[Case]:
+        results = [r for one in (*NINE, *HEAVY, *NOISE_LEVELS, RARE) for r in stored.get(one, [])]
         return [
-            Case(f"{study.title}, {label}", Estimate.exact(value))
-            for study in catalog.studies
-            if _is_the_papers(study, catalog)
-            for label, value in numbers(study)
+            Case(f"{points.title}, {label}", Estimate.exact(value))
+            for points in fixed_points(results, problem_title)
+            for label, value in numbers(points)
         ]
 
     return cases
 
 
-def _is_the_papers(study: Study, catalog: Catalog) -> bool:
-    environment = environment_of(study.setting)
-    drawn = environment in (*NINE, *HEAVY, *NOISE_LEVELS)
-    return environment == RARE or (drawn and study.setting.env_seed == catalog.env_seed)
-
-
 def _share_of_bound(name: str) -> Cases:
-    def numbers(study: Study) -> Numbers:
-        for m, one in study.of("qtd").items():
+    def numbers(points: FixedPoints) -> Numbers:
+        for m, one in points.of("qtd").items():
             if not one.bounds.reason[name]:
                 yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * one.accuracy)
 
-    return _over_studies(numbers)
+    return _over_problems(numbers)
 
 
 def _shrinkage(heavy: bool) -> Cases:
     """No finite m proves a limit. We ask that m ≥ 64 leaves little of the bias at m ≤ 4."""
 
-    def numbers(study: Study) -> Numbers:
-        by_m = study.of("qtd")
+    def numbers(points: FixedPoints) -> Numbers:
+        by_m = points.of("qtd")
         early = max((one.bias for m, one in by_m.items() if m <= 4), default=0)
-        if (study.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
+        if (points.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
             yield f"m={max(by_m)}", by_m[max(by_m)].bias / early
 
-    return _over_studies(numbers)
+    return _over_problems(numbers)
 
 
 def _cycle_bias(algo: str, only: int | None = None) -> Cases:
-    def numbers(study: Study) -> Numbers:
-        if environment_of(study.setting) == GAUSSIAN_CYCLE:
-            for m, one in study.of(algo).items():
+    def numbers(points: FixedPoints) -> Numbers:
+        if environment_of(points.setting) == GAUSSIAN_CYCLE:
+            for m, one in points.of(algo).items():
                 if only in (None, m):
                     yield f"m={m}", float(one.bounds.bias.iloc[0])
 
-    return _over_studies(numbers)
+    return _over_problems(numbers)
 
 
-def _variance_ratio(study: Study) -> Numbers:
-    qtd, pqtd = study.of("qtd").get(128), study.of("pqtd").get(128)
-    if qtd and pqtd and environment_of(study.setting) in STOCHASTIC:
+def _variance_ratio(points: FixedPoints) -> Numbers:
+    qtd, pqtd = points.of("qtd").get(128), points.of("pqtd").get(128)
+    if qtd and pqtd and environment_of(points.setting) in STOCHASTIC:
         yield "m=128", float(divide(pqtd.updates.variance[0], qtd.updates.variance[0]))
 
 
@@ -130,7 +132,7 @@ CLAIMS = [
         "§5.4",
         "At their fixed points, PQTD's updates vary several times more than QTD's.",
         "PQTD's variance over QTD's",
-        _over_studies(_variance_ratio),
+        _over_problems(_variance_ratio),
         COMMAND,
         above=2,
     ),

@@ -1,7 +1,7 @@
 """How a claim is judged: each of its cases has an interval, and each must lie in a stated range."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,7 +9,8 @@ import pandas as pd
 from qtdexp.comparison.curves import Missing
 from qtdexp.comparison.findings import TOO_FEW
 from qtdexp.comparison.ratio import EDGE
-from qtdexp.paper.catalog import Catalog
+from qtdexp.comparison.runs import Runs
+from qtdexp.paper.results import Stored
 from qtdexp.stats.bootstrap import Estimate
 
 
@@ -19,6 +20,7 @@ class Case:
     estimate: Estimate
     basis: str = "computed"
     at_edge: bool = False
+    runs: tuple[Runs, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.label}: {self.estimate}{EDGE if self.at_edge else ''}"
@@ -29,7 +31,7 @@ class Claim:
     source: str
     text: str
     measure: str
-    cases: Callable[[Catalog], list[Case]]
+    cases: Callable[[Stored], list[Case]]
     command: str  # Makes the results that it needs.
     above: float = -math.inf
     below: float = math.inf
@@ -43,20 +45,20 @@ class Claim:
         cases = "every case" if self.needed is None else f"at least {self.needed} of the cases"
         return f"{self.measure}: {' and '.join(limits)} in {cases}"
 
+    def found(self, stored: Stored) -> list[Case]:
+        try:
+            return self.cases(stored)
+        except Missing:
+            return []
 
-def judge(claim: Claim, catalog: Catalog, out: str = "") -> dict[str, object]:
+
+def judge(claim: Claim, cases: list[Case], more: str = "") -> dict[str, object]:
     """It holds if enough intervals lie within the range, and fails if too many lie outside it.
 
-    `out` is added to the command that an undecided claim asks for.
+    `more` is added to the command that an undecided claim asks for.
     """
-    command = claim.command + out
-    if catalog.env_seed:
-        command += f" env.seed={catalog.env_seed}"
+    command = claim.command + more
     row: dict[str, object] = {"source": claim.source, "claim": claim.text, "rule": claim.rule}
-    try:
-        cases = claim.cases(catalog)
-    except Missing:
-        cases = []
     if not cases:
         basis = f"no results on the paper's problems, grid and updates; run {command}"
         return {**row, "verdict": "undecided", "at_edge": False, "basis": basis}
@@ -84,10 +86,10 @@ def judge(claim: Claim, catalog: Catalog, out: str = "") -> dict[str, object]:
     }
 
 
-def verdict_table(claims: list[Claim], catalog: Catalog, out: str) -> pd.DataFrame:
+def verdict_table(found: Mapping[Claim, list[Case]], more: str) -> pd.DataFrame:
     columns = ["source", "claim", "verdict", "value", "low", "high"]
     columns += ["deciding_case", "passes", "rule", "basis", "cases", "at_edge"]
-    return pd.DataFrame([judge(claim, catalog, out) for claim in claims], columns=columns)
+    return pd.DataFrame([judge(claim, found[claim], more) for claim in found], columns=columns)
 
 
 def _margin(claim: Claim, case: Case) -> float:

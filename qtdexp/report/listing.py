@@ -7,11 +7,10 @@ from qtdexp.checks import counted
 from qtdexp.comparison.problems import problems
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
-from qtdexp.store.merge import merge
 
 
 def listing(results: list[Result]) -> Iterator[str]:
-    found = problems(merge(results))
+    found = problems(results)
     titles = {problem.setting.problem_id: problem.title for problem in found}
     reasons = {one.folder: one.reason for problem in found for one in problem.left_out()}
     by_problem = defaultdict(list)
@@ -41,7 +40,7 @@ def _cells(result: Result) -> tuple[str, ...]:
             f"{counted(config['updates'], 'update')}"
         )
     size = f"{_bytes(result) / 1e6:.2f} MB"
-    return result.setting.method_label, extent, size, result.made or "time not recorded"
+    return result.setting.method_name, extent, size, result.made or "time not recorded"
 
 
 def _bytes(result: Result) -> int:

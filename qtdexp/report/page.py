@@ -2,16 +2,24 @@
 
 import base64
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import resources
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from qtdexp._version import __version__
-from qtdexp.comparison.ratio import EDGE
-from qtdexp.report.gallery import STUDIES
+from qtdexp.comparison import findings
+from qtdexp.comparison.comparison import LeftOut
+from qtdexp.comparison.entry import Entry, Tuned
+from qtdexp.comparison.ratio import MEANINGS, marks
+from qtdexp.comparison.study import Study
 from qtdexp.stats.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
+
+Row = dict[Hashable, Any]
 
 
 @dataclass(frozen=True)
@@ -22,22 +30,55 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Section:
-    """One of the user's own comparisons, or a figure against a key."""
+class Pooled:
+    """A study's part of the page."""
+
+    name: str
+    study: Study
+    tuned: Tuned
+    pictures: list[Picture]
+
+    @property
+    def typed(self) -> str:
+        return self.study.design.heading.overrides
+
+    @cached_property
+    def sentences(self) -> list[tuple[str, str]]:
+        return [(e.name, findings.of_entry(e, self.tuned)) for e in self.study.tuned(self.tuned)]
+
+    @property
+    def notes(self) -> list[str]:
+        lacking = [entry.name for entry in self.study.entries if self.tuned not in entry.tunings]
+        why = "tuning across draws needs two independent draws with rates in common"
+        return [*self.study.notes, *(f"{name}: {why}" for name in lacking)]
+
+    def rows(self, entry: Entry) -> list[list[Row]]:
+        """For each method, best first, its row under each tuning."""
+        own = self.study.table[self.study.table.problems == entry.name].to_dict("records")
+        order = entry.ranking(self.tuned if self.tuned in entry.tunings else "each")
+        return [[row for row in own if row["method"] == method] for method in order]
+
+
+@dataclass(frozen=True)
+class Single:
+    """One problem's part of the page, or a figure against a key."""
 
     name: str
     title: str
     pictures: list[Picture]
     finding: str = ""
-    rows: list[dict[str, object]] = field(default_factory=list)  # As in methods.csv, best first.
-    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    rows: list[Row] = field(default_factory=list)  # As in methods.csv, best first.
+    estimates: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
 class Content:
-    pictures: list[Picture]  # The paper's, the draws' and the theory's.
-    sections: list[Section]
-    tables: dict[str, pd.DataFrame]
+    studies: list[Pooled]
+    pictures: list[Picture]  # The paper's and the theory's.
+    singles: list[Single]
+    verdicts: list[Row]
+    warnings: list[str]
+    left_out: list[LeftOut]
     notes: list[str]  # What else is left out.
     missing: dict[str, str]  # The command that each figure that is not drawn needs.
     commands: list[str]
@@ -49,24 +90,19 @@ def render(content: Content) -> bytes:
     )
     environment.filters["number"] = lambda value: "" if math.isnan(value) else f"{value:.3g}"
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.tests["ends_with"] = str.endswith
-    environment.globals["interval"] = lambda *ends: (
-        "" if math.isnan(ends[0]) else str(Estimate(*ends))
-    )
     template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
-        {
-            **vars(content),
-            **{name: table.to_dict("records") for name, table in content.tables.items()},
-        },
-        studies={
-            name: content.tables[name].to_dict("records")
-            for name in STUDIES
-            if len(content.tables[name])
-        },
+        vars(content),
+        interval=_interval,
+        marks=marks,
+        meanings=MEANINGS,
+        tunings=findings.TUNED,
         version=__version__,
         resamples=RESAMPLES,
         min_seeds=MIN_SEEDS,
-        edge=EDGE,
     )
     return page.encode(errors="backslashreplace")
+
+
+def _interval(value: float, low: float, high: float) -> str:
+    return "" if math.isnan(value) else str(Estimate(value, low, high))

@@ -1,37 +1,33 @@
-"""The tables, as data frames and as CSV."""
+"""The studies' tables, with the names of their files, and CSV."""
+
+import re
+from collections.abc import Sequence
 
 import pandas as pd
 
-from qtdexp.paper import claims, theory_claims
-from qtdexp.paper.catalog import Catalog
-from qtdexp.paper.draws import spreads
-from qtdexp.paper.verdicts import verdict_table
+from qtdexp.comparison.study import Study
+from qtdexp.studies import beyond, controls, rivals
+
+# These presets have a table of their own under their name, so a study's usual one gives way.
+_OWN = {"rivals": rivals.table, "controls": controls.table, "beyond": beyond.table}
+_OTHER_FILES = r"methods|verdicts|left_out|report|fig\d\d|theory_.*"
 
 
-def verdicts(catalog: Catalog, out: str) -> pd.DataFrame:
-    return verdict_table([*claims.CLAIMS, *theory_claims.CLAIMS], catalog, out)
+def file_name(study: Study) -> str:
+    """Of its figure and its LaTeX table. A user's study may be named like another of our files."""
+    is_taken = re.fullmatch(_OTHER_FILES, study.name, re.IGNORECASE)
+    return f"{study.name}-study" if is_taken else study.name
 
 
-def draws(catalog: Catalog) -> pd.DataFrame:
-    found = spreads(catalog)
-    catalog.judged += [e for spread in found for draw in spread.comparisons for e in draw.entries]
-    return pd.DataFrame(
-        {
-            "problem": str(spread.environment),
-            "draws": len(spread.comparisons),
-            "seeds": spread.seeds,
-            "updates": spread.updates,
-            "least_ratio": spread.ratios.min(),
-            "median_ratio": pd.Series(spread.ratios).median(),
-            "greatest_ratio": spread.ratios.max(),
-            **{f"wins_{key}": value for key, value in vars(spread.wins).items()},
-            **{f"pooled_{key}": value for key, value in vars(spread.pooled).items()},
-            "pooled_by_median": spread.by_median,
-            "draws_at_edge": spread.at_edge.sum(),
-            "pooled_at_edge": spread.pooled_at_edge,
-        }
-        for spread in found
-    )
+def of_studies(studies: Sequence[Study]) -> dict[str, tuple[pd.DataFrame, Study]]:
+    """By the name of their CSV file."""
+    found = {}
+    for study in studies:
+        name = file_name(study)
+        if study.preset in _OWN:
+            found[name] = _OWN[study.preset](study), study
+        found[f"{name}-study" if name in found or name == "draws" else name] = study.table, study
+    return found
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -40,4 +36,9 @@ def to_csv(table: pd.DataFrame) -> bytes:
     def inert(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
-    return table.map(inert).to_csv(index=False).encode("utf-8-sig")
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    return (
+        table.assign(**{str(k): texts[k].map(inert) for k in texts})
+        .to_csv(index=False)
+        .encode("utf-8-sig")
+    )

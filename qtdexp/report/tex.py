@@ -1,147 +1,138 @@
-"""The tables for LaTeX. They need the package booktabs, and nothing else."""
+"""The tables for LaTeX. In each column the digits line up, and the best method is bold."""
 
-import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from qtdexp.comparison.ratio import EDGE_MEANING
+from qtdexp.checks import listed
+from qtdexp.comparison import findings
+from qtdexp.comparison.entry import Tuned
+from qtdexp.comparison.ratio import MEANINGS, marks
 from qtdexp.measures import MEASURES
+from qtdexp.report import latex
+from qtdexp.report.latex import DIGIT, GAP, WIDTH, box, cell, number, row_of
 
-_ESCAPES = str.maketrans(
-    {
-        **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-        **{sign: f"{{{sign}}}" for sign in "[]*"},  # Or \\ and \midrule would take them as options.
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "₁": "$_1$",
-        "λ": r"$\lambda$",
-        "§": r"\S{}",
-        "×": r"$\times$",
-        "→": r"$\to$",
-        "≤": r"$\le$",
-        "\n": " ",
-        "\r": " ",
-    }
-)
+_NAMES = 84.0  # The least width for the methods' names, in points.
+_SMALL = 0.8  # Of \scriptsize, beside \small.
+_BY_MEDIAN = "by the median error, as the noise has infinite variance"
+
+
+def study(table: pd.DataFrame, tuned: Tuned) -> bytes:
+    """A column for each problems entry, and each ratio with its interval below it."""
+    rows = table[table.tuning == tuned]
+    entries = [_Column(own) for _, own in rows.groupby("problems", sort=False)]
+    widest = max(column.width for column in entries) + 2 * GAP
+    count = -(-len(entries) // max(1, int((WIDTH - _NAMES) // widest)))
+    size = -(-len(entries) // count)
+    parts = [_side_by_side(entries[k : k + size], tuned) for k in range(0, len(entries), size)]
+    return "\n".join(parts).encode()
 
 
 def methods(table: pd.DataFrame) -> bytes:
-    """A tabular for each problem, from rows of methods.csv."""
-    parts = []
-    for problem, rows in table.groupby("problem", sort=False):
-        references = " or ".join(name for name in rows.reference.unique() if name)
-        over = f"over {_text(references)}" if references else "ratio"
-        header = [
-            "method",
-            "updates",
-            "seeds",
-            "best rate",
-            rf"{_text(MEASURES[rows.error.iloc[0]].label)} $\pm$ 2 s.e.",
-            "median",
-            rf"{over} [95\%]",
-        ]
-        body = [
-            [
-                _text(row["method"]),
-                f"{row['updates']:,}",
-                f"{row['seeds']:,}",
-                _number(row["best_lr"]) + _dagger(row["at_edge"]),
-                _number(row["mean_error"]) + _spread(row["se"]),
-                _number(row["median"]),
-                _interval(row, "ratio", "ratio_low", "ratio_high") + _dagger(row["ratio_at_edge"]),
-            ]
-            for row in rows.to_dict("records")
-        ]
-        parts.append(_tabular("lrrrrrr", header, body, _text(str(problem))))
-    return "\n".join(parts).encode(errors="backslashreplace")
+    """A tabular for each problem and number of updates, from rows of methods.csv."""
+    groups = table.groupby(["problem", "updates"], sort=False)
+    return "\n".join(_one_problem(rows) for _, rows in groups).encode()
 
 
 def verdicts(table: pd.DataFrame) -> bytes:
-    body = [
-        [
-            *(_text(row[column]) for column in ("source", "claim", "verdict")),
-            _interval(row, "value", "low", "high") + _dagger(row["at_edge"]),
-        ]
-        for row in table.to_dict("records")
+    body = []
+    for row in table.to_dict("records"):
+        places = latex.decimals([row["value"]])
+        measured = f"{number(row['value'], places)} {_interval(row['low'], row['high'], places)}"
+        cells = [box(row["source"], 52), box(row["claim"], 146), row["verdict"]]
+        cells.append(box(measured + marks(row["at_edge"]), 78, "left"))
+        body.append((row_of(cells), max(2, latex.lines(row["claim"], 146))))
+    note = "By the paper's statistic, the mean. " + _meanings([marks(table.at_edge.any())])
+    header = ["source", "claim", "verdict", "measured"]
+    return latex.tabulars("lllr", header, body, "", note).encode()
+
+
+class _Column:
+    """The ratios of some methods to the reference, as conclusions go by them."""
+
+    def __init__(self, rows: pd.DataFrame, edge: str = "at_edge") -> None:
+        self.first: Any = rows.iloc[0]
+        key = "median_ratio" if self.first.heavy_tailed else "ratio"
+        values = rows[key].where(rows.method != rows.reference, 1.0)
+        places = latex.decimals(values)
+        self.methods = list(rows.method)
+        self.values = [number(value, places) for value in values]
+        self.best = list(values == values.min()) if len(rows) > 1 else [False]
+        ends = zip(rows[f"{key}_low"], rows[f"{key}_high"], strict=True)
+        self.intervals = [_interval(low, high, places) for low, high in ends]
+        self.signs = list(map(marks, rows[edge], rows.handicap))
+        self.width = max(50, *(_SMALL * DIGIT * len(text) for text in self.intervals))
+
+    def cells(self, method: str) -> tuple[str, str]:
+        if method not in self.methods:
+            return "", ""
+        k = self.methods.index(method)
+        interval = rf"{{\scriptsize {cell(self.intervals[k])}}}" if self.intervals[k] else ""
+        return cell(self.values[k], self.signs[k], self.best[k]), interval
+
+
+def _side_by_side(columns: Sequence[_Column], tuned: Tuned) -> str:
+    width = max(column.width for column in columns)
+    names = list(dict.fromkeys(method for column in columns for method in column.methods))
+    left = min(
+        WIDTH - len(columns) * (width + 2 * GAP) - GAP - 1, 1.2 * DIGIT * max(8, *map(len, names))
+    )
+    body = []
+    for method in names:
+        values, intervals = zip(*(column.cells(method) for column in columns), strict=True)
+        row = row_of([box(method, left), *values], "[-3pt]" if any(intervals) else "")
+        row += "\n" + row_of(["", *intervals]) if any(intervals) else ""
+        body.append((row, 1 + latex.lines(method, left)))
+    references = " or ".join(dict.fromkeys(column.first.reference for column in columns))
+    note = f"Error over that of {references}, each {findings.TUNED[tuned]}, with 95% intervals. "
+    if heavy := [column.first.problems for column in columns if column.first.heavy_tailed]:
+        note += f"For {listed(heavy, len(heavy))}: {_BY_MEDIAN}. "
+    note += _meanings(sign for column in columns for sign in column.signs)
+    header = ["", *(box(column.first.problems, width, "left", "b") for column in columns)]
+    return latex.tabulars("l" + "r" * len(columns), header, body, "", note)
+
+
+def _one_problem(rows: pd.DataFrame) -> str:
+    key = "median_ratio" if rows.heavy_tailed.iloc[0] else "ratio"
+    rows = rows.iloc[rows[key].where(rows.method != rows.reference, 1.0).to_numpy().argsort()]
+    ratios, first = _Column(rows, "ratio_at_edge"), rows.iloc[0]
+    places = latex.decimals(rows.mean_error)
+    errors = [number(value, places) for value in rows.mean_error]
+    spreads = [number(2 * se, places) for se in rows.se]
+    rates = [number(rate, latex.decimals(rows.best_lr)) for rate in rows.best_lr]
+    widths = [
+        DIGIT * max(6, *map(len, column)) for column in (ratios.values, errors, spreads, rates)
     ]
-    return _tabular(
-        r"lp{0.4\linewidth}lr", ["source", "claim", "verdict", "measured"], body
-    ).encode()
-
-
-def draws(table: pd.DataFrame) -> bytes:
-    body = [
-        [
-            _text(row["problem"]),
-            str(row["draws"]),
-            _interval(row, "wins_value", "wins_low", "wins_high"),
-            _interval(row, "pooled_value", "pooled_low", "pooled_high")
-            + _dagger(row["pooled_at_edge"]),
+    left = WIDTH - sum(widths) - ratios.width - 11 * GAP - 5
+    body = []
+    for k, (method, name, at_edge) in enumerate(
+        zip(rows.method, rows.name, rows.at_edge, strict=True)
+    ):
+        cells = [
+            *ratios.cells(method),
+            cell(errors[k]),
+            cell(spreads[k]),
+            cell(rates[k], marks(at_edge)),
         ]
-        for row in table.to_dict("records")
-    ]
-    return _tabular("lrrr", ["environment", "draws", "QTD wins", "pooled ratio"], body).encode()
+        body.append((row_of([box(name, left), *cells]), latex.lines(name, left)))
+    seeds = findings.spanned(rows.seeds, "seed")
+    title = f"{first.problem}; {first.updates:,} updates, {seeds}"
+    note = (
+        f"The ratio is to {first.reference_name}"
+        if first.reference_name
+        else "The reference is absent"
+    )
+    note += f", {_BY_MEDIAN}. " if first.heavy_tailed else ". "
+    note += f"The error is the {MEASURES[first.error].label} at the best rate. "
+    note += _meanings([*ratios.signs, marks(rows.at_edge.any())])
+    header = ["method", "ratio", r"95\%", "error", "2 s.e.", "rate"]
+    return latex.tabulars("lrrrrr", header, body, title, note)
 
 
-def study(table: pd.DataFrame) -> bytes:
-    """The columns that name a row, and each number that has an interval."""
-    names = list(table.columns[: list(table.columns).index("draws") + 1])
-    numbers = [column for column in table.columns if f"{column}_low" in table.columns]
-    body = [
-        [
-            *(_text(str(row[name])) for name in names),
-            *(
-                _interval(row, n, f"{n}_low", f"{n}_high") + _dagger(row["draws_at_edge"])
-                for n in numbers
-            ),
-        ]
-        for row in table.to_dict("records")
-    ]
-    header = [name.replace("_", " ") for name in names + numbers]
-    return _tabular("l" * len(names) + "r" * len(numbers), header, body).encode()
+def _interval(low: float, high: float, places: int) -> str:
+    return f"[{number(low, places)}, {number(high, places)}]" if low < high else ""
 
 
-def _tabular(
-    columns: str, header: Sequence[str], body: Iterable[Sequence[str]], title: str = ""
-) -> str:
-    def across(text: str) -> str:
-        return rf"\multicolumn{{{len(header)}}}{{l}}{{{text}}} \\"
-
-    rows = [" & ".join(row) + r" \\" for row in (header, *body)]
-    lines = [across(title)] if title else []
-    lines += [r"\toprule", rows[0], r"\midrule", *rows[1:], r"\bottomrule"]
-    if any(_dagger(True) in row for row in rows):
-        lines.append(across(rf"{_dagger(True)}\footnotesize {EDGE_MEANING}"))
-    return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}", ""])
-
-
-def _text(text: str) -> str:
-    return text.translate(_ESCAPES).replace("--", "-{}-")
-
-
-def _number(value: float) -> str:
-    if math.isnan(value):
-        return ""
-    digits = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.3g}")
-    return f"${digits}$".replace("inf", r"\infty")
-
-
-def _spread(se: float) -> str:
-    return "" if math.isnan(se) else rf" $\pm$ {_number(2 * se)}"
-
-
-def _interval(row: Any, value: str, low: str, high: str) -> str:
-    if not row[low] < row[high]:
-        return _number(row[value])
-    return f"{_number(row[value])} [{_number(row[low])}, {_number(row[high])}]"
-
-
-def _dagger(at_edge: bool) -> str:
-    return r"$^\dagger$" if at_edge else ""
+def _meanings(signs: Iterable[str]) -> str:
+    return " ".join(f"{sign} {MEANINGS[sign]}." for sign in sorted(set("".join(signs))))

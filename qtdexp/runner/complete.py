@@ -18,7 +18,7 @@ from qtdexp.store import runs
 from qtdexp.store.folder import Columns, Result
 from qtdexp.store.slot import Slot
 
-SKIPPED = "already done, so skipped"
+SKIPPED, RESUMING = "already done, so skipped", "resuming"
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,21 @@ def complete(
     wanted = len(simulation.seeds)
 
     def suffices(stored: Result) -> bool:
-        return len(runs.seeds_of(stored)) >= wanted and not force
+        is_whole = not distributions.lacking(simulation, stored)
+        return len(runs.seeds_of(stored)) >= wanted and is_whole and not force
 
     with slot.visit(suffices, session.say) as stored:
         held = len(runs.seeds_of(stored)) if stored else 0
         if stored and suffices(stored):
             more = f" (it holds {held:,} seeds)" if held > wanted else ""
             session.say(f"{SKIPPED}: {slot.name}{more}")
-            return runs.errors_of(stored)[:wanted]
+            return stored.errors[:wanted]
         if force:
             slot.start_afresh()
             stored = None
         if held > wanted:
-            session.say(f"recomputing all {held:,} seeds that {slot.name} holds")
+            if force:
+                session.say(f"recomputing all {held:,} seeds that {slot.name} holds")
             first = simulation.seeds.start
             simulation = replace(simulation, seeds=range(first, first + held))
 
@@ -70,7 +72,7 @@ def _simulate_the_rest(
     if tally.count or saved:
         under_way = ", and more are under way" if saved else ""
         session.say(
-            f"resuming {slot.name}: {tally.count:,} of {len(seeds):,} seeds are done{under_way}"
+            f"{RESUMING} {slot.name}: {tally.count:,} of {len(seeds):,} seeds are done{under_way}"
         )
         session.advance(tally.count / len(seeds))
 

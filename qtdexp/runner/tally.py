@@ -7,7 +7,6 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.runner import batch
 from qtdexp.spec.simulation import Simulation
-from qtdexp.store import runs
 from qtdexp.store.folder import Result
 from qtdexp.store.slot import Slot, load_arrays, save_arrays
 
@@ -33,7 +32,7 @@ class Tally:
         if stored is not None:
             values = stored.read("values", ["mean_estimate", "sum_of_squares"])
             mean, squares = (column.reshape(shape).copy() for column in values.values())
-            self._adopt(runs.errors_of(stored), mean, squares)
+            self._adopt(stored.errors, mean, squares)
         for seeds in sorted(slot.pieces(_FINISHED), key=lambda seeds: seeds.start):
             fits = self._next in seeds and seeds.stop <= simulation.seeds.stop
             if fits and (block := load_arrays(slot.piece(_FINISHED, seeds))):

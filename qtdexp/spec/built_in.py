@@ -26,6 +26,11 @@ def choices(group: str) -> dict[str, Node]:
     }
 
 
+def studies() -> list[str]:
+    """The presets that are studies."""
+    return [name for name, node in choices("experiment").items() if "study" in node]
+
+
 def locate(target: str) -> Any:
     """The class or function that a `_target_` names."""
     module, _, name = target.rpartition(".")

@@ -4,16 +4,16 @@ Hydra composes once for each combination of config groups. The values are then s
 far quicker for a large sweep, and lets a refusal name the key.
 """
 
-import itertools
-import math
+import copy
 import shlex
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import hydra
 import yaml
@@ -23,15 +23,17 @@ from omegaconf.errors import OmegaConfBaseException
 
 from qtdexp import checks
 from qtdexp.checks import InputError, did_you_mean
-from qtdexp.spec import built_in, components, overrides, setting, stored, user_code
+from qtdexp.spec import built_in, components, overrides, plan, setting, stored, user_code
 from qtdexp.spec.built_in import CONF
 from qtdexp.spec.config import Config, Grid, Node
 from qtdexp.spec.overrides import Axes, Choice
 from qtdexp.spec.own_hydra import PRIMARY, own_hydra
+from qtdexp.spec.study import Heading
 
 _NODES = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
 _GROUPS = (*_NODES, "experiment")
 _NOT_KEYS = {"name", "_target_"}
+_NO_PRESET = Choice("experiment", None, "")
 _PRESET = (
     "a preset must start with `# @package _global_`, and choose algo, env and the like "
     "in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
@@ -79,6 +81,7 @@ class Composer:
         plain = folder is None and not self._for_hydra
         self._composed = _BUILT_IN.setdefault(schema, {}) if plain else {}
         self._folders = [CONF]
+        self._names: dict[str, list[str]] = {}
         self.code_folders: list[Path] = []
         if folder is not None:
             self._folders.append(folder)
@@ -99,44 +102,74 @@ class Composer:
 
         Where a preset sets a key too, the arguments win over it, and the keywords over both.
         `repeat` is a stored result's config.yaml, which sets the keys that they leave.
+        In a job's config, `study` holds its `Place`.
         """
-        multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
-        multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
-        given = {**overrides.axes(self._arguments, multirun, self._names_in), **(keywords or {})}
+        given = self._given(multirun, keywords or {})
         if repeat is not None:
             given = stored.axes(repeat, self._schema, given)
-        refusals: dict[str, str] = {}
-        used: set[str] = set()
-        for preset in given.pop("experiment", [Choice("experiment", None, "")]):
-            for preset_axes in self._sweeps(preset):
-                axes = {**preset_axes, **given}
-                overrides.check_sweep_size(math.prod(map(len, axes.values())))
-                varied = {key for key in axes if len(axes[key]) > 1 or key in preset_axes}
-                for choices in itertools.product(*axes.values()):
-                    node, unknown = self._resolve([preset, *choices])
-                    refusals.update(unknown)
-                    used |= axes.keys() - unknown.keys()
-                    shown = (c for c in choices if c.key in varied and c.key not in unknown)
-                    yield " ".join(f"{c.key}={c.text}" for c in shown), self._schema(**node)
-        # A key such as algo.kappa need only apply to some of a sweep's jobs.
+        # A key such as algo.kappa need only apply to some jobs of its sweep, or of its entry.
+        refusals: dict[tuple[str, str], str] = {}
+        used: set[tuple[str, str]] = set()
+        takers: dict[Choice, dict[str, None]] = defaultdict(dict)
+        for preset in given.pop("experiment", [_NO_PRESET]):
+            for choices, shown, owners, place in plan.plan(
+                self._preset(preset), given, self._parse
+            ):
+                node, unknown = self._resolve([preset, *choices])
+                applied = [choice for choice in choices if choice.key not in unknown]
+                refusals.update({(key, owners.get(key, "")): unknown[key] for key in unknown})
+                used.update((choice.key, owners.get(choice.key, "")) for choice in applied)
+                for choice in (choice for choice in applied if choice.key.startswith("algo.")):
+                    takers[choice][node["algo"]["name"]] = None
+                label = " ".join(f"{c.key}={c.text}" for c in applied if c.key in shown)
+                yield label, self._schema(**{**node, "study": place})
         if unused := refusals.keys() - used:
-            raise InputError(refusals[min(unused)])
+            key, entry = min(unused)
+            raise InputError(refusals[key, entry] + (f" (in the entry {entry!r})" if entry else ""))
+        shared = {choice.key: names for choice, names in takers.items() if len(names) > 1}
+        for key, names in shared.items():
+            warnings.warn(
+                f"{key} is set on {' and '.join(names)} alike; to set it on one alone, "
+                "give each a sweep or a study's entry of its own",
+                stacklevel=1,
+            )
+
+    def headings(self, keywords: Axes) -> list[Heading]:
+        """Of the studies that `configs` would run. This is far quicker."""
+        given = self._given(True, keywords)
+        presets = given.pop("experiment", [_NO_PRESET])
+        return [plan.heading(self._preset(preset), given) for preset in presets]
 
     def hydra_config(self) -> DictConfig:
         """A whole config with Hydra's own node, for a launcher."""
         return next(iter(self._composed.values())).whole
 
-    def _sweeps(self, preset: Choice) -> list[Axes]:
-        config = self._compose(self._picked([preset])).whole
+    def _given(self, multirun: bool, keywords: Axes) -> Axes:
+        multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
+        multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
+        given = {**overrides.axes(self._arguments, multirun, self._names_in), **keywords}
+        return {k: v for k, v in given.items() if k != "study" or v[0].value is not None}
+
+    def _parse(self, arguments: Sequence[str]) -> Axes:
+        return overrides.axes(arguments, True, self._names_in)
+
+    def _preset(self, choice: Choice) -> plan.Preset:
+        config = self._compose(self._picked([choice])).whole
         _warn_of_hydras_folders(config)
         lines = [shlex.split(line) for line in config.sweeps.values()]
         if params := config.hydra.sweeper.params:
             lines.append([f"{key}={value}" for key, value in params.items()])
-        return [overrides.axes(line, True, self._names_in) for line in lines] or [{}]
+        name, study = choice.value or "", config.study
+        own = any((folder / "experiment" / f"{name}.yaml").exists() for folder in self._folders[1:])
+        if OmegaConf.is_config(study):
+            study = OmegaConf.to_container(study)
+        return plan.Preset(name, bool(name) and not own, list(map(self._parse, lines)), study)
 
     def _names_in(self, group: str) -> list[str]:
-        files = (path for folder in self._folders for path in (folder / group).glob("*.yaml"))
-        return sorted({path.stem for path in files})
+        if group not in self._names:
+            files = (path for folder in self._folders for path in (folder / group).glob("*.yaml"))
+            self._names[group] = sorted({path.stem for path in files})
+        return self._names[group]
 
     def _picked(self, choices: Sequence[Choice]) -> _Picked:
         picked = []
@@ -182,25 +215,22 @@ class Composer:
             for group in setting.GROUPS:
                 plain[group] = {**(plain[group] or {}), "name": names[group]}
             plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
-            self._composed[picked] = _Composed(config, {**plain, "sweeps": {}})
+            self._composed[picked] = _Composed(config, {**plain, "sweeps": {}, "study": None})
         return self._composed[picked]
 
     def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
         """The job's config, and a refusal for each key that it does not have."""
         composed = self._node(self._picked(choices))
         objects = {choice.key: choice.value for choice in choices if choice.is_object}
-        config, unknown = OmegaConf.create(composed), {}
-        try:
-            for choice in (choice for choice in choices if choice.key not in _GROUPS):
-                if (group := choice.key.partition(".")[0]) in objects:
-                    unknown[choice.key] = f"{choice.key}: {group} is an object, so set this on it"
-                elif refusal := self._refusal(choice, composed):
-                    unknown[choice.key] = refusal
-                else:
-                    OmegaConf.update(config, choice.key, choice.value, force_add=True)
-            node: Any = OmegaConf.to_container(config, resolve=True)
-        except OmegaConfBaseException as error:
-            raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+        values, unknown = {}, {}
+        for choice in (choice for choice in choices if choice.key not in _GROUPS):
+            if (group := choice.key.partition(".")[0]) in objects:
+                unknown[choice.key] = f"{choice.key}: {group} is an object, so set this on it"
+            elif refusal := self._refusal(choice, composed):
+                unknown[choice.key] = refusal
+            else:
+                values[choice.key] = choice.value
+        node = _updated(composed, values)
         for group in setting.GROUPS:
             for key in node[group].keys() - _NOT_KEYS:
                 if refusal := self._refusal(Choice(f"{group}.{key}", None, "…"), node):
@@ -213,6 +243,8 @@ class Composer:
         top.append("experiment")
         if choice.key in top:
             return ""
+        if group == "study":
+            return f"{choice.key}: a study's entries are set in its preset"
         stem = f"unknown key {choice.key}={choice.text}"
         if group not in _NODES:
             nested = [f"{g}.{key}" for g in _NODES for key in node[g].keys() - _NOT_KEYS]
@@ -227,6 +259,26 @@ class Composer:
         if not keys and not node[group]["_target_"].startswith("qtdexp."):
             hint = "; does its class lack @dataclass?"
         return f"{stem}: {owner} has {', '.join(options) or 'no keys'}{hint}"
+
+
+def _updated(composed: Node, values: Node) -> Node:
+    """With its interpolations resolved. OmegaConf takes 10 ms, so plain values do without it."""
+    if all(key.count(".") < 2 and not isinstance(value, dict) for key, value in values.items()):
+        node = copy.deepcopy(composed)
+        for dotted, value in values.items():
+            group, _, key = dotted.rpartition(".")
+            (node[group] if group else node)[key] = value
+        if node["algo"].get("m") == "${m}":
+            node["algo"]["m"] = node["m"]
+        if "${" not in repr(node):
+            return node
+    try:
+        config = OmegaConf.create(composed)
+        for key, value in values.items():
+            OmegaConf.update(config, key, value, force_add=True)
+        return cast(Node, OmegaConf.to_container(config, resolve=True))
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
 
 
 def _checked_folder(config_dir: str) -> Path:

@@ -8,6 +8,8 @@ from typing import Any
 
 Node = dict[str, Any]
 
+OF_A_SWEEP = ("study", "verbose", "sweeps")  # These keys are not stored with a job's result.
+
 
 def _key(default: Any, help: str) -> Any:
     return field(default=default, metadata={"help": help})
@@ -47,11 +49,13 @@ class Config:
     distributions: bool = _key(False, "also store the first seed's quantiles, and sampled returns")
 
     # These change no number.
+    study: Any = _key(None, "in a preset: named problems to pool over, and methods to tune")
     engine: str = _key("auto", "numpy, numba, or auto, which takes numba if it is installed")
     workers: int | None = _key(None, "cores to use; by default, all that the process may use")
     out: str = _key("outputs", "the results folder")
     force: bool = _key(False, "recompute a stored result, with all the seeds that it holds")
     dry_run: bool = _key(False, "only list the jobs, with an estimate of time and disk")
+    verbose: bool = _key(False, "print each job's result, even in a large sweep")
 
     # A preset's sweeps: each is a line of overrides, as they would follow `qtdexp -m`.
     sweeps: dict[str, str] = field(default_factory=dict)

@@ -18,6 +18,9 @@ def axes(keywords: Mapping[str, Any]) -> Axes:
     """A sequence sweeps, except that `lr` takes one as its rates."""
     found = {}
     for key, given in keywords.items():
+        if key == "study":
+            found[key] = [_study(given)]
+            continue
         if key == "features":
             found[key] = [_features(one) for one in (given if _are_several(given) else [given])]
             continue
@@ -27,6 +30,45 @@ def axes(keywords: Mapping[str, Any]) -> Axes:
             raise InputError(f"{key}=[]: this sweep has no values")
         found[key] = [_choice(key, one) for one in values]
     return found
+
+
+def modules_of(found: Any) -> set[str]:
+    """The user's modules behind the objects among some axes, a study's included."""
+    if isinstance(found, Choice):
+        return found.value.modules if found.is_object else modules_of(found.value)
+    parts = found.values() if isinstance(found, dict) else found if isinstance(found, list) else []
+    return {module for part in parts for module in modules_of(part)}
+
+
+def entry(value: Any) -> Any:
+    """A study's entry, with each dict of keywords read as axes."""
+    if isinstance(value, list | tuple):
+        return [entry(part) for part in value]
+    is_keywords = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
+    return Read(axes(value)) if is_keywords and not isinstance(value, Read) else value
+
+
+class Read(Axes):
+    """Keywords that have been read. An object is copied once, when the study is called."""
+
+    def __repr__(self) -> str:
+        return f"dict({', '.join(written(key, choices) for key, choices in self.items())})"
+
+
+def written(key: str, choices: list[Choice]) -> str:
+    values = ", ".join(c.text if c.is_object else repr(c.value) for c in choices)
+    return f"{key}={values}" if len(choices) == 1 else f"{key}=[{values}]"
+
+
+def _study(tables: Any) -> Choice:
+    if isinstance(tables, Mapping):
+        tables = {
+            side: {name: entry(one) for name, one in table.items()}
+            if isinstance(table, Mapping)
+            else table
+            for side, table in tables.items()
+        }
+    return Choice("study", tables, repr(tables))
 
 
 def _are_several(features: Any) -> bool:

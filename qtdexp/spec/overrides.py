@@ -24,7 +24,7 @@ _PATH_KEYS = ("out", "path", "policy", "behaviour")
 _MAX_SWEEP = 100_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Choice:
     """One value for a key. `text` is how it was written."""
 
@@ -43,6 +43,13 @@ Axes = dict[str, list[Choice]]  # A sweep has a job for each combination of thes
 def quoted(text: str) -> str:
     """Any text, as a value in Hydra's override grammar."""
     return QuotedString(text, Quote.single).with_quotes()
+
+
+def as_typed(choices: Sequence[Choice]) -> str:
+    """The values of a key, as in "0.3,1" or "range(10)"."""
+    if len(choices) > 3 and [c.text for c in choices] == list(map(str, range(len(choices)))):
+        return f"range({len(choices)})"
+    return ",".join(choice.text for choice in choices)
 
 
 def axes(arguments: Sequence[str], multirun: bool, names_in: Callable[[str], list[str]]) -> Axes:

@@ -4,18 +4,24 @@ import hashlib
 import json
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
-from qtdexp._arrays import Array
+from qtdexp._arrays import Array, Floats
 from qtdexp.engines.learner import Variant
 from qtdexp.spec import built_in
 from qtdexp.spec.config import Node
 
 GROUPS = ("env", "reward", "algo", "schedule", "features")
 MSE = "mse"
+
+# How a method's name says each key: the words for it, and what its value is called.
+_VARIANTS = {"n_step": ("n-step", "n"), "average": ("averaged", "p"), "init": ("", "init")}
+_SCHEDULES = {"polynomial": "decaying steps", "harmonic": "harmonic steps"}
+_LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β"}
 
 
 def short_hash(*things: object) -> str:
@@ -179,25 +185,57 @@ class Setting:
     def stem(self) -> str:
         return f"{self.problem_stem}-{slug(self.algo.name)}{self.m or ''}"
 
-    @property
+    @cached_property
     def method_label(self) -> str:
-        """As in "QTD(128)" or "QTD(32) kappa=1, harmonic power=1 delay=10"."""
-        name, params = self.algo.name, {k: v for k, v in self.algo.params.items() if k != "m"}
-        if algorithm := self.built_in("algo"):
-            params = {k: v for k, v in params.items() if (k, v) not in algorithm._unlabelled}
-            if name.upper() == algorithm.__name__:  # An acronym.
-                name = algorithm.__name__
-        label = with_params(name + (f"({self.m})" if self.m else ""), params)
+        """As results store it: "QTD(128)", or "huber_td kappa=1, average=0"."""
+        name = self.algo.name
+        if (algorithm := self.built_in("algo")) and name.upper() == algorithm.__name__:
+            name = algorithm.__name__  # An acronym.
+        label = with_params(name + (f"({self.m})" if self.m else ""), self._labelled_params())
         if self.schedule.name != "constant":
             label += f", {with_params(self.schedule.name, self.schedule.params)}"
         if self.variant.changed:
             label += with_params(",", self.variant.changed)
         return label
 
+    @cached_property
+    def method_name(self) -> str:
+        """As people read it: "QTD(128)", or "Huber TD κ=1, averaged p=0"."""
+        return self.name_without(())
+
+    @cached_property
+    def family(self) -> str:
+        """Its name without any numbers: "QTD", or "Huber TD, averaged"."""
+        return self.name_without(("m", *self.dotted_keys(), *vars(self.variant)))
+
+    def name_without(self, keys: Collection[str]) -> str:
+        """The name of all the methods that differ from this one only in the values of these keys."""
+        name, params = self.algo.name, _flattened(self._labelled_params())
+        params = {key: value for key, value in params.items() if f"algo.{key}" not in keys}
+        if algorithm := self.built_in("algo"):
+            is_acronym = name.upper() == algorithm.__name__
+            name = algorithm._title or (name.upper() if is_acronym else name.replace("_", " "))
+            params = {_LETTERS.get(key, key): value for key, value in params.items()}
+        with_m = self.m and not {"m", "algo.m"} & set(keys)
+        parts = [with_params(f"{name}({self.m})" if with_m else name, params)]
+        if self.schedule.name != "constant":
+            steps = {k: v for k, v in self.schedule.params.items() if f"schedule.{k}" not in keys}
+            word = _SCHEDULES.get(self.schedule.name, self.schedule.name)
+            parts.append(with_params(word, _flattened(steps)))
+        for key, value in self.variant.changed.items():
+            word, letter = _VARIANTS[key]
+            parts.append(with_params(word, {letter: value} if letter and key not in keys else {}))
+        return ", ".join(part.strip() for part in parts if part)
+
+    def _labelled_params(self) -> Node:
+        algorithm = self.built_in("algo")
+        unlabelled = algorithm._unlabelled if algorithm else ()
+        return {k: v for k, v in self.algo.params.items() if k != "m" and (k, v) not in unlabelled}
+
     @property
     def problem_label(self) -> str:
         env = _shown(self.env.params)
-        noise = with_params(self.reward.name, self.reward.params if self.scale else {})
+        noise = with_params(self.reward.name, _flattened(self.reward.params) if self.scale else {})
         drawn_here = self.built_in("env") and not {"path", "id"} & env.keys()
         if self.reward.name == "deterministic" and not drawn_here:  # Its own rewards may be random.
             noise = "no added noise"
@@ -207,6 +245,40 @@ class Setting:
         if not self.is_tabular:
             label += with_params(f", {self.features.name} features", _shown(self.features.params))
         return label if self.error == MSE else f"{label}, error={self.error}"
+
+    @property
+    def observation(self) -> str:
+        """Problems with the same value are not independent evidence about a method.
+
+        The built-in random environments share their mean rewards if they share `env.seed`.
+        """
+        is_drawn = self.built_in("env") and "seed" in self.env.params
+        return f"env.seed={self.env_seed}" if is_drawn else self.problem_id
+
+    @property
+    def support(self) -> tuple[float, float] | None:
+        """The range that its estimates cannot leave, measured from their start."""
+        is_categorical = self.built_in("algo") and self.algo.name == "ctd"
+        return (self.algo.params["low"], self.algo.params["high"]) if is_categorical else None
+
+    def handicap(self, true_values: Floats) -> str:
+        """Why the method could not learn these values at any rate, if there is such a reason."""
+        offsets = true_values - self.variant.init
+        if not self.support or self.support[0] <= offsets.min() <= offsets.max() <= self.support[1]:
+            return ""
+        return (
+            "CTD's support, algo.low={:g} to algo.high={:g}, misses the true values, ".format(
+                *self.support
+            )
+            + f"which lie {offsets.min():,.6g} to {offsets.max():,.6g} from the start"
+        )
+
+    def keys(self) -> Node:
+        """The overrides that make it."""
+        dotted = self.dotted_keys()
+        names = {group: getattr(self, group).name for group in GROUPS}
+        m = {"m": dotted.pop("algo.m")} if "algo.m" in dotted else {}
+        return {**names, **m, **dotted, "gamma": self.gamma, **self.later_keys()}
 
     def dotted_keys(self) -> Node:
         """Each component's settings under its key, as in {"algo.kappa": 1.0}."""
@@ -230,7 +302,7 @@ class Setting:
 
 
 def _shown(params: Node) -> Node:
-    shown = {key: value for key, value in params.items() if value not in (None, {})}
+    shown = _flattened(params)
     if isinstance(shown.get("path"), str):
         shown["path"] = PurePath(shown["path"]).name
     return shown

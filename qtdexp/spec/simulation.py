@@ -1,6 +1,6 @@
 """What the runner simulates: a setting, with its rates, seeds and number of updates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,7 @@ class Simulation:
     distributions: bool
     engine: str
     more_checkpoints: int = 0
+    is_part: bool = False  # Whether it continues another's grid.
 
     @classmethod
     def of(cls, spec: Spec) -> "Simulation":
@@ -68,10 +69,15 @@ class Simulation:
         simulation._check_size()
         return simulation
 
+    def at_rates(self, rates: Floats) -> "Simulation":
+        """A part that continues its grid."""
+        return replace(self, method=replace(self.method, rates=rates), is_part=True)
+
     @cached_property
     def name(self) -> str:
         """The result's folder. The number of seeds is no part of it: a result can grow."""
-        extent = self.method.rates.tolist(), self.updates, self.seeds.start, self.distributions
+        own = self.distributions and not self.is_part
+        extent = self.method.rates.tolist(), self.updates, self.seeds.start, own
         more = [] if self.checkpoints == checkpoints(self.updates) else [self.checkpoints]
         return f"{self.setting.stem}-{short_hash(self.setting.id, *extent, *more)[:8]}"
 

@@ -7,12 +7,12 @@ import yaml
 
 from qtdexp import checks
 from qtdexp.checks import InputError
-from qtdexp.spec.config import Config
+from qtdexp.spec.config import OF_A_SWEEP, Config
 from qtdexp.spec.overrides import Axes, Choice
 from qtdexp.spec.setting import GROUPS, Setting
 
 # These belong to the command that was typed then, and not to the job.
-_NOT_REPEATED = {"engine", "workers", "out", "force", "dry_run", "sweeps", "lr_grid", *GROUPS}
+_NOT_REPEATED = {"engine", "workers", "out", "force", "dry_run", "lr_grid", *OF_A_SWEEP, *GROUPS}
 
 
 def find(config_path: str, config_name: str) -> Path:

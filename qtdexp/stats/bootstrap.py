@@ -1,50 +1,32 @@
-"""Comparisons of methods, each at its best learning rate.
+"""Intervals over seeds, for methods that are each at their best learning rate.
 
-Methods on one problem see the same trajectories, so the bootstrap resamples seeds once for both.
-It also picks the best rate anew in each resample, so an interval covers the luck of that choice.
+Errors are arrays of (seeds, rates). Methods on one problem see the same trajectories, so all get
+the same resamples of the seeds. Each resample picks its best rate anew, so an interval covers the
+luck of that choice. A function named `resampled_…` puts the sample itself first.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from qtdexp._arrays import Floats, Ints
+from qtdexp._arrays import Array, Floats
 
 RESAMPLES = 2000
 MIN_SEEDS = 20  # With fewer, an interval covers the truth less often than it says.
-_HUGE = 1e300  # Stands in for an infinite error, which a weight of 0 would turn into NaN.
-
-
-@dataclass(frozen=True)
-class Block:
-    """Errors at one number of updates, with every seed run at every rate."""
-
-    seeds: Ints
-    rates: Floats
-    errors: Floats  # (seeds, rates)
-
-    @property
-    def mean_error(self) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.asarray(self.errors.mean(axis=0))
-
-    def only(self, seeds: Ints) -> "Block":
-        if np.array_equal(seeds, self.seeds):
-            return self
-        keep = np.isin(self.seeds, seeds)
-        return Block(self.seeds[keep], self.rates, self.errors[keep])
+HUGE = 1e300  # Stands in for an infinite error, which a weight of 0 would turn into NaN.
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A number with its 95% interval."""
+    """A number with its 95% interval. The ends are NaN if it has none."""
 
     value: float
-    low: float
-    high: float
+    low: float = math.nan
+    high: float = math.nan
 
     @classmethod
     def exact(cls, value: float) -> "Estimate":
@@ -59,92 +41,24 @@ class Estimate:
         return f"{self.value:.3g} [{self.low:.3g}, {self.high:.3g}]"
 
 
-# From the two methods' MSEs, (resamples, rates) each, to one number for each resample.
-Statistic = Callable[[Floats, Floats], Floats]
-
-
-def paired(first: Block, second: Block) -> tuple[Block, Block]:
-    shared = np.intersect1d(first.seeds, second.seeds)
-    return first.only(shared), second.only(shared)
-
-
-def interval(first: Block, second: Block, statistic: Statistic) -> Estimate:
-    """An expanded percentile interval. The blocks must be paired."""
-    values, seeds = (
-        statistic(_resampled_mse(first.errors), _resampled_mse(second.errors)),
-        len(first.seeds),
-    )
+def interval(resampled: Floats, seeds: int) -> Estimate:
+    """An expanded percentile interval."""
     if seeds < MIN_SEEDS:
-        return Estimate(float(values[0]), np.nan, np.nan)
+        return Estimate(float(resampled[0]))
     # The plain 2.5% and 97.5% are too close together, as z is beside Student's t.
     tail = special.ndtr(np.sqrt(seeds / (seeds - 1)) * special.stdtrit(seeds - 1, 0.025))
-    low, high = np.quantile(values[1:], [tail, 1 - tail], method="nearest")
-    return Estimate(float(values[0]), float(low), float(high))
+    rising, rank = np.sort(resampled[1:]), round(tail * (RESAMPLES - 1))
+    return Estimate(float(resampled[0]), float(rising[rank]), float(rising[-1 - rank]))
 
 
-def ratio(first: Block, second: Block) -> Estimate:
+def ratio(first: Floats, second: Floats) -> Estimate:
     """The paper's measure: best-of-grid MSE over best-of-grid MSE."""
-    return interval(first, second, lambda a, b: divide(a.min(axis=1), b.min(axis=1)))
+    return interval(divide(resampled_best_mean(first), resampled_best_mean(second)), len(first))
 
 
-def rate_ratio(first: Block, second: Block) -> Estimate:
-    """Best learning rate over best learning rate."""
-    return interval(
-        first, second, lambda a, b: first.rates[a.argmin(axis=1)] / second.rates[b.argmin(axis=1)]
-    )
-
-
-def overshoot_ratio(first: Block, second: Block, factor: float) -> Estimate:
-    """How much `factor` × the best rate, or the grid's top, multiplies the MSE: first over second.
-
-    Where either grid ends sooner, both overshoot by only as much as both can.
-    """
-    blocks = first, second
-    room = min(factor, *(b.rates[-1] / b.rates[b.mean_error.argmin()] for b in blocks))
-    if room == 1:
-        return Estimate(1.0, np.nan, np.nan)
-
-    def penalty(mse: Floats, rates: Floats) -> Floats:
-        wanted = np.log(room * rates[mse.argmin(axis=1)])
-        nearest = np.abs(wanted[:, None] - np.log(rates)).argmin(axis=1)
-        return divide(mse[np.arange(len(mse)), nearest], mse.min(axis=1))
-
-    return interval(
-        first, second, lambda a, b: divide(penalty(a, first.rates), penalty(b, second.rates))
-    )
-
-
-def grid_ratio(first: Block, second: Block) -> Estimate:
-    """How much the best MSE depends on which half of the grid is used: first over second."""
-
-    def sensitivity(mse: Floats) -> Floats:
-        halves = np.stack([mse[:, ::2].min(axis=1), mse[:, 1::2].min(axis=1)])
-        return divide(halves.max(axis=0), halves.min(axis=0))
-
-    return interval(first, second, lambda a, b: divide(sensitivity(a), sensitivity(b)))
-
-
-def ratio_of_ratios(first: Block, second: Block, third: Block, fourth: Block) -> Estimate:
-    """The `ratio` of the first two over that of the last two. All must share their seeds."""
-    lower = divide(*(_resampled_mse(block.errors).min(axis=1) for block in (third, fourth)))
-    return interval(first, second, lambda a, b: divide(divide(a.min(axis=1), b.min(axis=1)), lower))
-
-
-def held_out(errors: Floats) -> tuple[Floats, list[int]]:
-    """Each half of the seeds at the column that is best on the other, and those two columns."""
-    even, odd = errors[::2], errors[1::2]
-    with np.errstate(over="ignore"):
-        picks = [int(other.mean(axis=0).argmin()) for other in (odd, even)]
-    return np.concatenate([even[:, picks[0]], odd[:, picks[1]]]), picks
-
-
-def held_out_error(block: Block) -> float:
-    """Free of the luck of choosing the rate."""
-    return float(held_out(block.errors)[0].mean()) if len(block.seeds) > 1 else np.nan
-
-
-def best_median(block: Block) -> float:
-    return float(np.median(block.errors, axis=0).min())
+def median_ratio(first: Floats, second: Floats) -> Estimate:
+    """The same with median errors, which stay meaningful when the variance is infinite."""
+    return interval(divide(resampled_best_median(first), resampled_best_median(second)), len(first))
 
 
 def divide(above: Floats | float, below: Floats | float) -> Floats:
@@ -153,19 +67,54 @@ def divide(above: Floats | float, below: Floats | float) -> Floats:
         return np.where(np.equal(above, below), 1.0, np.divide(above, below))
 
 
-def _resampled_mse(errors: Floats) -> Floats:
-    """(1 + RESAMPLES, rates). The first row is the sample itself."""
-    seeds, finite = len(errors), np.minimum(errors, _HUGE)
+def resampled_means(errors: Floats) -> Floats:
+    """(1 + RESAMPLES, rates)."""
+    seeds, finite = len(errors), np.minimum(errors, HUGE)
+    means = np.hstack(
+        [finite.mean(axis=0)[:, None], *(finite.T @ c / seeds for c in _counts(seeds))]
+    )
+    means[means >= HUGE / (2 * seeds)] = np.inf
+    return means.T
+
+
+def resampled_best_mean(errors: Floats) -> Floats:
+    return np.asarray(resampled_means(errors).min(axis=1))
+
+
+def resampled_best_median(errors: Floats) -> Floats:
+    """Sorting each resample would be slow, so this counts how far up the sample its middle lies."""
+    seeds, order = len(errors), errors.argsort(axis=0)
+    rising = np.take_along_axis(errors, order, axis=0)
+    # A resample's median has a rank in the sample whose standard deviation is √seeds / 2.
+    reach = math.ceil(2.5 * math.sqrt(seeds))
+    first, last = max(seeds // 2 - reach, 0), min(seeds // 2 + reach, seeds - 1)
+    rivals = np.flatnonzero(rising[first] <= rising[last].min())
+    order, rising = order[:, rivals], rising[:, rivals]
+    below = np.zeros((len(rivals), seeds))
+    np.put_along_axis(below, order[:first].T, 1, axis=1)
+
+    found = [np.median(errors, axis=0).min(keepdims=True)]
+    for counts in _counts(seeds):
+        passed, counts = (below @ counts).astype(np.int32), counts.astype(np.int32)
+        lower, upper = np.zeros((2, *passed.shape), np.int16)
+        for rank in range(first, last):
+            passed += counts[order[rank]]
+            lower += passed <= (seeds - 1) // 2
+            upper += passed <= seeds // 2
+        window = rising[first:].T
+        middles = (np.take_along_axis(window, rank, axis=1) / 2 for rank in (lower, upper))
+        found.append(np.add(*middles).min(axis=0))
+    return np.concatenate(found)
+
+
+def _counts(seeds: int) -> Iterator[Array]:
+    """How often each seed is in each resample: (seeds, resamples), in parts that fit in memory."""
     size = max(1, 2**22 // seeds)
-    parts = [
-        _weights(seeds, start, min(size, RESAMPLES - start)) @ finite
-        for start in range(0, RESAMPLES, size)
-    ]
-    mse = np.vstack([finite.mean(axis=0), *parts])
-    return np.where(mse >= _HUGE / (2 * seeds), np.inf, mse)
+    for start in range(0, RESAMPLES, size):
+        yield _drawn(seeds, start, min(size, RESAMPLES - start))
 
 
 @lru_cache(maxsize=4)
-def _weights(seeds: int, start: int, count: int) -> Floats:
+def _drawn(seeds: int, start: int, count: int) -> Array:
     rng = np.random.default_rng([seeds, start])
-    return rng.multinomial(seeds, np.full(seeds, 1 / seeds), size=count) / seeds
+    return np.array(rng.multinomial(seeds, np.full(seeds, 1 / seeds), count).T, float, order="C")

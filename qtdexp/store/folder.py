@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
 
-from qtdexp._arrays import Array
+from qtdexp._arrays import Array, Floats
 from qtdexp._version import __version__
 from qtdexp.checks import InputError
 from qtdexp.spec.config import Node
@@ -59,6 +59,12 @@ class Result:
     def made(self) -> str:
         """When it was last written. The first release did not record it."""
         return str(self.config.get("made", ""))
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Of a simulation: (seeds, rates, checkpoints)."""
+        shape = -1, len(self.config["rates"]), len(self.config["checkpoints"])
+        return self.read("errors", ["error"])["error"].reshape(shape)[: self.config["seeds"]]
 
     def has(self, table: str) -> bool:
         return f"{table}.parquet" in self.config["files"]

@@ -1,128 +1,74 @@
 """Merges the results that share a setting, so that each run counts once."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from qtdexp._arrays import Floats, Ints
-from qtdexp.spec.rates import NO_RATE
-from qtdexp.spec.setting import MSE, Setting
+from qtdexp.spec.setting import MSE
 from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
 
 
-class Runs:
-    """Everything that is stored for one setting, whatever its seeds, rates and length."""
-
-    def __init__(self, results: list[Result]) -> None:
-        self.results = results
-        self.setting: Setting = results[0].setting
-        self.threshold: float = results[0].config["divergence_threshold"]
-        self.seeds: Ints = np.unique(np.concatenate([runs.seeds_of(r) for r in results]))
-        self.rates: Floats = np.unique(np.concatenate([r.config["rates"] for r in results]))
-        self.checkpoints: list[int] = sorted({t for r in results for t in r.config["checkpoints"]})
-
-    @property
-    def folders(self) -> str:
-        return " ".join(dict.fromkeys(result.folder.name for result in self.results))
-
-    @property
-    def heavy_tailed(self) -> bool:
-        if noise := self.setting.built_in("reward"):  # The first release did not record it.
-            return bool(noise.variance == np.inf and self.setting.scale)
-        return any(result.config.get("heavy_tailed") for result in self.results)
-
-    @cached_property
-    def errors(self) -> Floats:
-        """(seeds, rates, checkpoints), with NaN where no run was made."""
-        merged = np.full((len(self.seeds), len(self.rates), len(self.checkpoints)), np.nan)
-        for result in self.results:
-            where = self._where(
-                runs.seeds_of(result), result.config["rates"], result.config["checkpoints"]
-            )
-            merged[where] = runs.errors_of(result)
-        return merged
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """The columns of summary.parquet."""
-        if len(self.results) == 1 and not self.results[0].config.get(runs.CUT):
-            return pd.DataFrame(self.results[0].read("summary"))
-        cells = runs.product(lr=self.rates, updates=self.checkpoints)
-        statistics = summarise(self.errors.reshape(len(self.seeds), -1), self.threshold)
-        table = pd.DataFrame(
-            {**self.setting.columns(), **cells, **runs.as_stored(statistics, self.setting)}
-        )
-        return table[table.seeds > 0].reset_index(drop=True)
-
-    @property
-    def has_rate(self) -> bool:
-        return bool(self.rates[0] != NO_RATE)
-
-    @property
-    def made(self) -> str:
-        return max(result.made for result in self.results)
-
-    @cached_property
-    def rate_limit(self) -> float | None:
-        return self.setting.rate_limit(self.results[0].read("mrp", ["state"])["state"])
-
-    def select(self, seeds: Ints, rates: Floats, checkpoints: list[int]) -> Floats:
-        """These errors, all of which must have been run."""
-        return self.errors[self._where(seeds, rates, checkpoints)]
-
-    def seeds_at(self, rates: Floats, updates: int) -> Ints:
-        """Those that reached the checkpoint at every one of these rates."""
-        if updates not in self.checkpoints or not np.isin(rates, self.rates).all():
-            return self.seeds[:0]
-        ran = ~np.isnan(self.select(self.seeds, rates, [updates]))
-        return np.asarray(self.seeds[ran.all(axis=(1, 2))])
-
-    def reached(self, seeds: Ints, rates: Floats) -> list[int]:
-        """The checkpoints at which all of these runs were measured."""
-        ran = ~np.isnan(self.errors[self._where(seeds, rates)]).any(axis=(0, 1))
-        return [self.checkpoints[k] for k in np.flatnonzero(ran)]
-
-    def _where(self, *wanted: ArrayLike) -> tuple[Ints, ...]:
-        axes = self.seeds, self.rates, np.array(self.checkpoints)
-        return np.ix_(
-            *(
-                np.searchsorted(axis, np.asarray(one))
-                for axis, one in zip(axes, wanted, strict=False)
-            )
-        )
-
-
-def merge(results: Iterable[Result]) -> list[Runs]:
-    groups: dict[str, list[Result]] = defaultdict(list)
+def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
+    """The simulations among them, by `setting` hash."""
+    groups = defaultdict(list)
     for result in results:
         if result.kind == runs.KIND:
             groups[result.setting.id].append(result)
-    return [Runs(group) for group in groups.values()]
+    return dict(groups)
 
 
-def results_table(merged: list[Runs]) -> pd.DataFrame:
+def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints: Ints) -> Floats:
+    """(seeds, rates, checkpoints), with NaN where no run was made. Each axis must rise."""
+    merged = np.full((len(seeds), len(rates), len(checkpoints)), np.nan)
+    for result in results:
+        own = runs.seeds_of(result), result.config["rates"], result.config["checkpoints"]
+        here, there = [], []
+        for wanted, held in zip((seeds, rates, checkpoints), map(np.asarray, own), strict=True):
+            places = held.searchsorted(wanted).clip(max=len(held) - 1)
+            here.append(np.flatnonzero(held[places] == wanted))
+            there.append(places[here[-1]])
+        if all(map(len, here)):
+            merged[np.ix_(*here)] = result.errors[np.ix_(*there)]
+    return merged
+
+
+def results_table(results: Iterable[Result]) -> pd.DataFrame:
     """The summaries, with a column for each setting of a component, and the folders' names."""
     tables = []
-    for one in merged:
-        keys = {**one.setting.later_keys(), **one.setting.dotted_keys(), "folders": one.folders}
-        mean = one.summary["mse" if one.setting.error == MSE else "mean_error"]
-        tables.append(one.summary.assign(mean_error=mean, **keys).astype({"average": float}))
+    for group in by_setting(results).values():
+        setting, summary = group[0].setting, _summary(group)
+        keys = {**setting.later_keys(), **setting.dotted_keys(), "folders": folder_names(group)}
+        mean = summary["mse" if setting.error == MSE else "mean_error"]
+        tables.append(summary.assign(mean_error=mean, **keys).astype({"average": float}))
+    if not tables:
+        return pd.DataFrame()
     table = pd.concat(tables, ignore_index=True)
-    first = [
-        *merged[0].setting.columns(),
-        "lr",
-        "updates",
-        "seeds",
-        "mse",
-        "se",
-        "median",
-        "diverged",
-    ]
+    first = [*setting.columns(), "lr", "updates", "seeds", "mse", "se", "median", "diverged"]
     dotted = sorted(column for column in table.columns if "." in column)
-    return table[[*first, "mean_error", *merged[0].setting.later_keys(), *dotted, "folders"]]
+    return table[[*first, "mean_error", *setting.later_keys(), *dotted, "folders"]]
+
+
+def folder_names(results: Iterable[Result]) -> str:
+    return " ".join(dict.fromkeys(result.folder.name for result in results))
+
+
+def _summary(results: Sequence[Result]) -> pd.DataFrame:
+    """The columns of summary.parquet, for all the results of one setting."""
+    first = results[0]
+    if len(results) == 1 and not first.config.get(runs.CUT):
+        return pd.DataFrame(first.read("summary"))
+    seeds = np.unique(np.concatenate([runs.seeds_of(result) for result in results]))
+    rates, checkpoints = (
+        np.unique(np.concatenate([result.config[key] for result in results]))
+        for key in ("rates", "checkpoints")
+    )
+    errors = errors_at(results, seeds, rates, checkpoints).reshape(len(seeds), -1)
+    found = runs.as_stored(summarise(errors, first.config["divergence_threshold"]), first.setting)
+    cells = runs.product(lr=rates, updates=checkpoints)
+    table = pd.DataFrame({**first.setting.columns(), **cells, **found})
+    return table[table.seeds > 0].reset_index(drop=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from qtdexp._arrays import Array, Floats
+from qtdexp._arrays import Array
 from qtdexp.mrp import MRP
 from qtdexp.spec.setting import MSE, Setting
 from qtdexp.store.folder import Columns, Result
@@ -58,9 +58,3 @@ def first_seeds(result: Result, count: int) -> Result:
     if count >= result.config["seeds"]:
         return result
     return Result(result.folder, {**result.config, "seeds": count, CUT: True})
-
-
-def errors_of(result: Result) -> Floats:
-    """(seeds, rates, checkpoints)."""
-    shape = -1, len(result.config["rates"]), len(result.config["checkpoints"])
-    return result.read("errors", ["error"])["error"].reshape(shape)[: result.config["seeds"]]

@@ -1,1 +1,1 @@
-"""Our own studies of the paper's open questions: each one's numbers, table and figure."""
+"""What our own studies have beyond any study's table and figure. conf/experiment/ defines them."""

@@ -1,107 +1,45 @@
-"""`experiment=beyond`: QTD against TD with linear features, off-policy, and on Baird's star."""
+"""`experiment=beyond`: its ratios in one table with Baird's star, and in one figure."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache
-from typing import Any
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtdexp._arrays import Floats
-from qtdexp.comparison import curves
-from qtdexp.comparison.comparison import Comparison
-from qtdexp.comparison.curves import Missing
-from qtdexp.comparison.entry import Entry, choose, horizons
+from qtdexp.comparison import curves, findings
+from qtdexp.comparison.curves import BY_MEAN, Missing
+from qtdexp.comparison.entry import Entry
+from qtdexp.comparison.runs import Runs
+from qtdexp.comparison.study import Study
 from qtdexp.figures import style
+from qtdexp.figures.colours import GREY
 from qtdexp.figures.panels import Sheet
-from qtdexp.paper.catalog import TD, Catalog
-from qtdexp.spec.setting import Setting
 from qtdexp.stats import bootstrap
 from qtdexp.stats.bootstrap import Estimate
-from qtdexp.stats.over_draws import geometric_mean
-from qtdexp.store.merge import Runs
-from qtdexp.studies.draws import on_equal_terms, usual_length
 
-QTD, TDRC = "QTD(32)", "TDRC beta=1"
-FEATURES, OFF_POLICY, STAR = "linear features", "off-policy", "Baird's star"
-
-# The problems of conf/experiment/beyond.yaml, by their labels without the draw.
-_GARNET, _T2 = "garnet states=20 successors=6", "t2 scale=1, gamma=0.9"
-CASES = {
-    f"{_GARNET}, {_T2}": (FEATURES, "table"),
-    **{
-        f"{_GARNET}, {_T2}, random features size={d} seed=0": (FEATURES, f"{d} random")
-        for d in (40, 20, 10)
-    },
-    f"{_GARNET}, {_T2}, aggregate features groups=10": (FEATURES, "10 groups"),
-    **{
-        f"{_GARNET} actions=4 policy=epsilon_greedy behaviour=uniform epsilon={epsilon}, {_T2}": (
-            OFF_POLICY,
-            f"ε = {epsilon}",
-        )
-        for epsilon in (1, 0.6, 0.3, 0)
-    },
-}
-BAIRD = "baird, deterministic, gamma=0.99, own features"
+CAPTION = (
+    "Left of the dashed line, QTD is better. On the star, an error above the start has diverged."
+)
+_STAR = "Baird's star"
 
 
-def label_of(setting: Setting) -> str:
-    return setting.without("env.seed").problem_label
-
-
-@lru_cache(maxsize=1)
-def comparisons(catalog: Catalog) -> dict[tuple[str, str], list[Comparison]]:
-    """The draws of each case. The table alone is just one of the paper's environments."""
-    problems: dict[str, dict[str, dict[str, Runs]]] = defaultdict(lambda: defaultdict(dict))
-    for runs in catalog.runs:
-        setting = runs.setting
-        if setting.built_in("algo") and label_of(setting) in CASES:
-            problems[label_of(setting)][setting.problem_id][setting.method_label] = runs
-    found = {}
-    for label, case in CASES.items():
-        pairs = [[own[QTD], own[TD]] for own in problems[label].values() if {QTD, TD} <= own.keys()]
-        draws = usual_length([draw for pair in pairs if (draw := on_equal_terms(label, pair))])
-        if len(draws) > 1:
-            found[case] = draws
-    return found if found.keys() - {(FEATURES, "table")} else {}
-
-
-@lru_cache(maxsize=1)
-def star(catalog: Catalog) -> list[Entry]:
-    found = [
-        choose(runs, horizons(runs)[-1])
-        for method in (TD, QTD, TDRC)
-        for runs in catalog.runs
-        if (runs.setting.problem_label, runs.setting.method_label) == (BAIRD, method)
-    ]
-    entries = [entry for entry in found if entry is not None]
-    return entries if len(entries) > 1 and len({entry.updates for entry in entries}) == 1 else []
-
-
-def table(catalog: Catalog) -> pd.DataFrame:
+def table(study: Study) -> pd.DataFrame:
     """For Garnet, held-out errors of QTD over TD's. For the star, the last error over the first."""
-    catalog.judged += _entries(catalog)
     rows = []
-    for (question, case), draws in comparisons(catalog).items():
-        held = [[bootstrap.held_out(e.block().errors)[0] for e in draw.entries] for draw in draws]
-        by_mean = geometric_mean(np.array([_over(np.mean, *pair) for pair in held]))
-        by_median = geometric_mean(np.array([_over(np.median, *pair) for pair in held]))
-        at_edge = sum(any(entry.at_edge() for entry in draw.entries) for draw in draws)
-        rows.append(_row(question, case, len(draws), by_mean, by_median, at_edge))
-    for entry in star(catalog):
-        last, first = entry.block(), entry.block(0)
-        by_median = Estimate(bootstrap.best_median(last) / entry.start, np.nan, np.nan)
-        case = f"{entry.label} at its best rate, over its start"
-        rows.append(_row(STAR, case, 1, bootstrap.ratio(last, first), by_median, entry.at_edge()))
+    for entry in study.entries:
+        method, (question, _, case) = list(entry.methods)[-1], entry.name.partition(": ")
+        ratios = entry.ratio(method, "each"), entry.ratio(method, "each", median=True)
+        rows.append(
+            _row(question, case, len(entry.draws), *ratios, entry.at_edge(method, "each").sum())
+        )
+    for runs in study.beside:
+        by_mean = bootstrap.ratio(runs.errors(), runs.errors(0))
+        by_median = Estimate(np.median(runs.errors(), axis=0).min() / runs.start)
+        case = f"{runs.label} at its best rate, over its start"
+        rows.append(_row(_STAR, case, 1, by_mean, by_median, runs.at_edge()))
     return pd.DataFrame(rows)
-
-
-def _over(centre: Callable[[Floats], Any], qtd: Floats, td: Floats) -> float:
-    return float(bootstrap.divide(centre(qtd), centre(td)))
 
 
 def _row(
@@ -117,55 +55,50 @@ def _row(
     }
 
 
-def _entries(catalog: Catalog) -> list[Entry]:
-    draws = [draw for group in comparisons(catalog).values() for draw in group]
-    return [entry for draw in draws for entry in draw.entries] + star(catalog)
-
-
-def draw(catalog: Catalog) -> Figure:
-    if (rows := table(catalog)).empty:
+def draw(study: Study) -> Figure:
+    questions = defaultdict(list)
+    for entry in study.entries:
+        questions[entry.name.partition(": ")[0]].append(entry)
+    if not (panels := len(questions) + bool(study.beside)):
         raise Missing
-    catalog.shown += _entries(catalog)
-    questions = list(rows.question.unique())
-    sheet = Sheet.grid(1, len(questions), 2.4 * len(questions) + 0.3, 2.6)
-    for ax, question in zip(sheet.axes, questions, strict=True):
-        if question == STAR:
-            _draw_star(sheet, ax, star(catalog))
-        else:
-            _draw_ratios(sheet, ax, rows[rows.question == question])
+    sheet = Sheet.grid(1, panels, 2.3 * panels + 0.3, 2.6)
+    for ax, (question, entries) in zip(sheet.axes, questions.items(), strict=False):
+        _draw_ratios(sheet, ax, entries)
+        ax.set_title(
+            f"{question}\n{findings.spanned((len(e.draws) for e in entries), 'draw')}, with 95% intervals"
+        )
+    if study.beside:
+        _draw_star(sheet, sheet.axes[-1], study.beside)
     return sheet.finish("")
 
 
-def _draw_ratios(sheet: Sheet, ax: Axes, rows: pd.DataFrame) -> None:
-    y, question = np.arange(len(rows)), rows.question.iloc[0]
-    for name, column, shift, colour in (
-        ("by the mean", "ratio", -0.13, style.BLUE),
-        ("by the median", "median_ratio", 0.13, style.GREY),
-    ):
-        x, low, high = (
-            rows[[column, f"{column}_low", f"{column}_high"]].clip(0.01, 100).to_numpy().T
-        )
-        ax.hlines(y + shift, low, high, colour)
-        ax.plot(x, y + shift, "D", color=colour, label=name)
-        sheet.explain(name, color=colour, marker="D")
-        marked = rows.draws_at_edge.to_numpy() > 0
-        sheet.ring(ax, x[marked], y[marked] + shift, colour)
+def _draw_ratios(sheet: Sheet, ax: Axes, entries: list[Entry]) -> None:
+    y, method = np.arange(len(entries), dtype=float), list(entries[0].methods)[-1]
+    colour = sheet.look(entries[0].methods[method][0][0].name)["color"]
+    x, low, high = np.clip(
+        [astuple(entry.trusted(method, "each")) for entry in entries], 0.01, 100
+    ).T
+    ax.hlines(y, low, high, colour)
+    ax.plot(x, y, "D", color=colour, label=method)
+    if entries[0].heavy_tailed:
+        means = np.clip([entry.ratio(method, "each").value for entry in entries], 0.01, 100)
+        ax.plot(means, y, "|", color="black", markersize=5, markeredgewidth=0.7)
+        sheet.explain(BY_MEAN, color="black", marker="|", markersize=5, linestyle="")
+    marked = np.array([entry.at_edge(method, "each").any() for entry in entries])
+    sheet.ring(ax, x[marked], y[marked], colour)
     ax.axvline(1, color="black", linewidth=0.5, linestyle="--")
-    ax.set(xscale="log", ylim=(len(rows) - 0.5, -0.5), xlabel=f"{QTD}'s held-out error over TD's")
+    ax.set(xscale="log", ylim=(len(entries) - 0.5, -0.5))
+    ax.set_xlabel(f"{entries[0].measure} over that of {entries[0].reference}")
     style.log_ticks(ax.xaxis, *ax.get_xlim(), 4)
-    ax.set_yticks(y, list(rows.case))
-    draws = " or ".join(map(str, sorted(set(rows.draws))))
-    ax.set_title(f"Garnet with t2 noise, {question}\n95% intervals over {draws} draws")
+    ax.set_yticks(y, [entry.name.partition(": ")[2] for entry in entries])
 
 
-def _draw_star(sheet: Sheet, ax: Axes, entries: list[Entry]) -> None:
-    sheet.reserve(["", QTD, TDRC])  # The first colour is that of the other panels.
+def _draw_star(sheet: Sheet, ax: Axes, methods: list[Runs]) -> None:
+    start = methods[0].start
     sheet.draw(
-        ax,
-        [replace(curves.against_rate(e), foot=1e-8 * e.start) for e in entries],
-        [entries[0].start],
+        ax, [replace(curves.against_rate(runs), foot=1e-8 * start) for runs in methods], [start]
     )
-    ax.axhline(entries[0].start, color=style.GREY, linewidth=0.6, linestyle="-.")
-    sheet.explain("error at the start", color=style.GREY, linewidth=0.6, linestyle="-.")
+    ax.axhline(start, color=GREY, linewidth=0.6, linestyle="-.")
+    sheet.explain("error at the start", color=GREY, linewidth=0.6, linestyle="-.")
     ax.set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
-    ax.set_title(f"{STAR}\nafter {entries[0].updates:,} updates")
+    ax.set_title(f"{_STAR}\nafter {methods[0].updates:,} updates")

@@ -1,62 +1,71 @@
-"""Finds a study's runs: on each draw, the same methods on one grid and the same seeds."""
+"""draws.csv: the paper's statistic for QTD(128) over TD, on many draws of each of its environments."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import reduce
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
-from qtdexp.comparison.comparison import Comparison
-from qtdexp.comparison.entry import choose
-from qtdexp.paper.catalog import Catalog, Environment
-from qtdexp.spec.simulation import UPDATES
-from qtdexp.store.merge import Runs
-
-
-def complete_draws(
-    catalog: Catalog, environment: Environment, methods: Sequence[str]
-) -> list[Comparison]:
-    """A comparison for each draw that has all of the methods. They share one number of updates."""
-    found = [
-        comparison
-        for draw in catalog.draws(environment)
-        for group in catalog.groups(environment, methods, draw)
-        if (comparison := on_equal_terms(str(environment), group))
-    ]
-    return usual_length(found)
+from qtdexp.comparison.entry import Entry
+from qtdexp.comparison.runs import Runs
+from qtdexp.comparison.study import Study
+from qtdexp.paper.results import ENVS, QTD, REWARDS, TD, Environment, environment_of, method_of
+from qtdexp.stats import bootstrap
+from qtdexp.stats.edge import open_side
+from qtdexp.stats.over_draws import share_of_wins
 
 
-def usual_length(found: list[Comparison]) -> list[Comparison]:
-    updates = Counter(comparison.updates for comparison in found)
-    usual = max(updates, key=lambda count: (updates[count], count), default=0)
-    return [comparison for comparison in found if comparison.updates == usual]
-
-
-def on_equal_terms(title: str, group: list[Runs]) -> Comparison | None:
-    """Other presets store some of these methods with more rates, which would favour them."""
-    tuned = [runs for runs in group if runs.has_rate]
-    sizes = [
-        {r.config["lr_grid"]["num"] for r in runs.results if r.config["lr"] is None}
-        for runs in tuned
-    ]
-    shared = set.intersection(*(set(runs.checkpoints) for runs in group))
-    updates, options = max(count for count in shared if count <= UPDATES), []
-    for size in sorted(set.intersection(*sizes)):
-        entries = [entry for runs in group if (entry := choose(_on_grids_of(runs, size), updates))]
-        seeds = reduce(np.intersect1d, (entry.seeds for entry in entries), group[0].seeds)
-        if len(entries) == len(group) and len(seeds) > 1:
-            options.append(
-                [replace(e, runs=runs, seeds=seeds) for e, runs in zip(entries, group, strict=True)]
-            )
-    if not options:
-        return None
-    return Comparison(title, updates, max(options, key=lambda entries: len(entries[0].seeds)))
-
-
-def _on_grids_of(runs: Runs, size: int) -> Runs:
-    if not runs.has_rate:
-        return runs
-    return Runs(
-        [r for r in runs.results if r.config["lr"] is None and r.config["lr_grid"]["num"] == size]
+def table(studies: Sequence[Study]) -> pd.DataFrame:
+    """Each environment comes from `experiment=draws`, or else the first study that has its draws."""
+    found: dict[Environment, Entry] = {}
+    for study in sorted(studies, key=lambda study: study.preset != "draws"):
+        for environment, entry in _entries(study):
+            found.setdefault(environment, entry)
+    in_order = (Environment(env, reward) for env in ENVS for reward in (*REWARDS, "t2"))
+    return pd.DataFrame(
+        _row(found[environment]) for environment in in_order if environment in found
     )
+
+
+def _entries(study: Study) -> Iterator[tuple[Environment, Entry]]:
+    for entry in study.entries:
+        draws: dict[Environment, dict[object, dict[str, Runs]]] = defaultdict(dict)
+        first = entry.draws[0]
+        for runs in entry.all_runs:
+            is_alike = (runs.updates, len(runs.seeds)) == (first.updates, len(first.seeds))
+            if is_alike and (where := environment_of(runs.setting)):
+                draws[where].setdefault(runs.setting.problem_id, {})[method_of(runs.setting)] = runs
+        for environment, own in draws.items():
+            if len(pairs := [pair for pair in own.values() if {TD, QTD} <= pair.keys()]) > 1:
+                methods = {method: [[pair[method]] for pair in pairs] for method in (TD, QTD)}
+                if "across" in (paired := Entry(str(environment), methods)).tunings:
+                    yield environment, paired
+
+
+def _row(entry: Entry) -> dict[str, object]:
+    ratios = entry.ratios(QTD, "best")
+    # The paper can also be read as drawing a new MRP for each run. A draw is then one sample of a
+    # single problem, on which each method has one rate.
+    errors, sides = [], []
+    for method in (QTD, TD):
+        (rates,) = entry.shared_rates(method)
+        draws = [runs.on_rates(rates) for (runs,) in entry.methods[method]]
+        errors.append(np.array([runs.errors() for runs in draws]))
+        history = np.mean([runs.history() for runs in draws], axis=0)
+        sides.append(len(rates) == 1 or open_side(rates, history, draws[0].rate_limit))
+    medians = (np.median(own, axis=(0, 1)).min() for own in errors)
+    pooled = bootstrap.ratio(*(own.mean(axis=1) for own in errors))
+    return {
+        "problem": entry.name,
+        "draws": len(ratios),
+        "seeds": len(entry.draws[0].seeds),
+        "updates": entry.draws[0].updates,
+        "least_ratio": ratios.min(),
+        "median_ratio": np.median(ratios),
+        "greatest_ratio": ratios.max(),
+        **{f"wins_{k}": v for k, v in vars(share_of_wins(ratios, entry.observations)).items()},
+        **{f"pooled_{key}": value for key, value in vars(pooled).items()},
+        "pooled_by_median": float(bootstrap.divide(*medians)),
+        "draws_at_edge": entry.at_edge(QTD, "best").sum(),
+        "pooled_at_edge": any(sides),
+    }

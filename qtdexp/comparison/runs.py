@@ -1,0 +1,174 @@
+"""One method on one problem, with the seeds and rates that it is judged on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.spec.rates import NO_RATE
+from qtdexp.spec.setting import Setting
+from qtdexp.spec.simulation import checkpoints
+from qtdexp.stats.edge import Side, open_side
+from qtdexp.stats.summary import summarise
+from qtdexp.store.folder import Result
+from qtdexp.store.merge import errors_at
+from qtdexp.store.runs import seeds_of
+
+
+class Best(NamedTuple):
+    """The summary at the best rate."""
+
+    lr: float
+    seeds: int
+    mean_error: float
+    se: float
+    median: float
+    diverged: int
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Every one of these seeds at every one of these rates, up to some number of updates."""
+
+    stored: Sequence[Result]  # All that there is of its setting. It may hold more.
+    seeds: Ints
+    rates: Floats
+    updates: int
+    tag: str = ""  # Tells two versions of a user's code apart.
+
+    @property
+    def setting(self) -> Setting:
+        return self.stored[0].setting
+
+    @property
+    def name(self) -> str:
+        return self.setting.method_name + self.tag
+
+    @property
+    def label(self) -> str:
+        """As in the column `method` of stored results."""
+        return self.setting.method_label + self.tag
+
+    @property
+    def has_rate(self) -> bool:
+        return bool(self.rates[0] != NO_RATE)
+
+    @property
+    def heavy_tailed(self) -> bool:
+        """Whether the noise has infinite variance. The first release did not record that."""
+        is_t2 = self.setting.reward.name == "t2" and self.setting.scale
+        return bool(self.stored[0].config.get("heavy_tailed", is_t2))
+
+    @property
+    def threshold(self) -> float:
+        return float(self.stored[0].config["divergence_threshold"])
+
+    @cached_property
+    def rate_limit(self) -> float | None:
+        if self.setting.rate_limit(np.arange(1)) is None:  # Not even with fixed moves.
+            return None
+        return self.setting.rate_limit(self.stored[0].read("mrp", ["state"])["state"])
+
+    @cached_property
+    def true_values(self) -> Floats:
+        return self.stored[0].read("values", ["true_value"])["true_value"][
+            :: len(self.stored[0].config["rates"])
+        ]
+
+    @cached_property
+    def handicap(self) -> str:
+        """Why it is no fair rival here, if it is none."""
+        return self.setting.handicap(self.true_values) if self.setting.support else ""
+
+    @cached_property
+    def _measured(self) -> tuple[list[int], Floats]:
+        kept = np.unique(
+            [t for r in self.stored for t in r.config["checkpoints"] if t <= self.updates]
+        )
+        errors = errors_at(self.stored, self.seeds, self.rates, kept)
+        whole = ~np.isnan(errors).any(axis=(0, 1))
+        return kept[whole].tolist(), errors if whole.all() else errors[..., whole]
+
+    @property
+    def checkpoints(self) -> list[int]:
+        """Those at which all of its runs were measured."""
+        return self._measured[0]
+
+    @property
+    def all_errors(self) -> Floats:
+        """(seeds, rates, checkpoints)."""
+        return self._measured[1]
+
+    @property
+    def is_stored(self) -> bool:
+        return self.updates in self.checkpoints
+
+    def errors(self, updates: int | None = None) -> Floats:
+        """(seeds, rates), at one of its checkpoints; by default, the last."""
+        return self.all_errors[
+            ..., self.checkpoints.index(self.updates if updates is None else updates)
+        ]
+
+    def summary(self, updates: int | None = None) -> dict[str, Array]:
+        """By rate, the statistics of summary.parquet."""
+        return {"lr": self.rates, **summarise(self.errors(updates), self.threshold)}
+
+    @cached_property
+    def best(self) -> Best:
+        table = self.summary()
+        return Best(*(table[name][table["mean_error"].argmin()].item() for name in Best._fields))
+
+    @property
+    def start(self) -> float:
+        """The error before any update."""
+        return float(self.all_errors[0, 0, 0])
+
+    def history(self, updates: int | None = None) -> Floats:
+        """The mean error up to a checkpoint, at those that all results have: (rates, …)."""
+        return self._means[
+            :, np.searchsorted(self.checkpoints, checkpoints(updates or self.updates))
+        ]
+
+    @cached_property
+    def _means(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.asarray(self.all_errors.mean(axis=0))
+
+    def open_side(self, updates: int | None = None) -> Side | None:
+        return open_side(self.rates, self.history(updates), self.rate_limit)
+
+    def at_edge(self, updates: int | None = None) -> bool:
+        """Whether a rate that was not tried may be better. One rate alone is all edge."""
+        if len(self.rates) == 1:
+            return self.has_rate and bool(self.rates[0] != self.rate_limit)
+        return self.open_side(updates) is not None
+
+    def on_seeds(self, seeds: Ints) -> "Runs":
+        return self if np.array_equal(seeds, self.seeds) else replace(self, seeds=seeds)
+
+    def on_rates(self, rates: Floats) -> "Runs":
+        return self if np.array_equal(rates, self.rates) else replace(self, rates=rates)
+
+    @cached_property
+    def results(self) -> list[Result]:
+        """Those that it takes runs from."""
+        rates = set(self.rates.tolist())
+        return [
+            result
+            for result in self.stored
+            if self.updates in result.config["checkpoints"]
+            and rates.issuperset(result.config["rates"])
+            and self._seeds_in(result)
+        ]
+
+    def holds(self, result: Result) -> bool:
+        """Whether every seed and rate of a result of its setting takes part, however far it ran."""
+        has_rates = set(self.rates.tolist()).issuperset(result.config["rates"])
+        return has_rates and self._seeds_in(result) == result.config["seeds"]
+
+    def _seeds_in(self, result: Result) -> int:
+        own = seeds_of(result)
+        return int(self.seeds.searchsorted(own.stop) - self.seeds.searchsorted(own.start))

@@ -1,0 +1,127 @@
+"""Finds the studies in a folder: those with a design, and those whose design must be recovered."""
+
+import ast
+import shlex
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qtdexp.checks import InputError
+from qtdexp.comparison import loose
+from qtdexp.comparison.problems import in_order
+from qtdexp.comparison.study import Study, named
+from qtdexp.jobs.design import Unplaced, arranged, designs
+from qtdexp.jobs.simulation import SimulationJob
+from qtdexp.jobs.tuning import free_sides
+from qtdexp.spec import built_in, compose, keywords
+from qtdexp.spec.components import Builder
+from qtdexp.spec.config import Config
+from qtdexp.spec.setting import short_hash
+from qtdexp.spec.study import Heading
+from qtdexp.store.design import Cell, Design
+from qtdexp.store.folder import Result
+from qtdexp.store.merge import by_setting
+
+
+def studies(results: Sequence[Result], recorded: Sequence[Design]) -> list[Study]:
+    stored = by_setting(results)
+    simulations = [result for own in stored.values() for result in own]
+    found = [Study(design, stored) for design in [*recorded, *_of_presets(simulations, recorded)]]
+    found = [study for study in found if any(c.setting in stored for c in study.design.cells)]
+    used = {result.folder for study in found for result in study.results}
+    planned = {(cell.setting, cell.updates, cell.rates) for s in found for cell in s.design.cells}
+    used |= {r.folder for r in simulations if _job(r) in planned}
+    for design in _of_loose_results(simulations, used):
+        study = Study(design, stored)
+        study.entries = [entry for entry in study.entries if len(entry.draws) > 1]
+        if any(result.folder not in used for result in study.results):
+            found.append(study)
+    return named(found)
+
+
+def _job(result: Result) -> tuple[object, ...]:
+    return result.setting.id, result.config["updates"], tuple(result.config["rates"])
+
+
+def _of_presets(results: Sequence[Result], recorded: Sequence[Design]) -> Iterator[Design]:
+    """Earlier releases wrote no designs. But each result holds the command that made it."""
+    presets = built_in.studies()
+    commands = {command for result in results for command in result.config["commands"]}
+    known, found = {design.heading.identity for design in recorded}, []
+    for command in sorted(commands - {design.command for design in recorded}):
+        if "experiment=" in command and any(name in command for name in presets):
+            try:
+                found += _designs_of(command, known)
+            except (InputError, OSError, SyntaxError, ValueError) as error:
+                warnings.warn(f"cannot tell which study this ran: {command}: {error}", stacklevel=1)
+    yield from {d.stem: d for d in sorted(found, key=lambda design: design.size)}.values()
+
+
+def _designs_of(command: str, known: set[str]) -> list[Design]:
+    keys: dict[str, Any] = {}
+    if command.startswith("qtdexp.run("):
+        call: Any = ast.parse(command, mode="eval").body
+        words = list(map(ast.literal_eval, call.args))
+        keys = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+        keys.pop("config_dir", None)
+    else:
+        words = shlex.split(command)[1:]
+    arguments = [word for word in words if "=" in word and not word.startswith(("-", "hydra"))]
+    axes = keywords.axes({**keys, "engine": "numpy"})
+    with compose.composer(Config, None, arguments) as composer:
+        if all(h.identity in known or not h.declared for h in composer.headings(axes)):
+            return []
+        builder = Builder()
+        jobs = [SimulationJob(builder.build(c, label)) for label, c in composer.configs(True, axes)]
+    found = designs(jobs, command)
+    return [d for d in found if d.heading.declared and d.heading.identity not in known]
+
+
+def _of_loose_results(results: Sequence[Result], used: set[Any]) -> Iterator[Design]:
+    """Draws that no one command ran, as when a user's algorithm is run after the baselines."""
+    drawn = [result for result in results if "seed" in result.setting.env.params]
+    for group, seeds in loose.on_equal_terms(drawn):
+        new = {result.setting.problem_id for result in group if result.folder not in used}
+        if len(new) < 2:
+            continue
+        group = [result for result in group if result.setting.problem_id in new]
+        group.sort(key=lambda result: (in_order(result.setting), result.setting.env_seed))
+        swept = _swept_keys(group)
+        jobs = [Unplaced(_cell(r, seeds), r.setting, swept[r.config["commands"][0]]) for r in group]
+        terms = [group[0].config[key] for key in ("lr", "lr_grid", "updates", "first_seed")]
+        heading = Heading("", "", short_hash(terms)[:8], built_in=False, declared=False)
+        if cells := arranged(jobs):
+            yield Design(heading, "", cells)
+
+
+def _swept_keys(results: Sequence[Result]) -> dict[str, set[str]]:
+    """By command, the keys that took several values for one algorithm."""
+    values: dict[tuple[str, ...], set[object]] = defaultdict(set)
+    swept = defaultdict(set)
+    for result in results:
+        command, setting = result.config["commands"][0], result.setting
+        for key, value in setting.keys().items():
+            seen = values[command, setting.algo.name, setting.schedule.name, key]
+            seen.add(value)
+            if len(seen) > 1:
+                swept[command].add(key)
+    return swept
+
+
+def _cell(result: Result, seeds: int) -> Cell:
+    config = result.config
+    grid = Config(lr=config["lr"], lr_grid=config["lr_grid"], extend=config.get("extend", False))
+    return Cell(
+        "",
+        0,
+        "",
+        0,
+        result.folder.name,
+        result.setting.id,
+        config["updates"],
+        config["first_seed"],
+        seeds,
+        tuple(config["rates"]),
+        free_sides(grid),
+    )

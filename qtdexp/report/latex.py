@@ -1,0 +1,123 @@
+"""Text, numbers and tabulars for pdflatex. They need the package booktabs, and nothing else.
+
+No tabular is wider than the text of `article`, 345 pt, or taller than its page.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+WIDTH, GAP = 344.0, 3.0  # Points: of a tabular, and on each side of a cell.
+DIGIT = 4.7  # Points, in \small.
+_LINES = 36  # On a page, below a tabular's title and header.
+
+_SIGNS = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # Or \\ and \midrule would take them as options.
+    **{
+        sign: rf"\text{name}{{}}"
+        for sign, name in zip("\\~^", ("backslash", "asciitilde", "asciicircum"), strict=True)
+    },
+    **{sign: f"${sign}$" for sign in "<>|"},
+    **{
+        sign: f"$\\{name}$"
+        for sign, name in zip(
+            "×→≤≥±∞†‡", ("times", "to", "le", "ge", "pm", "infty", "dagger", "ddagger"), strict=True
+        )
+    },
+    **{"₁": "$_1$", "−": "$-$", "§": r"\S{}", '"': "''", "`": r"\`{}", "ς": r"$\varsigma$"},
+}
+_AS_THEY_ARE = "ßæÆœŒøØłŁ–—‘’“”…"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c"
+_COMMANDS = dict(zip(_ACCENTS, "`'^~=u.\"rHv", strict=True)) | {"\u0327": "c"}
+_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+
+
+def text(words: str) -> str:
+    """Any text. A long word may break, and a letter that pdflatex lacks shows as its code."""
+    letters, run = [], 0
+    for letter in unicodedata.normalize("NFC", " ".join(words.split())):
+        written = _letter(letter)
+        run = 0 if letter == " " else run + 1
+        if run > 12 or written.startswith("{[U+"):
+            letters.append(r"\allowbreak{}")
+        letters.append(written)
+    return re.sub(r"(?<=-)(?=-)|(?<=[!?])(?=‘)", "{}", "".join(letters))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SIGNS:
+        return _SIGNS[letter]
+    if " " <= letter <= "~" or letter in _AS_THEY_ARE:
+        return letter
+    if ("α" <= letter <= "ω" and letter != "ο") or letter in _GREEK_CAPITALS:
+        name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+        name = name.lower() if letter.islower() else name.title()
+        return f"$\\{name.replace('epsilon', 'varepsilon')}$"
+    parts = unicodedata.normalize("NFD", letter)
+    if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _COMMANDS:
+        return f"\\{_COMMANDS[parts[1:]]}{{{parts[0]}}}"
+    return f"{{[U+{ord(letter):04X}]}}"
+
+
+def decimals(column: Iterable[float]) -> int:
+    """For a whole column, so that its digits line up: enough for two in its least number."""
+    least = min((value for value in column if 1e-4 <= value < math.inf), default=1.0)
+    wanted = 1 - math.floor(math.log10(least))
+    return max(wanted, 2) if least < 10 else max(wanted + 1, 0)
+
+
+def number(value: float, places: int) -> str:
+    """As plain text, so that its length gives its width."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞"
+    if value and not 1e-4 <= abs(value) < 1e4:
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.1e}")
+    return f"{value:.{places}f}"
+
+
+def cell(figures: str, signs: str = "", bold: bool = False) -> str:
+    """This bold is no wider than the plain type, and the signs hang outside the column."""
+    body = figures.replace("∞", r"$\infty$").replace("±", r"$\pm$")
+    body = rf"{{\fontseries{{b}}\selectfont {body}}}" if bold else body
+    hung = "".join(_SIGNS[sign].strip("$") for sign in signs)
+    return rf"{body}\rlap{{$^{{{hung}}}$}}" if hung else body
+
+
+def box(words: str, width: float, side: str = "right", align: str = "t") -> str:
+    """Text that wraps at a width, and is ragged on one side."""
+    return rf"\parbox[{align}]{{{width:.0f}pt}}{{\ragged{side}\strut {text(words)}\strut}}"
+
+
+def lines(words: str, width: float) -> int:
+    """At most about so many, in a `box`."""
+    letters = sum(9 if _letter(letter).startswith("{[U+") else 1 for letter in words)
+    return 1 + int(1.2 * DIGIT * letters / width)
+
+
+def tabulars(
+    columns: str, header: Sequence[str], body: Sequence[tuple[str, int]], title: str, note: str
+) -> str:
+    """`body` has each row with its height in lines. A long table goes on in another tabular."""
+    pages, used = [list[str]()], 0
+    for row, height in body:
+        if used and used + height > _LINES:
+            pages, used = [*pages, []], 0
+        pages[-1].append(row)
+        used += height
+    parts = []
+    for rows in pages:
+        table = [
+            rf"\setlength{{\tabcolsep}}{{{GAP:g}pt}}\begin{{tabular}}{{@{{}}{columns}}}",
+            *(r"\toprule", row_of(header), r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"),
+        ]
+        above = [rf"{text(title)}\par\smallskip"] if title else []
+        below = [rf"\par\smallskip\footnotesize {text(note)}"] if note else []
+        start = rf"\noindent\begin{{minipage}}{{{WIDTH:g}pt}}\small\raggedright"
+        parts.append("\n".join([start, *above, *table, *below, r"\end{minipage}\par\medskip", ""]))
+    return "\n".join(parts)
+
+
+def row_of(cells: Sequence[str], skip: str = "") -> str:
+    return " & ".join(cells) + rf" \\{skip}"

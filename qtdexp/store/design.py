@@ -1,0 +1,105 @@
+"""A study's design: which runs it consists of. It is written at launch, in `studies/` under `out`."""
+
+import json
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from qtdexp.checks import one_line
+from qtdexp.spec.setting import slug
+from qtdexp.spec.study import Heading
+from qtdexp.stats.edge import Side
+from qtdexp.store.slot import write_atomically
+
+FOLDER, VERSION = "studies", 1
+
+
+class Cell(NamedTuple):
+    """One job of a study. A job that only runs beside the study has no entry."""
+
+    entry: str
+    draw: int
+    method: str
+    choice: int  # The same on all draws for the same settings of the method.
+    label: str  # The overrides that set the job apart.
+    setting: str
+    updates: int
+    first_seed: int
+    seeds: int
+    rates: tuple[float, ...]
+    continues: tuple[Side, ...]  # The ends at which those rates may be continued.
+
+
+@dataclass(frozen=True)
+class Design:
+    heading: Heading
+    command: str  # It runs the study, or what is missing of it.
+    cells: list[Cell]  # Entries and methods come in their order, so the reference is first.
+
+    @property
+    def stem(self) -> str:
+        """Its name among all the studies in a folder."""
+        kind = "study" if self.heading.declared else "sweep"
+        return f"{slug(self.heading.name) or kind}-{self.heading.identity}"
+
+    @property
+    def size(self) -> int:
+        return sum(cell.seeds for cell in self.cells)
+
+
+def write_design(out: Path, design: Design) -> None:
+    """A quick look with fewer seeds leaves the stored design as it is."""
+    path = out / FOLDER / f"{design.stem}.json"
+    for stored in _readable([path], quiet=True):
+        if _unseeded(stored) == _unseeded(design) and stored.size >= design.size:
+            return
+    grids = {rates: k for k, rates in enumerate(dict.fromkeys(c.rates for c in design.cells))}
+    record = {
+        "format_version": VERSION,
+        **asdict(design.heading),
+        "command": design.command,
+        "grids": list(grids),
+        "columns": Cell._fields,
+        "jobs": [cell._replace(rates=grids[cell.rates]) for cell in design.cells],  # type: ignore[arg-type]
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, json.dumps(record).encode())
+
+
+def find_designs(roots: Iterable[Path], folders: Iterable[Path]) -> list[Design]:
+    """The designs below the roots, beside these results' folders."""
+    outs = {folder.parent for folder in folders if folder not in roots}
+    paths = sorted(path for out in outs for path in out.glob(f"{FOLDER}/*.json"))
+    # Of one study that was run into several folders, the largest.
+    return list({d.stem: d for d in sorted(_readable(paths), key=lambda d: d.size)}.values())
+
+
+def _readable(paths: Iterable[Path], quiet: bool = False) -> list[Design]:
+    designs = []
+    for path in paths:
+        try:
+            designs.append(_read(path))
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            if not quiet:
+                warnings.warn(
+                    f"skipped: {path} is not a study that this release can read "
+                    f"({one_line(error)}); run that study's command again",
+                    stacklevel=1,
+                )
+    return designs
+
+
+def _read(path: Path) -> Design:
+    record = json.loads(path.read_bytes())
+    if record["format_version"] > VERSION:
+        raise ValueError(f"its format version is {record['format_version']}")
+    grids = [tuple(grid) for grid in record["grids"]]
+    cells = [Cell._make([*row, grids[grid], tuple(ends)]) for *row, grid, ends in record["jobs"]]
+    heading = Heading(**{key: record[key] for key in Heading.__dataclass_fields__})
+    return Design(heading, record["command"], cells)
+
+
+def _unseeded(design: Design) -> list[Cell]:
+    return [cell._replace(seeds=0, label="") for cell in design.cells]
