@@ -12,6 +12,9 @@ import pandas as pd
 
 import qtdexp
 from qtdexp.cli import plot, run, theory
+from qtdexp.comparison.studies import studies
+from qtdexp.store.design import find_designs
+from qtdexp.store.folder import find_results
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -100,6 +103,11 @@ def wait_until(condition, seconds=90):
 
 def folders(out):
     return sorted(path.parent for path in out.glob("[!.]*/config.yaml"))
+
+
+def studies_in(out):
+    results = find_results([out])
+    return studies(results, find_designs([out], (result.folder for result in results)))
 
 
 def table(out, name):

@@ -6,17 +6,19 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, folders, rings
+from support import DATA, folders, in_process, studies_in
 
 import qtdexp
 from qtdexp import trajectories
-from qtdexp.comparison.findings import finding
+from qtdexp.comparison.findings import of_problem
 from qtdexp.comparison.problems import problems
-from qtdexp.figures import style
-from qtdexp.paper import draws
-from qtdexp.paper.catalog import Catalog
-from qtdexp.report import tables
+from qtdexp.comparison.theory import fixed_points
+from qtdexp.paper import claims, theory_claims
+from qtdexp.paper.results import of_the_paper
+from qtdexp.paper.verdicts import verdict_table
+from qtdexp.runner import batch
 from qtdexp.store.folder import find_results
+from qtdexp.studies import draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:left out")
 
@@ -26,19 +28,26 @@ PAPER = *BOTH, "env=cycle", "reward=gaussian", "lr_grid.num=40", "updates=1000",
 CLAIM = "Gaussian rewards put QTD ahead on the cycle."
 
 
-def catalog(out):
-    return Catalog(find_results([out]))
+def problems_in(out):
+    return problems(find_results([out]))
 
 
 def left_out(out):
-    found = catalog(out)
-    tables.verdicts(found, ""), tables.draws(found)
-    own = [one for problem in problems(found.runs) for one in problem.left_out()]
-    return {one.folder: one.reason for one in [*found.left_out(), *own]}
+    in_process("qtdexp-plot", out, "--figures", "fig01")
+    return dict(pd.read_csv(out / "figures" / "left_out.csv")[["folder", "reason"]].to_numpy())
+
+
+def verdicts(out):
+    stored = of_the_paper(find_results([out]))
+    return verdict_table({c: c.found(stored) for c in claims.CLAIMS + theory_claims.CLAIMS}, "")
 
 
 def verdict(out, claim=CLAIM):
-    return tables.verdicts(catalog(out), "").set_index("claim").loc[claim]
+    return verdicts(out).set_index("claim").loc[claim]
+
+
+def pooled(out):
+    return draws.table(studies_in(out))
 
 
 def added(out, before):
@@ -68,12 +77,11 @@ def test_a_trial_changes_nothing_and_is_named(run, out, trial, reason):
 
 def test_adding_any_smaller_trial_changes_no_earlier_conclusion(run, out):
     def conclusions():
-        found = catalog(out)
-        earlier = [problem for problem in problems(found.runs) if problem.setting.env_seed < 9]
+        earlier = [problem for problem in problems_in(out) if problem.setting.env_seed < 9]
         rows = qtdexp.compare(out).query("method in ('TD', 'QTD(128)') and updates == 1000")
         rows = rows[rows.figure.isin([problem.name for problem in earlier])]
-        words = [(problem.main.updates, finding(problem.main)) for problem in earlier]
-        frames = rows.drop(columns="folders"), tables.verdicts(found, ""), tables.draws(found)
+        words = [(problem.main.updates, of_problem(problem.main)) for problem in earlier]
+        frames = rows.drop(columns="folders"), verdicts(out), pooled(out)
         return words, [frame.to_csv(index=False) for frame in frames]
 
     run(*PAPER, "env.seed=0,1,2")
@@ -136,13 +144,27 @@ def test_a_method_with_fewer_seeds_or_updates_holds_no_other_back(run, out):
     assert (huber.ratio_seeds, huber.ratio, huber.ratio_low) == (20, paired.ratio, paired.ratio_low)
     short = table.query("method == 'PQTD(4)'")
     assert short.updates.tolist() == [20, 30] and short.ratio.notna().tolist() == [True, False]
-    (problem,) = problems(catalog(out).runs)
+    (problem,) = problems_in(out)
     assert (problem.main.updates, problem.main.absent) == (200, ["PQTD(4)"])
 
 
-def test_td_with_a_schedule_is_not_taken_for_td(run, out):
-    run(*SMALL, "schedule=harmonic")
-    assert qtdexp.compare(out).ratio.isna().all()
+@pytest.mark.parametrize(
+    ("keys", "reference"),
+    [
+        ("init=0.5", "TD, init=0.5"),
+        ("schedule=harmonic algo=model,qtd,td", "TD, harmonic power=1 delay=10"),
+        ("init=0,0.5", "TD"),
+        ("algo=qtd,pqtd", "QTD(4)"),
+    ],
+)
+def test_the_default_reference_has_the_keys_that_all_share(run, out, keys, reference):
+    printed = run(*SMALL, *keys.split())
+    run(*SMALL, "algo=td", "seeds=2", "first_seed=100", "gamma=0.9", "n_step=2")  # It has no say.
+    table = qtdexp.compare(out).query("seeds == 20")
+    assert set(table.reference) == {reference} and f"over {table.reference_name[0]} " in printed
+    assert table.ratio.isna().tolist() == (table.method == reference).tolist()
+    assert table.ratio_to_td.notna().any() == (reference == "TD")
+    assert len(qtdexp.plot(out, "updates").axes[1].collections) >= len(table) - 1
 
 
 def test_a_verdict_needs_the_papers_grid_and_updates_and_enough_seeds(run, out):
@@ -182,19 +204,17 @@ def test_only_one_problem_hash_is_paired(run, out, monkeypatch):
 @pytest.mark.parametrize("trial", ["lr_grid=wide", "updates=10 seeds=2", "seeds=3"])
 def test_a_stray_draw_stays_out_of_the_pool(run, out, trial):
     run(*BOTH, "reward=t2", "env.seed=0,1,2")
-    table, before = tables.draws(catalog(out)), folders(out)
+    table = pooled(out)
     run(*BOTH, "reward=t2", "env.seed=99", *trial.split())
-    assert left_out(out).keys() == added(out, before)
     run(*BOTH, "reward=t2", "seeds=30")  # Nor do more seeds on one draw count.
-    pd.testing.assert_frame_equal(tables.draws(catalog(out)), table)
+    pd.testing.assert_frame_equal(pooled(out), table)
     assert table.draws[0] == 3 and np.isnan(table.pooled_low[0])
 
 
 def test_draws_at_an_edge_are_marked(run, out):
     run(*BOTH, "reward=t2", "env.seed=0,1", "lr=[0.001,0.002]")
-    (row,) = tables.draws(catalog(out)).itertuples()
+    (row,) = pooled(out).itertuples()
     assert row.draws_at_edge == 2 and row.pooled_at_edge
-    assert len(rings(style.made(lambda: draws.draw(catalog(out))).axes[0])) == 3
 
 
 def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
@@ -202,7 +222,7 @@ def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
     call("qtdexp-theory", "-m", "env=rare_reward", "env.chance=0.001", "m=1,128", f"out={out}")
     assert verdict(out, claim).verdict == "undecided" and "no results" in verdict(out, claim).basis
     sizes = {"chance": 0.001, "prize": 10.0}
-    monkeypatch.setattr("qtdexp.paper.catalog._SIZES", {"rare_reward": sizes})
+    monkeypatch.setattr("qtdexp.paper.results._SIZES", {"rare_reward": sizes})
     assert verdict(out, claim)[["verdict", "value"]].tolist() == ["undecided", 1]
 
 
@@ -218,14 +238,14 @@ def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
 )
 def test_findings(run, out, keys, words):
     run(*SMALL, *keys.split(), "extend=true")
-    assert words in finding(problems(catalog(out).runs)[0].main)
+    assert words in of_problem(problems_in(out)[0].main)
 
 
 def test_a_method_with_too_few_seeds_does_not_lead(run, out):
     run(*SMALL, "updates=500")
     run(*SMALL, "algo=model", "seeds=2", "updates=500")
-    main = problems(catalog(out).runs)[0].main
-    assert main.ranking[-1].label == "model" and main.ratios[main.ranking[-1]].estimate.value < 0.9
+    main = problems_in(out)[0].main
+    assert main.ranking[-1].label == "model" and main.ratios[main.ranking[-1]].by_mean.value < 0.9
 
 
 def test_the_variance_claim_is_pqtds_over_qtds(call, out):
@@ -238,22 +258,69 @@ def test_the_variance_claim_is_pqtds_over_qtds(call, out):
 def test_the_floor_of_a_set_of_fixed_points_that_holds_the_truth_is_zero(call, out):
     job = "env=file", f"env.path={DATA}/mrp/two-states.csv", "gamma=0.5", "m=1"
     call("qtdexp-theory", *job, f"out={out}")
-    (solved,) = catalog(out).studies[0].solved
+    (solved,) = fixed_points(find_results([out]), str)[0].solved
     assert (solved.bias, solved.floor) == (pytest.approx(1.5), 0)
 
 
-def test_a_sweep_ends_with_a_ranking_of_its_own_runs(run, out, tmp_path):
+def test_a_sweep_ends_with_a_table_of_its_own_runs(run, out, tmp_path):
     run(*SMALL, "algo=td,qtd,pqtd", "seeds=40")
     printed = run(*SMALL).partition("jobs are done")[2]
     run(*SMALL, out=tmp_path / "fresh")
     qtd = qtdexp.compare(tmp_path / "fresh").iloc[1]
-    lines = [
-        ["TD", "1"],
-        f"QTD(4) {qtd.ratio:.3g} [{qtd.ratio_low:.3g}, {qtd.ratio_high:.3g}]".split(),
-    ]
-    assert [line.split()[1:] for line in printed.splitlines()[4:]] == lines[
-        :: 1 if qtd.ratio > 1 else -1
-    ]
+    assert printed.splitlines()[-2].split()[:2] == ["QTD(4)", f"{qtd.held_out_ratio:.3g}"]
+    assert "PQTD" not in printed and "20 seeds" in printed
+
+
+def test_a_large_sweep_tells_of_each_warning_once(run):
+    sweep = *BOTH, "m=4", "env=cycle", "env.seed=range(3)", "lr=[0.001,0.002]"
+    brief, full = run(*sweep), run(*sweep, "verbose=true")
+    assert brief.count("warning:") == 1 and "warning: 6 jobs, such as TD on cycle" in brief
+    assert "result: " not in brief and full.count("result: ") == full.count("warning: ") == 6
+    assert brief.partition("\n\n")[2] == full.partition("\n\n")[2] != ""
+    alone = run("-m", "algo=td", "env=cycle", "env.seed=range(5)")  # With nothing to compare.
+    assert all(f"env.seed={k}: best learning rate" in alone for k in range(5))
+
+
+def test_under_infinite_variance_conclusions_go_by_the_median(run, out, monkeypatch):
+    def simulate(simulation, slot, seeds, report):
+        """TD's usual error is half of QTD's, but one seed in ten ruins its mean."""
+        errors = 1 + np.array(seeds) / 1000
+        if not simulation.setting.m:
+            errors *= np.where(np.array(seeds) % 10, 0.5, 100)
+        errors = (
+            errors[:, None, None]
+            * np.array([2, 1, 2])[:, None]
+            * np.ones(len(simulation.checkpoints))
+        )
+        errors[..., 0] = 1000
+        return batch.Finished(errors, np.zeros((len(seeds), 10, 3)))
+
+    monkeypatch.setattr(batch, "simulate", simulate)
+    printed = run(*BOTH, "env=cycle", "reward=t2,gaussian", "seeds=100")
+    light, heavy = (of_problem(problem.main) for problem in problems_in(out))
+    assert (
+        light.startswith("QTD(128) is best: its MSE is 0.09")
+        and "QTD(128) is best: its MSE" in printed
+    )
+    assert heavy.startswith("TD is best: its median error is 0.5")
+    assert "reward=t2: TD is best: its median error is 0.5" in printed
+
+
+def test_ctd_whose_support_misses_the_values_is_warned_of_and_marked(run, call, out):
+    money = "-m", "algo=td,ctd", "env=file", f"env.path={DATA}/problems/money.csv", "seeds=20"
+    printed = run(*money)
+    assert "warning: CTD's support, algo.low=-20 to algo.high=20, misses the true values" in printed
+    assert "]†‡" in printed.replace("]‡", "]†‡") and "CTD had no fair chance" in printed
+    assert "which lie 41,27" in qtdexp.compare(out).handicap[1]
+    call("qtdexp-plot", out, "--format", "tex")
+    page = (out / "figures" / "report.html").read_text(encoding="utf-8")
+    assert (
+        "‡</td>" in page and "algo.high=20, misses" in page.partition("Warnings from the runs")[2]
+    )
+    assert "ddagger" in (out / "figures" / "methods.tex").read_text(encoding="utf-8")
+    assert "‡" in [text.get_text() for text in qtdexp.plot(out).axes[0].texts]
+    for fair in ("algo.high=70000", "init=53000 algo.low=-2e4 algo.high=2e4"):
+        assert "support" not in run(*money, *fair.split())
 
 
 def test_the_list_says_when_a_result_was_made(run, call, out, tmp_path):

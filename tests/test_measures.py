@@ -16,7 +16,6 @@ from qtdexp.measures.squared import visit_shares
 from qtdexp.measures.wasserstein import Wasserstein, distance, return_laws
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.store.folder import find_results
-from qtdexp.store.merge import merge
 
 
 def test_more_checkpoints_change_no_error(run, call, out, tmp_path):
@@ -124,7 +123,7 @@ def test_bias_and_variance_add_up_however_the_seeds_are_split(run, out, tmp_path
         ((td.mean_estimate - td.true_value) ** 2).mean()
     )
 
-    (view,) = views.of_problem(problems(merge(find_results([out])))[0])
+    (view,) = views.of_problem(problems(find_results([out]))[0])
     ax = style.made(lambda: views.alone(view, "bias")).axes[0]
     rows = rows.loc[[label.get_text() for label in ax.get_yticklabels()]]
     bias, variance = ([(bar.get_x(), bar.get_width()) for bar in bars] for bars in ax.containers)

@@ -1,5 +1,6 @@
 """`compare`, `plot` and their options, by the values that they show on made-up results."""
 
+import re
 import shutil
 from unittest import mock
 
@@ -11,13 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 from scipy import stats
-from support import band, folders, in_process
+from support import DATA, band, folders, in_process
 
 import qtdexp
 from qtdexp.comparison.problems import problems
-from qtdexp.figures import style, views
+from qtdexp.figures import colours, style, views
 from qtdexp.store.folder import find_results
-from qtdexp.store.merge import merge
 
 SEEDS, MS, SCALES = 40, [1, 4, 16], [1, 10, 1000]
 METHODS = {"TD": ("td", 0), **{f"{a.upper()}({m})": (a, m) for a in ("qtd", "pqtd") for m in MS}}
@@ -66,14 +66,18 @@ def test_any_method_can_be_the_reference(out, call, tmp_path):
 
     options = "--methods", "pqtd,TD", "--reference", "QTD(4)", "--updates", "100"
     call("qtdexp-plot", out, *options, "--figures", "fig05", "--format", "tex", "--out", tmp_path)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "methods.csv"), table)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "methods.csv").fillna({"handicap": ""}), table, check_dtype=False
+    )
     assert len(pd.read_csv(tmp_path / "left_out.csv")) == 2  # QTD(1) and QTD(16).
     td = rows.loc["TD"]
-    line = next(
-        line for line in (tmp_path / "methods.tex").read_text().splitlines() if line[:2] == "TD"
-    )
-    cells = f"{td.best_lr:.3g} {td.mse:.3g} {2 * td.se:.3g} {td['median']:.3g} {td.ratio:.3g}"
-    assert [cell for cell in line.split("$")[1::2] if cell != r"\pm"][:5] == cells.split()
+    tex = (tmp_path / "methods.tex").read_text(encoding="utf-8")
+    line = next(line for line in tex.splitlines() if r"\strut TD\strut" in line).partition("&")[2]
+    known = td.ratio, td.ratio_low, td.ratio_high, td.mse, 2 * td.se, td.best_lr
+    shown = re.findall(r"\d+\.\d+", line)
+    assert shown == [
+        f"{value:.{len(text.split('.')[1])}f}" for value, text in zip(known, shown, strict=True)
+    ]
 
 
 def test_against_the_rate_on_ones_own_axes(out):
@@ -123,7 +127,7 @@ def test_a_key_never_joins_two_mrps(run, tmp_path):
 
 
 def test_the_overview_ranks_all_and_draws_the_leaders(out):
-    (view,) = views.of_problem(problems(merge(find_results([out])))[0])
+    (view,) = views.of_problem(problems(find_results([out]))[0])
     figure = style.made(lambda: views.whole(view))
     ranking, _, rate, learning, ratio, states = figure.axes
     order = sorted(METHODS, key=best)
@@ -135,8 +139,8 @@ def test_the_overview_ranks_all_and_draws_the_leaders(out):
     row = qtdexp.compare(out, [order[0]]).iloc[0]
     np.testing.assert_allclose(ranking.lines[0].get_xdata(), [row.ratio_low, row.ratio_high])
 
-    leaders = [method for method in order if method != "TD"][:3]
-    assert set(curves(rate)) == {"TD", *leaders} and "curves for 4 of 7" in figure.get_suptitle()
+    leaders = [next(m for m in order if m.startswith(family)) for family in ("QTD", "PQTD")]
+    assert set(curves(rate)) == {"TD", *leaders} and "curves for 3 of 7" in figure.get_suptitle()
     truth = pd.read_parquet(out / row.folders / "values.parquet").true_value.unique()
     for method in leaders:
         column, updates = errors(method).mean(0).argmin(), curves(learning)[method][0]
@@ -150,7 +154,7 @@ def test_the_overview_ranks_all_and_draws_the_leaders(out):
 def test_the_states_panel_mixes_no_updates(run, tmp_path):
     run("algo=td", "updates=100", out=tmp_path)
     run("m=4", out=tmp_path)
-    (problem,) = problems(merge(find_results([tmp_path])))
+    (problem,) = problems(find_results([tmp_path]))
     ax = style.made(lambda: views.alone(views.of_problem(problem)[0], "states")).axes[0]
     assert list(curves(ax)) == ["QTD(4)"] and "not stored there for TD" in ax.get_title()
 
@@ -164,7 +168,7 @@ def test_one_panel_a_file_at_a_papers_width(out, call, tmp_path):
     assert sizes == dict.fromkeys(
         ["ranking", "bias", "rate", "learning", "ratio", "states"], 3.25 * 220
     )
-    (view,) = views.of_problem(problems(merge(find_results([out])))[0])
+    (view,) = views.of_problem(problems(find_results([out]))[0])
     for panel in view.panels:
         figure = style.made(lambda panel=panel: views.alone(view, panel), 3.25)
         assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7
@@ -172,16 +176,53 @@ def test_one_panel_a_file_at_a_papers_width(out, call, tmp_path):
         assert box.x0 >= 0 and box.x1 <= 3.25, panel
 
 
-def test_the_report_leads_with_findings(out, call, tmp_path):
-    printed = call("qtdexp-plot", out, "--format", "tex", "--out", tmp_path)
-    assert "no results" not in printed and "not drawn" not in printed
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    first, second = sorted(METHODS, key=best)[:2]
-    sentence = f"{first} is best: its MSE is {best(first) / best(second):.3g}"
-    assert sentence in printed
-    assert page.index(sentence) < page.index("Contents") < page.index("<img") < page.index("<table")
-    assert f"{best(first) / best('TD'):.3g} [" in page and "Verdicts" not in page
-    assert f"{best('TD'):.3g} ± {2 * stats.sem(errors('TD')).min():.3g}" in page
+def test_every_method_has_a_line_and_a_colour_of_its_own(out):
+    def colours(ax):
+        return {
+            line.get_label(): line.get_color() for line in ax.lines if line.get_label() in METHODS
+        }
+
+    every = colours(qtdexp.plot(out, **MAIN).axes[0])
+    assert every.keys() == METHODS.keys() and len(set(every.values())) == len(METHODS)
+    for ax in qtdexp.plot(out, "updates", ["PQTD(1)", "QTD(4)"], **MAIN).axes:
+        assert colours(ax) == {method: every[method] for method in ("PQTD(1)", "QTD(4)")}
+
+
+def test_a_users_algorithm_gets_a_curve_however_it_does(run, out, tmp_path):
+    class Idle(qtdexp.Algorithm):
+        def update(self, theta, step):
+            return theta
+
+    keys = {
+        "seeds": 2,
+        "updates": 50,
+        "lr": [0.1],
+        "workers": 1,
+        "engine": "numpy",
+        "out": tmp_path,
+    }
+    with pytest.warns(UserWarning):
+        qtdexp.run(algo=["td", "huber_td", "td_lambda"], n_step=[1, 2], average=[None, 0], **keys)
+        qtdexp.run(algo=Idle(), **keys)
+    (problem,) = problems(find_results([tmp_path]))
+    few, many = ([runs.name for runs in problem.main.with_curves(every)] for every in (False, True))
+    assert "Idle" in few and len(few) == 5 and set(few) < set(many) and len(many) == 10
+    palette = colours.palette(problem.settings.values())
+    assert len({palette[problem.name_of(method)] for method in problem.settings}) == 13
+    name = "TD(λ) λ=0.8, n-step n=2, averaged p=0"
+    for given in (name, "td_lambda lam=0.8, n_step=2 average=0"):
+        assert qtdexp.compare(tmp_path, [given]).name.tolist() == [name]
+
+
+def test_no_title_holds_a_dict(run, out, tmp_path):
+    columns = "env.columns.state=from_id", "env.columns.next_state=to_id"
+    printed = run(
+        "algo=td", "env=file", f"env.path={DATA}/problems/from_to_ids.csv", *columns, out=tmp_path
+    )
+    assert (
+        "columns.state=from_id" in printed
+        and "{" not in printed + qtdexp.plot(tmp_path).get_suptitle()
+    )
 
 
 def test_figures_do_not_outlive_their_results_or_land_inside_one(run, call, tmp_path):

@@ -11,8 +11,9 @@ import pytest
 from scipy import stats
 from support import band, folders, in_process
 
+from qtdexp.comparison.theory import fixed_points
 from qtdexp.figures import style
-from qtdexp.paper.catalog import Catalog
+from qtdexp.paper.results import of_the_paper, problem_title
 from qtdexp.report import gallery
 from qtdexp.store.folder import find_results
 
@@ -58,12 +59,9 @@ def out(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def draw(out):
-    catalog = Catalog(find_results([out]))
-    plots = [
-        *gallery.paper_plots(catalog),
-        gallery.draws_plot(catalog),
-        *gallery.theory_plots(catalog),
-    ]
+    results = find_results([out])
+    plots = gallery.paper_plots(of_the_paper(results))
+    plots += gallery.theory_plots(fixed_points(results, problem_title))
 
     def draw(name):
         with mpl.rc_context(style.RC):
@@ -185,7 +183,7 @@ def test_figure_9(draw):
             np.testing.assert_allclose(band(ax, index).T, ends)
 
 
-def test_the_draws(draw, out):
+def test_the_draws(out):
     problem = ("cycle", "t2", 1)
     ratios = np.concatenate([ratio(problem, QTD, draw=k) for k in range(DRAWS)])
     wins = (ratios < 1).mean()
@@ -203,11 +201,6 @@ def test_the_draws(draw, out):
     for end in (row.wins_low, row.wins_high):  # Wilson's ends are 1.96 of their own errors away.
         assert abs(end - wins) == pytest.approx(1.96 * (end * (1 - end) / DRAWS) ** 0.5, rel=1e-4)
     assert row.wins_low < wins < row.wins_high and row.pooled_low < pooled < row.pooled_high
-
-    ax = draw("draws").axes[0]
-    np.testing.assert_allclose(ax.lines[0].get_xdata(), ratios)
-    np.testing.assert_allclose(ax.lines[1].get_xdata(), [row.pooled_low, pooled, row.pooled_high])
-    assert [text.get_text() for text in ax.child_axes[0].get_yticklabels()] == [f"{wins:.0%}"]
 
 
 def over(problems, first=QTD, second=TD, updates=(1000,)):

@@ -1,20 +1,25 @@
 """The statistics, on errors whose law is known."""
 
 from dataclasses import astuple
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from qtdexp.paper import measures
 from qtdexp.paper.verdicts import Case, Claim, judge
-from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import MIN_SEEDS, Block, Estimate
+from qtdexp.stats import bootstrap, tuning
+from qtdexp.stats.bootstrap import MIN_SEEDS, Estimate
 from qtdexp.stats.edge import open_side
+from qtdexp.stats.over_draws import pool, share_of_wins
 
 
 def block(errors):
-    errors = np.array(errors, float)
-    return Block(np.arange(len(errors)), np.geomspace(0.01, 1, errors.shape[1]), errors)
+    return np.array(errors, float)
+
+
+def with_rates(*blocks):
+    return blocks, [np.geomspace(0.01, 1, errors.shape[1]) for errors in blocks]
 
 
 def test_the_interval_covers_the_true_ratio():
@@ -42,9 +47,7 @@ def test_each_resample_picks_its_own_rate():
 def test_the_held_out_mse_is_free_of_the_luck_of_the_choice():
     errors = np.random.default_rng(0).exponential(size=(300, 50, 40))  # Every rate's MSE is 1.
     assert np.mean([e.mean(axis=0).min() for e in errors]) < 0.8
-    assert np.mean([bootstrap.held_out_error(block(e)) for e in errors]) == pytest.approx(
-        1, abs=0.03
-    )
+    assert np.mean([tuning.held_out(e).mean for e in errors]) == pytest.approx(1, abs=0.03)
 
 
 def test_zero_and_infinite_errors():
@@ -61,13 +64,76 @@ def test_the_fewest_seeds_that_get_an_interval_get_its_coverage():
         found = bootstrap.ratio(a, b)
         covered += found.low <= 0.7 <= found.high
     assert 0.933 <= covered / 1500 <= 0.967  # 95%, give or take three standard errors.
-    fewer = np.arange(MIN_SEEDS - 1)
-    assert np.isnan(bootstrap.ratio(a.only(fewer), b.only(fewer)).low)
+    assert np.isnan(bootstrap.ratio(a[1:], b[1:]).low)
+
+
+@pytest.mark.parametrize("seeds", [1, 2, 20, 21, 300])
+def test_the_resampled_medians_are_those_of_plain_resamples(seeds):
+    # Each seed has a best rate of its own, so the least median is not the median of the least.
+    errors = np.random.default_rng(0).standard_t(2, (seeds, 6)) ** 2 * [1, 1.1, 1, 3, 50, np.inf]
+    counts = np.hstack([np.ones((seeds, 1)), *bootstrap._counts(seeds)]).astype(int).T[:300]
+    known = [np.median(errors.repeat(row, axis=0), axis=0).min() for row in counts]
+    np.testing.assert_allclose(bootstrap.resampled_best_median(errors)[:300], known)
+
+
+def test_the_interval_of_the_medians_covers_under_infinite_variance():
+    rng, levels = np.random.default_rng(0), 1 + np.linspace(-1, 1, 5) ** 2
+
+    def sample(seeds):
+        shared = rng.gamma(4, 1 / 4, (seeds, 1))
+        tame, wild = rng.gamma(8, 1 / 8, (seeds, 1)), 0.5 + rng.standard_t(2, (seeds, 1)) ** 2 / 4
+        return [shared * own * rng.gamma(30, levels / 30, (seeds, 5)) for own in (tame, wild)]
+
+    truth = np.divide(*(np.median(errors[:, 2]) for errors in sample(200_000)))
+    found = [bootstrap.median_ratio(*sample(MIN_SEEDS)) for _ in range(300)]
+    assert np.mean([one.low <= truth <= one.high for one in found]) >= 0.9
+    assert np.median([one.high / one.low for one in found]) < 3.5
+
+
+@pytest.mark.parametrize("draws", [5, 10])
+def test_pooled_intervals_cover_a_known_ratio(draws):
+    """On a draw the ratio is 0.7 times a skewed factor whose logarithm has the mean 0.
+
+    Three environments share that factor. Both methods have the same best choice and lose as much
+    by missing it, so either tuning leaves the ratio at 0.7.
+    """
+    rng, covered = np.random.default_rng(0), {"each": 0, "across": 0, "unclustered": 0}
+    observations, levels = np.arange(draws).repeat(3), 1 + np.linspace(-1, 1, 5) ** 2
+    for _ in range(400):
+        factor = np.exp(0.15 * (rng.gamma(4, 1, draws) - 4)).repeat(3)[:, None, None]
+        a, b = rng.gamma(3, levels / 3, (2, len(observations), 10, 5))
+        pair = 0.7 * factor * a, b
+        each = np.divide(*([tuning.held_out(draw).mean for draw in own] for own in pair))
+        across = np.divide(*([s.mean for s in tuning.across(own, observations)] for own in pair))
+        for name, found in {
+            "each": pool(each, observations),
+            "across": pool(across, observations),
+            "unclustered": pool(each, np.arange(len(each))),
+        }.items():
+            covered[name] += (found.low <= 0.7 <= found.high) / 400
+    assert 0.9 <= covered["each"] <= 0.98 and 0.9 <= covered["across"] <= 0.98
+    assert covered["unclustered"] < 0.9  # So these draws do test the clusters.
+
+
+def test_the_interval_of_one_draws_held_out_ratio_covers():
+    rng, levels, covered = np.random.default_rng(0), 1 + np.linspace(-1, 1, 5) ** 2, 0
+    for _ in range(150):
+        a, b = rng.gamma(3, 1 / 3, (40, 1)) * rng.gamma(6, levels / 6, (2, 40, 5))
+        ratios = tuning.resampled_held_out(0.7 * a) / tuning.resampled_held_out(b)
+        found = bootstrap.interval(ratios[0], 40)
+        covered += found.low <= 0.7 <= found.high and found.high < 1.8 * found.low
+    assert covered / 150 >= 0.9
+
+
+def test_draws_that_share_their_rewards_win_once():
+    thrice = np.tile([0.5, 0.7, 1.3, 0.9, 0.4, 1.1], 3), np.tile(np.arange(6) + 10, 3)
+    wilson = stats.binomtest(4, 6).proportion_ci(method="wilson")
+    np.testing.assert_allclose(astuple(share_of_wins(*thrice)), [4 / 6, *wilson])
 
 
 def test_overshoot():
     steep, flat = block([[2, 1, 4, 9, 50]] * 2), block([[3, 2, 1, 2, 3]] * 2)  # Rates step by √10.
-    assert bootstrap.overshoot_ratio(flat, steep, 10).value == pytest.approx(3 / 9)
+    assert measures.overshoot(*with_rates(flat, steep), 10).value == pytest.approx(3 / 9)
 
 
 @pytest.mark.parametrize(
@@ -83,9 +149,7 @@ def test_overshoot():
 )
 def test_verdicts(intervals, needed, verdict, value):
     cases = [Case("", Estimate((low + high) / 2, low, high)) for low, high in intervals]
-    row = judge(
-        Claim("", "", "", lambda _: cases, "", below=1, needed=needed), SimpleNamespace(env_seed=0)
-    )
+    row = judge(Claim("", "", "", lambda _: cases, "", below=1, needed=needed), cases)
     assert (row["verdict"], row["value"]) == (verdict, pytest.approx(value))
 
 
@@ -117,4 +181,4 @@ def test_a_ragged_curve_of_steps_that_overshoot_is_open_below():
 
 def test_the_loss_from_halving_the_grid():
     jagged, smooth = block([[9, 1, 4, 9]] * 2), block([[9, 1, 2, 9]] * 2)
-    assert bootstrap.grid_ratio(jagged, smooth).value == 4 / 2
+    assert measures.halving(*with_rates(jagged, smooth)).value == 4 / 2

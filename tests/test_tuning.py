@@ -6,6 +6,7 @@ import pytest
 from support import DATA, folders, rings
 
 import qtdexp
+from qtdexp.runner import distributions
 from qtdexp.spec import rates
 
 CENTS = "env=file", f"env.path={DATA}/mrp/cents.csv", "m=8", "updates=200", "lr_grid.num=14"
@@ -60,6 +61,35 @@ def test_the_grid_goes_on_at_its_spacing_and_the_first_result_stays(run, out):
     assert "1 already done" in run(*CENTS, TUNED, "dry_run=true")
     run(*CENTS, TUNED, "seeds=6")
     assert qtdexp.compare(out)[["seeds", "rates"]].to_numpy().tolist() == [[6, len(last)]]
+
+
+def test_a_grid_that_goes_on_downwards_keeps_each_error_with_its_rate(run, out, tmp_path):
+    tiny = tmp_path / "tiny.csv"
+    tiny.write_text("state,next_state,probability,reward\na,a,0.5,1e-4\na,a,0.5,3e-4")
+    printed = run("env=file", f"env.path={tiny}", "m=4", "lr_grid.num=10", TUNED)
+    last = qtdexp.load_results(out).query("updates == 50")
+    best = last.loc[last.mse.idxmin()]
+    assert best.lr < 5e-3 and f"rate {best.lr:.4g}: MSE {best.mse:.4g}" in printed
+
+
+def test_a_continued_grid_stores_its_quantiles_and_returns_come_from_a_start(run, out, tmp_path):
+    path = tmp_path / "m.csv"
+    path.write_text(
+        "state,next_state,probability,reward,terminal,start\na,z,1,5000,1,0\nz,a,1,1000,0,1"
+    )
+    job = "env=file", f"env.path={path}", "m=2", "lr_grid.num=10", "distributions=true", TUNED
+    with pytest.MonkeyPatch.context() as patch:  # As earlier releases stored them.
+        patch.setattr(distributions, "_first_start", lambda _: 0)
+        run(*job, "extend=false")
+    run(*job, "distributions=false")
+    before = folders(out)
+    run(*job)
+    assert folders(out) == before and "1 already done" in run(*job, "dry_run=true")
+    quantiles = pd.concat(map(pd.read_parquet, out.glob("*/quantiles.parquet")))
+    best = qtdexp.compare(out).best_lr[0]
+    assert best > 10 and quantiles.query("lr == @best and state == 'a'").theta.mean() > 2500
+    (returns,) = map(pd.read_parquet, out.glob("*/returns.parquet"))
+    assert set(returns.state) == {"z"} and set(returns["return"]) == {1000 + 0.9 * 5000}
 
 
 def test_it_is_tuned_for_1000_updates_too(run, out):
@@ -128,7 +158,7 @@ def test_an_edge_is_marked_everywhere(run, call, out):
     assert (td.at_edge, qtd.at_edge, qtd.ratio_at_edge) == (False, True, True)
     assert qtdexp.compare(out, reference="qtd").ratio_at_edge[0]  # The reference's edge counts too.
     marked = f"{qtd.ratio_high:.3g}]†"
-    assert marked in printed
+    assert f"{qtd.held_out_ratio:.3g} [" in printed and "]†" in printed
     printed = call("qtdexp-plot", out, "--format", "tex")
     assert "TD leads so far" in printed and "QTD(8) may do better at a rate" in printed
     assert marked in (out / "figures" / "report.html").read_text(encoding="utf-8")

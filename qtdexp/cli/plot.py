@@ -92,6 +92,7 @@ def _command() -> int:
     from qtdexp.comparison.problems import Request
     from qtdexp.comparison.studies import studies
     from qtdexp.report.publish import Order, Publisher
+    from qtdexp.runner.machine import one_blas_thread
     from qtdexp.spec import built_in
     from qtdexp.store.design import find_designs
     from qtdexp.store.slot import check_room
@@ -122,8 +123,9 @@ def _command() -> int:
         options.env_seed,
         cast(Tuned, tuned),
     )
-    for line in Publisher(results, found, order).publish():
-        print(line)
+    with one_blas_thread():  # Its products are small, and threads would only wait for each other.
+        for line in Publisher(results, found, order).publish():
+            print(line)
     return 0
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -145,7 +145,8 @@ class Entry:
     def shared_rates(self, method: str) -> list[Floats]:
         """For each of its settings. A grid may have been continued further on some draws."""
         by_setting = zip(*self.methods[method], strict=True)
-        return [reduce(np.intersect1d, (runs.rates for runs in draws)) for draws in by_setting]
+        grids = ({tuple(runs.rates.tolist()) for runs in draws} for draws in by_setting)
+        return [np.array(sorted(set.intersection(*map(set, own)))) for own in grids]
 
     def _score(self, method: str, tuned: Tuned) -> Scored:
         draws = self.methods[method]
@@ -157,16 +158,20 @@ class Entry:
             way = tuning.held_out if tuned == "each" else tuning.best
             scores = [way(_errors(draw)) for draw in draws]
 
-        picks, at_edge, extreme = [], [], _extreme_settings(draws[0])
-        for draw, score, own in zip(draws, scores, self.observations, strict=True):
-            columns = [(k, runs, rate) for k, runs in enumerate(draw) for rate in runs.rates]
-            picks.append([Pick(*columns[column]) for column in score.picks])
-            # The rates are judged on the draws that chose them.
-            judges = [draw] if tuned != "across" else _others(draws, self.observations != own)
-            choices = {pick.choice for pick in picks[-1]}
-            at_edge.append(
-                any(k in extreme or _rates_at_edge([one[k] for one in judges]) for k in choices)
-            )
+        picks = []
+        for draw, score in zip(draws, scores, strict=True):
+            columns = [(k, rate) for k, runs in enumerate(draw) for rate in runs.rates.tolist()]
+            picks.append([Pick(k, draw[k], rate) for k, rate in (columns[c] for c in score.picks)])
+
+        @cache
+        def is_open(choice: int, judges: tuple[int, ...]) -> bool:
+            return _rates_at_edge([draws[k][choice] for k in judges])
+
+        at_edge, extreme = [], _extreme_settings(draws[0])
+        for k, own in enumerate(self.observations):
+            # The rates are judged on the draws that chose among them.
+            judges = tuple(np.flatnonzero(self.observations != own)) if tuned == "across" else (k,)
+            at_edge.append(any(p.choice in extreme or is_open(p.choice, judges) for p in picks[k]))
         mean, median = np.array([score[:2] for score in scores]).T
         return Scored(mean, median, picks, np.array(at_edge))
 
@@ -174,10 +179,6 @@ class Entry:
 def _errors(settings: list[Runs]) -> Floats:
     """(seeds, choices): every rate of every setting."""
     return np.hstack([runs.errors() for runs in settings])
-
-
-def _others(draws: list[list[Runs]], wanted: Bools) -> list[list[Runs]]:
-    return [draws[k] for k in np.flatnonzero(wanted)]
 
 
 def _rates_at_edge(draws: list[Runs]) -> bool:

@@ -16,7 +16,7 @@ from qtdexp.store.runs import CONTINUES
 
 TOO_FEW = f"an interval needs {MIN_SEEDS} seeds"
 TUNED: dict[Tuned, str] = {
-    "each": "tuned on each draw, and scored on other seeds",
+    "each": "tuned on each draw, by other seeds",
     "across": "tuned on the other draws",
 }
 _MOST_ENTRIES = 20  # On a terminal.
@@ -92,7 +92,10 @@ def _sentence(
     could_win = [name for name in untuned if name != best]
     verb = "leads so far" if could_win or unfair else "leads" if unsure else "is best"
     text = f"{best} {verb}: its {measure} is {size} times that of {rival}"
-    text += f"; {listed(tied)} cannot be told apart from it." if tied else "."
+    if tied == [rival]:
+        text += ", so the two cannot be told apart."
+    else:
+        text += f"; {listed(tied)} cannot be told apart from it." if tied else "."
     if untuned:
         text += f" {listed(untuned)} may do better at a rate or setting that was not tried."
     if unfair:

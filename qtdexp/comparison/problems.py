@@ -174,10 +174,9 @@ def problems(results: Iterable[Result], request: Request | None = None) -> list[
 
 
 def in_order(setting: Setting) -> tuple[object, ...]:
-    """The kinds of TD, then the methods with quantiles from the most down, then the rest."""
+    """TD, then the methods with quantiles from the most down, then the rest."""
     label = setting.method_label
-    is_td = label.partition(",")[0] == TD
-    return not is_td, -setting.m, len(label), label
+    return label != TD, -setting.m, len(label), label
 
 
 def _why_left_out(result: Result, compared: list[Runs]) -> str:

@@ -12,7 +12,7 @@ from qtdexp.stats import bootstrap, tuning
 from qtdexp.stats.bootstrap import Estimate
 
 EDGE, UNFAIR = "†", "‡"
-EDGE_MEANING = "a best rate or setting is at the edge of those tried"
+EDGE_MEANING = "a best rate or setting is at an edge"
 UNFAIR_MEANING = "CTD's support misses the true values"
 MEANINGS = {EDGE: EDGE_MEANING, UNFAIR: UNFAIR_MEANING}
 

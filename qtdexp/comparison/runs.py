@@ -89,7 +89,9 @@ class Runs:
             [t for r in self.stored for t in r.config["checkpoints"] if t <= self.updates]
         )
         errors = errors_at(self.stored, self.seeds, self.rates, kept)
-        whole = ~np.isnan(errors).any(axis=(0, 1))
+        whole = np.ones(len(kept), bool)
+        if np.isnan(errors.max()):
+            whole = ~np.isnan(errors).any(axis=(0, 1))
         return kept[whole].tolist(), errors if whole.all() else errors[..., whole]
 
     @property
@@ -118,8 +120,9 @@ class Runs:
 
     @cached_property
     def best(self) -> Best:
-        table = self.summary()
-        return Best(*(table[name][table["mean_error"].argmin()].item() for name in Best._fields))
+        k = self.history()[:, -1].argmin()
+        table = {"lr": self.rates[[k]], **summarise(self.errors()[:, [k]], self.threshold)}
+        return Best(*(table[name].item() for name in Best._fields))
 
     @property
     def start(self) -> float:
@@ -128,9 +131,10 @@ class Runs:
 
     def history(self, updates: int | None = None) -> Floats:
         """The mean error up to a checkpoint, at those that all results have: (rates, …)."""
-        return self._means[
-            :, np.searchsorted(self.checkpoints, checkpoints(updates or self.updates))
-        ]
+        wanted = checkpoints(updates or self.updates)
+        if wanted == self.checkpoints:
+            return self._means
+        return self._means[:, np.searchsorted(self.checkpoints, wanted)]
 
     @cached_property
     def _means(self) -> Floats:

@@ -114,7 +114,9 @@ class Sheet:
             title = title.removesuffix("{seeds}") + style.seeds_text(self.seeds)
         letters = style.letters(self.figure.get_figwidth())
         if title:
-            self.figure.suptitle(textwrap.fill(title, letters))
+            self.figure.suptitle(
+                "\n".join(textwrap.fill(line, letters) for line in title.split("\n"))
+            )
         if y_label:
             self.figure.supylabel(y_label)
         if x_label:

@@ -32,7 +32,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     margin = 0.2 + min(max(map(len, methods)), _NAME) / style.letters(1)
     columns = _columns(len(entries), (width or style.PAGE) - margin)
     rows = math.ceil(len(entries) / columns)
-    width = width or min(style.PAGE, margin + max(1.9 * columns, 3.2))
+    width = width or min(style.PAGE, margin + max(2.6 * columns, 4.2))
     letters = max(12, style.letters((width - margin) / columns) - 4)
     titles = [_title(entry, letters) for entry in entries]
     height = 0.25 + 0.12 * max(title.count("\n") + 1 for title in titles)
@@ -60,9 +60,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
         ax.set_visible(False)
 
     references = " or ".join(dict.fromkeys(entry.reference for entry in entries))
-    title = (
-        f"Error over that of {references}, each {findings.TUNED[tuned]}: {findings.extent(entries)}"
-    )
+    title = f"Error over that of {references}, {findings.TUNED[tuned]}\n{findings.extent(entries)}"
     if len(entries) < len(study.entries):
         title += f" ({len(entries)} of {len(study.entries)} problems; the table has all)"
     return sheet.finish(title)

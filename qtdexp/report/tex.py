@@ -85,7 +85,7 @@ def _side_by_side(columns: Sequence[_Column], tuned: Tuned) -> str:
         row += "\n" + row_of(["", *intervals]) if any(intervals) else ""
         body.append((row, 1 + latex.lines(method, left)))
     references = " or ".join(dict.fromkeys(column.first.reference for column in columns))
-    note = f"Error over that of {references}, each {findings.TUNED[tuned]}, with 95% intervals. "
+    note = f"Error over that of {references}, {findings.TUNED[tuned]}, with 95% intervals. "
     if heavy := [column.first.problems for column in columns if column.first.heavy_tailed]:
         note += f"For {listed(heavy, len(heavy))}: {_BY_MEDIAN}. "
     note += _meanings(sign for column in columns for sign in column.signs)

@@ -4,6 +4,7 @@ import inspect
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from qtdexp import checks, trajectories
@@ -30,6 +31,7 @@ KINDS: dict[str, tuple[type, ...]] = {
     "env": (MRP,),
 }
 _CONSTANT = {"name": "constant", **built_in.choices("schedule")["constant"]}
+_signature = lru_cache(256)(inspect.signature)
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def named(kinds: tuple[type, ...]) -> str:
 
 def keys_of(group: str, node: Node) -> list[str] | None:
     """The keys that a node's target takes, or None if it takes any."""
-    parameters = inspect.signature(_locate(group, node)).parameters.values()
+    parameters = _signature(_locate(group, node)).parameters.values()
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return None
     offered = ("mrp", "n_states") if group == "features" else ()

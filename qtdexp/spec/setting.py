@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import PurePath
 from typing import Any
 
@@ -22,6 +22,8 @@ MSE = "mse"
 _VARIANTS = {"n_step": ("n-step", "n"), "average": ("averaged", "p"), "init": ("", "init")}
 _SCHEDULES = {"polynomial": "decaying steps", "harmonic": "harmonic steps"}
 _LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β"}
+
+_located = cache(built_in.locate)
 
 
 def short_hash(*things: object) -> str:
@@ -134,7 +136,7 @@ class Setting:
         """The class or function of a built-in choice. None for a user's, which may be gone."""
         part = getattr(self, group)
         known = built_in.choices(group).get(part.name, {}).get("_target_") == part.target
-        return built_in.locate(part.target) if known else None
+        return _located(part.target) if known else None
 
     def rate_limit(self, states: Array) -> float | None:
         """The natural limit of the rate, if any. `states` has each transition's state."""

@@ -1,7 +1,7 @@
 """What the runner simulates: a setting, with its rates, seeds and number of updates."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from qtdexp.spec.setting import Setting, short_hash
 UPDATES = 1000  # Where the paper compares learning rates.
 
 
+@cache
 def checkpoints(updates: int, more: int = 0) -> list[int]:
     """0, 1, 2, 5, 10, 20, 50, …, `updates` itself, and `more` that are equally spaced."""
     rounds = (digit * 10**power for power in range(len(str(updates))) for digit in (1, 2, 5))

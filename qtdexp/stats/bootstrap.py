@@ -85,25 +85,30 @@ def resampled_best_median(errors: Floats) -> Floats:
     """Sorting each resample would be slow, so this counts how far up the sample its middle lies."""
     seeds, order = len(errors), errors.argsort(axis=0)
     rising = np.take_along_axis(errors, order, axis=0)
-    # A resample's median has a rank in the sample whose standard deviation is √seeds / 2.
-    reach = math.ceil(2.5 * math.sqrt(seeds))
-    first, last = max(seeds // 2 - reach, 0), min(seeds // 2 + reach, seeds - 1)
-    rivals = np.flatnonzero(rising[first] <= rising[last].min())
-    order, rising = order[:, rivals], rising[:, rivals]
+    # The rank in the sample of a resample's median has this standard deviation. Ranks more than
+    # four of them from the middle, and rates that are five of them behind, move no interval's end.
+    deviation = math.sqrt(seeds) / 2
+
+    def rank_at(deviations: float) -> int:
+        return min(max(round((seeds - 1) / 2 + deviations * (deviation + 0.5)), 0), seeds - 1)
+
+    first, last = rank_at(-4), rank_at(4)
+    rivals = np.flatnonzero(rising[rank_at(-2.5)] <= rising[rank_at(2.5)].min())
+    order, window = order[:, rivals], rising[first:, rivals].T / 2
     below = np.zeros((len(rivals), seeds))
     np.put_along_axis(below, order[:first].T, 1, axis=1)
 
-    found = [np.median(errors, axis=0).min(keepdims=True)]
+    found = [(rising[(seeds - 1) // 2] / 2 + rising[seeds // 2] / 2).min(keepdims=True)]
     for counts in _counts(seeds):
-        passed, counts = (below @ counts).astype(np.int32), counts.astype(np.int32)
+        # How many of a resample's errors lie at or below the rank, less half of the seeds.
+        passed, counts = (below @ counts - seeds // 2).astype(np.int16), counts.astype(np.int16)
         lower, upper = np.zeros((2, *passed.shape), np.int16)
         for rank in range(first, last):
             passed += counts[order[rank]]
-            lower += passed <= (seeds - 1) // 2
-            upper += passed <= seeds // 2
-        window = rising[first:].T
-        middles = (np.take_along_axis(window, rank, axis=1) / 2 for rank in (lower, upper))
-        found.append(np.add(*middles).min(axis=0))
+            lower += passed < seeds % 2
+            upper += passed <= 0
+        rows = np.arange(len(rivals))[:, None]
+        found.append((window[rows, lower] + window[rows, upper]).min(axis=0))
     return np.concatenate(found)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timezone
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -26,10 +26,29 @@ from qtdexp.spec.setting import Setting, short_hash
 FORMAT_VERSION = 2  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 Columns = Mapping[str, Any]
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """Configs repeat their keys and values, and PyYAML is slow to make sense of each."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        return _tag(kind, value, implicit)
+
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        if type(node) is yaml.ScalarNode:
+            return _scalar(node.tag, node.value)
+        return super().construct_object(node, deep)
+
+
+_tag = lru_cache(4096)(yaml.resolver.Resolver().resolve)
+
+
+@lru_cache(4096)
+def _scalar(tag: str, text: str) -> Any:
+    return yaml.constructor.SafeConstructor().construct_object(yaml.ScalarNode(tag, text))
 
 
 class Damaged(InputError):
@@ -104,7 +123,7 @@ def write_durably(path: Path, content: bytes | memoryview) -> None:
 
 def read_config(folder: Path) -> Any:
     """As it stands, unchecked."""
-    return yaml.load((folder / CONFIG).read_bytes(), _LOADER)
+    return yaml.load((folder / CONFIG).read_bytes(), _Loader)
 
 
 def open_result(folder: Path) -> Result:

@@ -24,14 +24,18 @@ def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
 
 def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints: Ints) -> Floats:
     """(seeds, rates, checkpoints), with NaN where no run was made. Each axis must rise."""
-    merged = np.full((len(seeds), len(rates), len(checkpoints)), np.nan)
+    shape = len(seeds), len(rates), len(checkpoints)
+    merged = np.full(shape, np.nan)
     for result in results:
-        own = runs.seeds_of(result), result.config["rates"], result.config["checkpoints"]
+        own = [result.config["first_seed"] + np.arange(result.config["seeds"])]
+        own += [np.array(result.config[key]) for key in ("rates", "checkpoints")]
         here, there = [], []
-        for wanted, held in zip((seeds, rates, checkpoints), map(np.asarray, own), strict=True):
+        for wanted, held in zip((seeds, rates, checkpoints), own, strict=True):
             places = held.searchsorted(wanted).clip(max=len(held) - 1)
             here.append(np.flatnonzero(held[places] == wanted))
             there.append(places[here[-1]])
+        if tuple(map(len, here)) == shape == tuple(map(len, own)):  # The usual case needs no copy.
+            return result.errors
         if all(map(len, here)):
             merged[np.ix_(*here)] = result.errors[np.ix_(*there)]
     return merged
