@@ -163,4 +163,4 @@ def test_a_studys_table_has_its_numbers_lined_up_and_the_best_in_bold(out):
 
 
 def test_text_for_latex():
-    assert latex.text("ε=1 é 東") == r"$\varepsilon$=1 \'{e} \allowbreak{}{[U+6771]}"
+    assert latex.text("ε=1 é 東") == r"$\varepsilon$=1 \'{e} {[U+6771]}"

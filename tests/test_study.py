@@ -201,7 +201,11 @@ def test_draws_that_were_run_one_method_at_a_time_are_pooled(done, run, out):
     run(*common, f"lr={RATES}", "algo=huber_td", "algo.kappa=0.3,3")
     run(*common, f"lr={RATES}", "algo=huber_td", "algo.kappa=1", "env.seed=0")  # A stray trial.
     run(*common, "lr=0.1", "algo=td,huber_td", "env.seed=9")
-    (study,) = (one for one in studies_in(out) if one.has_many_draws)
+    (study,) = (
+        one
+        for one in studies_in(out)
+        if "TD, init=-3" in one.entries[0].methods and one.has_many_draws
+    )
     np.testing.assert_allclose(study.table[RATIOS], done[1][RATIOS][4:])
     assert any("Huber TD κ=1, init=-3 left out" in note for note in study.notes)
 
@@ -303,7 +307,7 @@ def test_refusals(out, problems, methods, keys, message):
 def test_an_entry_wins_over_the_calls_keywords(out, capsys):
     methods = {"few": "algo=qtd m=2", "usual": "algo=qtd"}
     qtdexp.study({"a": "env=cycle"}, methods, m=8, dry_run=True, engine="numpy", seeds=2, out=out)
-    assert [line.split()[1].split("-")[2] for line in capsys.readouterr().out.splitlines()[:2]] == [
+    assert [line.split()[2].split("-")[2] for line in capsys.readouterr().out.splitlines()[:2]] == [
         "qtd2",
         "qtd8",
     ]

@@ -80,16 +80,21 @@ def _closing_lines(sweep: Sweep) -> Iterator[str]:
     if sweep.is_brief:
         yield from (f"note: {text}" for text in sweep.remarks("notes"))
         yield from (f"warning: {text}" for text in sweep.remarks("warnings"))
-    if sweep.designs:
-        stored = by_setting(sweep.results())
-        for design in sweep.designs:
-            yield ""
-            yield from findings.table_lines(Study(design, stored))
-    elif sweep.is_brief:  # There are no methods to compare.
-        done = [(job, one) for job, one in zip(sweep.jobs, outcomes, strict=True) if one.answer]
-        yield from (f"{job.spec.label}: {one.answer}" for job, one in done[:_MOST_ANSWERS])
-        if len(done) > _MOST_ANSWERS:
-            yield f"verbose=true prints the other {len(done) - _MOST_ANSWERS:,} too"
+        # Of the jobs that no table shows, as when there is one method.
+        shown = {cell.label for design in sweep.designs for cell in design.cells if cell.entry}
+        pairs = zip(sweep.jobs, outcomes, strict=True)
+        rest = [
+            f"{j.spec.label}: {o.answer}"
+            for j, o in pairs
+            if o.answer and j.spec.label not in shown
+        ]
+        yield from rest[:_MOST_ANSWERS]
+        if len(rest) > _MOST_ANSWERS:
+            yield f"verbose=true prints the other {len(rest) - _MOST_ANSWERS:,} too"
+    stored = by_setting(sweep.results()) if sweep.designs else {}
+    for design in sweep.designs:
+        yield ""
+        yield from findings.table_lines(Study(design, stored))
 
 
 def _counts(sweep: Sweep) -> str:

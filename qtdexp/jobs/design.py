@@ -123,7 +123,7 @@ def _distinct_draws(cells: list[Cell]) -> list[Cell]:
 
 
 def _method_names(jobs: Sequence[Unplaced], tuned: Sequence[Collection[str]]) -> list[str]:
-    names = [job.setting.name_without(keys) for job, keys in zip(jobs, tuned, strict=True)]
+    names = [job.setting.tuned_name(keys) for job, keys in zip(jobs, tuned, strict=True)]
     return _told_apart(names, [job.setting.algo.fingerprint for job in jobs])
 
 

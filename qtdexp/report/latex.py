@@ -34,16 +34,20 @@ _COMMANDS = dict(zip(_ACCENTS, "`'^~=u.\"rHv", strict=True)) | {"\u0327": "c"}
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
 
-def text(words: str) -> str:
-    """Any text. A long word may break, and a letter that pdflatex lacks shows as its code."""
-    letters, run = [], 0
-    for letter in unicodedata.normalize("NFC", " ".join(words.split())):
-        written = _letter(letter)
-        run = 0 if letter == " " else run + 1
-        if run > 12 or written.startswith("{[U+"):
-            letters.append(r"\allowbreak{}")
-        letters.append(written)
-    return re.sub(r"(?<=-)(?=-)|(?<=[!?])(?=‘)", "{}", "".join(letters))
+def text(words: str, width: float = WIDTH) -> str:
+    """Any text. A word wider than `width` may break, and a letter that pdflatex lacks shows as its code."""
+    written = [
+        (r"\allowbreak{}" if width_of(word) > width else "").join(map(_letter, word))
+        for word in unicodedata.normalize("NFC", words).split()
+    ]
+    return re.sub(r"(?<=-)(?=-)|(?<=[!?])(?=‘)", "{}", " ".join(written))
+
+
+def width_of(words: str) -> float:
+    """Roughly, in points, and rather too much than too little."""
+    narrow, usual = "fijlrst.,:;()[]'!- ", "abcdeghknopquvxyz0123456789_"
+    widths = (3.7 if c in narrow else 5.2 if c in usual else 9.5 for c in words)
+    return sum(widths) + 35 * sum(_letter(letter).startswith("{[U+") for letter in words)
 
 
 def _letter(letter: str) -> str:
@@ -87,13 +91,12 @@ def cell(figures: str, signs: str = "", bold: bool = False) -> str:
 
 def box(words: str, width: float, side: str = "right", align: str = "t") -> str:
     """Text that wraps at a width, and is ragged on one side."""
-    return rf"\parbox[{align}]{{{width:.0f}pt}}{{\ragged{side}\strut {text(words)}\strut}}"
+    return rf"\parbox[{align}]{{{width:.0f}pt}}{{\ragged{side}\strut {text(words, width)}\strut}}"
 
 
 def lines(words: str, width: float) -> int:
     """At most about so many, in a `box`."""
-    letters = sum(9 if _letter(letter).startswith("{[U+") else 1 for letter in words)
-    return 1 + int(1.2 * DIGIT * letters / width)
+    return 1 + int(1.1 * width_of(words) / width)
 
 
 def tabulars(

@@ -62,7 +62,7 @@ class _Column:
         ends = zip(rows[f"{key}_low"], rows[f"{key}_high"], strict=True)
         self.intervals = [_interval(low, high, places) for low, high in ends]
         self.signs = list(map(marks, rows[edge], rows.handicap))
-        self.width = max(50, *(_SMALL * DIGIT * len(text) for text in self.intervals))
+        self.width = max(58, *(_SMALL * DIGIT * len(text) for text in self.intervals))
 
     def cells(self, method: str) -> tuple[str, str]:
         if method not in self.methods:
@@ -73,10 +73,12 @@ class _Column:
 
 
 def _side_by_side(columns: Sequence[_Column], tuned: Tuned) -> str:
-    width = max(column.width for column in columns)
+    room = (WIDTH - _NAMES - GAP) / len(columns) - 2 * GAP
+    wanted = max(latex.width_of(column.first.problems) for column in columns)
+    width = max(min(wanted, room, 130), *(column.width for column in columns))
     names = list(dict.fromkeys(method for column in columns for method in column.methods))
     left = min(
-        WIDTH - len(columns) * (width + 2 * GAP) - GAP - 1, 1.2 * DIGIT * max(8, *map(len, names))
+        WIDTH - len(columns) * (width + 2 * GAP) - GAP - 1, max(40, *map(latex.width_of, names))
     )
     body = []
     for method in names:

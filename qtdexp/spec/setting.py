@@ -229,6 +229,16 @@ class Setting:
             parts.append(with_params(word, {letter: value} if letter and key not in keys else {}))
         return ", ".join(part.strip() for part in parts if part)
 
+    def tuned_name(self, keys: Collection[str]) -> str:
+        """`name_without`, except that QTD with a tuned κ must not pass for the paper's QTD."""
+        algorithm = self.built_in("algo")
+        extras = (
+            [key for key, _ in algorithm._unlabelled if f"algo.{key}" in keys] if algorithm else []
+        )
+        return ", ".join(
+            [self.name_without(keys), *(f"{_LETTERS.get(k, k)} tuned" for k in extras)]
+        )
+
     def _labelled_params(self) -> Node:
         algorithm = self.built_in("algo")
         unlabelled = algorithm._unlabelled if algorithm else ()

@@ -129,15 +129,19 @@ def _is_tuned(key: str) -> bool:
 def _override(entries: Entries, given: Axes) -> Entries:
     """An entry whose name may no longer be true has the new values added to its name."""
     changed: Entries = {}
+    changes: dict[str, int] = {}
     for name, sweeps in entries.items():
         for chosen, notes in _split(sweeps, given):
             new_name = f"{name} ({' '.join(notes)})" if notes else name
-            changed[new_name] = [{**axes, **chosen} for axes in sweeps]
+            changed[new_name], changes[new_name] = (
+                [{**axes, **chosen} for axes in sweeps],
+                len(notes),
+            )
     # After `reward=t2`, "light tails (reward=t2)" only repeats "heavy tails".
     jobs = {name: set(map(_values, combinations(sweeps))) for name, sweeps in changed.items()}
-    kept = [name for name in changed if name in entries]
-    for name in changed:
-        if name not in entries and not any(jobs[name] <= jobs[other] for other in kept):
+    kept: list[str] = []
+    for name in sorted(changed, key=changes.__getitem__):
+        if not (changes[name] and any(jobs[name] <= jobs[other] for other in kept)):
             kept.append(name)
     return {name: sweeps for name, sweeps in changed.items() if name in kept}
 

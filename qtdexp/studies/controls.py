@@ -75,6 +75,6 @@ def draw(study: Study) -> Figure:
     methods = list(study.entries[0].methods)
     sheet.axes[0].set_ylabel(f"{methods[-1]}'s best error over {methods[0]}'s")
     return sheet.finish(
-        f"A point for each draw and start: {findings.extent(study.entries)}",
+        f"A point for each draw and start\n{findings.extent(study.entries)}",
         "mean true value, less the start",
     )
