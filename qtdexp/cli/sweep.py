@@ -13,6 +13,7 @@ from qtdexp.checks import counted
 from qtdexp.comparison import findings
 from qtdexp.comparison.study import Study
 from qtdexp.jobs.job import Outcome
+from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.jobs.sweep import MakeJobs, Sweep
 from qtdexp.runner.complete import RESUMING, SKIPPED
 from qtdexp.spec import compose, stored
@@ -75,26 +76,27 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
 
 def _closing_lines(sweep: Sweep) -> Iterator[str]:
     outcomes = [sweep.outcomes[index] for index in range(len(sweep.jobs))]
+    stored = by_setting(sweep.results()) if sweep.designs else {}
+    studies = [Study(design, stored) for design in sweep.designs]
     if not any(outcome.failure for outcome in outcomes):
         yield f"all {len(outcomes):,} jobs are done" + (_counts(sweep) if sweep.is_brief else "")
     if sweep.is_brief:
         yield from (f"note: {text}" for text in sweep.remarks("notes"))
         yield from (f"warning: {text}" for text in sweep.remarks("warnings"))
         # Of the jobs that no table shows, as when there is one method.
-        shown = {cell.label for design in sweep.designs for cell in design.cells if cell.entry}
-        pairs = zip(sweep.jobs, outcomes, strict=True)
+        shown = {runs.setting.id for s in studies for entry in s.entries for runs in entry.all_runs}
         rest = [
-            f"{j.spec.label}: {o.answer}"
-            for j, o in pairs
-            if o.answer and j.spec.label not in shown
+            f"{job.spec.label}: {outcome.answer}"
+            for job, outcome in zip(sweep.jobs, outcomes, strict=True)
+            if outcome.answer
+            and not (isinstance(job, SimulationJob) and job.spec.setting.id in shown)
         ]
         yield from rest[:_MOST_ANSWERS]
         if len(rest) > _MOST_ANSWERS:
             yield f"verbose=true prints the other {len(rest) - _MOST_ANSWERS:,} too"
-    stored = by_setting(sweep.results()) if sweep.designs else {}
-    for design in sweep.designs:
+    for study in studies:
         yield ""
-        yield from findings.table_lines(Study(design, stored))
+        yield from findings.table_lines(study)
 
 
 def _counts(sweep: Sweep) -> str:

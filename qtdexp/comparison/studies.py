@@ -1,13 +1,14 @@
 """Finds the studies in a folder: those with a design, and those whose design must be recovered."""
 
 import ast
+import re
 import shlex
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from qtdexp.checks import InputError
 from qtdexp.comparison import loose
 from qtdexp.comparison.problems import in_order
 from qtdexp.comparison.study import Study, named
@@ -19,7 +20,7 @@ from qtdexp.spec.components import Builder
 from qtdexp.spec.config import Config
 from qtdexp.spec.setting import short_hash
 from qtdexp.spec.study import Heading
-from qtdexp.store.design import Cell, Design
+from qtdexp.store.design import Cell, Design, largest
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
 
@@ -27,11 +28,14 @@ from qtdexp.store.merge import by_setting
 def studies(results: Sequence[Result], recorded: Sequence[Design]) -> list[Study]:
     stored = by_setting(results)
     simulations = [result for own in stored.values() for result in own]
-    found = [Study(design, stored) for design in [*recorded, *_of_presets(simulations, recorded)]]
-    found = [study for study in found if any(c.setting in stored for c in study.design.cells)]
+    found = [
+        Study(design, stored)
+        for design in largest([*_of_presets(simulations, recorded), *recorded])
+        if design.heading.declared or any(cell.setting in stored for cell in design.cells)
+    ]
+    planned = {(c.setting, c.updates, c.rates) for study in found for c in study.design.cells}
     used = {result.folder for study in found for result in study.results}
-    planned = {(cell.setting, cell.updates, cell.rates) for s in found for cell in s.design.cells}
-    used |= {r.folder for r in simulations if _job(r) in planned}
+    used |= {result.folder for result in simulations if _job(result) in planned}
     for design in _of_loose_results(simulations, used):
         study = Study(design, stored)
         study.entries = [entry for entry in study.entries if len(entry.draws) > 1]
@@ -46,16 +50,15 @@ def _job(result: Result) -> tuple[object, ...]:
 
 def _of_presets(results: Sequence[Result], recorded: Sequence[Design]) -> Iterator[Design]:
     """Earlier releases wrote no designs. But each result holds the command that made it."""
-    presets = built_in.studies()
     commands = {command for result in results for command in result.config["commands"]}
-    known, found = {design.heading.identity for design in recorded}, []
+    # Those releases stored no warnings either. A quick look since then must not hide their study.
+    early = {c for r in results if "warnings" not in r.config for c in r.config["commands"]}
+    known = {design.heading.identity for design in recorded}
     for command in sorted(commands - {design.command for design in recorded}):
-        if "experiment=" in command and any(name in command for name in presets):
-            try:
-                found += _designs_of(command, known)
-            except (InputError, OSError, SyntaxError, ValueError) as error:
-                warnings.warn(f"cannot tell which study this ran: {command}: {error}", stacklevel=1)
-    yield from {d.stem: d for d in sorted(found, key=lambda design: design.size)}.values()
+        if re.search(rf"experiment=\S*\b({'|'.join(built_in.studies())})\b", command):
+            # If it needs the user's code or files, its results are pooled as loose ones.
+            with suppress(ValueError, OSError, SyntaxError):
+                yield from _designs_of(command, set() if command in early else known)
 
 
 def _designs_of(command: str, known: set[str]) -> list[Design]:
@@ -78,7 +81,7 @@ def _designs_of(command: str, known: set[str]) -> list[Design]:
     return [d for d in found if d.heading.declared and d.heading.identity not in known]
 
 
-def _of_loose_results(results: Sequence[Result], used: set[Any]) -> Iterator[Design]:
+def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
     """Draws that no one command ran, as when a user's algorithm is run after the baselines."""
     drawn = [result for result in results if "seed" in result.setting.env.params]
     for group, seeds in loose.on_equal_terms(drawn):

@@ -45,13 +45,6 @@ class Study:
             self.notes.insert(0, f"{what}; run: {design.command}" if design.command else what)
 
     @property
-    def title(self) -> str:
-        heading = self.design.heading
-        if heading.name:
-            return f"{heading.name} ({heading.overrides})" if heading.overrides else heading.name
-        return self.name
-
-    @property
     def preset(self) -> str:
         """The name of the built-in preset that it comes from, if any."""
         return self.design.heading.name if self.design.heading.built_in else ""
@@ -107,7 +100,10 @@ class Study:
             and len(own) >= min(2, len(methods))
         ]
         if not blocks:
-            self.notes.append(f"{name}: no draw has results of the reference and another method")
+            if any(draws):
+                self.notes.append(
+                    f"{name}: no draw has results of the reference and another method"
+                )
             return None
         choices, whole = max(
             blocks, key=lambda block: (len(block[0]) * len(block[1]), len(block[0]))
@@ -115,7 +111,8 @@ class Study:
         if len(whole) < len(draws):
             self.notes.append(f"{name}: only {len(whole)} of {len(draws)} draws have all results")
         absent = {choice for draw in draws for choice in draw} - choices
-        absent |= {(c.method, c.choice) for c in cells if c.label in self._missing} - choices
+        missing = set(self._missing)
+        absent |= {(cell.method, cell.choice) for cell in cells if cell.label in missing} - choices
         for method in methods:
             if any(method == other for other, _ in absent):
                 some = "some settings of " if any(method == other for other, _ in choices) else ""

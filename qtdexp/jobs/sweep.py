@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -159,24 +160,35 @@ class Sweep:
 
 
 def _made(configs: Sequence[tuple[str, Config]], make_jobs: MakeJobs) -> list[Job]:
-    builder, jobs = Builder(), list[Job]()
-    told: dict[str, list[str]] = defaultdict(list)  # By MRP.
+    builder, jobs, told = Builder(), list[Job](), set[str]()
+    by_mrp: dict[str, list[str]] = defaultdict(list)
     for label, config in configs:
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
+            with _overheard(told) as heard:
                 spec = builder.build(config, label)
             made = make_jobs(spec)
         except InputError as error:
             where = f" (in the job {label})" if len(configs) > 1 else ""
             raise InputError(f"{error}{where}") from None
         # A problem is built, and so warns, only for the first of its jobs.
-        own = told[spec.setting.env.fingerprint]
-        for warning in caught:
-            if not any(str(warning.message) in texts for texts in told.values()):
-                warnings.warn(warning.message, stacklevel=1)
-            own.append(str(warning.message))
+        by_mrp[spec.setting.env.fingerprint] += heard
         for job in made:
-            job.input_warnings = own
+            job.input_warnings = list(dict.fromkeys(by_mrp[spec.setting.env.fingerprint]))
         jobs += made
     return jobs
+
+
+@contextmanager
+def _overheard(told: set[str]) -> Iterator[list[str]]:
+    """Gathers the texts of warnings, and passes on each that has not been `told` yet."""
+    heard: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield heard
+    finally:
+        for warning in caught:
+            heard.append(str(warning.message))
+            if heard[-1] not in told:
+                told.add(heard[-1])
+                warnings.warn(warning.message, stacklevel=1)

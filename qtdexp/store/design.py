@@ -2,13 +2,12 @@
 
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from qtdexp.checks import one_line
-from qtdexp.spec.setting import slug
 from qtdexp.spec.study import Heading
 from qtdexp.stats.edge import Side
 from qtdexp.store.slot import write_atomically
@@ -42,7 +41,7 @@ class Design:
     def stem(self) -> str:
         """Its name among all the studies in a folder."""
         kind = "study" if self.heading.declared else "sweep"
-        return f"{slug(self.heading.name) or kind}-{self.heading.identity}"
+        return f"{self.heading.name or kind}-{self.heading.identity}"
 
     @property
     def size(self) -> int:
@@ -68,12 +67,16 @@ def write_design(out: Path, design: Design) -> None:
     write_atomically(path, json.dumps(record).encode())
 
 
-def find_designs(roots: Iterable[Path], folders: Iterable[Path]) -> list[Design]:
+def find_designs(roots: Sequence[Path], folders: Iterable[Path]) -> list[Design]:
     """The designs below the roots, beside these results' folders."""
-    outs = {folder.parent for folder in folders if folder not in roots}
+    outs = {out for out in {f.parent for f in folders} if any(map(out.is_relative_to, roots))}
     paths = sorted(path for out in outs for path in out.glob(f"{FOLDER}/*.json"))
-    # Of one study that was run into several folders, the largest.
-    return list({d.stem: d for d in sorted(_readable(paths), key=lambda d: d.size)}.values())
+    return largest(_readable(paths))
+
+
+def largest(designs: Iterable[Design]) -> list[Design]:
+    """One design for each study, which may have been run with several numbers of seeds."""
+    return list({one.stem: one for one in sorted(designs, key=lambda one: one.size)}.values())
 
 
 def _readable(paths: Iterable[Path], quiet: bool = False) -> list[Design]:
@@ -98,6 +101,8 @@ def _read(path: Path) -> Design:
     grids = [tuple(grid) for grid in record["grids"]]
     cells = [Cell._make([*row, grids[grid], tuple(ends)]) for *row, grid, ends in record["jobs"]]
     heading = Heading(**{key: record[key] for key in Heading.__dataclass_fields__})
+    if "/" in heading.name or "\\" in heading.name or not heading.identity.isalnum():
+        raise ValueError("its name is no file's name")
     return Design(heading, record["command"], cells)
 
 
