@@ -1,6 +1,7 @@
 """Checks on what users give us, and the limits of size. A refusal names key, value and rule."""
 
 import difflib
+import itertools
 import math
 import numbers
 import os
@@ -76,6 +77,11 @@ def did_you_mean(word: str, options: Iterable[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def some(names: Collection[object]) -> str:
+    shown = ", ".join(map(str, itertools.islice(names, 5)))
+    return f"{shown} and {len(names) - 5:,} more" if len(names) > 5 else shown
 
 
 def expand(path: str) -> Path:

@@ -149,7 +149,7 @@ def test_our_own_name_wins_over_a_usual_one(text):
 
 
 def test_a_hash_that_belongs_to_a_name_is_no_comment(text):
-    path = text(HEADER + "#0,#1,1,0\n# a remark\n#1,#1,1,0\n##1,#1,1,7\nb,#1,1,0")
+    path = text(HEADER + "#0,#1,1,0\n# a remark\n#1,#1,1,2\n##1,#1,1,7\nb,#1,1,0")
     assert load(path, "row 5 starts with #").names.tolist() == ["#0", "#1", "b"]
     assert len(load(text("id," + HEADER + "#7,a,b,1,0\n#8,b,a,1,0"), "'id'").state) == 2
 

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from qtdexp import checks
-from qtdexp.envs import array_model, table_model, unpaid
+from qtdexp.envs import absorbing, array_model, table_model, unpaid
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.readers.arrays import holds_arrays
 from qtdexp.envs.readers.cells import decimal_mark
@@ -38,6 +38,8 @@ def from_file(
                 warnings.warn("env.action_axis has no effect on a table", stacklevel=1)
         if len(model.actions) > 1:
             model.check()
+        model = absorbing.as_ends(model, columns)
+        if len(model.actions) > 1:
             mrp = policies.follow(model, gamma)
         else:
             mrp = model.without_choice()

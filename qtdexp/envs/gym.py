@@ -10,7 +10,7 @@ from typing import Any
 
 from qtdexp import checks
 from qtdexp.checks import InputError
-from qtdexp.envs import gym_model, gym_rollout
+from qtdexp.envs import absorbing, gym_model, gym_rollout
 from qtdexp.envs.policies import EPSILON, Policies
 from qtdexp.envs.readers.cells import truth
 from qtdexp.mrp import MRP
@@ -39,7 +39,7 @@ def from_gym(
             gym_rollout.check(env, model)
         except InputError as error:
             raise InputError(f"env.id={id!r}: {error}") from None
-    return policies.follow(model, gamma)
+    return policies.follow(absorbing.as_ends(model, has_columns=False), gamma)
 
 
 @contextmanager

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.mdp import merged
+from qtdexp.envs import absorbing
+from qtdexp.envs.mdp import MDP, merged
 from qtdexp.envs.readers import cells, labels
 from qtdexp.envs.readers.arrays import holds_arrays, read_arrays
 from qtdexp.envs.readers.formats import read_table, table_of_arrays
@@ -34,10 +35,11 @@ def from_log(
             table = table_of_arrays(read_arrays(content), replace(wanted, noun="array"))
         else:
             table = read_table(content, wanted, encoding)
-        return _empirical(table, mark)
+        model = _empirical(table, mark)
+        return absorbing.as_ends(model, columns).without_choice()
 
 
-def _empirical(table: Table, decimal: str | None) -> MRP:
+def _empirical(table: Table, decimal: str | None) -> MDP:
     terminal, truncated = _ends(table)
     stops = terminal | truncated
     names, state, next_state = labels.states(table, may_be_blank=stops | _blank_but_known(table))
@@ -65,7 +67,8 @@ def _empirical(table: Table, decimal: str | None) -> MRP:
     x, y, times, r, ends = merged(
         state[seen], next_state[seen], count[seen], reward[seen], (terminal | last)[seen]
     )
-    return MRP(x, y, times / np.bincount(x, times)[x], r, ends, start=start, names=names)
+    chance = times / np.bincount(x, times)[x]
+    return MDP(x, np.zeros_like(x), y, chance, r, ends, len(names), ["0"], start, names)
 
 
 def _ends(table: Table) -> tuple[Bools, Bools]:
@@ -111,9 +114,7 @@ def _first_steps(table: Table, state: Ints, next_state: Ints, stops: Bools) -> I
 def _warn_of_dead_ends(names: list[str], entered: Ints, count: Floats, total: float) -> None:
     if not len(states := np.unique(entered[count > 0])):
         return
-    listed = ", ".join(names[x] for x in states[:5])
-    if len(states) > 5:
-        listed += f" and {len(states) - 5:,} more"
+    listed = checks.some([names[x] for x in states])
     warnings.warn(
         f"the log enters but never leaves state {listed}, so entering ends the episode and nothing "
         f"more is earned; that is {100 * count.sum() / total:.3g}% of the transitions",

@@ -62,7 +62,7 @@ class Wanted:
             checks.refuse("env.columns", columns, f"set by name, as in env.columns.{ours[0]}=NAME")
         own: dict[str, str | None] = {}
         for given, theirs in (columns or {}).items():
-            name = next((name for name in ours if _key(str(given)) in _keys(name)), None)
+            name = next((name for name in ours if is_name_for(str(given), name)), None)
             if name is None:
                 raise InputError(
                     f"unknown key env.columns.{given}: the {self.noun}s are {', '.join(ours)}"
@@ -149,6 +149,10 @@ class Wanted:
                 found[name] = places
                 free = {place: key for place, key in free.items() if place not in places}
         return found
+
+
+def is_name_for(given: str, ours: str) -> bool:
+    return _key(given) in _keys(ours)
 
 
 def _where(keys: Mapping[int, str], key: str) -> list[int]:

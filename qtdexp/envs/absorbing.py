@@ -1,0 +1,55 @@
+"""A state that leads only to itself and pays nothing is the usual way to write an episode's end."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp._arrays import Bools
+from qtdexp.envs.mdp import MDP
+from qtdexp.envs.readers.header import is_name_for
+
+
+def as_ends(model: MDP, columns: object = None, has_columns: bool = True) -> MDP:
+    """Entering such a state becomes terminal, and no episode starts in one.
+
+    `columns` is the user's env.columns, which may say that nothing is terminal.
+    """
+    if isinstance(columns, Mapping) and any(
+        theirs is None and is_name_for(str(ours), "terminal") for ours, theirs in columns.items()
+    ):
+        return model
+    possible = model.probability > 0
+
+    def has(outcomes: Bools) -> Bools:
+        return np.bincount(model.state[outcomes], minlength=model.n_states) > 0
+
+    idle = (model.state == model.next_state) & (model.reward == 0) & ~model.terminal
+    absorbing = has(possible) & ~has(possible & ~idle)
+    start = has(possible) if model.start is None else model.start
+    kept = ~absorbing[model.state]
+    enters = kept & possible & absorbing[model.next_state] & ~model.terminal
+    started = start[absorbing].any()
+    if not (enters.any() or started) or not start[~absorbing].any():
+        return model
+
+    names = checks.some([model.name(x) for x in np.flatnonzero(absorbing).tolist()])
+    message = f"state {names} leads only to itself and pays nothing, so entering ends the episode"
+    if started:
+        message += ", and none starts there"
+    if has_columns:
+        message += "; env.columns.terminal=null lets a run stay there"
+    warnings.warn(message, stacklevel=1)
+    if model.start is not None and started:
+        model = replace(model, start=np.where(absorbing, 0, start) / start[~absorbing].sum())
+    return replace(
+        model,
+        state=model.state[kept],
+        action=model.action[kept],
+        next_state=model.next_state[kept],
+        probability=model.probability[kept],
+        reward=model.reward[kept],
+        terminal=(model.terminal | enters)[kept],
+    )
