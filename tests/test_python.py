@@ -3,6 +3,7 @@
 import importlib
 import multiprocessing
 import os
+import pickle
 import shutil
 import signal
 import sys
@@ -19,6 +20,7 @@ from support import ROOT, assert_same_result, folders, start, succeed, wait_unti
 import qtdexp
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.noise.t2 import StudentT2
+from qtdexp.spec import objects, pickling
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*edge")
 
@@ -124,6 +126,37 @@ def test_a_redefinition_never_brings_back_a_stale_result(go, out, old, new):
     before = final(CELL)
     assert final("\n\n# Run again, further down.\n" + CELL) == before and len(folders(out)) == 1
     assert final(CELL.replace(old, new)) != before and len(folders(out)) == 2
+
+
+SCIPY = """
+import qtdexp
+from scipy.stats import Normal, t
+FROZEN, NEWER = t(4), Normal()
+
+class Mine(qtdexp.Noise):
+    def __init__(self, df):
+        self.scale, self.law = 1.0, t(df)
+
+    def quantile(self, u):
+        return t.ppf(u, 3) + FROZEN.ppf(u) + self.law.ppf(u) + NEWER.icdf(u)
+"""
+
+
+def test_the_global_random_state_is_no_part_of_an_identity():
+    def fingerprint(df, source=SCIPY):
+        np.random.random()  # noqa: NPY002
+        return objects.given("reward", cell(source)["Mine"](df)).part.fingerprint
+
+    assert fingerprint(5) == fingerprint(5) != fingerprint(6)
+    assert fingerprint(5) == fingerprint(5, SCIPY + "NEWER.icdf(0.1), FROZEN.mean()")
+    assert fingerprint(5) != fingerprint(5, SCIPY.replace("t(4)", "t(7)"))
+
+
+def test_a_cached_property_travels():
+    cached = "    @functools.cached_property\n    def gain(self):\n        return 2 * self.boost\n"
+    mine = cell(CELL.replace("    def update", f"{cached}    def update"))["Mine"](3)
+    source = pickling.dumps(objects.given("algo", mine).component)
+    assert pickle.loads(source).gain == 6
 
 
 def test_a_closure_counts_too(go):

@@ -10,6 +10,7 @@ import dis
 import hashlib
 import importlib
 import inspect
+import random
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -26,6 +27,9 @@ _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"),
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "__repr__", "_abc_impl"),
 }
+
+# Their state differs in every process, and every scipy distribution refers to numpy's.
+GLOBAL_GENERATORS = [vars(np.random.mtrand)["_rand"], vars(random)["_inst"]]
 
 
 class Trail:
@@ -64,6 +68,8 @@ class Trail:
             return sorted(value, key=repr)
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()]
+        if any(value is generator for generator in GLOBAL_GENERATORS):
+            return []
         if isinstance(value, ModuleType):
             return [value.__name__]
         if isinstance(value, CodeType):
@@ -114,6 +120,8 @@ class Trail:
         return [vars(module) for module in modules]
 
     def _as_pickled(self, value: Any) -> Iterable[Any]:
+        if type(value).__module__.startswith("scipy.stats") and hasattr(value, "reset_cache"):
+            value.reset_cache()  # What it has been asked so far is no part of a distribution.
         reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):

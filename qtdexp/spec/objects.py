@@ -15,7 +15,7 @@ from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.spec import built_in, pickling
 from qtdexp.spec.config import Node
-from qtdexp.spec.live_code import Trail
+from qtdexp.spec.live_code import GLOBAL_GENERATORS, Trail
 from qtdexp.spec.setting import Part
 
 
@@ -32,7 +32,7 @@ def given(group: str, component: Any) -> Given:
     kind = type(component)
     target = f"{kind.__module__}.{kind.__qualname__}"
     try:
-        component = copy.deepcopy(component)
+        component = copy.deepcopy(component, {id(shared): shared for shared in GLOBAL_GENERATORS})
         pickling.dumps(component)
         trail = None if isinstance(component, MRP) else Trail(component)
     except Exception as error:

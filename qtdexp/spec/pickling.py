@@ -17,6 +17,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # A cached function would go by its name, which a worker could not find in a notebook.
         if isinstance(value, functools._lru_cache_wrapper) and is_users(value.__module__):
             return functools.cache, (value.__wrapped__,)
+        if isinstance(value, functools.cached_property):  # Before Python 3.12 it holds a lock.
+            state = {name: part for name, part in vars(value).items() if name != "lock"}
+            return type(value), (value.func,), state
         return super().reducer_override(value)
 
 
