@@ -10,15 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
 from qtdexp import checks
 from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.noise.base import Noise
 from qtdexp.noise.deterministic import Deterministic
+from qtdexp.solver import solve
 
-_DENSE_STATES = 500
 _LONGEST_EPISODE = 1e10  # Mean steps. Beyond it, undiscounted values are lost to rounding.
 
 
@@ -243,24 +243,6 @@ class MRP:
         return given
 
 
-def solve(system: sparse.csr_array, rewards: Floats) -> Floats:
-    """V in (I − Q) V = r, where the powers of Q vanish."""
-    n = len(rewards)
-    if n <= _DENSE_STATES:
-        return np.linalg.solve(system.toarray(), rewards)
-    # A factorisation fills in on well-mixed chains, where GMRES is quick. GMRES stalls on
-    # long thin chains, where the factors stay sparse.
-    values = np.zeros(n)
-    for _ in range(2):  # The second pass refines the first to rounding error.
-        step, failed = linalg.gmres(
-            system, rewards - system @ values, rtol=1e-9, restart=50, maxiter=20
-        )
-        if failed:
-            return np.asarray(linalg.spsolve(system.tocsc(), rewards))
-        values += step
-    return values
-
-
 def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int], str]) -> None:
     """Refuse the first number that is out of range. `describe` says whose entry k is."""
     if (k := checks.first(~((probability >= 0) & (probability <= 1 + 1e-9)))) is not None:
@@ -285,8 +267,18 @@ def endless_states(state: Ints, next_state: Ints, terminal: Bools) -> Ints:
     """The states from which these transitions never lead to an end. Trapped ones come first."""
     end = int(max(state.max(), next_state.max())) + 1
     target = np.where(terminal, end, next_state)
-    backwards = sparse.csr_array((np.ones(len(state)), (target, state)), shape=(end + 1, end + 1))
-    endless = np.setdiff1d(state, csgraph.breadth_first_order(backwards, end)[0])
-    _, group = csgraph.connected_components(backwards, connection="strong")
+    endless = np.unique(state[~leading_to(np.arange(end + 1) == end, state, target)[state]])
+    moves = sparse.csr_array((np.ones(len(state)), (state, target)), shape=(end + 1, end + 1))
+    _, group = csgraph.connected_components(moves, connection="strong")
     passing = np.isin(group[endless], group[state[group[state] != group[target]]])
     return np.concatenate([endless[~passing], endless[passing]])
+
+
+def leading_to(goals: Bools, state: Ints, next_state: Ints) -> Bools:
+    """Which states are goals, or lead to one by these moves."""
+    n, firsts = len(goals), np.flatnonzero(goals)
+    edges = np.append(next_state, np.full(len(firsts), n)), np.append(state, firsts)
+    backwards = sparse.csr_array((np.ones(len(edges[0])), edges), shape=(n + 1, n + 1))
+    found = np.zeros(n + 1, bool)
+    found[csgraph.breadth_first_order(backwards, n, return_predecessors=False)] = True
+    return found[:n]

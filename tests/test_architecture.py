@@ -6,7 +6,7 @@ from support import ROOT
 
 LAYERS = [
     "_arrays _version checks",
-    "stats noise",
+    "stats noise solver",
     "mrp",
     "envs",
     "features trajectories",

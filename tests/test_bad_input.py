@@ -1,9 +1,15 @@
 """A refusal is one line that names the cause, and leaves nothing behind."""
 
+import tracemalloc
+from dataclasses import replace
+
 import pytest
 from support import command, folders, table
 
+from qtdexp import engines
 from qtdexp.checks import InputError
+from qtdexp.jobs.simulation import SimulationJob
+from qtdexp.spec.components import Builder
 
 REFUSALS = {
     "m=0": "m=0: must be a whole number from 1 to 32,768",
@@ -102,3 +108,19 @@ def test_paths_as_people_write_them(run, tmp_path, monkeypatch, name):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     run("-m", out=name)
     assert len(folders(tmp_path / name.replace("~", "home"))) == 1
+
+
+@pytest.mark.parametrize(
+    "keys",
+    ["algo=td", "m=1", "m=65", "algo=pqtd m=2", "m=2 schedule=harmonic", "algo=ctd", "algo=tdrc"],
+)
+def test_the_memory_check_counts_the_padding(configs, engine, keys):
+    (config,) = configs(*keys.split(), "env=cycle", "env.states=2000", "lr=0.1", f"engine={engine}")
+    job = SimulationJob(Builder().build(replace(config, seeds=1)))
+    method = job.simulation.method
+    engines.learner(method, engine, 1, 2)  # Imports.
+    tracemalloc.start()
+    learner = engines.learner(method, engine, 1, 2000)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert learner.engine == engine and held / 1.1 < job.memory(workers=1) < 8 * held

@@ -111,6 +111,32 @@ def test_each_update_matches_a_plain_loop(mrp, phi, algorithm, monkeypatch):
         np.testing.assert_allclose(learner.values().swapaxes(1, 2), known, 1e-8, 1e-9)
 
 
+def test_the_semi_gradient_form_starts_from_initial():
+    class Hopeful(TD):
+        def initial(self):
+            return np.array([7.0])
+
+    x, r, discount, y = (c[0] for c in Trajectories(ON, GAMMA, range(1)).sample(STEPS)[:4])
+    keys = {"gamma": GAMMA, "terminals": discount == 0, "features": PHI}
+    fit = qtdexp.estimate(x, r, y, Hopeful(), **keys)
+    path = list(zip(x, r, discount, y, np.ones(STEPS), strict=True))
+    known = plain_values(TD(), PHI, Variant(init=7), path, 0.1)
+    np.testing.assert_allclose([fit.values, fit.quantiles[:, 0]], [known, known])
+
+
+@pytest.mark.parametrize(
+    ("phi", "overlap"),
+    [
+        ([[1, 0], [1, 0], [0, -2], [0, 0]], False),
+        ([[1, 1], [1, -1]], False),
+        ([[1, 0], [0.5, 0.5]], True),
+        ([[1], [2], [3]], True),
+    ],
+)
+def test_which_features_overlap(phi, overlap):
+    assert Features(phi).overlap() == overlap
+
+
 def test_estimate_takes_features_and_ratios():
     chunk = Trajectories(OFF, GAMMA, range(1)).sample(STEPS)
     x, r, discount, y, ratios = (column[0] for column in chunk)

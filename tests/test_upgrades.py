@@ -131,6 +131,13 @@ def broken_numba(cache, monkeypatch):
         asked.cache_clear()
 
 
+def test_numba_with_its_compiler_switched_off(broken_numba, monkeypatch):
+    monkeypatch.setattr(engines, "import_module", importlib.import_module)
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    with pytest.warns(UserWarning, match="slower numpy engine, since NUMBA_DISABLE_JIT"):
+        assert engines.resolve("auto") == "numpy"
+
+
 def test_a_numba_that_fails_to_load(broken_numba, run, out):
     with pytest.raises(InputError, match=r"engine='numba': numba fails to load: .*Got NumPy 9"):
         run("engine=numba")

@@ -81,6 +81,6 @@ class Estimator(Rule, ABC):
     def _may_keep_traces(self) -> bool:
         return self.has_rate
 
-    def _with_features(self) -> "Estimator":
+    def _with_features(self, features: Features) -> "Estimator":
         """Its form for features, if the one for a table takes short cuts."""
         return self

@@ -1,13 +1,15 @@
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from qtdexp._arrays import Bools, Floats
+from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.algorithms.estimator import Estimator, Memory, Transition
+from qtdexp.algorithms.lstd import LSTD
 from qtdexp.checks import InputError
-
-_MOST_STATES = 5000  # Each run holds a dense matrix.
-_DEPENDENT = 1e-11  # A singular value this far below the largest is rounding error.
+from qtdexp.features.matrix import MAX_DENSE, Features
+from qtdexp.mrp import leading_to
+from qtdexp.solver import solve_each
 
 
 @dataclass
@@ -19,53 +21,64 @@ class Model(Estimator):
     Row x of that is the Bellman equation, times the number of steps from x. A state that has not
     been left has no equation yet and keeps its first value, as does one that at γ = 1 has been seen
     only to go round and round.
+
+    This is the definition, which a subclass runs. `engines/counting.py` has the same sums in bulk.
     """
 
     has_rate = False
 
     def initial(self, size: int) -> Memory:
-        if size > _MOST_STATES:
-            raise InputError(f"algo=model takes at most {_MOST_STATES:,} states, not {size:,}")
-        return {"A": np.zeros((size, size)), "b": np.zeros(size)}
+        if size > MAX_DENSE:
+            name = type(self).__name__
+            raise InputError(f"{name} takes at most {MAX_DENSE:,} states, not {size:,}")
+        sums = {name: np.zeros(size) for name in ("b", "steps", "ends")}
+        return {"A": np.zeros((size, size)), **sums}
 
     def update(self, memory: Memory, step: Transition) -> None:
         run, x, y = np.arange(len(step.state)), step.state, step.next_state
-        memory["A"][run, x, x] += step.ratio[:, 0]
-        memory["A"][run, x, y] -= (step.ratio * step.discount)[:, 0]
-        memory["b"][run, x] += (step.ratio * step.reward)[:, 0]
+        ratio, discount = step.ratio[:, 0], step.discount[:, 0]
+        onward = ratio * discount * (x != y)
+        memory["A"][run, x, x] += ratio * (1 - discount) + onward
+        memory["A"][run, x, y] -= onward
+        memory["b"][run, x] += ratio * step.reward[:, 0]
+        memory["ends"][run, x] += ratio * (1 - discount)
+        memory["steps"][run, x] += ratio
 
     def weights(self, memory: Memory) -> Floats:
-        known = _determined(memory["A"])
-        system = np.where(known[..., None], memory["A"], np.eye(known.shape[1]))
-        return np.linalg.solve(system, np.where(known, memory["b"], 0)[..., None])[..., 0]
+        size = memory["b"].shape[1]
+        onward = np.where(np.eye(size), 0, -memory["A"]).reshape(-1, size)
+        row, y = onward.nonzero()
+        diagonal, left, ends = np.einsum("rxx->rx", memory["A"]), memory["steps"], memory["ends"]
+        return Equations(row, y, onward[row, y], diagonal, memory["b"], left > 0, ends > 0).values()
 
-    def _with_features(self) -> Estimator:
-        return LSTD() if type(self) is Model else self
-
-
-@dataclass
-class LSTD(Model):
-    """The same equations with features. Where they leave w open, it is the shortest."""
-
-    def update(self, memory: Memory, step: Transition) -> None:
-        weighted = step.ratio * step.phi
-        memory["A"] += weighted[:, :, None] * (step.phi - step.discount * step.next_phi)[:, None, :]
-        memory["b"] += weighted * step.reward
-
-    def weights(self, memory: Memory) -> Floats:
-        # w stays within the span of the features of the states left so far, as TD's does.
-        a, b = memory["A"], memory["b"][..., None]
-        span = a @ np.linalg.pinv(a, rtol=_DEPENDENT)
-        return np.asarray((np.linalg.pinv(a @ span, rtol=_DEPENDENT) @ b)[..., 0])
+    def _with_features(self, features: Features) -> Estimator:
+        return LSTD(features) if type(self) is Model else self
 
 
-def _determined(a: Floats) -> Bools:
-    """The states that have been left, and lead to a discount, an end or a state not yet left."""
-    left = a.any(axis=2)
-    settled = ~left | (a.sum(axis=2) > 1e-12 * np.einsum("rxx->rx", a))
-    while not settled.all():
-        more = settled | ((a < 0) & settled[:, None, :]).any(axis=2)
-        if np.array_equal(more, settled):
-            break
-        settled = more
-    return np.asarray(left & settled)
+class Equations(NamedTuple):
+    """A V = b in a table, for a batch of runs. A row is numbered run × states + x."""
+
+    row: Ints  # These three give −A off its diagonal: the moves seen to other states.
+    next_state: Ints
+    onward: Floats
+    diagonal: Floats  # (runs, states), like the rest.
+    b: Floats
+    left: Bools
+    ends: Bools  # Whether a step from the state had a discount below 1.
+
+    def values(self) -> Floats:
+        """V is determined where steps lead to an end or to a state not yet left. Elsewhere, 0."""
+        known, settled = self.left, self.ends | ~self.left
+        if not settled.all():
+            next_row = self.row - self.row % known.shape[1] + self.next_state
+            known = known & leading_to(settled.ravel(), self.row, next_row).reshape(known.shape)
+        # Each row over its diagonal, so that a rare state is solved as accurately as a common one.
+        diagonal = np.where(known, self.diagonal, np.inf)
+        q = self.onward / diagonal.take(self.row)
+        try:
+            return np.where(known, solve_each(self.row, self.next_state, q, self.b / diagonal), 0)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "the steps seen make an end so unlikely that the model's values are lost to "
+                "rounding; lower gamma"
+            ) from None

@@ -15,6 +15,7 @@ from qtdexp.algorithms.td import TD
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines import score
+from qtdexp.engines.counting import CountingLearner
 from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.linear import LinearLearner
@@ -47,6 +48,8 @@ def _numba_fault() -> str:
     if lacks_numba():
         return f"numba is not installed; {INSTALL_FAST}"
     try:
+        if import_module("numba").config.DISABLE_JIT:
+            return "NUMBA_DISABLE_JIT is set, and the kernels run only when compiled"
         import_module("qtdexp.engines.compiled.learners")
     except Exception as error:  # As when numpy is newer than numba allows.
         return f"numba fails to load: {checks.one_line(error)[:200]}"
@@ -80,6 +83,8 @@ def learner_type(method: Method, engine: str) -> type[Learner]:
         return LEARNERS[name]
     if name in _ON_THE_LATTICE:
         return _ON_THE_LATTICE[name]
+    if method.is_counted:
+        return CountingLearner
     if isinstance(method.algorithm, Estimator):
         return StatefulLearner
     return GeneralLearner if method.features is None else LinearLearner

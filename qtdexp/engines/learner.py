@@ -9,6 +9,7 @@ from qtdexp import checks
 from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator, Memory
+from qtdexp.algorithms.model import Model
 from qtdexp.checks import InputError
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
@@ -61,6 +62,11 @@ class Method:
         return bool(self.variant.changed) or self.first_values is not None
 
     @property
+    def is_counted(self) -> bool:
+        """Whether it is the model in a table, which takes its steps in bulk."""
+        return type(self.algorithm) is Model and self.features is None
+
+    @property
     def averages(self) -> bool:
         """Whether its parameters are values or quantiles, and not, say, probabilities."""
         algorithm = self.algorithm
@@ -84,8 +90,10 @@ class Method:
     def size(self, states: int) -> int:
         """The numbers that one run keeps, or needs in order to be measured."""
         rows = states if self.features is None else self.features.size
-        if isinstance(self.algorithm, Estimator):
-            kept = sum(array.size for array in initial_memory(self.algorithm, rows).values())
+        if isinstance(estimator := self.algorithm, Estimator) and not self.is_counted:
+            if self.features is not None:
+                estimator = estimator._with_features(self.features)
+            kept = sum(array.size for array in initial_memory(estimator, rows).values())
         else:
             kept = rows * self.width
         return max(kept, states if self.averages else states * self.width)
@@ -118,6 +126,11 @@ class Learner(ABC):
     def cost(width: int) -> float:
         """Rough nanoseconds an update, to weigh the jobs under one progress bar."""
         return 200.0
+
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        """The numbers that one seed holds, with any padding."""
+        return len(method.rates) * method.size(states)
 
     @abstractmethod
     def learn(self, chunk: Transitions, start: int, stop: int) -> None:

@@ -19,7 +19,8 @@ class StatefulLearner(Learner):
         self.estimator, self.runs = method.algorithm, seeds * len(method.rates)
         self.size = states
         if method.features is not None:
-            self.estimator, self.size = self.estimator._with_features(), method.features.size
+            self.estimator = self.estimator._with_features(method.features)
+            self.size = method.features.size
         self.memory = {
             name: np.repeat(array[None], self.runs, axis=0)
             for name, array in initial_memory(self.estimator, self.size).items()

@@ -76,8 +76,8 @@ class MDP:
 
     def best(self, action_values: Floats) -> Floats:
         """The greatest in each state, or 0 in a state that has no action."""
-        best = action_values.max(axis=1, where=self.offered, initial=-np.inf)
-        return np.where(self.offered.any(axis=1), best, 0.0)
+        best = np.asfortranarray(np.where(self.offered, action_values, -np.inf)).max(axis=1)
+        return np.where(best > -np.inf, best, 0.0)
 
     def without_choice(self) -> MRP:
         """The MRP of a model that has one action, outcome for outcome."""

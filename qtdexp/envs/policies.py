@@ -90,7 +90,7 @@ def _optimal(model: MDP, gamma: float) -> Floats:
     for _ in range(sweeps):
         q = rewards + gamma * model.ahead(values)
         values, before = model.best(q), values
-        size = np.abs(q).max(axis=1)
+        size = np.abs(q, order="F").max(axis=1)  # Ten times as fast as along short rows.
         moving = matter[(np.abs(values - before) > 1e-14 * size)[matter]]
         if not len(moving):
             break

@@ -39,6 +39,20 @@ class Features:
         parts = self.matrix.shape, self.matrix.indptr, self.matrix.indices, self.matrix.data
         return hashlib.sha256(np.concatenate(parts).astype("<f8").tobytes()).hexdigest()[:16]
 
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each feature's largest magnitude."""
+        return np.asarray(abs(self.matrix).max(axis=0).toarray()).ravel()
+
+    def overlap(self) -> bool:
+        """Whether some states' features are neither the same nor orthogonal, as groups' are."""
+        marks = self.matrix @ np.random.default_rng(0).normal(size=self.size)
+        rows = self.matrix[np.unique(marks, return_index=True)[1]]
+        if rows.shape[0] > self.size + 1:
+            return True
+        products = rows @ rows.T
+        return bool(abs(sparse.triu(products, 1)).sum() > 1e-9 * products.diagonal().max())
+
     def entries(self, states: Ints) -> tuple[Ints, Ints, Floats]:
         """The non-zero entries of these states, in order: place in `states`, column and value.
 

@@ -37,7 +37,8 @@ class SimulationJob(Job):
 
     def memory(self, workers: int) -> int:
         busy = min(workers, len(self.simulation.seeds))
-        return 24 * self.simulation.table_size * busy + 64 * self.simulation.error_rows
+        each = 8 * self.simulation.footprint + 16 * self.simulation.table_size  # And two copies.
+        return each * busy + 64 * self.simulation.error_rows
 
     @property
     def key(self) -> object:

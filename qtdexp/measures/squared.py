@@ -8,7 +8,8 @@ from qtdexp import engines
 from qtdexp._arrays import Floats
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.measures.base import Measure
-from qtdexp.mrp import MRP, solve
+from qtdexp.mrp import MRP
+from qtdexp.solver import solve
 
 
 class MeanSquared(Measure):

@@ -7,6 +7,7 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Learner, Method
@@ -42,6 +43,11 @@ class Wasserstein(Measure):
             )
         if method.variant.average is not None:
             raise InputError("error=wasserstein cannot go with average, which averages values only")
+        if isinstance(algorithm, CTD) and method.features is not None and method.features.overlap():
+            raise InputError(
+                "error=wasserstein cannot measure CTD with features that overlap: an update at one "
+                "state makes probabilities negative at others; use features=aggregate, or error=mse"
+            )
         if method.features is not None:  # θ is formed for every state.
             checks.integer(
                 "states × rates × m", mrp.n_states * len(method.rates) * method.width, 1, 2**24

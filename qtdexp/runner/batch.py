@@ -82,7 +82,10 @@ def simulate(
     path = slot.piece(SNAPSHOT, seeds)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverged run is data.
         batch = Batch(simulation, seeds)
-        batch.restore(path)
+        try:
+            batch.restore(path)
+        except KeyError:  # An earlier release saved it, and kept other arrays.
+            batch = Batch(simulation, seeds)
         report(batch.done * batch.runs)
         due = time.monotonic() + SAVE_EVERY
         while batch.done < simulation.updates:
@@ -98,7 +101,7 @@ def plan(simulation: Simulation, seeds: range, workers: int, saved: list[range])
     method = simulation.method
     learner = engines.learner_type(method, simulation.engine)
     best = learner.best_runs(method.width) // len(method.rates)
-    size = max(1, min(best, learner.most_seeds, 2**22 // simulation.table_size))
+    size = max(1, min(best, learner.most_seeds, 2**22 // simulation.footprint))
 
     def cut(start: int, stop: int) -> list[range]:
         if start == stop:

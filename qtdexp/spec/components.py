@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qtdexp import checks, trajectories
@@ -17,7 +17,7 @@ from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.schedules import Schedule
-from qtdexp.spec import built_in
+from qtdexp.spec import built_in, corrections
 from qtdexp.spec.config import Config, Node
 from qtdexp.spec.fingerprint import code_fingerprint
 from qtdexp.spec.objects import Given
@@ -51,7 +51,9 @@ class Spec:
             if isinstance(getattr(self.config, group), Given):  # Its code came along with it.
                 continue
             part = getattr(self.setting, group)
-            if code_fingerprint(component, part.target) != part.fingerprint:
+            if code_fingerprint(component, part.target) != part.fingerprint.removesuffix(
+                corrections.MARK
+            ):
                 raise InputError(f"{part.target} was edited after this job was submitted")
 
 
@@ -74,6 +76,8 @@ class Builder:
         variant = Variant.checked(config.n_step, config.average, config.init)
         error = checks.choice("error", config.error, MEASURES)
         features, basis = self._features(config.features, mrp)
+        if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
+            algo = replace(algo, fingerprint=algo.fingerprint + corrections.MARK)
         setting = Setting(
             env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
         )

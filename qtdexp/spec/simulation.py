@@ -107,6 +107,12 @@ class Simulation:
         """The number of parameters of one seed."""
         return len(self.method.rates) * self.method.size(self.mrp.n_states)
 
+    @cached_property
+    def footprint(self) -> int:
+        """The numbers that its engine holds for one seed."""
+        learner = engines.learner_type(self.method, self.engine)
+        return learner.footprint(self.method, self.mrp.n_states, self.updates)
+
     @property
     def error_rows(self) -> int:
         return len(self.seeds) * len(self.method.rates) * len(self.checkpoints)

@@ -11,7 +11,7 @@ from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.compiled import step_sizes
 from qtdexp.engines.compiled.features import Phi, add, read
 from qtdexp.engines.compiled.jit import compiled, inlined
-from qtdexp.engines.compiled.layout import aligned_zeros, padded
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.stateful import SPARE
@@ -48,6 +48,10 @@ class _CompiledEstimator(Learner):
     @staticmethod
     def cost(width: int) -> float:
         return 6.0
+
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        return whole(len(method.rates), BLOCK) * method.size(states)
 
     @abstractmethod
     def apply(self, steps: Steps) -> None: ...

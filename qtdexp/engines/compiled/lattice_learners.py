@@ -1,13 +1,11 @@
 """Lays out the tables that the lattice's kernels work on."""
 
-import math
-
 import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.compiled import lattice_kernels
 from qtdexp.engines.compiled.lattice_kernels import Windows, Work
-from qtdexp.engines.compiled.layout import aligned_zeros, padded
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import AVX512, LANES
 from qtdexp.engines.compiled.sorting import DEPTH, TILE
 from qtdexp.engines.compiled.tiles import Tiles
@@ -31,6 +29,10 @@ class CompiledMedian(Learner):
     @staticmethod
     def cost(width: int) -> float:
         return 3.0
+
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        return states * whole(len(method.rates), LANES)
 
     def learn(
         self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
@@ -69,6 +71,10 @@ class _Quantiles(LatticeLearner):
     def best_runs(width: int) -> int:
         return min(2**17 // width, 1280)
 
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        return states * len(method.rates) * whole(method.width, LANES)
+
     def layout(self) -> Ints:
         """The index of the quantile at each place of a row."""
         return padded(np.arange(self.m), LANES, np.int64)
@@ -96,6 +102,11 @@ class CompiledQTD(_Quantiles):
     def cost(width: int) -> float:
         return 5 + (0.7 if AVX512 else 1.5) * width
 
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        lanes = TILE if method.width > FEW and AVX512 else LANES
+        return states * len(method.rates) * whole(method.width, lanes)
+
     @property
     def tiled(self) -> bool:
         return self.m > FEW and self.dtype is np.int32 and AVX512
@@ -103,7 +114,7 @@ class CompiledQTD(_Quantiles):
     def layout(self) -> Ints:
         if not self.tiled:
             return super().layout()
-        ranks = np.arange(math.ceil(self.m / TILE) * TILE).reshape(-1, LANES, DEPTH)
+        ranks = np.arange(whole(self.m, TILE)).reshape(-1, LANES, DEPTH)
         return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
 
     def set_points(self, points: Ints) -> None:

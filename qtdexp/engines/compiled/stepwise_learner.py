@@ -1,6 +1,5 @@
 """Lays out the table that the stepwise kernel works on, and picks its rule."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
 from qtdexp.engines.compiled import rules, step_sizes, stepwise_kernel
 from qtdexp.engines.compiled.features import Phi
-from qtdexp.engines.compiled.layout import aligned_zeros, padded
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import BLOCK, LANES
 from qtdexp.engines.compiled.valuation import Valuation, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
@@ -36,8 +35,7 @@ class CompiledStepwise(Learner):
         self._together = together = _rates_together(method)
         rates = padded(method.rates, together).reshape(-1, together)
         rates = rates.repeat(BLOCK if together == 1 else 1, axis=1)
-        in_pairs = isinstance(self.algorithm, QuantileAlgorithm) and together > 1
-        initial = padded(self.algorithm.initial().repeat(together), LANES if in_pairs else BLOCK)
+        initial = padded(self.algorithm.initial().repeat(together), _row_size(method))
         size, rows = len(initial), states if features is None else features.size
         self.table = aligned_zeros((seeds, len(rates), rows, size))
         if not initial.any():
@@ -57,6 +55,13 @@ class CompiledStepwise(Learner):
     @staticmethod
     def cost(width: int) -> float:
         return 2 + 2.0 * width
+
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        rows = states if method.features is None else method.features.size
+        together = _rates_together(method)
+        table = whole(len(method.rates), together) // together * rows * _row_size(method)
+        return max(table, Learner.footprint(method, states, updates))
 
     def learn(self, chunk: Transitions, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
@@ -88,8 +93,8 @@ class CompiledStepwise(Learner):
     def restore(self, saved: dict[str, Array]) -> None:
         (seeds, passes, rows, size), (rates, width) = self.table.shape, self.shape[2:]
         lacking = passes * self._together - rates, size // self._together - width
-        whole = np.pad(saved[self._key], [(0, more) for more in (0, 0, *lacking)], "edge")
-        by_pass = whole.reshape(seeds, rows, passes, self._together, -1).transpose(0, 2, 1, 4, 3)
+        full = np.pad(saved[self._key], [(0, more) for more in (0, 0, *lacking)], "edge")
+        by_pass = full.reshape(seeds, rows, passes, self._together, -1).transpose(0, 2, 1, 4, 3)
         self.table[...] = by_pass.reshape(self.table.shape)
         self.visits[...] = saved.get("visits", 0)
 
@@ -117,9 +122,15 @@ def _rates_together(method: Method) -> int:
     if isinstance(algorithm, CTD) and rates < 4:
         return 1
     if not isinstance(algorithm, QuantileAlgorithm):
-        return math.ceil(rates / BLOCK) * BLOCK
+        return whole(rates, BLOCK)
     is_plain = not algorithm.kappa if isinstance(algorithm, QTD) else algorithm.m == 1
     return BLOCK if is_plain and algorithm.m <= min(FEW, 4 * rates) else 1
+
+
+def _row_size(method: Method) -> int:
+    together = _rates_together(method)
+    in_pairs = isinstance(method.algorithm, QuantileAlgorithm) and together > 1
+    return whole(method.width * together, LANES if in_pairs else BLOCK)
 
 
 def _valuation(algorithm: Algorithm, rates: int) -> Valuation:

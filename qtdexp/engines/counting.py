@@ -1,0 +1,86 @@
+"""Runs `model` in a table. Its sums need no loop over steps, and only the moves seen are kept.
+
+Every sum is added strictly in order, so the bits are the same for any chunks.
+"""
+
+import numpy as np
+
+from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.algorithms.model import Equations
+from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.stateful import SPARE
+from qtdexp.solver import DENSE_STATES
+from qtdexp.trajectories import Transitions
+
+_FEW = 2**18  # Moves that may always wait to be merged.
+
+
+class CountingLearner(Learner):
+    """A row is a state of one seed, numbered seed × states + x."""
+
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self._sums = np.zeros((3, seeds * states))  # Of ρ, ρ (1 − discount) and ρ r, by row.
+        # Moves to another state, as row × states + x′, with their ρ × discount. In parts.
+        self._moves: list[Ints] = [np.zeros(0, np.int64)]
+        self._onward: list[Floats] = [np.zeros(0)]
+        self._waiting = 0
+        self._values: Floats | None = None
+
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        return 30 * states + 8 * min(updates, states**2) + min(states, DENSE_STATES) ** 2
+
+    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+        steps, (seeds, states, _, _) = chunk.part(start, stop), self.shape
+        ratio = np.ones(steps.state.shape) if steps.ratio is None else steps.ratio
+        counts = (steps.state != SPARE) & (ratio > 0)
+        row = (states * np.arange(seeds)[:, None] + steps.state)[counts]
+        x, reward, discount, y, ratio = (column[counts] for column in (*steps[:4], ratio))
+        for total, each in zip(self._sums, (1, 1 - discount, reward), strict=True):
+            np.add.at(total, row, ratio * each)
+
+        onward = ratio * discount
+        moved = (x != y) & (onward > 0)
+        self._moves.append((row * states + y)[moved])
+        self._onward.append(onward[moved])
+        self._waiting, self._values = self._waiting + len(row), None
+        if self._waiting > max(_FEW, len(self._moves[0])):
+            self._merge()
+
+    def values(self) -> Floats:
+        if self._values is None:
+            self._values = self._equations().values()
+        return self._values[..., None].repeat(self.shape[2], axis=2)
+
+    def parameters(self) -> Floats:
+        return self.values()[..., None]
+
+    def save(self) -> dict[str, Array]:
+        moves, onward = self._merge()
+        return {"sums": self._sums, "moves": moves, "onward": onward}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self._sums[...] = saved["sums"]
+        self._values = None
+        self._moves, self._onward = [saved["moves"]], [saved["onward"]]
+
+    def _equations(self) -> Equations:
+        steps, ends, paid = self._sums.reshape(3, *self.shape[:2])
+        moves, onward = self._merge()
+        row = moves // self.shape[1]
+        # Not steps less self-loops, which would cancel.
+        diagonal = ends + np.bincount(row, onward, ends.size).reshape(ends.shape)
+        y = moves - row * self.shape[1]
+        return Equations(row, y, onward, diagonal, paid, steps > 0, ends > 0)
+
+    def _merge(self) -> tuple[Ints, Floats]:
+        moves, onward = self._moves[0], self._onward[0]
+        if len(self._moves) > 1:
+            distinct, each = np.unique(np.concatenate(self._moves[1:]), return_inverse=True)
+            at = moves.searchsorted(distinct)
+            new = np.append(moves, -1)[at] != distinct
+            moves, onward = np.insert(moves, at[new], distinct[new]), np.insert(onward, at[new], 0)
+            np.add.at(onward, moves.searchsorted(distinct)[each], np.concatenate(self._onward[1:]))
+            self._moves, self._onward, self._waiting = [moves], [onward], 0
+        return moves, onward

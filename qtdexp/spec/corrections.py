@@ -1,0 +1,28 @@
+"""Cases that a release got wrong. They get a new identity, so that its results are not reused.
+
+Raising an algorithm's `version` would do that too, but also to all of its results that were right.
+"""
+
+import numpy as np
+
+from qtdexp.algorithms.base import Rule
+from qtdexp.algorithms.lstd import units
+from qtdexp.algorithms.model import Model
+from qtdexp.features.matrix import Features
+from qtdexp.mrp import MRP
+
+MARK = ".1"  # Ends the algorithm's fingerprint.
+
+
+def is_corrected(
+    algorithm: Rule, mrp: MRP, gamma: float, n_step: int, features: Features | None
+) -> bool:
+    if not isinstance(algorithm, Model):
+        return False
+    if features is not None:  # Small features were taken for rounding error.
+        entries = np.abs(features.matrix.data)
+        often_small = np.count_nonzero(1000 * entries < features.sizes.max()) > len(entries) / 10
+        return bool(often_small or (units(features.sizes) != 1).any())
+    # An undiscounted step from a state to itself cancelled, and ratios left rounding error.
+    loops = n_step > 1 or ((mrp.state == mrp.next_state) & ~mrp.terminal).any()
+    return gamma > 1 - 1e-9 and bool(loops or mrp.ratio is not None)
