@@ -33,8 +33,8 @@ class Runs:
 
     @property
     def heavy_tailed(self) -> bool:
-        if noise := self.setting.built_in("reward"):  # The first release did not record it.
-            return bool(noise.variance == np.inf and self.setting.scale)
+        if self.setting.reward.name == "t2":  # The first release did not record it.
+            return bool(self.setting.scale)
         return any(result.config.get("heavy_tailed") for result in self.results)
 
     @cached_property

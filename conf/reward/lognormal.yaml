@@ -1,0 +1,3 @@
+_target_: qtdexp.noise.lognormal.LogNormal
+scale: 1.0
+sigma: 1.5

@@ -1,0 +1,3 @@
+_target_: qtdexp.noise.pareto.Pareto
+scale: 1.0
+shape: 2.0
