@@ -1,4 +1,4 @@
-"""`n_step`, `average`, `init`, TD(λ) and the model, each against a plain loop."""
+"""`n_step`, `average`, `init`, `centre`, TD(λ) and the model, each against a plain loop."""
 
 import itertools
 
@@ -40,6 +40,16 @@ def rewritten(path, n):
                 break
 
 
+def centred(updates):
+    """The updates as the algorithm gets them, and the last c."""
+    paid, divisor, c, made = 0, 0, 0, []
+    for x, r, discount, y, decay in updates:
+        paid, divisor = paid + r, divisor + 1 - discount
+        c = paid / divisor
+        made.append((x, r - (1 - discount) * c, discount, y, decay))
+    return made, c
+
+
 def last_iterate(algorithm, updates, lr, init):
     """From `init` itself, not as an offset from it."""
     m = getattr(algorithm, "m", 1)
@@ -68,16 +78,16 @@ def last_iterate(algorithm, updates, lr, init):
 
 def plain_values(algorithm, variant, path, lr):
     """After each number of steps."""
-    values = np.array(
-        [
-            last_iterate(algorithm, rewritten(path[:t], variant.n_step), lr, variant.init)
-            for t in range(1, len(path) + 1)
-        ]
-    )
+    values, centres = np.zeros((len(path), 3)), np.zeros((len(path), 1))
+    for t in range(len(path)):
+        updates, init = rewritten(path[: t + 1], variant.n_step), variant.init
+        if variant.centre:
+            (updates, centres[t]), init = centred(updates), 0
+        values[t] = last_iterate(algorithm, updates, lr, init)
     if variant.average is None:
-        return values
+        return values + centres
     weights = np.arange(1.0, len(path) + 1)[:, None] ** variant.average
-    return np.cumsum(weights * values, axis=0) / np.cumsum(weights, axis=0)
+    return np.cumsum(weights * values, axis=0) / np.cumsum(weights, axis=0) + centres
 
 
 VARIANTS = [
@@ -87,6 +97,7 @@ VARIANTS = [
     Variant(average=0),
     Variant(init=-7.3),
     Variant(4, 1.5, 2.1),
+    Variant(4, 1.5, 2.1, centre=True),
 ]
 
 
@@ -193,7 +204,9 @@ def test_estimate_takes_them_all():
         qtdexp.estimate([0], [1], [0], "td", lam=0.5)
 
 
-@pytest.mark.parametrize("job", ["m=40", "algo=td_lambda schedule=harmonic", "algo=model"])
+@pytest.mark.parametrize(
+    "job", ["m=40 centre=true", "algo=td_lambda schedule=harmonic", "algo=model"]
+)
 def test_a_job_resumes_at_any_instant(run, out, tmp_path, monkeypatch, job):
     keys = (
         *job.split(),
@@ -301,6 +314,11 @@ def test_mistakes_in_an_estimator(out, update, message):
         ("n_step=0", "n_step=0"),
         ("average=true", "average=True"),
         ("init=nan", "init=nan"),
+        ("centre=1", "centre=1: must be true or false"),
+        ("algo=robust_model features=random", "cannot go with features"),
+        ("algo=robust_model average=0", "cannot go with average"),
+        ("reward=pareto reward.shape=1", "has no mean"),
+        ("reward=lognormal reward.sigma=0", "reward.sigma=0"),
         ("algo=td_lambda algo.lam=2", "algo.lam=2"),
         ("algo=model env.states=6000 features=aggregate features.groups=6000", "5,000 features"),
         ("error=wasserstein algo=ctd features=random", "features that overlap"),

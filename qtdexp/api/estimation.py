@@ -42,6 +42,7 @@ def estimate(
     n_step: int = 1,
     average: float | None = None,
     init: float = 0.0,
+    centre: bool = False,
     features: ArrayLike | None = None,
     ratios: ArrayLike | None = None,
     **settings: float,
@@ -62,6 +63,7 @@ def estimate(
             one before led, unless that was terminal. Targets that are not complete are not used.
         average: p, to return Σ t^p V_t / Σ t^p as the values.
         init: the value that every estimate starts at.
+        centre: learn from the rewards less their running mean. It takes the place of `init`.
         features: (n_states, d), dense or sparse, in place of a table.
         ratios: for off-policy data, each transition's ρ = π(a|x) / b(a|x).
         settings: those of a built-in algorithm, such as `lam` or `kappa`.
@@ -69,7 +71,8 @@ def estimate(
     Raises:
         ValueError: naming the argument at fault.
     """
-    variant, rates = Variant.checked(n_step, average, init), np.array([checks.positive("lr", lr)])
+    variant = Variant.checked(n_step, average, init, centre)
+    rates = np.array([checks.positive("lr", lr)])
     basis = None if features is None else Features(features)
     algorithm = _algorithm(algo, m, settings)
     method = Method(algorithm, Constant(), rates, variant, basis, ratios is not None)
@@ -103,9 +106,7 @@ def estimate(
     )
     for start in range(0, len(reward), _STRIDE):
         learner.learn(chunk, start, min(start + _STRIDE, len(reward)))
-    return Fit(
-        learner.values()[0, :, 0].copy(), method.shifted(learner.parameters())[0, :, 0].copy()
-    )
+    return Fit(learner.values()[0, :, 0].copy(), learner.shifted()[0, :, 0].copy())
 
 
 def _algorithm(

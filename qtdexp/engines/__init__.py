@@ -11,11 +11,12 @@ from qtdexp.algorithms.estimator import Estimator
 from qtdexp.algorithms.huber_td import HuberTD
 from qtdexp.algorithms.pqtd import PQTD
 from qtdexp.algorithms.qtd import QTD
+from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.algorithms.td import TD
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines import score
-from qtdexp.engines.counting import CountingLearner
+from qtdexp.engines.counting import CountingLearner, RobustLearner
 from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.linear import LinearLearner
@@ -84,7 +85,7 @@ def learner_type(method: Method, engine: str) -> type[Learner]:
     if name in _ON_THE_LATTICE:
         return _ON_THE_LATTICE[name]
     if method.is_counted:
-        return CountingLearner
+        return RobustLearner if type(method.algorithm) is RobustModel else CountingLearner
     if isinstance(method.algorithm, Estimator):
         return StatefulLearner
     return GeneralLearner if method.features is None else LinearLearner

@@ -1,4 +1,4 @@
-"""Runs `model` in a table. Its sums need no loop over steps, and only the moves seen are kept.
+"""Runs the models in a table. Their sums need no loop over steps, and only the moves seen are kept.
 
 Every sum is added strictly in order, so the bits are the same for any chunks.
 """
@@ -10,6 +10,7 @@ from qtdexp.algorithms.model import Equations
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.stateful import SPARE
 from qtdexp.solver import DENSE_STATES
+from qtdexp.stats.huber import robust_means
 from qtdexp.trajectories import Transitions
 
 _FEW = 2**18  # Moves that may always wait to be merged.
@@ -36,13 +37,19 @@ class CountingLearner(Learner):
         ratio = np.ones(steps.state.shape) if steps.ratio is None else steps.ratio
         counts = (steps.state != SPARE) & (ratio > 0)
         row = (states * np.arange(seeds)[:, None] + steps.state)[counts]
-        x, reward, discount, y, ratio = (column[counts] for column in (*steps[:4], ratio))
-        for total, each in zip(self._sums, (1, 1 - discount, reward), strict=True):
-            np.add.at(total, row, ratio * each)
+        self._count(row, Transitions(*(column[counts] for column in (*steps[:4], ratio))))
+
+    def _count(self, row: Ints, steps: Transitions) -> None:
+        """The steps of all seeds, in flat arrays."""
+        x, reward, discount, y, ratio = steps
+        assert ratio is not None
+        terms = ratio, ratio * (1 - discount), ratio * reward
+        for total, each in zip(self._sums, terms, strict=True):
+            np.add.at(total, row, each)
 
         onward = ratio * discount
         moved = (x != y) & (onward > 0)
-        self._moves.append((row * states + y)[moved])
+        self._moves.append((row * self.shape[1] + y)[moved])
         self._onward.append(onward[moved])
         self._waiting, self._values = self._waiting + len(row), None
         if self._waiting > max(_FEW, len(self._moves[0])):
@@ -84,3 +91,36 @@ class CountingLearner(Learner):
             np.add.at(onward, moves.searchsorted(distinct)[each], np.concatenate(self._onward[1:]))
             self._moves, self._onward, self._waiting = [moves], [onward], 0
         return moves, onward
+
+
+class RobustLearner(CountingLearner):
+    def __init__(self, method: Method, seeds: int, states: int) -> None:
+        super().__init__(method, seeds, states)
+        self._seen = [np.zeros((3, 0))]  # Each step's row, reward and ρ. In parts.
+
+    @staticmethod
+    def footprint(method: Method, states: int, updates: int) -> int:
+        return CountingLearner.footprint(method, states, updates) + 30 * updates
+
+    def save(self) -> dict[str, Array]:
+        return {**super().save(), "seen": np.hstack(self._seen)}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        super().restore(saved)
+        self._seen = [saved["seen"]]
+
+    def _count(self, row: Ints, steps: Transitions) -> None:
+        super()._count(row, steps)
+        self._seen.append(np.array([row, steps.reward, steps.ratio]))
+
+    def _equations(self) -> Equations:
+        equations, (seeds, states, _, _) = super()._equations(), self.shape
+        seen, steps, paid = np.hstack(self._seen), self._sums[0], self._sums[2].copy()
+        seed = (seen[0] / states).astype(np.int64)
+        ends = np.bincount(seed, minlength=seeds).cumsum()
+        for own in np.split(np.argsort(seed, kind="stable"), ends[:-1]):
+            row, reward, ratio = seen.take(own, axis=1)
+            if robust := robust_means(row.astype(np.int64), reward, ratio):
+                rows, means = robust
+                paid[rows] = steps[rows] * means
+        return equations._replace(b=paid.reshape(seeds, states))

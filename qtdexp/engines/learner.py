@@ -10,6 +10,7 @@ from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator, Memory
 from qtdexp.algorithms.model import Model
+from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.checks import InputError
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
@@ -23,13 +24,15 @@ class Variant:
     n_step: int = 1
     average: float | None = None
     init: float = 0.0
+    centre: bool = False
 
     @classmethod
-    def checked(cls, n_step: object, average: object, init: object) -> "Variant":
+    def checked(cls, n_step: object, average: object, init: object, centre: object) -> "Variant":
         return cls(
             checks.integer("n_step", n_step, 1, checks.MAX_UPDATES),
             None if average is None else checks.number("average", average, 0, 20) + 0.0,
             checks.number("init", init) + 0.0,
+            checks.flag("centre", centre),
         )
 
     @property
@@ -56,6 +59,10 @@ class Method:
                 f"n_step={self.variant.n_step} cannot go with {type(self.algorithm).__name__} "
                 "off-policy: a trace would count each ratio several times"
             )
+        if isinstance(self.algorithm, RobustModel) and self.variant.average is not None:
+            raise InputError(
+                "algo=robust_model cannot go with average: it would refit all rewards at every step"
+            )
 
     @property
     def is_wrapped(self) -> bool:
@@ -63,8 +70,8 @@ class Method:
 
     @property
     def is_counted(self) -> bool:
-        """Whether it is the model in a table, which takes its steps in bulk."""
-        return type(self.algorithm) is Model and self.features is None
+        """Whether it is a model in a table, which takes its steps in bulk."""
+        return type(self.algorithm) in (Model, RobustModel) and self.features is None
 
     @property
     def averages(self) -> bool:
@@ -73,19 +80,14 @@ class Method:
         return not isinstance(algorithm, Algorithm) or type(algorithm).value is Algorithm.value
 
     def start(self, states: int) -> Floats:
-        """The estimate that each state starts at. The algorithm learns the offset from it."""
+        """The estimate that each state starts at. Centring takes the place of `init`."""
         first = np.zeros(states) if self.first_values is None else self.first_values
-        return first + self.variant.init
+        return first if self.variant.centre else first + self.variant.init
 
     @property
     def width(self) -> int:
         """The number of parameters at a state."""
         return len(self.algorithm.initial()) if isinstance(self.algorithm, Algorithm) else 1
-
-    def shifted(self, parameters: Floats) -> Floats:
-        """With the start added back, where that has a meaning."""
-        start = self.start(parameters.shape[1])[:, None, None]
-        return parameters + start if self.averages else parameters
 
     def size(self, states: int) -> int:
         """The numbers that one run keeps, or needs in order to be measured."""
@@ -152,6 +154,15 @@ class Learner(ABC):
     @abstractmethod
     def parameters(self) -> Floats:
         """θ: (seeds, states, rates, width)."""
+
+    def start(self) -> Floats:
+        """What the algorithm learns the offset from: (seeds, states)."""
+        return np.zeros(self.shape[:2])
+
+    def shifted(self) -> Floats:
+        """θ with the start added back, where that has a meaning."""
+        theta = self.parameters()
+        return theta + self.start()[..., None, None] if self.method.averages else theta
 
     @abstractmethod
     def save(self) -> dict[str, Array]:

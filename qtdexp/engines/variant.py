@@ -1,10 +1,11 @@
-"""Puts `n_step`, `average` and `init` around any learner, tuned kernels included."""
+"""Puts `n_step`, `average`, `init` and `centre` around any learner, tuned kernels included."""
 
 import numpy as np
 
 from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.engines.average import Average
+from qtdexp.engines.centre import Centre
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.n_step import NStep, Updates
 from qtdexp.engines.stateful import SPARE
@@ -16,12 +17,13 @@ class VariantLearner(Learner):
         super().__init__(method, seeds, states)
         variant = method.variant
         self._start: Floats = np.append(method.start(states), 0)  # The last is for an idle update.
-        self._n_step = self._average = None
-        if variant.n_step > 1 and isinstance(method.algorithm, Estimator):
-            self._n_step = NStep(variant.n_step, seeds, SPARE)
-        elif variant.n_step > 1:  # A kernel cannot skip a step, so it gets one more state.
-            self._n_step = NStep(variant.n_step, seeds, spare=states)
-            states += 1
+        self._n_step = self._average = spare = None
+        if variant.n_step > 1:
+            spare = SPARE
+            if not isinstance(method.algorithm, Estimator):
+                spare, states = states, states + 1  # A kernel cannot skip a step.
+            self._n_step = NStep(variant.n_step, seeds, spare)
+        self._centre = Centre(seeds, spare) if variant.centre else None
         self._inner = kind(method, seeds, states)
         if variant.average is not None:
             states = states if self._inner.is_local else self.shape[1]
@@ -50,7 +52,11 @@ class VariantLearner(Learner):
         if self._average is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 values = self._average.of(values)
-        return values[:, : self.shape[1]] + self._start[:-1, None]
+        return values[:, : self.shape[1]] + self.start()[..., None]
+
+    def start(self) -> Floats:
+        centre = np.zeros(self.shape[0]) if self._centre is None else self._centre.value
+        return np.add.outer(centre, self._start[:-1])
 
     def parameters(self) -> Floats:
         """As the algorithm holds them: the last iterate, less the start."""
@@ -63,8 +69,9 @@ class VariantLearner(Learner):
         for part in self._parts():
             part.restore(saved)
 
-    def _parts(self) -> list[Learner | NStep | Average]:
-        return [part for part in (self._inner, self._n_step, self._average) if part is not None]
+    def _parts(self) -> list[Learner | NStep | Average | Centre]:
+        parts = self._inner, self._n_step, self._average, self._centre
+        return [part for part in parts if part is not None]
 
     def _updates(self, chunk: Transitions, start: int, stop: int) -> Updates:
         steps = chunk.part(start, stop)
@@ -73,6 +80,8 @@ class VariantLearner(Learner):
         else:
             seen_at = np.broadcast_to(np.arange(stop - start), steps.state.shape)
             updates = Updates(steps, seen_at, steps.discount)
+        if self._centre is not None:
+            self._centre.subtract(updates.transitions)
         if self._start.any():  # The algorithm learns the offset from it.
             made = updates.transitions
             made.reward[...] += made.discount * self._start[made.next_state]

@@ -62,12 +62,12 @@ class Wasserstein(Measure):
         algorithm, theta = learner.method.algorithm, learner.parameters()
         assert isinstance(algorithm, Algorithm)
         seeds, _, rates, width = theta.shape
-        start = learner.method.start(theta.shape[1])
+        start = learner.start().repeat(rates, axis=0)
         total = np.zeros(seeds * rates)
         for x, law in zip(self._occupied, self._laws, strict=True):
             held = algorithm.distribution(theta[:, x].reshape(-1, width))
             assert held is not None
-            total += distance(held[0] + start[x], held[1], law)
+            total += distance(held[0] + start[:, x, None], held[1], law)
         return total.reshape(seeds, rates) / len(self._laws)
 
     def accuracy(self) -> float:

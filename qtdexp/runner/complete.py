@@ -87,7 +87,7 @@ def _simulate_the_rest(
 
 def _config(simulation: Simulation, record: Node, commands: list[str]) -> Node:
     return {
-        "format_version": 1 if simulation.setting.is_plain else 2,
+        "format_version": simulation.setting.format_version,
         "kind": runs.KIND,
         **record,
         **simulation.setting.to_config(),

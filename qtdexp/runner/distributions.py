@@ -23,7 +23,7 @@ def _quantiles(simulation: Simulation) -> Columns:
         while batch.done < simulation.updates:
             batch.advance()
     keys = product(state=mrp.names[mrp.occupied], lr=method.rates, i=range(1, method.width + 1))
-    return {**keys, "theta": method.shifted(batch.learner.parameters())[0, mrp.occupied].ravel()}
+    return {**keys, "theta": batch.learner.shifted()[0, mrp.occupied].ravel()}
 
 
 def _returns(simulation: Simulation) -> Columns:

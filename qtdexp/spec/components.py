@@ -73,7 +73,7 @@ class Builder:
         )
         mrp, env = self._component("env", config.env, gamma=gamma)
         mrp.check_discount(gamma)
-        variant = Variant.checked(config.n_step, config.average, config.init)
+        variant = Variant.checked(config.n_step, config.average, config.init, config.centre)
         error = checks.choice("error", config.error, MEASURES)
         features, basis = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):

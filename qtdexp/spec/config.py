@@ -36,6 +36,7 @@ class Config:
     n_step: int = _key(1, "steps of reward in a target; many make Monte Carlo")
     average: float | None = _key(None, "p, to average the iterates with weights t^p; 0 is Polyak's")
     init: float = _key(0.0, "the value that every estimate starts at")
+    centre: bool = _key(False, "learn from rewards less their running mean, in place of init")
     lr: Any = _key(None, "a rate or a list such as [0.1,0.2], in place of the grid")
     extend: bool = _key(True, "continue the default grid while the best rate is at its edge")
     gamma: float = _key(0.9, "the discount; 1 if every trajectory ends")

@@ -8,6 +8,7 @@ import numpy as np
 from qtdexp.algorithms.base import Rule
 from qtdexp.algorithms.lstd import units
 from qtdexp.algorithms.model import Model
+from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import MRP
 
@@ -17,7 +18,7 @@ MARK = ".1"  # Ends the algorithm's fingerprint.
 def is_corrected(
     algorithm: Rule, mrp: MRP, gamma: float, n_step: int, features: Features | None
 ) -> bool:
-    if not isinstance(algorithm, Model):
+    if not isinstance(algorithm, Model) or isinstance(algorithm, RobustModel):
         return False
     if features is not None:  # Small features were taken for rounding error.
         entries = np.abs(features.matrix.data)

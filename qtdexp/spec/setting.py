@@ -107,8 +107,11 @@ class Setting:
         return not self.features.fingerprint
 
     @property
-    def is_plain(self) -> bool:
-        return self.error == MSE and self.is_tabular and not self.variant.changed
+    def format_version(self) -> int:
+        """The earliest whose readers know all of its keys. Others would take it for a plain run."""
+        if self.variant.centre:
+            return 3
+        return 1 if self.error == MSE and self.is_tabular and not self.variant.changed else 2
 
     @cached_property
     def problem_id(self) -> str:
@@ -191,7 +194,7 @@ class Setting:
         if self.schedule.name != "constant":
             label += f", {with_params(self.schedule.name, self.schedule.params)}"
         if self.variant.changed:
-            label += with_params(",", self.variant.changed)
+            label += with_params(",", self.variant.changed).replace("=True", "=true")
         return label
 
     @property

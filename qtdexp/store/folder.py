@@ -23,7 +23,7 @@ from qtdexp.checks import InputError
 from qtdexp.spec.config import Node
 from qtdexp.spec.setting import Setting, short_hash
 
-FORMAT_VERSION = 2  # The latest that we read. A result is written in the earliest that can hold it.
+FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

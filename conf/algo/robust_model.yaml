@@ -1,0 +1,1 @@
+_target_: qtdexp.algorithms.robust_model.RobustModel

@@ -1,0 +1,81 @@
+"""Means of groups that heavy tails cannot throw off, with nothing to tune.
+
+Huber's (1964) mean is the point about which the residuals, clipped at some level, sum to 0. Harder
+clipping has less variance but, under skew, more bias. One level serves all groups, and is chosen
+as in Lepski's (1991) method: the hardest whose result agrees with those of all milder ones.
+
+That rule alone would drop a rare prize seen only a few times. So nothing is clipped unless the
+ordinary values too have a heavier tail than a Gaussian's.
+"""
+
+import numpy as np
+from scipy import special
+
+from qtdexp._arrays import Floats, Ints
+
+_STANDARD_ERRORS = 2.0  # Within which two levels agree.
+_TAIL, _FEWEST = 0.03, 8  # The share, and least number, of distances beyond where a tail is judged.
+_HEAVY = 1.3  # How much further out than a Gaussian's that place must be.
+
+
+def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Floats] | None:
+    """The groups that occur and their means, or None if the plain means are the choice."""
+    if len(values) < 3 * _FEWEST:
+        return None
+    order = np.argsort(values)
+    small = (group - group.min()).astype(np.min_scalar_type(np.ptp(group)))  # They sort faster.
+    order = order[np.argsort(small[order], kind="stable")]
+    group, values, weights = group[order], values[order], weights[order]
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+    counts = np.diff(starts, append=len(group))
+    medians = (values[starts + (counts - 1) // 2] + values[starts + counts // 2]) / 2
+    offsets = values - medians.repeat(counts)
+    distances = np.sort(np.abs(offsets[offsets != 0]))[::-1]
+    if not _is_heavy(distances):
+        return None
+
+    # No clipping, and then at the 2nd, 4th, 8th, … largest distance, up to a third of them.
+    shifts: Floats = np.add.reduceat(weights * offsets, starts) / np.add.reduceat(weights, starts)
+    milder = [(weights @ shifts.repeat(counts), weights * (offsets - shifts.repeat(counts)))]
+    chosen = None
+    for rank in 2 ** np.arange(1, int(np.log2(len(distances) / 3)) + 1):
+        shifts, clipped = _huber(offsets, weights, starts, counts, distances[rank - 1])
+        total = weights @ shifts.repeat(counts)
+        if any(
+            abs(total - other) > _STANDARD_ERRORS * np.linalg.norm(clipped - residuals)
+            for other, residuals in milder
+        ):
+            break
+        milder.append((total, clipped))
+        chosen = group[starts], medians + shifts
+    return chosen
+
+
+def _is_heavy(distances: Floats) -> bool:
+    """Of falling distances. The very largest have no say, since they may be a rare prize."""
+    count = len(distances)
+    beyond = max(_FEWEST, int(_TAIL * count))
+    if count < 3 * beyond:
+        return False
+    gaussian = special.ndtri((beyond + 0.5) / count / 2) / special.ndtri(0.25)
+    return bool(distances[beyond] > _HEAVY * gaussian * distances[count // 2])
+
+
+def _huber(
+    values: Floats, weights: Floats, starts: Ints, counts: Ints, level: float
+) -> tuple[Floats, Floats]:
+    """The groups' Huber means, and weighted clipped residuals, by Newton's method in a bracket."""
+    low, high, means = values[starts], values[starts + counts - 1], np.zeros(len(starts))
+    tolerance = 1e-12 * level * np.add.reduceat(weights, starts)
+    for _ in range(200):
+        residuals = values - means.repeat(counts)
+        clipped = weights * residuals.clip(-level, level)
+        excess = np.add.reduceat(clipped, starts)
+        if (done := np.abs(excess) <= tolerance).all():
+            break
+        low, high = np.where(excess > 0, means, low), np.where(excess > 0, high, means)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            step = means + excess / np.add.reduceat(weights * (np.abs(residuals) < level), starts)
+        step = np.where((low < step) & (step < high), step, (low + high) / 2)
+        means = np.where(done, means, step)
+    return means, clipped

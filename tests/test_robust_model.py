@@ -1,0 +1,97 @@
+"""`algo=robust_model`: its rule against a plain loop, and where it must equal the plain model."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import qtdexp
+from qtdexp import engines
+from qtdexp.algorithms.robust_model import RobustModel
+from qtdexp.engines.learner import Method, Variant
+from qtdexp.envs.random_walk import random_walk
+from qtdexp.noise.t2 import StudentT2
+from qtdexp.schedules import Constant
+from qtdexp.trajectories import Trajectories
+
+
+def plain_rule(x, r, rho):
+    """The states' means, and how many levels of clipping were accepted."""
+
+    def huber(own, level):
+        def excess(mean):
+            return rho[own] @ np.clip(r[own] - mean, -level, level)
+
+        return optimize.brentq(excess, r.min(), r.max(), xtol=1e-12)
+
+    medians = np.array([np.median(r[x == state]) for state in range(4)])
+    distances = sorted((d for d in np.abs(r - medians[x]) if d), reverse=True)
+    levels = [distances[2**j - 1] for j in range(1, 20) if 2**j <= len(distances) / 3]
+    accepted = []
+    for level in [np.inf, *levels]:
+        means = np.array([huber(x == state, level) for state in range(4)])
+        residuals = rho * np.clip(r - means[x], -level, level)
+        for milder, others in accepted:
+            if abs(rho @ (means - milder)[x]) > 2 * np.sqrt(np.sum((residuals - others) ** 2)):
+                return accepted[-1][0], len(accepted) - 1
+        accepted.append((means, residuals))
+    return means, len(levels)
+
+
+def fitted(x, r, algo="robust_model", **keys):
+    return qtdexp.estimate(x, r, np.roll(x, -1), algo, **keys).values
+
+
+def test_the_means_follow_the_rule_as_written():
+    depths = set()
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x, rho = rng.integers(4, size=500), rng.choice([0.5, 3], 500) ** (seed % 2)
+        noise = rng.standard_t(1.5, 500) if seed < 4 else rng.pareto(2, 500)
+        r = 1000 * (noise + 50 * x)
+        means, depth = plain_rule(x, r, rho)
+        depths.add(depth)
+        np.testing.assert_allclose(fitted(x, r, gamma=0, ratios=rho), means, 1e-9, 1e-6)
+        np.testing.assert_allclose(
+            fitted(x, r, ratios=rho), fitted(x, means[x], "model", ratios=rho)
+        )
+    assert max(depths) == 7 and min(depths) < 4  # All the way, and stopped by skew.
+
+
+@pytest.mark.parametrize("noise", ["exact", "coin", "gaussian"])
+@pytest.mark.parametrize("prizes", [0, 1, 3, 100])
+def test_a_rare_prize_among_ordinary_rewards_is_kept(noise, prizes):
+    rng = np.random.default_rng(0)
+    x = rng.integers(10, size=1000)
+    r = {"exact": 0.0 * x, "coin": rng.choice([-1.0, 1], 1000), "gaussian": rng.normal(size=1000)}
+    r = r[noise] + x + 5000 * (np.arange(1000) < prizes)
+    np.testing.assert_allclose(fitted(x, r), fitted(x, r, "model"), 1e-9 if prizes < 8 else 0.05)
+
+
+def test_under_heavy_tails_one_wild_reward_hardly_counts():
+    rng = np.random.default_rng(0)
+    x, r = rng.integers(10, size=1000), rng.standard_t(2, 1000)
+    large, wild = (fitted(x, np.append(size, r[1:])) for size in (1e4, 1e30))
+    np.testing.assert_allclose(wild, large)
+    assert np.abs(wild).max() < 1  # The true values are 0, and the plain model's above 50.
+
+
+def test_the_bits_are_the_same_in_any_batch_and_after_resuming():
+    mrp = random_walk().with_noise(StudentT2())
+    method = Method(RobustModel(), Constant(), np.zeros(1), Variant(n_step=2, centre=True))
+    together, alone = (engines.learner(method, "numpy", seeds, 5) for seeds in (3, 1))
+    together.learn(Trajectories(mrp, 1, range(3)).sample(900), 0, 900)
+    paths = Trajectories(mrp, 1, range(1, 2))
+    for _ in range(3):
+        alone.learn(paths.sample(300), 0, 300)
+        alone.values()
+        saved, alone = alone.save(), engines.learner(method, "numpy", 1, 5)
+        alone.restore(saved)
+    np.testing.assert_array_equal(together.values()[1:2], alone.values())
+
+
+def test_a_subclass_is_refused_rather_than_run_as_the_plain_model():
+    class Mine(RobustModel):
+        pass
+
+    with pytest.raises(ValueError, match="Mine: robust_model has no stepwise form"):
+        fitted([0], [1], Mine())
