@@ -1,6 +1,7 @@
 """Checks on what users give us, and the limits of size. A refusal names key, value and rule."""
 
 import difflib
+import itertools
 import math
 import numbers
 import os
@@ -84,6 +85,11 @@ def listed(names: Sequence[str], most: int = 3, between: str = "") -> str:
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, [between.join(names[:-1]), *names[-1:]]))
+
+
+def some(names: Collection[object]) -> str:
+    shown = ", ".join(map(str, itertools.islice(names, 5)))
+    return f"{shown} and {len(names) - 5:,} more" if len(names) > 5 else shown
 
 
 def expand(path: str) -> Path:

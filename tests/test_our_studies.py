@@ -30,7 +30,7 @@ SMALL = (
 
 
 def simulate(simulation, slot, seeds, report):
-    """The middle rate is mostly best. Averaging helps, QTD's gain grows with the draw, and n is luck."""
+    """Averaging helps, QTD's gain grows with the draw, and n is luck."""
     setting, even = simulation.setting, np.array(seeds) % 2 == 0
     level = np.full(len(seeds), 1 / (2 + setting.env_seed) if setting.m else 1.0)
     level *= {3: 0.5}.get(setting.variant.average, 1) * 2.0 ** (

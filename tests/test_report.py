@@ -93,7 +93,8 @@ def test_the_first_screen_has_the_answer(browser, out):
 def test_nothing_is_cut_off_on_a_phone_and_a_figure_opens(browser, out):
     page = opened(browser, out / "figures", 400)
     page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
-    widest = "Math.max(...[...document.querySelectorAll('body *')].map(one => Math.max(one.getBoundingClientRect().right, one.scrollWidth)))"
+    widest = """Math.max(...[...document.querySelectorAll('body *')].map(
+        one => Math.max(one.getBoundingClientRect().right, one.scrollWidth)))"""
     assert page.evaluate(widest) <= 400
     for table in page.locator("#study-mine table, #problems ~ details > table").all():
         names = [

@@ -1,4 +1,4 @@
-"""Studies that users define: their table against a plain recomputation, and what may not change it."""
+"""Users' own studies: their table against a plain recomputation, and what may not change it."""
 
 import shlex
 import shutil

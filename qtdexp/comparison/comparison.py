@@ -1,4 +1,4 @@
-"""Some methods on one problem. The figures, tables and verdicts on a single problem all read this."""
+"""Some methods on one problem. Its figures, tables and verdicts all read this."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,5 +1,6 @@
 """A study's problems entry: each method tuned on each draw, and their ratios pooled over draws."""
 
+import json
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -135,7 +136,7 @@ class Entry:
         pick = self.most_picked(method, tuned)
         keys = [runs.setting.keys() for runs in self.methods[method][0]]
         own = {
-            key: "null" if value is None else value
+            key: json.dumps(value) if value is None or isinstance(value, bool) else value
             for key, value in keys[pick.choice].items()
             if any(other.get(key, value) != value for other in keys)
         }

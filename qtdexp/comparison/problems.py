@@ -69,7 +69,7 @@ class Problem:
         return self.settings[method].method_name + self._tags[method]
 
     def named(self, name: str) -> list[str]:
-        """By the first that fits any: a whole label or name, one without its tag, or the algorithm."""
+        """By the first that fits any: a label or a name, one less its tag, the algo, the family."""
         ways = [
             lambda one, tag: (one.method_label + tag, one.method_name + tag),
             lambda one, _: (one.method_label, one.method_name),

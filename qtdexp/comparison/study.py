@@ -41,7 +41,8 @@ class Study:
         found = (self._entry(name, cells) for name, cells in by_entry.items())
         self.entries = [entry for entry in found if entry is not None]
         if self._missing:
-            what = f"{counted(len(self._missing), 'result')} missing ({listed(self._missing, 3, '; ')})"
+            which = listed(self._missing, between="; ")
+            what = f"{counted(len(self._missing), 'result')} missing ({which})"
             self.notes.insert(0, f"{what}; run: {design.command}" if design.command else what)
 
     @property
@@ -174,7 +175,7 @@ class Study:
 
 
 def named(studies: Iterable[Study]) -> list[Study]:
-    """Named studies first, and larger ones before smaller. The first of a name has it for its files."""
+    """Named studies first, and the larger first. The first of a name has it for its files."""
 
     def place(study: Study) -> tuple[object, ...]:
         heading = study.design.heading

@@ -35,13 +35,13 @@ def using(found: Palette) -> Iterator[None]:
 
 
 def pick(name: str, taken: Collection[str]) -> str:
-    """The colour of this method, unless its figure has that already. Other things get a free one."""
+    """This method's colour, unless its figure has that already. Other things get a free one."""
     own = {TD: "#000000", **_in_use.get({})}.get(name)
     return next(c for c in itertools.chain([own], _endless()) if c is not None and c not in taken)
 
 
 def palette(settings: Iterable[Setting]) -> Palette:
-    """Families get distinct colours first. Once those run out, the rest are shades of their family's."""
+    """Families get distinct colours first. When those run out, a method is a shade of its family."""
     methods = {s.method_name: s.family for s in sorted(settings, key=_simplest_first)}
     found, fresh = {TD: "#000000"}, _endless()
     firsts = set()

@@ -61,7 +61,8 @@ def draw(comparison: Comparison, _: list[Runs], sheet: Sheet, ax: Axes) -> None:
     ax.set_yticks(range(len(order)), [textwrap.fill(e.name, 40 if wide else 22) for e in order])
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
     when = counted(comparison.updates, "update")
-    label = f"best {comparison.trusted_measure} over that of {reference.name} after {when}, with 95% interval"
+    label = f"best {comparison.trusted_measure} over that of {reference.name} after {when}"
+    label += ", with 95% interval"
     ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
 
 

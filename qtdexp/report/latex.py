@@ -35,7 +35,7 @@ _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
 
 def text(words: str, width: float = WIDTH) -> str:
-    """Any text. A word wider than `width` may break, and a letter that pdflatex lacks shows as its code."""
+    """A word wider than `width` may break, and a letter that pdflatex lacks shows as its code."""
     written = [
         (r"\allowbreak{}" if width_of(word) > width else "").join(map(_letter, word))
         for word in unicodedata.normalize("NFC", words).split()

@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +18,7 @@ from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.schedules import Schedule
-from qtdexp.spec import built_in
+from qtdexp.spec import built_in, corrections
 from qtdexp.spec.config import Config, Node
 from qtdexp.spec.fingerprint import code_fingerprint
 from qtdexp.spec.objects import Given
@@ -53,7 +53,9 @@ class Spec:
             if isinstance(getattr(self.config, group), Given):  # Its code came along with it.
                 continue
             part = getattr(self.setting, group)
-            if code_fingerprint(component, part.target) != part.fingerprint:
+            if code_fingerprint(component, part.target) != part.fingerprint.removesuffix(
+                corrections.MARK
+            ):
                 raise InputError(f"{part.target} was edited after this job was submitted")
 
 
@@ -73,9 +75,11 @@ class Builder:
         )
         mrp, env = self._component("env", config.env, gamma=gamma)
         mrp.check_discount(gamma)
-        variant = Variant.checked(config.n_step, config.average, config.init)
+        variant = Variant.checked(config.n_step, config.average, config.init, config.centre)
         error = checks.choice("error", config.error, MEASURES)
         features, basis = self._features(config.features, mrp)
+        if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
+            algo = replace(algo, fingerprint=algo.fingerprint + corrections.MARK)
         setting = Setting(
             env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
         )

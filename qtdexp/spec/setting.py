@@ -19,7 +19,12 @@ GROUPS = ("env", "reward", "algo", "schedule", "features")
 MSE = "mse"
 
 # How a method's name says each key: the words for it, and what its value is called.
-_VARIANTS = {"n_step": ("n-step", "n"), "average": ("averaged", "p"), "init": ("", "init")}
+_VARIANTS = {
+    "n_step": ("n-step", "n"),
+    "average": ("averaged", "p"),
+    "init": ("", "init"),
+    "centre": ("centred", ""),
+}
 _SCHEDULES = {"polynomial": "decaying steps", "harmonic": "harmonic steps"}
 _LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β"}
 
@@ -115,8 +120,11 @@ class Setting:
         return not self.features.fingerprint
 
     @property
-    def is_plain(self) -> bool:
-        return self.error == MSE and self.is_tabular and not self.variant.changed
+    def format_version(self) -> int:
+        """The earliest whose readers know all of its keys. Others would take it for a plain run."""
+        if self.variant.centre:
+            return 3
+        return 1 if self.error == MSE and self.is_tabular and not self.variant.changed else 2
 
     @cached_property
     def problem_id(self) -> str:
@@ -197,7 +205,7 @@ class Setting:
         if self.schedule.name != "constant":
             label += f", {with_params(self.schedule.name, self.schedule.params)}"
         if self.variant.changed:
-            label += with_params(",", self.variant.changed)
+            label += with_params(",", self.variant.changed).replace("=True", "=true")
         return label
 
     @cached_property
@@ -211,7 +219,7 @@ class Setting:
         return self.name_without(("m", *self.dotted_keys(), *vars(self.variant)))
 
     def name_without(self, keys: Collection[str]) -> str:
-        """The name of all the methods that differ from this one only in the values of these keys."""
+        """The name of all the methods that differ from it only in the values of these keys."""
         name, params = self.algo.name, _flattened(self._labelled_params())
         params = {key: value for key, value in params.items() if f"algo.{key}" not in keys}
         if algorithm := self.built_in("algo"):
@@ -275,7 +283,7 @@ class Setting:
 
     def handicap(self, true_values: Floats) -> str:
         """Why the method could not learn these values at any rate, if there is such a reason."""
-        offsets = true_values - self.variant.init
+        offsets = true_values - (true_values.mean() if self.variant.centre else self.variant.init)
         if not self.support or self.support[0] <= offsets.min() <= offsets.max() <= self.support[1]:
             return ""
         return (

@@ -12,7 +12,7 @@ from qtdexp.stats.bootstrap import Estimate
 
 
 def pool(ratios: Floats, observations: Ints) -> Estimate:
-    """The geometric mean, with Student's interval on the logarithms. That needs two observations."""
+    """The geometric mean, with Student's interval on the logarithms of two observations or more."""
     distinct, cluster = np.unique(observations, return_inverse=True)
     with np.errstate(all="ignore"):
         logs, half, n = np.log(ratios), np.nan, len(distinct)

@@ -1,4 +1,4 @@
-"""A study's design: which runs it consists of. It is written at launch, in `studies/` under `out`."""
+"""A study's design: the runs that it consists of. It is written at launch, under `out`."""
 
 import json
 import warnings

@@ -64,9 +64,8 @@ def draw(study: Study) -> Figure:
     sheet = Sheet.grid(1, panels, 2.3 * panels + 0.3, 2.6)
     for ax, (question, entries) in zip(sheet.axes, questions.items(), strict=False):
         _draw_ratios(sheet, ax, entries)
-        ax.set_title(
-            f"{question}\n{findings.spanned((len(e.draws) for e in entries), 'draw')}, with 95% intervals"
-        )
+        draws = findings.spanned((len(entry.draws) for entry in entries), "draw")
+        ax.set_title(f"{question}\n{draws}, with 95% intervals")
     if study.beside:
         _draw_star(sheet, sheet.axes[-1], study.beside)
     return sheet.finish("")

@@ -1,4 +1,4 @@
-"""draws.csv: the paper's statistic for QTD(128) over TD, on many draws of each of its environments."""
+"""draws.csv: the paper's statistic for QTD(128) over TD, on many draws of its environments."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from qtdexp.stats.over_draws import share_of_wins
 
 
 def table(studies: Sequence[Study]) -> pd.DataFrame:
-    """Each environment comes from `experiment=draws`, or else the first study that has its draws."""
+    """Each environment comes from `experiment=draws`, or else the first study with its draws."""
     found: dict[Environment, Entry] = {}
     for study in sorted(studies, key=lambda study: study.preset != "draws"):
         for environment, entry in _entries(study):

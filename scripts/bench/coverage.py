@@ -7,8 +7,8 @@ import sys
 from unittest import mock
 
 import numpy as np
-
 from qtdexp.paper.catalog import HEAVY, NINE, QTD, TD, Catalog
+
 from qtdexp.stats import bootstrap
 from qtdexp.stats.bootstrap import Block
 from qtdexp.store.folder import find_results
