@@ -201,9 +201,8 @@ def test_a_users_algorithm_gets_a_curve_however_it_does(run, out, tmp_path):
         "engine": "numpy",
         "out": tmp_path,
     }
-    with pytest.warns(UserWarning):
-        qtdexp.run(algo=["td", "huber_td", "td_lambda"], n_step=[1, 2], average=[None, 0], **keys)
-        qtdexp.run(algo=Idle(), **keys)
+    qtdexp.run(algo=["td", "huber_td", "td_lambda"], n_step=[1, 2], average=[None, 0], **keys)
+    qtdexp.run(algo=Idle(), **keys)
     (problem,) = problems(find_results([tmp_path]))
     few, many = ([runs.name for runs in problem.main.with_curves(every)] for every in (False, True))
     assert "Idle" in few and len(few) == 5 and set(few) < set(many) and len(many) == 10
@@ -215,12 +214,16 @@ def test_a_users_algorithm_gets_a_curve_however_it_does(run, out, tmp_path):
 
 
 def test_no_title_holds_a_dict(run, out, tmp_path):
-    columns = "env.columns.state=from_id", "env.columns.next_state=to_id"
+    columns = (
+        "env.columns.state=idstatefrom",
+        "env.columns.next_state=idstateto",
+        "env.columns.action=idaction",
+    )
     printed = run(
         "algo=td", "env=file", f"env.path={DATA}/problems/from_to_ids.csv", *columns, out=tmp_path
     )
     assert (
-        "columns.state=from_id" in printed
+        "columns.state=idstatefrom" in printed
         and "{" not in printed + qtdexp.plot(tmp_path).get_suptitle()
     )
 

@@ -86,7 +86,7 @@ def test_own_runs_are_merged_but_never_mixed(run, call, out):
     run("-m", "algo=td,qtd", "lr=0.1,0.5", "first_seed=0,2", "gamma=0.5,0.8")
     run("algo=td", "lr=1e9", "seeds=1", "updates=2000", "env=cycle")  # One diverged run alone.
     call("qtdexp-plot", out, "--format", "png")
-    assert len(list(out.glob("figures/*.png"))) == 3
+    assert len(list(out.glob("figures/*.png"))) == 3 + 1  # The problems, and the sweep.
     methods = pd.read_csv(out / "figures" / "methods.csv").query("updates == 50")
     assert methods.seeds.tolist() == [6] * 4
     ratios = methods.ratio_to_td.dropna()

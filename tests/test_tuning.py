@@ -65,7 +65,7 @@ def test_the_grid_goes_on_at_its_spacing_and_the_first_result_stays(run, out):
 
 def test_a_grid_that_goes_on_downwards_keeps_each_error_with_its_rate(run, out, tmp_path):
     tiny = tmp_path / "tiny.csv"
-    tiny.write_text("state,next_state,probability,reward\na,a,0.5,1e-4\na,a,0.5,3e-4")
+    tiny.write_text("state,next_state,probability,reward\na,a,0.5,1e-6\na,a,0.5,3e-6")
     printed = run("env=file", f"env.path={tiny}", "m=4", "lr_grid.num=10", TUNED)
     last = qtdexp.load_results(out).query("updates == 50")
     best = last.loc[last.mse.idxmin()]
@@ -75,7 +75,7 @@ def test_a_grid_that_goes_on_downwards_keeps_each_error_with_its_rate(run, out, 
 def test_a_continued_grid_stores_its_quantiles_and_returns_come_from_a_start(run, out, tmp_path):
     path = tmp_path / "m.csv"
     path.write_text(
-        "state,next_state,probability,reward,terminal,start\na,z,1,5000,1,0\nz,a,1,1000,0,1"
+        "state,next_state,probability,reward,terminal,start_probability\na,z,1,5000,1,0\nz,a,1,1000,0,1"
     )
     job = "env=file", f"env.path={path}", "m=2", "lr_grid.num=10", "distributions=true", TUNED
     with pytest.MonkeyPatch.context() as patch:  # As earlier releases stored them.

@@ -41,7 +41,7 @@ def pick(name: str, taken: Collection[str]) -> str:
 
 
 def palette(settings: Iterable[Setting]) -> Palette:
-    """Families get distinct colours first. When those run out, a method is a shade of its family."""
+    """Families get distinct colours first. Once those run out, methods are shades of theirs."""
     methods = {s.method_name: s.family for s in sorted(settings, key=_simplest_first)}
     found, fresh = {TD: "#000000"}, _endless()
     firsts = set()

@@ -84,7 +84,7 @@ class Sweep:
         )
 
     def run(self, command: str, listener: Listener) -> None:
-        """Fills `designs` and `outcomes`. `command` is how the user asked for it, for the record."""
+        """Fills `designs` and `outcomes`. `command` is how the user asked for the sweep."""
         self._check_disks()
         self.designs = design.designs(self._planned, command)
         self._record_designs()

@@ -12,21 +12,15 @@ WIDTH, GAP = 344.0, 3.0  # Points: of a tabular, and on each side of a cell.
 DIGIT = 4.7  # Points, in \small.
 _LINES = 36  # On a page, below a tabular's title and header.
 
+_TEXT = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}
+_MATH = {"×": "times", "→": "to", "≤": "le", "≥": "ge", "±": "pm", "∞": "infty", "ς": "varsigma"}
+_MATH |= {"†": "dagger", "‡": "ddagger"}
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*"},  # Or \\ and \midrule would take them as options.
-    **{
-        sign: rf"\text{name}{{}}"
-        for sign, name in zip("\\~^", ("backslash", "asciitilde", "asciicircum"), strict=True)
-    },
-    **{sign: f"${sign}$" for sign in "<>|"},
-    **{
-        sign: f"$\\{name}$"
-        for sign, name in zip(
-            "×→≤≥±∞†‡", ("times", "to", "le", "ge", "pm", "infty", "dagger", "ddagger"), strict=True
-        )
-    },
-    **{"₁": "$_1$", "−": "$-$", "§": r"\S{}", '"': "''", "`": r"\`{}", "ς": r"$\varsigma$"},
+    **{sign: rf"\text{name}{{}}" for sign, name in _TEXT.items()},
+    **{sign: f"$\\{name}$" for sign, name in _MATH.items()},
+    **{"|": r"\textbar{}", "₁": "$_1$", "−": "$-$", "§": r"\S{}", '"': "''", "`": r"\`{}"},
 }
 _AS_THEY_ARE = "ßæÆœŒøØłŁ–—‘’“”…"
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c"
