@@ -98,20 +98,23 @@ def reproduction(paper: Path) -> None:
     )
 
 
-def rivals(rows: pd.DataFrame) -> None:
-    rows = rows[rows.env == "all"]
-    for name, column in (("rivals", "ratio"), ("rivals to QTD", "ratio_to_qtd")):
-        cells = [marked(estimate(r, column), r["draws_at_edge"]) for r in rows.to_dict("records")]
-        table = rows.assign(cell=cells).pivot(index="method", columns="reward", values="cell")
-        table = table.loc[rows.method.unique(), rows.reward.unique()]
-        table = table.drop("TD" if column == "ratio" else "QTD")
-        if column == "ratio":
-            heavy = rows[rows.reward == "t2"].set_index("method")
-            table["t2, by the median"] = heavy.median_ratio.map("{:.3g}".format)
-        fill("studies.md", name, ("", *table.columns), table.itertuples(name=None))
+def trusted(row: Row, heavy: bool) -> str:
+    return marked(estimate(row, "median_ratio" if heavy else "ratio"), row["draws_at_edge"])
 
 
-def controls(rows: pd.DataFrame) -> None:
+def rivals(folder: Path) -> None:
+    copy_figures(folder, "rivals.png")
+    rows = pd.read_csv(folder / "rivals-study.csv").query("tuning == 'each' and method != reference")
+    cells = [trusted(row, row["heavy_tailed"]) for row in rows.to_dict("records")]
+    table = rows.assign(cell=cells).pivot(index="method", columns="problems", values="cell")
+    table = table.loc[rows.method.unique(), rows.problems.unique()]
+    table["t2, by the mean"] = rows[rows.heavy_tailed].set_index("method").ratio.map("{:.3g}".format)
+    fill("studies.md", "rivals", ("", *table.columns), table.itertuples(name=None))
+
+
+def controls(folder: Path) -> None:
+    copy_figures(folder, "controls.png")
+    rows = pd.read_csv(folder / "controls.csv").astype({"init": int})
     cells = [
         (
             *(row[name] for name in ("reward", "init", "true_values", "draws")),
@@ -124,25 +127,26 @@ def controls(rows: pd.DataFrame) -> None:
     fill("studies.md", "controls", header, cells)
 
 
-def beyond(rows: pd.DataFrame) -> None:
+def beyond(folder: Path) -> None:
+    copy_figures(folder, "beyond.png")
+    rows = pd.read_csv(folder / "beyond.csv")
     cells = [
         (
             row["question"],
             row["case"],
-            marked(estimate(row, "ratio"), row["draws_at_edge"]),
-            estimate(row, "median_ratio"),
+            trusted(row, heavy=True),
+            f"{row['ratio']:.3g}",
         )
         for row in rows[rows.draws > 1].to_dict("records")
     ]
-    fill("studies.md", "beyond", ("", "", "by the mean", "by the median"), cells)
+    fill("studies.md", "beyond", ("", "", "by the median", "by the mean"), cells)
 
 
 if __name__ == "__main__":
     replace("running.md", "keys", ["```", keys.as_help(Config), "```"])
     for folder in map(Path, sys.argv[1:]):
-        studies = [s for s in (rivals, controls, beyond) if (folder / f"{s.__name__}.csv").exists()]
-        for study in studies:
-            copy_figures(folder, f"{study.__name__}.png")
-            study(pd.read_csv(folder / f"{study.__name__}.csv"))
-        if not studies:
+        parts = advice, rivals, controls, beyond
+        for part in (own := [p for p in parts if (folder / f"{p.__name__}.csv").exists()]):
+            part(folder)
+        if not own:
             reproduction(folder)

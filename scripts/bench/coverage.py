@@ -1,36 +1,44 @@
-"""How often the interval of QTD(128) over TD covers the truth: python -m bench.coverage FOLDER.
+"""How often the intervals of QTD over TD cover the truth: python -m bench.coverage FOLDER.
 
-FOLDER holds `experiment=paper`. Its seeds stand for the population, from which samples are drawn.
+It runs 2,000 seeds into FOLDER. They stand for the population, from which samples are drawn.
 """
 
 import sys
-from unittest import mock
+from collections import defaultdict
 
 import numpy as np
-from qtdexp.paper.catalog import HEAVY, NINE, QTD, TD, Catalog
 
+import qtdexp
+from qtdexp._arrays import Floats
+from qtdexp.comparison.problems import problems
 from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import Block
 from qtdexp.store.folder import find_results
 
-SAMPLES = 400
+SAMPLES, SEEDS = 400, 20
+NOISES = ["gaussian", "lognormal", "t2", "pareto"]
 
 
-def coverage(blocks: list[Block], seeds: int, rng: np.random.Generator) -> float:
-    truth, covered = bootstrap.ratio(*blocks).value, 0
-    for _ in range(SAMPLES):
-        rows = rng.integers(len(blocks[0].seeds), size=seeds)
-        found = bootstrap.ratio(*(Block(np.arange(seeds), b.rates, b.errors[rows]) for b in blocks))
-        covered += found.low <= truth <= found.high
-    return covered / SAMPLES
+def coverage(qtd: Floats, td: Floats, rng: np.random.Generator) -> list[float]:
+    """Of the ratio of means, and of the ratio of medians."""
+    shares = []
+    for centre, ratio in ((np.mean, bootstrap.ratio), (np.median, bootstrap.median_ratio)):
+        truth = centre(qtd, axis=0).min() / centre(td, axis=0).min()
+        found = (
+            ratio(qtd[rows], td[rows]) for rows in rng.integers(len(td), size=(SAMPLES, SEEDS))
+        )
+        shares.append(float(np.mean([one.low <= truth <= one.high for one in found])))
+    return shares
 
 
 if __name__ == "__main__":
-    catalog, rng = Catalog(find_results(sys.argv[1:])), np.random.default_rng(0)
-    for name, environments in (("light tails", NINE), ("t2", HEAVY)):
-        found = [catalog.for_claim(environment, [QTD, TD], 1000) for environment in environments]
-        pairs = [[entry.block() for entry in comparison.entries] for comparison in found]
-        for seeds in (5, 20):
-            with mock.patch.object(bootstrap, "MIN_SEEDS", 2):
-                shares = [coverage(blocks, seeds, rng) for blocks in pairs]
-            print(f"{name}, {seeds} seeds: {np.mean(shares):.1%}, at worst {min(shares):.1%}")
+    (out,) = sys.argv[1:]
+    sweep = "algo=td,qtd", "env=dirichlet,garnet,cycle", "lr_grid.num=20"
+    qtdexp.run(*sweep, reward=NOISES, m=16, seeds=2000, out=out)
+    by_noise, rng = defaultdict(list), np.random.default_rng(0)
+    for problem in problems(find_results([out])):
+        td, qtd = (runs.errors() for runs in problem.main.methods)
+        by_noise[problem.setting.reward.name].append(coverage(qtd, td, rng))
+    print("| noise | ratio of means | ratio of medians |\n|---|--:|--:|")
+    for noise in NOISES:
+        cells = (f"{own.mean():.0%} ({own.min():.0%})" for own in np.transpose(by_noise[noise]))
+        print(f"| {noise} | {' | '.join(cells)} |")
