@@ -16,16 +16,17 @@ class Idle(qtdexp.Algorithm):
         return theta
 
 
-def test_the_centre_weighs_by_the_ratios_and_waits_for_an_end():
+def test_the_centre_weighs_by_the_ratios_and_waits_for_an_end(engine):
     def centre(*steps, **keys):
         return qtdexp.estimate(*steps, Idle(), centre=True, init=-30, **keys).values[0]
 
     # (3 × 1 + 1 × 5) / (3 × 0.5 + 1 × 1).
     assert centre([0, 0], [1, 5], [0, None], gamma=0.5, ratios=[3, 1]) == pytest.approx(3.2)
     assert centre([0], [1], [0], ratios=[0]) == 0
-    # At γ = 1 TD gets 4 and then 2 − 6, and c ends at 6.
-    fit = qtdexp.estimate([0, 1], [4, 2], [1, None], "td", lr=0.5, gamma=1, centre=True)
-    assert fit.values.tolist() == [8, 4]
+    # At γ = 1 TD gets 4 and then 2 − 10, as c ends at (2 × 4 + 2) / 1.
+    keys = {"lr": 0.25, "gamma": 1, "ratios": [2, 1], "engine": engine}
+    fit = qtdexp.estimate([0, 1], [4, 2], [1, None], "td", centre=True, **keys)
+    assert fit.values.tolist() == [12, 8]
 
 
 @pytest.mark.parametrize("keys", [{"algo": "qtd"}, {"algo": "tdrc", "features": np.eye(3) + 0.1}])

@@ -50,7 +50,7 @@ CASES = {
     "schedule, one rate": {"schedule": Polynomial(), "rates": np.array([0.7])},
     "features, two rates": {"features": sparse_features(), "rates": np.array([0.1, 0.7])},
     "schedule, variant": {"schedule": Polynomial(), "variant": Variant(3, 1.0, 2.0)},
-    "features, variant": {"features": sparse_features(), "variant": Variant(3, 1.0, 2.0)},
+    "features, variant": {"features": sparse_features(), "variant": Variant(3, 1.0, 2.0, True)},
 }
 
 

@@ -1,5 +1,7 @@
 """`algo=robust_model`: its rule against a plain loop, and where it must equal the plain model."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -26,15 +28,16 @@ def plain_rule(x, r, rho):
     medians = np.array([np.median(r[x == state]) for state in range(4)])
     distances = sorted((d for d in np.abs(r - medians[x]) if d), reverse=True)
     levels = [distances[2**j - 1] for j in range(1, 20) if 2**j <= len(distances) / 3]
-    accepted = []
-    for level in [np.inf, *levels]:
-        means = np.array([huber(x == state, level) for state in range(4)])
-        residuals = rho * np.clip(r - means[x], -level, level)
-        for milder, others in accepted:
-            if abs(rho @ (means - milder)[x]) > 2 * np.sqrt(np.sum((residuals - others) ** 2)):
-                return accepted[-1][0], len(accepted) - 1
-        accepted.append((means, residuals))
-    return means, len(levels)
+    means = [np.array([huber(x == k, level) for k in range(4)]) for level in [np.inf, *levels]]
+    clipped = [
+        rho * np.clip(r - m[x], -c, c) for m, c in zip(means, [np.inf, *levels], strict=True)
+    ]
+    worst = np.zeros(len(means))  # Each level's widest gap to a milder one, in standard errors.
+    for i, j in itertools.combinations(range(len(means)), 2):
+        error = np.sqrt(np.sum((clipped[i] - clipped[j]) ** 2))
+        worst[j] = max(worst[j], abs(rho @ (means[i] - means[j])[x]) / error)
+    depth = np.argmax(worst > 1.5) - 1 if worst.max() > 2.5 else len(levels)
+    return means[depth], depth
 
 
 def fitted(x, r, algo="robust_model", **keys):

@@ -12,41 +12,40 @@ from qtdexp.trajectories import Transitions
 
 
 class Centre:
-    def __init__(self, seeds: int, spare: int | None) -> None:
+    def __init__(self, seeds: int, spare: int | None, engine: str) -> None:
         """`spare` is the state of the idle updates, if there are any. They do not count."""
-        self._spare, self._sums = spare, np.zeros((seeds, 2))
+        self._spare, self._sums, self._subtract = spare, np.zeros((2, seeds)), subtract
+        if engine == "numba":
+            from qtdexp.engines.compiled import centre
+
+            self._subtract = centre.subtract
 
     @property
     def value(self) -> Floats:
         """The latest c of each seed."""
-        return _ratio(self._sums)
+        return _ratio(*self._sums)
 
-    def subtract(self, steps: Transitions) -> None:
-        """Centre the rewards in place, each by the c that includes it."""
-        if not steps.reward.size:
-            return
+    def apply(self, steps: Transitions) -> None:
         weight = steps.ratio
         if self._spare is not None:
             weight = (steps.state != self._spare) * (1.0 if weight is None else weight)
-        sums, share = np.empty((*steps.reward.shape, 2)), 1 - steps.discount
-        sums[..., 0], sums[..., 1] = steps.reward, share
-        if weight is not None:
-            sums *= weight[..., None]
-        sums[:, 0] += self._sums
-        pairs = sums.view(complex)[..., 0]  # So that one pass adds both.
-        np.cumsum(pairs, axis=1, out=pairs)
-        self._sums = sums[:, -1].copy()
-        share *= _ratio(sums)
-        steps.reward[...] -= share
+        self._subtract(self._sums, steps.reward, steps.discount, weight)
 
     def save(self) -> dict[str, Array]:
         return {"centre": self._sums}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        self._sums = saved["centre"].copy()
+        self._sums[...] = saved["centre"]
 
 
-def _ratio(sums: Floats) -> Floats:
+def subtract(sums: Floats, reward: Floats, discount: Floats, weight: Floats | None) -> None:
+    """Centre the rewards in place, each by the c that includes it, and carry both sums on."""
+    terms = np.stack([reward, 1 - discount]) * (1.0 if weight is None else weight)
+    running = np.concatenate([sums[..., None], terms], axis=-1).cumsum(axis=-1)
+    sums[...] = running[..., -1]
+    reward -= (1 - discount) * _ratio(*running[..., 1:])
+
+
+def _ratio(paid: Floats, divisor: Floats) -> Floats:
     """0 while the divisor is, as before the first end at γ = 1."""
-    paid, divisor = sums[..., 0], sums[..., 1]
-    return np.divide(paid, divisor, out=np.zeros(paid.shape), where=divisor > 0)
+    return np.asarray(np.divide(paid, divisor, out=np.zeros(paid.shape), where=divisor > 0))

@@ -23,7 +23,7 @@ class VariantLearner(Learner):
             if not isinstance(method.algorithm, Estimator):
                 spare, states = states, states + 1  # A kernel cannot skip a step.
             self._n_step = NStep(variant.n_step, seeds, spare)
-        self._centre = Centre(seeds, spare) if variant.centre else None
+        self._centre = Centre(seeds, spare, kind.engine) if variant.centre else None
         self._inner = kind(method, seeds, states)
         if variant.average is not None:
             states = states if self._inner.is_local else self.shape[1]
@@ -81,7 +81,7 @@ class VariantLearner(Learner):
             seen_at = np.broadcast_to(np.arange(stop - start), steps.state.shape)
             updates = Updates(steps, seen_at, steps.discount)
         if self._centre is not None:
-            self._centre.subtract(updates.transitions)
+            self._centre.apply(updates.transitions)
         if self._start.any():  # The algorithm learns the offset from it.
             made = updates.transitions
             made.reward[...] += made.discount * self._start[made.next_state]

@@ -4,8 +4,9 @@ Huber's (1964) mean is the point about which the residuals, clipped at some leve
 clipping has less variance but, under skew, more bias. One level serves all groups, and is chosen
 as in Lepski's (1991) method: the hardest whose result agrees with those of all milder ones.
 
-That rule alone would drop a rare prize seen only a few times. So nothing is clipped unless the
-ordinary values too have a heavier tail than a Gaussian's.
+That rule alone has two faults. Among so many comparisons one often fails by chance, so a failure
+counts only once a wider gap has shown skew. And it would drop a rare prize seen only a few times,
+so nothing is clipped unless the ordinary values too have a heavier tail than a Gaussian's.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import special
 
 from qtdexp._arrays import Floats, Ints
 
-_STANDARD_ERRORS = 2.0  # Within which two levels agree.
+_AGREED, _SKEWED = 1.5, 2.5  # In standard errors of the gap between two levels.
 _TAIL, _FEWEST = 0.03, 8  # The share, and least number, of distances beyond where a tail is judged.
 _HEAVY = 1.3  # How much further out than a Gaussian's that place must be.
 
@@ -37,18 +38,20 @@ def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Fl
     # No clipping, and then at the 2nd, 4th, 8th, … largest distance, up to a third of them.
     shifts: Floats = np.add.reduceat(weights * offsets, starts) / np.add.reduceat(weights, starts)
     milder = [(weights @ shifts.repeat(counts), weights * (offsets - shifts.repeat(counts)))]
-    chosen = None
+    hardest, cautious, in_doubt = None, None, False
     for rank in 2 ** np.arange(1, int(np.log2(len(distances) / 3)) + 1):
         shifts, clipped = _huber(offsets, weights, starts, counts, distances[rank - 1])
         total = weights @ shifts.repeat(counts)
-        if any(
-            abs(total - other) > _STANDARD_ERRORS * np.linalg.norm(clipped - residuals)
-            for other, residuals in milder
-        ):
-            break
+        gaps = np.array([abs(total - other) for other, _ in milder])
+        errors = np.array([np.linalg.norm(clipped - other) for _, other in milder])
+        if (gaps > _SKEWED * errors).any():
+            return cautious
         milder.append((total, clipped))
-        chosen = group[starts], medians + shifts
-    return chosen
+        hardest = group[starts], medians + shifts
+        in_doubt |= bool((gaps > _AGREED * errors).any())
+        if not in_doubt:
+            cautious = hardest
+    return hardest
 
 
 def _is_heavy(distances: Floats) -> bool:
