@@ -19,7 +19,7 @@ VERSION = 1  # Part of every result's identity. Raise it when a seed's trajector
 RESOLUTION = 2**40  # Transition probabilities are honoured to one part in this many.
 
 
-class Transitions(NamedTuple):
+class Chunk(NamedTuple):
     """Arrays of shape (seeds, steps). `discount` is γ, or 0 on a terminal transition."""
 
     state: Ints
@@ -28,9 +28,9 @@ class Transitions(NamedTuple):
     next_state: Ints
     ratio: Floats | None = None  # ρ. None on-policy.
 
-    def part(self, start: int, stop: int) -> "Transitions":
+    def part(self, start: int, stop: int) -> "Chunk":
         """A copy of these steps."""
-        return Transitions(**{name: c[:, start:stop].copy() for name, c in self.columns().items()})
+        return Chunk(**{name: c[:, start:stop].copy() for name, c in self.columns().items()})
 
     def columns(self) -> dict[str, Array]:
         return {name: column for name, column in self._asdict().items() if column is not None}
@@ -86,7 +86,7 @@ class Trajectories:
             stream.advance(steps * self._draws_per_step)
         self.position = position.copy()
 
-    def sample(self, steps: int) -> Transitions:
+    def sample(self, steps: int) -> Chunk:
         mrp = self._mrp
         uniforms = np.empty((len(self._streams), steps, self._draws_per_step))
         for rng, row in zip(self._generators, uniforms, strict=True):
@@ -101,7 +101,7 @@ class Trajectories:
             reward += sample_noise(mrp, uniforms[..., 1])
         ratio = None if mrp.ratio is None else mrp.ratio.take(taken)
         state, next_state = mrp.state.take(taken), mrp.next_state.take(taken)
-        return Transitions(state, reward, self._discount.take(taken), next_state, ratio)
+        return Chunk(state, reward, self._discount.take(taken), next_state, ratio)
 
     def _start(self, uniforms: Floats) -> Ints:
         cdf = np.cumsum(self._mrp.start)

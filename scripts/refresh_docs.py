@@ -104,11 +104,15 @@ def trusted(row: Row, heavy: bool) -> str:
 
 def rivals(folder: Path) -> None:
     copy_figures(folder, "rivals.png")
-    rows = pd.read_csv(folder / "rivals-study.csv").query("tuning == 'each' and method != reference")
+    rows = pd.read_csv(folder / "rivals-study.csv").query(
+        "tuning == 'each' and method != reference"
+    )
     cells = [trusted(row, row["heavy_tailed"]) for row in rows.to_dict("records")]
     table = rows.assign(cell=cells).pivot(index="method", columns="problems", values="cell")
     table = table.loc[rows.method.unique(), rows.problems.unique()]
-    table["t2, by the mean"] = rows[rows.heavy_tailed].set_index("method").ratio.map("{:.3g}".format)
+    table["t2, by the mean"] = (
+        rows[rows.heavy_tailed].set_index("method").ratio.map("{:.3g}".format)
+    )
     fill("studies.md", "rivals", ("", *table.columns), table.itertuples(name=None))
 
 

@@ -16,7 +16,7 @@ from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.learner import Method, Variant
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Constant, Polynomial
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 pytest.importorskip("numba")
 
@@ -61,7 +61,7 @@ def steps(off_policy):
     discount = np.where(rng.random(shape) < 0.2, 0, 0.9)
     ratio = rng.choice([0, 0.7, 1, 2.3], shape) if off_policy else None
     x, y = rng.integers(STATES, size=(2, *shape))
-    return Transitions(x, reward, discount, y, ratio)
+    return Chunk(x, reward, discount, y, ratio)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -98,7 +98,7 @@ def test_counts_in_any_disorder(m, disorder, numbers):
     for x, y in itertools.product(range(STATES), repeat=2):
         learner = engines.learner(method, "numba", 1, STATES)
         learner.restore({key: offset + rows[None, :, None]})
-        learner.learn(Transitions(*(np.array([[v]]) for v in (x, 3.0, 1.0, y))), 0, 1)
+        learner.learn(Chunk(*(np.array([[v]]) for v in (x, 3.0, 1.0, y))), 0, 1)
         count = (rows[y, :, None] + 3 < rows[x]).sum(axis=0)
         moved = learner.save()[key][0, x, 0] - offset - rows[x]
         np.testing.assert_allclose(moved, np.arange(1, 2 * m, 2) - 2 * count, atol=1e-6)

@@ -18,7 +18,7 @@ from qtdexp.engines.n_step import NStep
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.runner import batch
 from qtdexp.schedules import Constant
-from qtdexp.trajectories import Trajectories, Transitions
+from qtdexp.trajectories import Chunk, Trajectories
 
 # Self-transitions, and episodes of any length from one step up.
 EPISODIC = MRP(
@@ -138,7 +138,7 @@ def test_each_variant_matches_a_plain_loop_in_both_engines(mrp, algorithm):
 
 RLAX = np.load(DATA / "rlax_returns.npz")
 # Each step has a state of its own, whose value is fixed until its update.
-CHAIN = Transitions(
+CHAIN = Chunk(
     np.arange(40)[None], RLAX["reward"][None], RLAX["discount"][None], np.arange(1, 41)[None]
 )
 
@@ -176,7 +176,7 @@ def test_the_model_at_gamma_1_waits_for_an_end():
     def values(count):
         x, r, y = [0, 1, 0, 1][:count], [1, 2, 1, 5][:count], [1, 0, 1, 2][:count]
         learner = engines.learner(Method(Model(), Constant(), np.zeros(1)), "numpy", 1, 3)
-        learner.learn(Transitions(*(np.array([c]) for c in (x, r, [1.0] * count, y))), 0, count)
+        learner.learn(Chunk(*(np.array([c]) for c in (x, r, [1.0] * count, y))), 0, count)
         return learner.values().ravel().tolist()
 
     assert values(1) == [1, 0, 0] and values(3) == [0, 0, 0]

@@ -16,7 +16,7 @@ from qtdexp.features.matrix import Features
 from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
 from qtdexp.spec import built_in
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 _STRIDE = 2048  # Steps between chances to interrupt, and to measure the lattice's reach.
 
@@ -101,7 +101,7 @@ def estimate(
     checks.integer("n_states × m", method.size(count), 1, checks.MAX_TABLE)
 
     learner = engines.learner(method, engines.resolve(engine), 1, count)
-    chunk = Transitions(
+    chunk = Chunk(
         state[None], reward[None], discount[None], next_state[None], _ratios(ratios, len(reward))
     )
     for start in range(0, len(reward), _STRIDE):

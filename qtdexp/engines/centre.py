@@ -8,7 +8,7 @@ The sums are added strictly in order, which makes the bits the same for any chun
 import numpy as np
 
 from qtdexp._arrays import Array, Floats
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class Centre:
@@ -25,7 +25,7 @@ class Centre:
         """The latest c of each seed."""
         return _ratio(*self._sums)
 
-    def apply(self, steps: Transitions) -> None:
+    def apply(self, steps: Chunk) -> None:
         weight = steps.ratio
         if self._spare is not None:
             weight = (steps.state != self._spare) * (1.0 if weight is None else weight)

@@ -11,7 +11,7 @@ from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.stateful import SPARE
 from qtdexp.solver import DENSE_STATES
 from qtdexp.stats.huber import robust_means
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 _FEW = 2**18  # Moves that may always wait to be merged.
 
@@ -32,14 +32,14 @@ class CountingLearner(Learner):
     def footprint(method: Method, states: int, updates: int) -> int:
         return 30 * states + 8 * min(updates, states**2) + min(states, DENSE_STATES) ** 2
 
-    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         steps, (seeds, states, _, _) = chunk.part(start, stop), self.shape
         ratio = np.ones(steps.state.shape) if steps.ratio is None else steps.ratio
         counts = (steps.state != SPARE) & (ratio > 0)
         row = (states * np.arange(seeds)[:, None] + steps.state)[counts]
-        self._count(row, Transitions(*(column[counts] for column in (*steps[:4], ratio))))
+        self._count(row, Chunk(*(column[counts] for column in (*steps[:4], ratio))))
 
-    def _count(self, row: Ints, steps: Transitions) -> None:
+    def _count(self, row: Ints, steps: Chunk) -> None:
         """The steps of all seeds, in flat arrays."""
         x, reward, discount, y, ratio = steps
         assert ratio is not None
@@ -109,7 +109,7 @@ class RobustLearner(CountingLearner):
         super().restore(saved)
         self._seen = [saved["seen"]]
 
-    def _count(self, row: Ints, steps: Transitions) -> None:
+    def _count(self, row: Ints, steps: Chunk) -> None:
         super()._count(row, steps)
         self._seen.append(np.array([row, steps.reward, steps.ratio]))
 

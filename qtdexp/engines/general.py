@@ -7,7 +7,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.base import Algorithm, Step
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class StepwiseLearner(Learner):
@@ -34,9 +34,7 @@ class StepwiseLearner(Learner):
     @abstractmethod
     def write(self, states: Ints, old: Floats, new: Floats) -> None: ...
 
-    def learn(
-        self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
-    ) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
         seeds, _, rates, width = self.shape
         algorithm, seed = self.algorithm, np.arange(seeds)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
@@ -105,7 +103,7 @@ class GeneralLearner(StepwiseLearner):
     def write(self, states: Ints, old: Floats, new: Floats) -> None:
         self.theta[self._seed, states] = new
 
-    def learn_and_tell(self, chunk: Transitions) -> Floats:
+    def learn_and_tell(self, chunk: Chunk) -> Floats:
         changes = np.empty((*chunk.state.shape, self.shape[2]))
         self.learn(chunk, 0, changes.shape[1], changes)
         return changes

@@ -19,7 +19,7 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class LatticeLearner(Learner):
@@ -48,13 +48,11 @@ class LatticeLearner(Learner):
 
     @abstractmethod
     def apply(
-        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
     ) -> None:
         """Apply the steps, with shifts clamped to ±clamp. `changes` gets each one's to Σ_i n."""
 
-    def learn(
-        self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
-    ) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
         growth = 2 * self.m * (stop - start)
         if self.dtype is np.int32 and not self._fits(self.reach + growth):
             self._adopt(self.points(), growth)
@@ -63,7 +61,7 @@ class LatticeLearner(Learner):
             np.setbufsize(64)  # Rows longer than the buffer are broadcast without a copy.
             self.apply(chunk, start, stop, 2.0 * self.reach + 2, changes)
 
-    def learn_and_tell(self, chunk: Transitions) -> Floats:
+    def learn_and_tell(self, chunk: Chunk) -> Floats:
         changes = np.empty((*chunk.state.shape, self.shape[2]))
         self.learn(chunk, 0, changes.shape[1], changes)
         changes *= self._unit[0]

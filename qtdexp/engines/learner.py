@@ -14,7 +14,7 @@ from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.checks import InputError
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 @dataclass(frozen=True)
@@ -135,15 +135,15 @@ class Learner(ABC):
         return len(method.rates) * method.size(states)
 
     @abstractmethod
-    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         """Apply the chunk's steps from `start` up to `stop`."""
 
-    def follow(self, chunk: Transitions, decay: Floats, steps: range, check: bool = True) -> None:
+    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
         """`learn`, with what only an `Estimator` needs: the traces' decay, and when to check it."""
         if steps:
             self.learn(chunk, steps.start, steps.stop)
 
-    def learn_and_tell(self, chunk: Transitions) -> Floats:
+    def learn_and_tell(self, chunk: Chunk) -> Floats:
         """Apply it all, and say how each step moved the value at its x: (seeds, steps, rates)."""
         raise NotImplementedError(f"{type(self).__name__} may move any value")
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class Updates(NamedTuple):
@@ -19,7 +19,7 @@ class Updates(NamedTuple):
     So the rows are filled up with idle updates, which lead from a spare state to itself.
     """
 
-    transitions: Transitions
+    transitions: Chunk
     seen_at: Ints  # The step of the chunk that completed each.
     decay: Floats  # The discount of x_t's own step.
 
@@ -27,13 +27,13 @@ class Updates(NamedTuple):
 class NStep:
     def __init__(self, n: int, seeds: int, spare: int) -> None:
         self._n, self._spare = n, spare
-        self._recent: Transitions | None = None
+        self._recent: Chunk | None = None
         self._waiting: Ints = np.zeros(seeds, np.int64)  # Of the recent steps, for each seed.
 
-    def feed(self, chunk: Transitions) -> Updates:
+    def feed(self, chunk: Chunk) -> Updates:
         """The updates that these steps complete."""
         recent = (self._recent or chunk.part(0, 0)).columns()
-        known = Transitions(**{k: np.hstack([recent[k], v]) for k, v in chunk.columns().items()})
+        known = Chunk(**{k: np.hstack([recent[k], v]) for k, v in chunk.columns().items()})
         before = recent["state"].shape[1]
         length = known.state.shape[1]
         t = np.arange(length)
@@ -63,7 +63,7 @@ class NStep:
         state[idle] = next_state[idle] = self._spare
         seen_at = np.where(idle, 0, end - row_start - before)
         return Updates(
-            Transitions(state, reward, weight, next_state, ratio),
+            Chunk(state, reward, weight, next_state, ratio),
             seen_at,
             known.discount.take(begin),
         )
@@ -73,5 +73,5 @@ class NStep:
         return {"waiting": self._waiting, **{f"recent.{k}": v for k, v in recent.items()}}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        recent = {k: saved[f"recent.{k}"] for k in Transitions._fields if f"recent.{k}" in saved}
-        self._recent, self._waiting = Transitions(**recent) if recent else None, saved["waiting"]
+        recent = {k: saved[f"recent.{k}"] for k in Chunk._fields if f"recent.{k}" in saved}
+        self._recent, self._waiting = Chunk(**recent) if recent else None, saved["waiting"]

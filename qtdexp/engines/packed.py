@@ -12,7 +12,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Method
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class PackedQTD(LatticeLearner):
@@ -45,7 +45,7 @@ class PackedQTD(LatticeLearner):
         return np.asarray((self.keys.sum(axis=-1, dtype=np.int64) - index_bits) >> self.spare_bits)
 
     def apply(
-        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
     ) -> None:
         seeds, states, rates, m = self.shape
         blocks = self.keys.reshape(seeds * states, rates, m)

@@ -4,7 +4,7 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.lattice import LatticeLearner
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class LatticePQTD(LatticeLearner):
@@ -27,7 +27,7 @@ class LatticePQTD(LatticeLearner):
         return self._totals
 
     def apply(
-        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
     ) -> None:
         m, seed = self.m, np.arange(self.shape[0])
         rise = np.arange(1, 2 * m, 2, dtype=self.dtype)

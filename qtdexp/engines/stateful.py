@@ -7,7 +7,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.estimator import Estimator, Memory, Transition
 from qtdexp.engines.learner import Learner, Method, initial_memory
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 SPARE = -1  # The state of a step in which a seed has nothing to learn.
 
@@ -27,10 +27,10 @@ class StatefulLearner(Learner):
         }
         self.visits = np.zeros((seeds, states), np.int64)
 
-    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         self.follow(chunk, chunk.discount, range(start, stop))
 
-    def follow(self, chunk: Transitions, decay: Floats, steps: range, check: bool = True) -> None:
+    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
         """A seed whose state is −1 sits that step out."""
         rates = len(self.method.rates)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
@@ -64,7 +64,7 @@ class StatefulLearner(Learner):
         self.visits[...] = saved["visits"]
         self.memory = {name: saved[f"memory.{name}"].copy() for name in self.memory}
 
-    def _transition(self, chunk: Transitions, decay: Floats, busy: Ints, t: int) -> Transition:
+    def _transition(self, chunk: Chunk, decay: Floats, busy: Ints, t: int) -> Transition:
         rates, here = self.method.rates, (busy, chunk.state[busy, t])
         factor = self.method.schedule.factor(self.visits[here])
         self.visits[here] += 1

@@ -9,7 +9,7 @@ from qtdexp.engines.centre import Centre
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.n_step import NStep, Updates
 from qtdexp.engines.stateful import SPARE
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class VariantLearner(Learner):
@@ -29,7 +29,7 @@ class VariantLearner(Learner):
             states = states if self._inner.is_local else self.shape[1]
             self._average = Average(variant.average, (seeds, states, len(method.rates)))
 
-    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         inner, average = self._inner, self._average
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
             if average is None:
@@ -73,7 +73,7 @@ class VariantLearner(Learner):
         parts = self._inner, self._n_step, self._average, self._centre
         return [part for part in parts if part is not None]
 
-    def _updates(self, chunk: Transitions, start: int, stop: int) -> Updates:
+    def _updates(self, chunk: Chunk, start: int, stop: int) -> Updates:
         steps = chunk.part(start, stop)
         if self._n_step is not None:
             updates = self._n_step.feed(steps)

@@ -18,7 +18,7 @@ from qtdexp.spec import compose
 from qtdexp.spec.components import Builder
 from qtdexp.spec.config import Config
 from qtdexp.spec.simulation import Simulation
-from qtdexp.trajectories import Trajectories, Transitions
+from qtdexp.trajectories import Chunk, Trajectories
 
 
 def configure(overrides: list[str]) -> Config:
@@ -29,7 +29,7 @@ def configure(overrides: list[str]) -> Config:
     return config
 
 
-def sample(job: Simulation, seeds: int) -> Transitions:
+def sample(job: Simulation, seeds: int) -> Chunk:
     return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(job.updates)
 
 

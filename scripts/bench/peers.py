@@ -11,7 +11,7 @@ from bench.in_jax import VERSIONS, Path, Problem
 from bench.ours import mean_seconds, sample
 from qtdexp import engines
 from qtdexp.spec.simulation import Simulation
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 # Seeds × rates in one call.
 QUANTILE_BATCHES = [(1, 8), (1, 1), (1, 20), (1, 40), (4, 40)]
@@ -66,7 +66,7 @@ def _rates(job: Simulation, count: int) -> Any:
     return job.method.rates[:: len(job.method.rates) // count]
 
 
-def _path(job: Simulation, chunk: Transitions) -> Path:
+def _path(job: Simulation, chunk: Chunk) -> Path:
     is_at = chunk.state[..., None] == np.arange(job.mrp.n_states)
     visits = (is_at.cumsum(axis=1) - 1)[is_at].reshape(chunk.state.shape)
     weight = job.method.schedule.factor(visits) * (1 if chunk.ratio is None else chunk.ratio)

@@ -15,11 +15,11 @@ from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.stateful import SPARE
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class Steps(NamedTuple):
-    chunk: Transitions
+    chunk: Chunk
     decay: Floats
     start: int
     factors: Floats  # The schedule's, from `start` on.
@@ -60,10 +60,10 @@ class _CompiledEstimator(Learner):
     def memory(self) -> dict[str, Floats]:
         """The estimator's arrays, as views of (seeds, size, rates), or of 1 for all rates."""
 
-    def learn(self, chunk: Transitions, start: int, stop: int) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         self.follow(chunk, chunk.discount, range(start, stop))
 
-    def follow(self, chunk: Transitions, decay: Floats, steps: range, check: bool = True) -> None:
+    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
         start, stop = steps.start, steps.stop
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
@@ -173,9 +173,7 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
 
 
 @inlined
-def _delta(
-    chunk: Transitions, seed: int, t: int, value: Floats, following: Floats, k: int
-) -> Lanes:
+def _delta(chunk: Chunk, seed: int, t: int, value: Floats, following: Floats, k: int) -> Lanes:
     target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(following, k)
     return target - load_block(value, k)
 

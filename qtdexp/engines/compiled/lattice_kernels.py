@@ -23,14 +23,14 @@ from qtdexp.engines.compiled.simd import (
     where_less,
 )
 from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few, sort_targets
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class Work(NamedTuple):
     m: int
     rates: Floats
     clamp: float
-    chunk: Transitions
+    chunk: Chunk
     start: int
     stop: int
 
@@ -126,7 +126,7 @@ def median(
     table: Floats,
     rates: Floats,
     inverses: Floats,
-    chunk: Transitions,
+    chunk: Chunk,
     start: int,
     stop: int,
     changes: Floats | None,

@@ -12,7 +12,7 @@ from qtdexp.engines.compiled.tiles import Tiles
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class CompiledMedian(Learner):
@@ -34,12 +34,10 @@ class CompiledMedian(Learner):
     def footprint(method: Method, states: int, updates: int) -> int:
         return states * whole(len(method.rates), LANES)
 
-    def learn(
-        self, chunk: Transitions, start: int, stop: int, changes: Floats | None = None
-    ) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
         lattice_kernels.median(self.table, self.rates, 1 / self.rates, chunk, start, stop, changes)
 
-    def learn_and_tell(self, chunk: Transitions) -> Floats:
+    def learn_and_tell(self, chunk: Chunk) -> Floats:
         changes = np.empty((*chunk.state.shape, len(self.rates)))
         self.learn(chunk, 0, changes.shape[1], changes)
         return changes[..., : self.shape[2]] * (self.method.rates / 2)
@@ -126,7 +124,7 @@ class CompiledQTD(_Quantiles):
             self._rule = Windows(self.rise, Targets.room(self.m, self.dtype))
 
     def apply(
-        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
     ) -> None:
         work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
         lattice_kernels.qtd(self._rule, self.table, self.sums, work, changes)
@@ -138,7 +136,7 @@ class CompiledPQTD(_Quantiles):
         return 8 + 0.1 * width
 
     def apply(
-        self, chunk: Transitions, start: int, stop: int, clamp: float, changes: Floats | None
+        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
     ) -> None:
         work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
         targets = np.empty(len(work.rates), self.dtype)

@@ -14,7 +14,7 @@ from qtdexp.engines.compiled.jit import compiled, inlined, update
 from qtdexp.engines.compiled.rules import RowStep
 from qtdexp.engines.compiled.simd import BLOCK, load_block, store
 from qtdexp.engines.compiled.valuation import Valuation, evaluate
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 
 class Runs(NamedTuple):
@@ -29,7 +29,7 @@ class Runs(NamedTuple):
 
 @compiled
 def learn(
-    rule: Any, runs: Runs, chunk: Transitions, start: int, factors: Floats, changes: Floats
+    rule: Any, runs: Runs, chunk: Chunk, start: int, factors: Floats, changes: Floats
 ) -> None:
     """Unless it is empty, `changes` gets each step's change of the value at its x."""
     for seed, part in np.ndindex(runs.table.shape[:2]):

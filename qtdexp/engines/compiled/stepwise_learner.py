@@ -17,7 +17,7 @@ from qtdexp.engines.compiled.simd import BLOCK, LANES
 from qtdexp.engines.compiled.valuation import Valuation, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Transitions
+from qtdexp.trajectories import Chunk
 
 _UNTOLD = np.empty((0, 0, 0, 0))
 
@@ -63,14 +63,14 @@ class CompiledStepwise(Learner):
         table = whole(len(method.rates), together) // together * rows * _row_size(method)
         return max(table, Learner.footprint(method, states, updates))
 
-    def learn(self, chunk: Transitions, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         if chunk.ratio is not None:
             factors *= chunk.ratio[:, start:stop]
         chunk = chunk._replace(ratio=None)  # So that one compilation serves both.
         stepwise_kernel.learn(self._rule, self._runs, chunk, start, factors, changes)
 
-    def learn_and_tell(self, chunk: Transitions) -> Floats:
+    def learn_and_tell(self, chunk: Chunk) -> Floats:
         changes = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
         self.learn(chunk, 0, changes.shape[1], changes)
         return self._by_rate(changes)
