@@ -114,10 +114,10 @@ class Study:
         absent = {choice for draw in draws for choice in draw} - choices
         missing = set(self._missing)
         absent |= {(cell.method, cell.choice) for cell in cells if cell.label in missing} - choices
-        for method in methods:
-            if any(method == other for other, _ in absent):
-                some = "some settings of " if any(method == other for other, _ in choices) else ""
-                self.notes.append(f"{name}: {some}{method} left out, for lack of results")
+        lacking, present = ({method for method, _ in own} for own in (absent, choices))
+        names = [f"some settings of {m}" if m in present else m for m in methods if m in lacking]
+        if names:
+            self.notes.append(f"{name}: {listed(names, len(names))} left out, for lack of results")
 
         paired = [
             draw for one in whole if (draw := self._paired(name, {c: one[c] for c in choices}))
