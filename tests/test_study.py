@@ -14,6 +14,7 @@ from support import DATA, ROOT, folders, studies_in
 import qtdexp
 from qtdexp.figures import study as study_figure
 from qtdexp.figures import style
+from qtdexp.store.folder import find_results
 
 SMALL = {"seeds": 6, "updates": 60, "workers": 1, "engine": "numpy"}
 RATES = [0.01, 0.03, 0.1, 0.3, 1.0]
@@ -232,6 +233,14 @@ def test_objects_files_and_episodes_are_an_observation_each(out):
         .chosen.item()
         .startswith("algo.reach=3000 ")
     )
+
+
+def test_a_method_stays_one_where_only_some_of_its_results_were_corrected(run, out):
+    walk5 = "env=file", f"env.path={DATA}/problems/walk5.csv", "engine=numpy"
+    run("-m", *walk5, "algo=td,model", "gamma=0.9,1", "n_step=2")
+    versions = {r.setting.algo.fingerprint for r in find_results([out]) if "model" in r.folder.name}
+    (study,) = studies_in(out)
+    assert len(versions) == 2 and study.table.method.nunique() == 2
 
 
 def test_a_single_draw_has_an_interval_over_seeds_and_a_continued_grid(out, run):

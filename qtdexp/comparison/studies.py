@@ -89,7 +89,10 @@ def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[De
         if len(new) < 2:
             continue
         group = [result for result in group if result.setting.problem_id in new]
-        group.sort(key=lambda result: (in_order(result.setting), result.setting.env_seed))
+        # Where a result was corrected, the later version comes last, and so is the one used.
+        group.sort(
+            key=lambda r: (in_order(r.setting), r.setting.env_seed, r.setting.algo.fingerprint)
+        )
         swept = _swept_keys(group)
         jobs = [Unplaced(_cell(r, seeds), r.setting, swept[r.config["commands"][0]]) for r in group]
         terms = [group[0].config[key] for key in ("lr", "lr_grid", "updates", "first_seed")]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from qtdexp.jobs.job import Job
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.jobs.tuning import free_sides
+from qtdexp.spec import corrections
 from qtdexp.spec.config import Node
 from qtdexp.spec.setting import Setting, short_hash, with_params
 from qtdexp.store.design import Cell, Design
@@ -60,7 +61,7 @@ def arranged(jobs: Sequence[Unplaced]) -> list[Cell]:
             entry=entry,
             draw=draws[job.setting.problem_id],
             method=method,
-            choice=choices[short_hash(job.setting.algo.key, job.setting.schedule.key)],
+            choice=choices[short_hash(job.setting.algo.params, job.setting.schedule.key)],
         )
         for job, entry, method in zip(jobs, _entry_names(jobs), methods, strict=True)
     ]
@@ -124,7 +125,9 @@ def _distinct_draws(cells: list[Cell]) -> list[Cell]:
 
 def _method_names(jobs: Sequence[Unplaced], tuned: Sequence[Collection[str]]) -> list[str]:
     names = [job.setting.tuned_name(keys) for job, keys in zip(jobs, tuned, strict=True)]
-    return _told_apart(names, [job.setting.algo.fingerprint for job in jobs])
+    # One algorithm can be marked as corrected on some of the problems alone.
+    codes = [job.setting.algo.fingerprint.removesuffix(corrections.MARK) for job in jobs]
+    return _told_apart(names, codes)
 
 
 def _entry_names(jobs: Sequence[Unplaced]) -> list[str]:

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from qtdexp import checks
-from qtdexp._arrays import Array
 from qtdexp.runner import machine
 from qtdexp.runner.complete import Session
 from qtdexp.spec.components import Spec
@@ -116,7 +115,7 @@ class Job(ABC):
         if len(unused := np.delete(mrp.names, mrp.occupied)):
             outcome.notes.append(
                 f"{len(unused):,} of {mrp.n_states:,} states are never occupied, "
-                f"and stay out of the error: {_some(unused)}"
+                f"and stay out of the error: {checks.some(unused)}"
             )
         if mrp.features is not None and self.spec.features is None:
             outcome.notes.append("this is in a table; features=own uses the environment's features")
@@ -129,7 +128,7 @@ class Job(ABC):
             return []
         return [
             f"a trajectory can leave {len(abandoned):,} of the states for good "
-            f"({_some(mrp.names[abandoned])}); their error stops falling"
+            f"({checks.some(mrp.names[abandoned])}); their error stops falling"
         ]
 
     def _about_writing(self, error: OSError) -> bool:
@@ -158,8 +157,3 @@ def tallied(remarks: Iterable[tuple[str, str]]) -> list[str]:
         f"{title}: {text}" if not others else f"{len(others) + 1:,} jobs, such as {title}: {text}"
         for (title, text), *others in alike.values()
     ]
-
-
-def _some(names: Array) -> str:
-    shown = ", ".join(map(str, names[:5]))
-    return f"{shown}, …" if len(names) > 5 else shown
