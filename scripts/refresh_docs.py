@@ -102,11 +102,39 @@ def trusted(row: Row, heavy: bool) -> str:
     return marked(estimate(row, "median_ratio" if heavy else "ratio"), row["draws_at_edge"])
 
 
+def advice(folder: Path) -> None:
+    copy_figures(folder, "advice.png")
+    rows = pd.read_csv(folder / "advice.csv").query("tuning == 'across'")
+    rows["shown"] = rows.median_ratio.where(rows.heavy_tailed, rows.ratio)
+    rows["cell"] = list(map(marked, rows.shown.map("{:.2g}".format), rows.at_edge))
+    order = rows.problems.unique(), rows.method.unique()
+    ratios, cells = (
+        rows.pivot(index="problems", columns="method", values=values).loc[order]
+        for values in ("shown", "cell")
+    )
+    cells = cells.drop(columns="TD")
+    fill("studies.md", "advice", ("", *cells.columns), cells.itertuples(name=None))
+
+    behind = ratios.div(ratios.min(axis=1), axis=0)
+    columns = ["t2, near, 1,000", "t2, far, 1,000"]
+    summary = [
+        (
+            method,
+            *(f"{ratios.loc[column, method]:.2g}" for column in columns),
+            f"{np.exp(np.log(behind[method]).mean()):.1f}×",
+            f"{behind[method].max():.1f}× ({behind[method].idxmax()})",
+        )
+        for method in ratios.columns
+        if "centred" not in method
+    ]
+    header = "", "t2, near start", "t2, far start", "behind the best: typically", "at worst"
+    fill("../README.md", "advice", header, summary)
+
+
 def rivals(folder: Path) -> None:
     copy_figures(folder, "rivals.png")
-    rows = pd.read_csv(folder / "rivals-study.csv").query(
-        "tuning == 'each' and method != reference"
-    )
+    rows = pd.read_csv(folder / "rivals-study.csv").query("tuning == 'each'")
+    rows = rows[rows.method != rows.reference]
     cells = [trusted(row, row["heavy_tailed"]) for row in rows.to_dict("records")]
     table = rows.assign(cell=cells).pivot(index="method", columns="problems", values="cell")
     table = table.loc[rows.method.unique(), rows.problems.unique()]

@@ -175,6 +175,19 @@ def test_the_edge(mse, limit, side):
     assert open_side(np.array([0.01, 0.1, 1]), np.transpose([[10.0] * 3, mse]), limit) == side
 
 
+@pytest.mark.parametrize(
+    ("mse", "side"),
+    [
+        ([30, 20, 40], None),
+        ([30, 40, 50], "lower"),
+        ([30, 30.1, 900], None),
+        ([np.inf] * 3, "lower"),
+    ],
+)
+def test_the_edge_of_a_centred_method_has_nothing_to_do_with_its_start(mse, side):
+    assert open_side(np.array([0.01, 0.1, 1]), np.transpose([[10.0] * 3, mse]), None, True) == side
+
+
 def test_a_ragged_curve_of_steps_that_overshoot_is_open_below():
     rates, calm = np.array([0.01, 0.1, 1]), np.array([[10, 9.9, 9], [10, 9, 8], [10, 9, 9.0]])
     assert open_side(rates, calm, None) is None

@@ -133,6 +133,16 @@ def test_the_bound(run, out, monkeypatch):
     assert len(folders(out)) == 2 and qtdexp.compare(out).at_edge.all()
 
 
+def test_centring_makes_an_early_spike_that_is_no_sign_of_an_edge(run, out):
+    centred = "centre=true", "reward=gaussian", "updates=500", "lr_grid.num=10", TUNED
+    printed = run("algo=td", *centred)
+    lowest = qtdexp.load_results(out).query("lr == 5e-4").mse
+    assert lowest.max() > 2 * lowest.iloc[0] and "edge" not in printed
+    assert not qtdexp.compare(out).at_edge.any()
+    printed = run(*CENTS, "centre=true", TUNED)  # A real edge is still found.
+    assert "continued" in printed and not qtdexp.compare(out).at_edge.any()
+
+
 def test_a_natural_limit_is_no_edge(run, out, tmp_path):
     assert "edge" not in run("algo=td", "env=cycle", TUNED)
     assert qtdexp.compare(out)[["best_lr", "at_edge"]].to_numpy().tolist() == [[1, False]]

@@ -1,6 +1,7 @@
 """How every command meets the shell: options, one-line errors, signals and exit codes."""
 
 import argparse
+import gc
 import os
 import re
 import shlex
@@ -59,6 +60,7 @@ def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
         stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # joblib's, after Ctrl-C.
     warnings.formatwarning = _plain_warning
+    gc.set_threshold(100_000)  # Thousands of configs stay alive, and need no looking over.
     try:
         sys.exit(command())
     except BrokenPipeError:  # As under `| head`.

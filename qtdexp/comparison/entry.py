@@ -188,7 +188,8 @@ def _rates_at_edge(draws: list[Runs]) -> bool:
     if len(draws) == 1 or len(first.rates) == 1:
         return first.at_edge()
     ends = np.array([runs.history()[:, [0, -1]] for runs in draws]).clip(1 / HUGE, HUGE)
-    return open_side(first.rates, np.exp(np.log(ends).mean(axis=0)), first.rate_limit) is not None
+    history, centred = np.exp(np.log(ends).mean(axis=0)), first.setting.variant.centre
+    return open_side(first.rates, history, first.rate_limit, centred) is not None
 
 
 def _extreme_settings(settings: list[Runs]) -> set[int]:

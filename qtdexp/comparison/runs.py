@@ -142,7 +142,9 @@ class Runs:
             return np.asarray(self.all_errors.mean(axis=0))
 
     def open_side(self, updates: int | None = None) -> Side | None:
-        return open_side(self.rates, self.history(updates), self.rate_limit)
+        return open_side(
+            self.rates, self.history(updates), self.rate_limit, self.setting.variant.centre
+        )
 
     def at_edge(self, updates: int | None = None) -> bool:
         """Whether a rate that was not tried may be better. One rate alone is all edge."""

@@ -163,7 +163,8 @@ class Study:
             self._missing.append(first.label)
             return None
         free = first.continues if len(rates) == len(first.rates) else ()
-        tuning = Tuning(rates, runs.all_errors, runs.checkpoints, runs.rate_limit, free)
+        centred = runs.setting.variant.centre
+        tuning = Tuning(rates, runs.all_errors, runs.checkpoints, runs.rate_limit, free, centred)
         while (more := tuning.next_part()) is not None:
             part = runs.on_rates(more)
             if not part.is_stored:

@@ -118,7 +118,8 @@ class SimulationJob(Job):
             simulation.setting.rate_limit(simulation.mrp.state),
             free_sides(self.spec.config),
         )
-        return Tuning(simulation.method.rates, errors, simulation.checkpoints, limit, free)
+        grid, centred = simulation.method.rates, simulation.setting.variant.centre
+        return Tuning(grid, errors, simulation.checkpoints, limit, free, centred)
 
     def _stored_so_far(self) -> tuple[list[Result], Floats | None]:
         """Its results, and the rates that continue its grid next if those are not stored."""

@@ -18,6 +18,7 @@ class Tuning:
         errors: (seeds, rates, checkpoints), where `kept` lists those checkpoints.
         limit: a rate that there is no sense in passing, if the method has one.
         free: the ends at which the grid may be continued.
+        centred: whether the method has `centre=true`.
     """
 
     def __init__(
@@ -27,9 +28,10 @@ class Tuning:
         kept: list[int],
         limit: float | None,
         free: Collection[Side],
+        centred: bool,
     ) -> None:
         self._grid, self._kept, self._limit, self._free = grid, kept, limit, free
-        self.rates, self.errors = grid, errors
+        self.rates, self.errors, self._centred = grid, errors, centred
 
     def open_sides(self) -> dict[Side, int]:
         """Where a better rate may lie, each with the last reported checkpoint that says so."""
@@ -37,7 +39,7 @@ class Tuning:
             return {}
         sides = {}
         for updates, history in self._histories().items():
-            if side := open_side(self.rates, history, self._limit):
+            if side := open_side(self.rates, history, self._limit, self._centred):
                 sides[side] = updates
         return sides
 

@@ -9,21 +9,28 @@ from qtdexp._arrays import Floats
 Side = Literal["lower", "upper"]
 
 
-def open_side(rates: Floats, history: Floats, limit: float | None) -> Side | None:
+def open_side(
+    rates: Floats, history: Floats, limit: float | None, centred: bool = False
+) -> Side | None:
     """The side on which a better rate may lie, if any.
 
     Args:
         rates: at least two, rising.
         history: the MSE, (rates, checkpoints), from before any update to the one in question.
         limit: a rate that there is no sense in passing, if the method has one.
+        centred: whether the method learns a common start too, whatever its rate.
     """
     start, mse = history[0, 0], history[:, -1]
     best = int(np.argmin(mse))
     if mse[best] <= 1e-24 * start:  # Only rounding error is left.
         return None
-    # As the rate falls to zero, the error tends to its start. Steps that are far too large for the
-    # rewards give a ragged curve instead, whose lowest point may lie anywhere.
-    if mse[best] > 1.01 * start or history[0].max() > 2 * start:
+    if centred:  # As the rate falls to zero, the error levels off at that of the centre alone.
+        if best == 0 and not 1.01 * mse[0] >= mse[1] < np.inf:
+            return "lower"
+        start = mse[0]
+    # Otherwise it tends to its start. Steps that are far too large for the rewards give a ragged
+    # curve instead, whose lowest point may lie anywhere.
+    elif mse[best] > 1.01 * start or history[0].max() > 2 * start:
         return "lower"
     closed_above = limit is not None and rates[-1] >= limit
     if best == len(rates) - 1:
