@@ -1,9 +1,9 @@
-"""Copies the keys, and figures and tables from `qtdexp-plot`, into docs/.
+"""Copies the keys, and figures and tables from `qtdexp-plot`, into the docs and the README.
 
 python scripts/refresh_docs.py [FIGURES ...]
 
 Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
-or for one study. A table goes between `<!-- name -->` and `<!-- end -->`.
+or for one study; `advice` needs `--tuning across`. A table goes between `<!-- name -->` and `<!-- end -->`.
 """
 
 import re
@@ -12,6 +12,7 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from PIL import Image
 
@@ -125,7 +126,6 @@ def advice(folder: Path) -> None:
             f"{behind[method].max():.1f}× ({behind[method].idxmax()})",
         )
         for method in ratios.columns
-        if "centred" not in method
     ]
     header = "", "t2, near start", "t2, far start", "behind the best: typically", "at worst"
     fill("../README.md", "advice", header, summary)
