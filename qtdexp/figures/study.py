@@ -40,6 +40,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     sheet = Sheet.grid(rows, columns, width, 0.85 + rows * height)
 
     colours = {}
+    sheet.colour(entries[0].reference, entries[0].draws[0].name)  # No other method may have its.
     for method in methods:
         (settings, *_), *_ = (entry.methods[method] for entry in entries if method in entry.methods)
         first = settings[0].setting
