@@ -3,7 +3,8 @@
 python scripts/refresh_docs.py [FIGURES ...]
 
 Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
-or for one study; `advice` needs `--tuning across`. A table goes between `<!-- name -->` and `<!-- end -->`.
+or for one study (`advice` needs `--tuning across`). A table goes between `<!-- name -->` and
+`<!-- end -->`.
 """
 
 import re

@@ -277,7 +277,8 @@ def test_the_command_line_narrows_renames_or_splits_entries(configs):
             list(dict.fromkeys(getattr(p, side) for p in places)) for side in ("entry", "method")
         ]
 
-    assert names("reward=t2")[0] == ["t2 noise"]
+    with pytest.warns(UserWarning, match=r"repeat another entry: .*Gaussian noise \(reward=t2\)"):
+        assert names("reward=t2")[0] == ["t2 noise"]
     assert names("reward=exponential_mirrored", "env=garnet")[0] == [
         "random moves only (reward=exponential_mirrored)"
     ]
@@ -301,6 +302,7 @@ def test_the_command_line_narrows_renames_or_splits_entries(configs):
         ({"a": 3}, METHODS, {}, "in the problems entry 'a'"),
         ({"a": "env=cycel"}, METHODS, {}, "did you mean cycle"),
         ({"a": "env=cycle out=x"}, METHODS, {}, "out belongs to the whole study"),
+        ({"a": "env.states=5, 7"}, METHODS, {}, "put no space after"),
         ({"a": "env='cycle"}, METHODS, {}, "cannot be read"),
         ({"a": ""}, {**METHODS, "TD": "algo=td algo.kappa=1"}, {}, "no keys.*in the entry 'TD'"),
         (PROBLEMS, METHODS, {"name": "../up"}, "name='../up': must be up to 60 letters"),
@@ -322,12 +324,17 @@ def test_an_entry_wins_over_the_calls_keywords(out, capsys):
     ]
 
 
+def test_a_method_that_names_no_algorithm_is_told_of(out):
+    methods = {"TD": "algo=td", "centred TD": "centre=true"}
+    with pytest.warns(UserWarning, match="'centred TD' names no algo"):
+        qtdexp.study({"a": "env=cycle"}, methods, dry_run=True, m=2, out=out, **SMALL)
+
+
 def test_a_key_that_two_algorithms_take_is_told_of(configs):
     with pytest.warns(UserWarning, match="algo.kappa is set on qtd and huber_td alike"):
         assert len(configs("algo=qtd,huber_td,td", "algo.kappa=0.3,1")) == 6
 
 
-@pytest.mark.filterwarnings("error")
 def test_the_examples_study_runs_under_a_launcher(call, out):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     small = "seeds=2", "updates=20", "lr=[0.1]", "env.seed=0", "reward=t2", "engine=numpy"

@@ -91,6 +91,8 @@ def _sentence(
     untuned = [name for name in untuned if name not in unfair]
     could_win = [name for name in untuned if name != best]
     verb = "leads so far" if could_win or unfair else "leads" if unsure else "is best"
+    if tied:
+        verb = "leads, but not clearly"
     text = f"{best} {verb}: its {measure} is {size} times that of {rival}"
     if tied == [rival]:
         text += ", so the two cannot be told apart."
@@ -150,7 +152,12 @@ def table_lines(study: Study) -> Iterator[str]:
         yield f"{entry.name}: {of_entry(entry, 'each')}"
         by_mean = ["by the mean"] if entry.heavy_tailed else []
         lines = [
-            [f"over {entry.reference}", *(f"tuned {t}" for t in entry.tunings), *by_mean, "chosen"]
+            [
+                f"over {entry.reference}",
+                *(f"tuned {t}" for t in entry.tunings),
+                *by_mean,
+                "chosen on each",
+            ]
         ]
         for method in (m for m in entry.ranking("each") if m != entry.reference):
             own = [rows[entry.name, method, tuned] for tuned in entry.tunings]

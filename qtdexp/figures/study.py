@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qtdexp._arrays import Floats
 from qtdexp.comparison import findings
-from qtdexp.comparison.curves import BY_MEAN, Missing
+from qtdexp.comparison.curves import Missing
 from qtdexp.comparison.entry import Entry, Tuned
 from qtdexp.comparison.study import Study
 from qtdexp.figures import style
@@ -117,16 +117,24 @@ def _draw_row(
     marker = "D" if value == found.value else ">" if value < found.value else "<"
     ax.plot(ends, [y, y], color=colour, linewidth=1.3)
     ax.plot([value], [y], marker, color=colour, markersize=3.2, clip_on=False, label=method)
-    over = "draws" if len(entry.draws) > 1 else "seeds"
     if not math.isnan(found.low):
-        sheet.explain(f"95% interval over {over}", color=GREY, marker="D", markersize=3.2)
+        sheet.explain("95% interval", color=GREY, marker="D", markersize=3.2)
     if marker != "D":
         side = "right" if marker == ">" else "left"
         ax.text(value, y, f"   {found.value:.2g}   ", ha=side, va="center", fontsize=6)
     if entry.heavy_tailed:
         mean = np.clip(entry.ratio(method, tuned).value, *limits)
         ax.plot([mean], [y], "|", color="black", markersize=5, markeredgewidth=0.7, clip_on=False)
-        sheet.explain(BY_MEAN, color="black", marker="|", markersize=5, linestyle="")
+        sheet.explain(
+            "ratio of the mean errors", color="black", marker="|", markersize=5, linestyle=""
+        )
+    for end, is_cut, arrow in (
+        (ends[0], found.low < limits[0], "<"),
+        (ends[1], found.high > limits[1], ">"),
+    ):
+        if is_cut:
+            ax.plot([end], [y], arrow, color=colour, markersize=3, clip_on=False)
+            sheet.explain("beyond the axis", color=GREY, marker=">", markersize=3, linestyle="")
     if entry.at_edge(method, tuned).any():
         sheet.ring(ax, np.array([value]), np.array([y]), colour, size=6.5)
     if entry.handicap(method) or entry.handicap(entry.reference):

@@ -36,7 +36,7 @@ _NOT_KEYS = {"name", "_target_"}
 _NO_PRESET = Choice("experiment", None, "")
 _PRESET = (
     "a preset must start with `# @package _global_`, and choose algo, env and the like "
-    "in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
+    "in a `study`, or in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
 )
 
 # The first release's names, which stored results and the paper's figures rely on. Never add to

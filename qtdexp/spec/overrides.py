@@ -91,6 +91,8 @@ def _parse(argument: str, multirun: bool, names_in: Callable[[str], list[str]]) 
             check_sweep_size(len(choices))
     except HydraException as error:
         reason = str(error).splitlines()[0]
+        if text.endswith(","):
+            raise InputError(f"{argument}: ends with a comma; put no space after one") from None
         raise InputError(f"{argument}: cannot be parsed ({reason}); put text in quotes") from None
     if not choices:
         raise InputError(f"{argument}: this sweep has no values")

@@ -2,6 +2,7 @@
 
 import itertools
 import shlex
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -77,6 +78,13 @@ def overridden(problems: Entries, methods: Entries, given: Axes) -> tuple[Entrie
         if _setter(methods, key) or (_is_tuned(key) and not _setter(problems, key))
     }
     for_problems = {key: choices for key, choices in given.items() if key not in for_methods}
+    for name, sweeps in methods.items():
+        if _setter(methods, "algo") and any("algo" not in {**axes, **given} for axes in sweeps):
+            warnings.warn(
+                f"the methods entry {name!r} names no algo, so it runs the default one, "
+                "which is qtd unless the preset sets another",
+                stacklevel=1,
+            )
     return _override(problems, for_problems), _override(methods, for_methods)
 
 
@@ -143,6 +151,11 @@ def _override(entries: Entries, given: Axes) -> Entries:
     for name in sorted(changed, key=changes.__getitem__):
         if not (changes[name] and any(jobs[name] <= jobs[other] for other in kept)):
             kept.append(name)
+    if dropped := [name for name in changed if name not in kept]:
+        which = checks.listed(dropped, between="; ")
+        warnings.warn(
+            f"left out, as the overrides make it repeat another entry: {which}", stacklevel=1
+        )
     return {name: sweeps for name, sweeps in changed.items() if name in kept}
 
 
