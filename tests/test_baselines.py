@@ -154,7 +154,6 @@ def test_mistakes_in_own_code(mine, out, old, new, program, message):
 
 
 def test_own_presets(run, mine, out):
-    (mine / "experiment").mkdir()
     for text in ("# @package _global_\nalgo: td", "sweeps: {a: algo=td}"):
         (mine / "experiment" / "study.yaml").write_text(text)
         with pytest.raises(ValueError, match="a preset must start with"):

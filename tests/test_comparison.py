@@ -310,7 +310,7 @@ def test_ctd_whose_support_misses_the_values_is_warned_of_and_marked(run, call, 
     money = "-m", "algo=td,ctd", "env=file", f"env.path={DATA}/problems/money.csv", "seeds=20"
     printed = run(*money)
     assert "warning: CTD's support, algo.low=-20 to algo.high=20, misses the true values" in printed
-    assert "‡" in printed.splitlines()[-2] and "CTD had no fair chance" in printed
+    assert "‡" in printed.splitlines()[-2] and "high=20 had no fair chance" in printed
     assert "which lie 41,27" in qtdexp.compare(out).handicap[1]
     call("qtdexp-plot", out, "--format", "tex")
     page = (out / "figures" / "report.html").read_text(encoding="utf-8")

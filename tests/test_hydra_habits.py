@@ -37,7 +37,7 @@ def test_a_stored_config_runs_again(run, call, out, tmp_path, job):
 def test_overrides_win_over_a_stored_config(run, call, out):
     run("m=3", "algo.kappa=1", "lr=0.1", "env.states=7")
     stored = "qtdexp", "-cp", folders(out)[0] / "config.yaml"
-    assert "QTD(5) kappa=1 on garnet states=7" in call(*stored, "m=5")
+    assert "QTD(5) κ=1 on garnet states=7" in call(*stored, "m=5")
     assert "PQTD(3) on cycle states=10" in call(*stored, "algo=pqtd", "env=cycle")
     assert "4 seeds × 10 learning rates × 50 updates" in call(*stored, "lr_grid=coarse")
 

@@ -112,7 +112,7 @@ def test_users_text_stays_text(run, out, tmp_path):
     assert (
         done.stderr.startswith("warning: no font has \U00013000") and done.stderr.count("\n") == 1
     )
-    svg = next(out.glob("figures/*.svg")).read_text(encoding="utf-8")
+    svg = next(out.glob("figures/file-*.svg")).read_text(encoding="utf-8")
     assert r"<!-- $\bad{$ -->" in svg and "mathdefault" not in svg
     tex = (out / "figures" / "methods.tex").read_text(encoding="utf-8")
     assert r"\textless{}b\textgreater{}\$x\textasciicircum{}\$.csv" in tex

@@ -26,8 +26,8 @@ def test_the_runner_learns_undiscounted_values(run, out):
     found = table(out, "values")
     np.testing.assert_allclose(found.true_value, SIXTHS)
     np.testing.assert_allclose(found.mean_estimate, SIXTHS, atol=0.08)
-    returns = table(out, "returns")["return"]
-    assert set(returns) == {0, 1} and returns.mean() == pytest.approx(1 / 6, abs=0.015)
+    returns = table(out, "returns")["return"]  # From the middle, where episodes start.
+    assert set(returns) == {0, 1} and returns.mean() == pytest.approx(1 / 2, abs=0.015)
 
 
 def test_the_length_of_an_episode_stands_in_for_the_horizon(configs):

@@ -267,8 +267,8 @@ def test_a_method_with_no_rate_is_in_every_table_and_figure(run, call, out):
     assert model.ratio == pytest.approx(model.mse / rows.mse["TD"])
     (line,) = (line for line in qtdexp.plot(out).axes[0].lines if line.get_label() == "model")
     assert set(line.get_ydata()) == {model.mse} and line.get_xdata()[0] == 5e-4
-    for options in ([], ["--methods", "model"]):
-        assert "figures drawn: 1" in call("qtdexp-plot", out, "--format", "tex", *options)
+    for options, figures in (([], 2), (["--methods", "model"], 1)):  # The sweep has one too.
+        assert f"figures drawn: {figures}" in call("qtdexp-plot", out, "--format", "tex", *options)
         assert "nan" not in (out / "figures" / "methods.tex").read_text(encoding="utf-8")
 
 
