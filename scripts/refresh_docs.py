@@ -59,7 +59,7 @@ def copy_figures(folder: Path, *patterns: str) -> None:
 
 
 def reproduction(paper: Path) -> None:
-    copy_figures(paper, "fig??.png", "draws.png", "theory_*.png")
+    copy_figures(paper, "fig??.png", "theory_*.png")
     verdicts = [
         (
             row["source"],

@@ -91,7 +91,7 @@ class Runs:
         errors = errors_at(self.stored, self.seeds, self.rates, kept)
         whole = np.ones(len(kept), bool)
         if np.isnan(errors.max()):
-            whole = ~np.isnan(errors).any(axis=(0, 1))
+            whole[:] = ~np.isnan(errors).any(axis=(0, 1))
         return kept[whole].tolist(), errors if whole.all() else errors[..., whole]
 
     @property

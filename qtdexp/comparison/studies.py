@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -48,17 +49,19 @@ def _job(result: Result) -> tuple[object, ...]:
     return result.setting.id, result.config["updates"], tuple(result.config["rates"])
 
 
-def _of_presets(results: Sequence[Result], recorded: Sequence[Design]) -> Iterator[Design]:
+def _of_presets(results: Sequence[Result], recorded: Sequence[Design]) -> list[Design]:
     """Earlier releases wrote no designs. But each result holds the command that made it."""
     commands = {command for result in results for command in result.config["commands"]}
     # Those releases stored no warnings either. A quick look since then must not hide their study.
     early = {c for r in results if "warnings" not in r.config for c in r.config["commands"]}
-    known = {design.heading.identity for design in recorded}
+    known, found = {design.heading.identity for design in recorded}, []
     for command in sorted(commands - {design.command for design in recorded}):
         if re.search(rf"experiment=\S*\b({'|'.join(built_in.studies())})\b", command):
             # If it needs the user's code or files, its results are pooled as loose ones.
-            with suppress(ValueError, OSError, SyntaxError):
-                yield from _designs_of(command, set() if command in early else known)
+            with suppress(ValueError, OSError, SyntaxError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # They were given when the command ran.
+                found += _designs_of(command, set() if command in early else known)
+    return found
 
 
 def _designs_of(command: str, known: set[str]) -> list[Design]:
