@@ -39,12 +39,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     height += max(0.3, len(methods) * (0.05 + 0.12 * max(name.count("\n") + 1 for name in names)))
     sheet = Sheet.grid(rows, columns, width, 0.85 + rows * height)
 
-    colours = {}
-    sheet.colour(entries[0].reference, entries[0].draws[0].name)  # No other method may have its.
-    for method in methods:
-        (settings, *_), *_ = (entry.methods[method] for entry in entries if method in entry.methods)
-        first = settings[0].setting
-        colours[method] = sheet.colour(method, first.family if settings[1:] else first.method_name)
+    colours = _colours(sheet, entries)
     limits = np.array([_limits(entry, tuned) for entry in entries])
     if limits.max() <= _SHARED * limits.min():
         limits[:] = limits.min(), limits.max()
@@ -70,6 +65,18 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
 def _rows(entry: Entry) -> list[str]:
     """The reference is the dashed line at 1."""
     return list(entry.methods)[1:] or [entry.reference]
+
+
+def _colours(sheet: Sheet, entries: list[Entry]) -> dict[str, str]:
+    """A tuned method has its family's. Where two would share one, the later gets a free colour."""
+    names: dict[str, str] = {}
+    for entry in entries:
+        for method, (settings, *_) in entry.methods.items():
+            first = settings[0].setting
+            names.setdefault(method, first.family if settings[1:] else first.method_name)
+    owners = {name: method for method, name in reversed(names.items())}
+    in_turn = sorted(names, key=lambda method: owners[names[method]] != method)
+    return {method: sheet.colour(method, names[method]) for method in in_turn}
 
 
 def _title(entry: Entry, letters: int) -> str:
