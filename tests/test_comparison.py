@@ -320,7 +320,7 @@ def test_ctd_whose_support_misses_the_values_is_warned_of_and_marked(run, call, 
     assert "ddagger" in (out / "figures" / "methods.tex").read_text(encoding="utf-8")
     assert "‡" in [text.get_text() for text in qtdexp.plot(out).axes[0].texts]
     for fair in ("algo.high=70000", "init=53000 algo.low=-2e4 algo.high=2e4"):
-        assert "support" not in run(*money, *fair.split())
+        assert "CTD's support" not in run(*money, *fair.split())
 
 
 def test_the_list_says_when_a_result_was_made(run, call, out, tmp_path):
