@@ -84,7 +84,6 @@ def _sentence(
     """`order` has the best method first. `over` gives one method's ratio to another."""
     best, *others = order
     rival = others[0] if best == reference else reference
-    size = over(best, rival)
     gaps = {other: over(best, other) for other in others}
     unsure = [other for other in others if not gaps[other].high < 1 and gaps[other].value > 0]
     tied = [other for other in unsure if not math.isnan(gaps[other].high)]
@@ -93,7 +92,7 @@ def _sentence(
     verb = "leads so far" if could_win or unfair else "leads" if unsure else "is best"
     if tied:
         verb = "leads, but not clearly"
-    text = f"{best} {verb}: its {measure} is {size} times that of {rival}"
+    text = f"{best} {verb}: its {measure} is {gaps[rival]} times that of {rival}"
     if tied == [rival]:
         text += ", so the two cannot be told apart."
     else:

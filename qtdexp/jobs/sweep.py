@@ -4,7 +4,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Protocol
 
@@ -110,7 +110,7 @@ class Sweep:
         found = [r for job in self.jobs if isinstance(job, SimulationJob) for r in job.results()]
         return sorted(found, key=lambda result: result.folder)
 
-    @property
+    @cached_property
     def is_brief(self) -> bool:
         """Whether there are too many jobs to tell of each."""
         return len(self.jobs) > _FEW and not any(job.verbose for job in self.jobs)
