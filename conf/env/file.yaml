@@ -7,3 +7,4 @@ action_axis: null  # of a three-dimensional P; needed only if there are as many 
 policy: null  # where there are actions: uniform (the default), epsilon_greedy, or a file's path
 epsilon: null  # for epsilon_greedy; 0.1 by default
 behaviour: null  # the policy that makes the data; by default, env.policy
+rewards: null  # for probabilities alone: a number for every step until absorption, or a file by state

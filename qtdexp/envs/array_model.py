@@ -14,17 +14,25 @@ from qtdexp.envs.mdp import MDP
 from qtdexp.envs.readers.arrays import is_matlab, read_arrays
 from qtdexp.envs.readers.header import MissingColumns, Wanted
 from qtdexp.envs.readers.probabilities import rescaled
+from qtdexp.envs.rewards import HINT, TWICE
 
-_ARRAYS = Wanted(("P", "R"), ("terminal", "start", "names", "action_names", "gamma"), noun="array")
+_OPTIONAL = "terminal", "start", "names", "action_names", "gamma"
 _LAYOUTS = "0 for (A, S, S), 1 for (S, A, S) or 2 for (S, S, A)"
 
 
-def read(content: bytes, columns: object, action_axis: int | None, gamma: float) -> MDP:
-    arrays = _pick(read_arrays(content), _ARRAYS.renamed(columns))
+def read(
+    content: bytes, columns: object, action_axis: int | None, gamma: float, has_rewards: bool
+) -> MDP:
+    arrays = _pick(read_arrays(content), columns, has_rewards)
+    if is_matlab(content) and arrays["P"].ndim < 2 and np.isin(arrays["P"], (0, 1)).all():
+        arrays, action_axis = _of_one_state(arrays), None
     if "gamma" in arrays:
         _compare_discounts(arrays["gamma"], gamma)
     layout = _Layout.of(arrays["P"], action_axis)
-    matrix, rewards = layout.spread("P", arrays["P"]), layout.spread("R", arrays["R"])
+    matrix, rewards = (
+        layout.spread("P", arrays["P"]),
+        layout.spread("R", arrays.get("R", np.zeros(layout.states))),
+    )
     names = _names(arrays, "names", layout.states)
     states = _States(names, first=1 if is_matlab(content) else 0)
     exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, states)
@@ -67,18 +75,35 @@ def read(content: bytes, columns: object, action_axis: int | None, gamma: float)
     return replace(model, probability=exact)
 
 
-def _pick(arrays: dict[str, Array], wanted: Wanted) -> dict[str, Array]:
-    header = list(arrays)
-    if header == [""]:
-        raise InputError("a model needs the arrays P and R, not one unnamed array; use numpy.savez")
+def _pick(arrays: dict[str, Array], columns: object, has_rewards: bool) -> dict[str, Array]:
+    wanted = Wanted(("P", "R"), _OPTIONAL) if has_rewards else Wanted(("P",), ("R", *_OPTIONAL))
+    wanted, header = replace(wanted, noun="array").renamed(columns), list(arrays)
+    if header == [""] and has_rewards:
+        raise InputError(
+            f"a model needs the arrays P and R, not one unnamed array; use numpy.savez, or {HINT}"
+        )
+    if header in ([""], ["arr_0"]) and not has_rewards:
+        return {"P": arrays[header[0]]}
     try:
         places = wanted.places(header)
     except MissingColumns as error:
         if error.names == ["P"]:
             raise InputError(f"{error}; if the arrays are observed steps, use env=log") from None
+        if error.names == ["R"]:
+            raise InputError(f"{error}; {HINT}") from None
         raise
+    if "R" in places and not has_rewards:
+        raise InputError(TWICE)
     wanted.warn_unused(header, places)
     return {name: arrays[header[place]] for name, place in places.items()}
+
+
+def _of_one_state(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Gives back the axes of length 1, which are lost when a .mat file is read."""
+    shaped = {**arrays, "P": arrays["P"].reshape(1, -1, 1)}
+    if "R" in arrays:
+        shaped["R"] = arrays["R"].reshape(1, -1)
+    return shaped
 
 
 def _compare_discounts(stored: Array, gamma: float) -> None:
@@ -182,7 +207,13 @@ def _text(array: Array) -> list[str]:
 
 
 def _names(arrays: dict[str, Array], name: str, count: int) -> list[str]:
-    names = _text(arrays.get(name, np.arange(count)))
+    given = arrays.get(name, np.arange(count))
+    if given.dtype == object and None in given.ravel().tolist():
+        raise InputError(f"{name} must hold names, and not cells of mixed content")
+    names = _text(given)
+    if names.count("") > 1:
+        warnings.warn(f"the blanks in {name} are replaced by numbers, from 0", stacklevel=1)
+        names = [text or str(k) for k, text in enumerate(names)]
     if len(names) != count or len(set(names)) < count:
         raise InputError(f"{name} must hold {count} different names, not {len(set(names))}")
     return names

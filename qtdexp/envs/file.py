@@ -9,6 +9,7 @@ from qtdexp.envs.policies import Policies
 from qtdexp.envs.readers.arrays import holds_arrays
 from qtdexp.envs.readers.cells import decimal_mark
 from qtdexp.envs.readers.source import reading
+from qtdexp.envs.rewards import paying
 from qtdexp.mrp import MRP
 
 
@@ -22,6 +23,7 @@ def from_file(
     epsilon: float | None = None,
     gamma: float = 0.9,
     behaviour: str | None = None,
+    rewards: float | str | None = None,
 ) -> MRP:
     """A key that is None stays out of the problem's label. The policy is then uniform."""
     mark = decimal_mark(decimal)
@@ -31,11 +33,13 @@ def from_file(
 
     with reading(path) as content:
         if holds_arrays(path):
-            model = array_model.read(content, columns, action_axis, gamma)
+            model = array_model.read(content, columns, action_axis, gamma, rewards is None)
         else:
-            model = table_model.read(content, columns, encoding, mark)
+            model = table_model.read(content, columns, encoding, mark, rewards is None)
             if action_axis is not None:
                 warnings.warn("env.action_axis has no effect on a table", stacklevel=1)
+        if rewards is not None:
+            model = paying(model, rewards, encoding, mark)
         if len(model.actions) > 1:
             model.check()
         model = absorbing.as_ends(model, columns)

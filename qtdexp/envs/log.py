@@ -1,26 +1,23 @@
-"""The empirical MRP of logged transitions. Every observed reward is kept, not only their mean."""
+"""The empirical MRP of a log. Every observed reward is kept, not only their mean."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import absorbing
+from qtdexp.envs.logs.reading import Log, read_log
 from qtdexp.envs.mdp import MDP, merged
-from qtdexp.envs.readers import cells, labels
-from qtdexp.envs.readers.arrays import holds_arrays, read_arrays
-from qtdexp.envs.readers.formats import read_table, table_of_arrays
-from qtdexp.envs.readers.header import Wanted
-from qtdexp.envs.readers.source import reading
-from qtdexp.envs.readers.table import Table, mask
+from qtdexp.envs.policies import Policies
+from qtdexp.envs.readers.cells import decimal_mark
+from qtdexp.envs.readers.source import blamed_on
+from qtdexp.envs.readers.table import combined
 from qtdexp.mrp import MRP
-
-_COLUMNS = Wanted(("state", "next_state", "reward"), ("terminal", "truncated", "count", "episode"))
 
 
 def from_log(
@@ -28,87 +25,109 @@ def from_log(
     encoding: str | None = None,
     decimal: str | None = None,
     columns: dict[str, Any] | None = None,
+    last_row: str | None = None,
+    day_first: bool | None = None,
+    policy: str | None = None,
+    epsilon: float | None = None,
+    gamma: float = 0.9,
 ) -> MRP:
-    mark, wanted = cells.decimal_mark(decimal), _COLUMNS.renamed(columns)
-    with reading(path) as content:
-        if holds_arrays(path):
-            table = table_of_arrays(read_arrays(content), replace(wanted, noun="array"))
-        else:
-            table = read_table(content, wanted, encoding)
-        model = _empirical(table, mark)
-        return absorbing.as_ends(model, columns).without_choice()
+    """Without a policy, it is the one that made the log."""
+    mark = decimal_mark(decimal)
+    if last_row is not None:
+        checks.choice("env.last_row", last_row, ("terminal", "cut"))
+    if day_first is not None:
+        checks.flag("env.day_first", day_first)
+    policies = Policies.checked(policy, None, epsilon)
+    with one_warning(), blamed_on(path):
+        log = read_log(path, columns, last_row, policy is not None, encoding, mark, day_first)
+        model = absorbing.as_ends(empirical(log), columns)
+        if policy is None:
+            return model.without_choice()
+        model.check()
+        return policies.follow(model, gamma, columns=columns)
 
 
-def _empirical(table: Table, decimal: str | None) -> MDP:
-    terminal, truncated = _ends(table)
-    stops = terminal | truncated
-    names, state, next_state = labels.states(table, may_be_blank=stops | _blank_but_known(table))
-    found = cells.numbers(table, ("reward", "count"), decimal)
-    reward = found["reward"].values
-    table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
-    count: Floats = np.ones(len(state))
-    if "count" in found:
-        count = found["count"].values
-        table.require("count", (count >= 0) & (count <= 1e100), "from 0 to 1e100")
-        if not count.any():
-            raise InputError("every count is 0")
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Joins all that the block has to say of a file."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    said = list(dict.fromkeys(str(warning.message) for warning in caught))
+    if len(said) > 1:
+        said = [f"({k}) {message}." for k, message in enumerate(said, 1)]
+    if said:
+        warnings.warn(" ".join(said), stacklevel=1)
 
-    start = None
-    if "episode" in table.columns:
-        first = _first_steps(table, state, next_state, stops)
-        if not count[first].any():
-            raise InputError("the first row of every episode has a count of 0")
-        start = np.bincount(state[first], count[first], len(names)) / count[first].sum()
 
-    left = np.bincount(state, count, len(names)) > 0
-    last = ~left[next_state] & ~terminal
-    _warn_of_dead_ends(names, next_state[last], count[last], count.sum())
-    seen = left[state]
-    x, y, times, r, ends = merged(
-        state[seen], next_state[seen], count[seen], reward[seen], (terminal | last)[seen]
+def empirical(log: Log) -> MDP:
+    """Each state and action repeats its logged steps at random."""
+    count, stranded = weights(log)
+    left = np.bincount(log.state, count, len(log.names)) > 0
+    last = ~left[log.next_state] & ~log.terminal & ~log.cut
+    _warn_of_dead_ends(log.names, log.next_state[last], count[last], log.count.sum())
+
+    # What stands in for an unknown next state is no state.
+    real = ~log.cut | stranded
+    named = (
+        np.bincount(log.state, minlength=len(left)) + np.bincount(log.next_state, real, len(left))
+        > 0
     )
-    chance = times / np.bincount(x, times)[x]
-    return MDP(x, np.zeros_like(x), y, chance, r, ends, len(names), ["0"], start, names)
+    place = np.cumsum(named) - 1
+    names = [name for name, kept in zip(log.names, named, strict=True) if kept]
+
+    pair = log.state.astype(np.int64) * len(log.actions) + log.action
+    rows = np.flatnonzero(real & (count > 0))
+    if (log.count != np.floor(log.count)).any():  # Their sums depend on the order, to the bit.
+        rows = rows[np.argsort(log.row[rows])]
+    ends = log.terminal | last | stranded
+    pair, y, times, r, ends = merged(
+        pair[rows], log.next_state[rows], count[rows], log.reward[rows], ends[rows]
+    )
+    group = np.cumsum(np.diff(pair, prepend=-1) > 0)
+    chance = times / np.bincount(group, times)[group]
+    x, a = np.divmod(pair, len(log.actions))
+    start = _start(log)[named] if log.has_ids else None
+    return MDP(
+        place[x], a, place[y], chance, r, ends, len(names), log.actions, start, names, is_log=True
+    )
 
 
-def _ends(table: Table) -> tuple[Bools, Bools]:
-    """Where an episode really ends, and where it is only cut off by a time limit."""
-    terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
-    if truncated.any() and terminal[truncated].all():
+def weights(log: Log) -> tuple[Floats, Bools]:
+    """Each step's count, once the cut-off steps have handed theirs on; and those that cannot.
+
+    Only to drop them would make ends look too common. So their count goes, in proportion, to the
+    steps of the same state and action that go on. If the state has none, they are ends.
+    """
+    if not log.cut.any():
+        return log.count, log.cut
+    onward = log.count * (~log.cut & ~log.terminal)
+    stranded = log.cut & (np.bincount(log.state, onward) == 0)[log.state]
+    handed = log.count * (log.cut & ~stranded)
+    pair = combined([log.state, log.action]) if len(log.actions) > 1 else log.state
+    heirs = np.bincount(pair, onward)
+    gain = np.bincount(pair, handed) / np.where(heirs > 0, heirs, 1)
+    if handed.any():
         warnings.warn(
-            f"all {truncated.sum():,} truncated rows are terminal too, so they are taken for "
-            "time limits, and the return goes on; env.columns.truncated=null lets them end it",
+            f"{np.count_nonzero(handed):,} of {len(handed):,} rows are cut off with no next state, "
+            "so each is dropped, and its state's other rows that go on count for it",
             stacklevel=1,
         )
-        return terminal & ~truncated, truncated
-    return terminal, truncated
-
-
-def _blank_but_known(table: Table) -> Bools:
-    """The rows with no next state whose state is in a full row too, unlike a row of totals."""
-    state, next_state = table.columns["state"], table.columns["next_state"]
-    blank = mask(pc.equal(next_state, ""))
-    if not blank.any():
-        return blank
-    return blank & mask(pc.or_(pc.is_in(state, next_state), pc.is_in(state, state.filter(~blank))))
-
-
-def _first_steps(table: Table, state: Ints, next_state: Ints, stops: Bools) -> Ints:
-    """Each episode's first row. Episodes may be interleaved, and an id used again after its end."""
-    ids = table.columns["episode"].dictionary_encode()
-    episode = ids.indices.to_numpy()
-    table.require("episode", episode != ids.dictionary.index("").as_py(), "an id, in every row")
-    order = np.argsort(episode, kind="stable")
-    before, after = order[:-1], order[1:]
-    goes_on = (episode[before] == episode[after]) & ~stops[before]
-    if len(breaks := after[goes_on & (next_state[before] != state[after])]):
+    if stranded.any():
+        listed = checks.some([log.names[x] for x in np.unique(log.state[stranded])])
         warnings.warn(
-            f"row {table.rows[breaks.min()]} does not start where its episode's last row ended "
-            f"({len(breaks):,} such in all); if the rows are not in order of time, the start "
-            "distribution is wrong",
+            f"no row shows where state {listed} leads, so being cut off there ends the episode, "
+            f"in {checks.counted(stranded.sum(), 'row')}, and nothing more is earned",
             stacklevel=1,
         )
-    return np.concatenate([order[:1], after[~goes_on]])
+    return log.count - handed + onward * gain[pair], stranded
+
+
+def _start(log: Log) -> Floats:
+    state, count = log.state[log.first], log.count[log.first]
+    if not count.any():
+        raise InputError("the first row of every episode has a count of 0")
+    return np.bincount(state, count, len(log.names)) / count.sum()
 
 
 def _warn_of_dead_ends(names: list[str], entered: Ints, count: Floats, total: float) -> None:

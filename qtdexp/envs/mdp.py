@@ -32,6 +32,7 @@ class MDP:
     actions: Sequence[str]
     start: Floats | None = None  # By default, uniform over the states that have an action.
     names: Sequence[str] | None = None  # Of the states. By default, their numbers.
+    is_log: bool = False  # Then an action that a state lacks may only have gone untried.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,6 +56,10 @@ class MDP:
         if len(self.actions) == 1:
             return f"state {self.name(state)}"
         return f"state {self.name(state)}, action {self.actions[action]}"
+
+    def lacks(self, action: str) -> str:
+        why = "the log never tried there" if self.is_log else "it does not have"
+        return f"takes action {action}, which {why}"
 
     def check(self) -> None:
         """Mixing the actions could hide a fault in one of them, so they are checked apart."""
@@ -105,7 +110,7 @@ class MDP:
                 raise
             why = "gives it no action"
             if impossible[x].any():
-                why = f"takes action {self.actions[impossible[x].argmax()]}, which it does not have"
+                why = self.lacks(self.actions[impossible[x].argmax()])
             raise InputError(
                 f"state {self.name(x)} has no transitions: the policy reaches it, but {why}"
             ) from None

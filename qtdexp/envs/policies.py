@@ -1,7 +1,7 @@
 """`env.policy` and `env.behaviour`: a probability for each state and action of a model."""
 
 import warnings
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers.source import reading
+from qtdexp.envs.readers.source import blamed_on, reading
 from qtdexp.mrp import MRP
 
 EPSILON = 0.1
@@ -46,15 +46,17 @@ class Policies:
             )
         return cls(policy, behaviour, epsilon)
 
-    def follow(self, model: MDP, gamma: float, seed: int = 0) -> MRP:
-        """`seed` picks the random policy."""
-        target = self._chances(self.policy, model, gamma, seed)
+    def follow(self, model: MDP, gamma: float, seed: int = 0, columns: object = None) -> MRP:
+        """`seed` picks the random policy. A policy's table may share the log's `columns`."""
+        target = self._chances(self.policy, model, gamma, seed, columns)
+        if model.is_log and self.policy in _BUILT_IN:
+            _warn_of_untried(model, self.policy)
         if self.behaviour == self.policy:
-            with _blamed_on(self.policy):
+            with nullcontext() if self.policy in _BUILT_IN else blamed_on(self.policy):
                 return model.under(target)
-        return model.off_policy(target, self._chances(self.behaviour, model, gamma, seed))
+        return model.off_policy(target, self._chances(self.behaviour, model, gamma, seed, columns))
 
-    def _chances(self, choice: str, model: MDP, gamma: float, seed: int) -> Floats:
+    def _chances(self, choice: str, model: MDP, gamma: float, seed: int, columns: object) -> Floats:
         if choice == "uniform":
             return _spread(model, 1)
         if choice == "epsilon_greedy":
@@ -63,11 +65,17 @@ class Policies:
             draws = np.random.default_rng([seed, 2]).exponential(size=model.shape) * model.offered
             return np.asarray(draws / np.maximum(draws.sum(axis=1, keepdims=True), 1e-300))
         with reading(choice) as content:
-            return policy_file.read(content, model)
+            return policy_file.read(content, model, columns)
 
 
-def _blamed_on(choice: str) -> AbstractContextManager[object]:
-    return nullcontext() if choice in _BUILT_IN else reading(choice)
+def _warn_of_untried(model: MDP, policy: str) -> None:
+    untried = ~model.offered & model.offered.any(axis=1, keepdims=True) & model.offered.any(axis=0)
+    if (k := checks.first(untried)) is not None:
+        warnings.warn(
+            f"the log never tried {model.describe(k)} ({untried.sum():,} such in all), so "
+            f"env.policy={policy} chooses only among each state's other actions",
+            stacklevel=1,
+        )
 
 
 def _spread(model: MDP, mass: float) -> Floats:

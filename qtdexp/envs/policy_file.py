@@ -1,30 +1,31 @@
 """A policy from a file: a table of state, action and probability, or a .npy array."""
 
-import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from qtdexp import checks
-from qtdexp._arrays import Floats, Ints
+from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers import cells
+from qtdexp.envs.readers import cells, formats, labels
 from qtdexp.envs.readers.arrays import read_arrays
-from qtdexp.envs.readers.formats import read_table
-from qtdexp.envs.readers.header import Wanted
+from qtdexp.envs.readers.header import Wanted, is_name_for
 from qtdexp.envs.readers.probabilities import unrounded
-from qtdexp.envs.readers.table import Table
 
 _COLUMNS = Wanted(("state", "action"), ("probability",))
-_NO_ACTION = -1  # As solvers write for a terminal state.
-_UNKNOWN = -2
+_NO_ACTION = {"-1", "-1.0", *cells.MISSING}  # As solvers write for a terminal state.
 
 
-def read(content: bytes, model: MDP) -> Floats:
+def read(content: bytes, model: MDP, columns: object = None) -> Floats:
     """(states, actions). A state that the file leaves out has a row of zeros."""
-    reader = _array if content.startswith(b"\x93NUMPY") else _table
-    policy = reader(content, model)
+    names = [model.name(x) for x in range(model.n_states)]
+    if content.startswith(b"\x93NUMPY"):
+        policy = _array(content, model, names)
+    else:
+        policy = _table(content, model, names, columns)
     totals = policy.sum(axis=1, keepdims=True)
     if (k := checks.first(~(policy.min(axis=1) >= 0))) is not None:
         raise InputError(
@@ -36,55 +37,70 @@ def read(content: bytes, model: MDP) -> Floats:
     return np.asarray(policy / np.where(totals > 0, totals, 1))
 
 
-def _array(content: bytes, model: MDP) -> Floats:
-    array, (states, actions) = read_arrays(content)[""], model.shape
-    if array.dtype.kind in "biuf" and array.shape == (states, actions):
-        return array.astype(float)
-    if array.dtype.kind not in "biufU" or array.shape not in ((states,), (states, 1)):
+def _array(content: bytes, model: MDP, names: list[str]) -> Floats:
+    array, (states, actions) = np.atleast_1d(read_arrays(content)[""]), model.shape
+    acting = np.flatnonzero(model.offered.any(axis=1)) if model.is_log else np.arange(states)
+    rows = labels.rows_of(len(array), names, acting, "the policy")
+    are_chances = array.dtype.kind in "biuf" and array.shape[1:] == (actions,)
+    are_actions = array.dtype.kind in "biufU" and array.shape[1:] in ((), (1,))
+    if rows is None or not (are_chances or are_actions):
         raise InputError(
             f"a policy must be ({states}, {actions}) probabilities, or ({states},) actions; "
             f"this is {array.dtype} in shape {array.shape}"
         )
-    written = (array if array.dtype.kind == "U" else array.astype(float)).ravel().astype(str)
-    chosen = _places(written.tolist(), model.actions)
-    if (k := checks.first(chosen == _UNKNOWN)) is not None:
-        key = f"state {model.name(k)}: action"
-        checks.refuse(key, array.flat[k].item(), _one_of(model.actions))
-    return np.asarray(chosen[:, None] == np.arange(actions), float)
-
-
-def _table(content: bytes, model: MDP) -> Floats:
-    table = read_table(content, _COLUMNS, None)
-    names = [model.name(x) for x in range(model.n_states)]
-    state, action = _column(table, "state", names), _column(table, "action", model.actions)
-    table.require("state", state >= 0, _one_of(names))
-    table.require("action", action != _UNKNOWN, _one_of(model.actions))
-    chance: Floats = np.ones(len(state))
-    if written := cells.numbers(table, ["probability"], None).get("probability"):
-        table.require("probability", written.values >= 0, "from 0 to 1")
-        chance = unrounded(state, written, lambda x: f"state {names[x]}")
-    policy, acts = np.zeros(model.shape), action != _NO_ACTION
-    np.add.at(policy, (state[acts], action[acts]), chance[acts])
+    policy = np.zeros(model.shape)
+    if are_chances:
+        policy[acting] = array[rows]
+        return policy
+    given = array.ravel()[rows]
+    written = (given if array.dtype.kind == "U" else given.astype(float)).astype(str).tolist()
+    chosen = labels.places(written, model.actions)
+    for k in np.flatnonzero(chosen < 0).tolist():
+        if written[k].casefold() not in _NO_ACTION:
+            key = f"state {names[acting[k]]}: action"
+            checks.refuse(key, given[k].item(), _one_of(model.actions))
+    policy[acting] = chosen[:, None] == np.arange(actions)
     return policy
 
 
-def _column(table: Table, column: str, names: Sequence[str]) -> Ints:
-    written, codes = table.distinct(column)
-    return _places(written, names)[codes]
+def _table(content: bytes, model: MDP, names: list[str], columns: object) -> Floats:
+    given = columns.items() if isinstance(columns, Mapping) else ()
+    shared = {k: v for k, v in given if is_name_for(k, "state") or is_name_for(k, "action")}
+    read = formats.reader(content, None)
+    table = formats.first_fit(
+        [partial(read, form) for form in (_COLUMNS, _COLUMNS.renamed(shared))]
+    )
+    state = labels.find(table, "state", names)
+    action = labels.find(table, "action", model.actions)
+    known = state >= 0
+    if model.is_log and known.any() and not known.all():
+        warnings.warn(
+            f"the log never saw the policy's state {table.cell('state', int(known.argmin()))}, so "
+            f"its row is ignored ({(~known).sum():,} such in all)",
+            stacklevel=1,
+        )
+    else:
+        table.require("state", known, _one_of(names))
+    chance: Floats = np.ones(len(state))
+    if written := cells.numbers(table, ["probability"], None).get("probability"):
+        table.require("probability", written.values >= 0, "from 0 to 1")
+        chance[known] = unrounded(
+            state[known], written[np.flatnonzero(known)], lambda x: f"state {names[x]}"
+        )
 
-
-def _places(written: list[str], names: Sequence[str]) -> Ints:
-    """Where each is among the names. A whole number may be written as 2, 02 or 2.0."""
-    places = {name: place for place, name in enumerate(names)}
-
-    def find(text: str) -> int:
-        if text not in places and re.fullmatch(r"[+-]?\d{1,20}([.,]\d*)?([eE][+-]?\d\d?)?", text):
-            number = float(text.replace(",", "."))
-            text = str(int(number)) if number.is_integer() else text
-        absent = text == "-1" or text.casefold() in cells.MISSING
-        return places.get(text, _NO_ACTION if absent else _UNKNOWN)
-
-    return np.array([find(text) for text in written])
+    texts, codes = table.distinct("action")
+    unknown = (action < 0) & np.array([text.casefold() not in _NO_ACTION for text in texts])[codes]
+    if not model.is_log:
+        table.require("action", ~unknown, _one_of(model.actions))
+    acting = known & model.offered.any(axis=1)[state]
+    if (k := checks.first(unknown & acting & (chance > 0))) is not None:
+        why = model.lacks(texts[codes[k]])
+        raise InputError(f"row {table.rows[k]}: in state {names[state[k]]} the policy {why}")
+    policy, acts = np.zeros(model.shape), known & (action >= 0)
+    if model.is_log:
+        acts &= acting  # What it would do at an end does not matter.
+    np.add.at(policy, (state[acts], action[acts]), chance[acts])
+    return policy
 
 
 def _one_of(names: Sequence[str]) -> str:

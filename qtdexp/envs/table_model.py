@@ -8,27 +8,46 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
+from qtdexp.envs import rewards, square_model
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers import cells, labels
-from qtdexp.envs.readers.formats import read_table
+from qtdexp.envs.readers import cells, formats, labels
 from qtdexp.envs.readers.header import MissingColumns, Wanted
 from qtdexp.envs.readers.probabilities import MOST_DRIFT, unrounded
 from qtdexp.envs.readers.table import Table
 
-_COLUMNS = Wanted(
-    ("state", "next_state", "probability", "reward"), ("terminal", "start_probability", "action")
-)
+_MOVES = "state", "next_state", "probability"
+_OPTIONAL = "terminal", "start_probability", "action"
 
 
-def read(content: bytes, columns: object, encoding: str | None, decimal: str | None) -> MDP:
+def read(
+    content: bytes, columns: object, encoding: str | None, decimal: str | None, has_rewards: bool
+) -> MDP:
+    """Without rewards, the table may also be a square one."""
+    wanted = Wanted((*_MOVES, "reward"), _OPTIONAL)
+    if not has_rewards:
+        wanted = Wanted(_MOVES, ("reward", *_OPTIONAL))
     try:
-        table = read_table(content, _COLUMNS.renamed(columns), encoding)
+        table = formats.reader(content, encoding)(wanted.renamed(columns))
     except MissingColumns as error:
-        if "probability" in error.names and len(error.names) < len(_COLUMNS.required):
+        if "probability" in error.names and "next_state" not in error.names:
             raise InputError(f"{error}; if each row is an observed step, use env=log") from None
-        raise
+        if has_rewards:
+            hint = rewards.HINT if "reward" in error.names else "if it is a log, use env=log"
+            raise InputError(f"{error}; {hint}") from None
+        try:
+            return square_model.read(formats.grid(content, encoding), decimal)
+        except square_model.NotSquare as fault:
+            raise InputError(f"{fault}; as a list of transitions, {error}") from None
+    if not has_rewards and "reward" in table.columns:
+        raise InputError(rewards.TWICE)
+    return _listed(table, decimal)
+
+
+def _listed(table: Table, decimal: str | None) -> MDP:
     terminal = cells.flags(table, "terminal")
-    names, state, next_state = labels.states(table, may_be_blank=terminal)
+    names, state, next_state = labels.states(table)
+    given = ~labels.blank(table, "next_state")
+    table.require("next_state", given | terminal, "a name, unless the row is terminal")
     found = cells.numbers(table, ("probability", "reward", "start_probability"), decimal)
     for column in sorted(found.keys() - {"reward"}):
         values = found[column].values
@@ -47,7 +66,7 @@ def read(content: bytes, columns: object, encoding: str | None, decimal: str | N
     start = None
     if "start_probability" in found:
         start = _start(table, state, found["start_probability"], names)
-    reward = found["reward"].values
+    reward = found["reward"].values if "reward" in found else np.zeros(len(state))
     model = MDP(
         state, action, next_state, probability, reward, terminal, len(names), actions, start, names
     )

@@ -1,13 +1,14 @@
 """Features from a .npy array, or from a table with a `state` column."""
 
+import warnings
+
 import numpy as np
 
 from qtdexp import checks
-from qtdexp._arrays import Floats
+from qtdexp._arrays import Array, Floats
 from qtdexp.checks import InputError
-from qtdexp.envs.readers import cells
+from qtdexp.envs.readers import cells, formats, labels
 from qtdexp.envs.readers.arrays import read_arrays
-from qtdexp.envs.readers.formats import read_table
 from qtdexp.envs.readers.header import Wanted
 from qtdexp.envs.readers.source import reading
 from qtdexp.features.matrix import Features
@@ -19,7 +20,7 @@ def from_file(
 ) -> Features:
     with reading(path) as content:
         if content.startswith(b"\x93NUMPY"):
-            features = Features(read_arrays(content)[""])
+            features = Features(_every_state(read_arrays(content)[""], mrp))
             features.check_states(mrp.n_states)
             return features
         try:
@@ -29,19 +30,38 @@ def from_file(
             raise InputError(message.replace("env.encoding", "features.encoding")) from None
 
 
+def _every_state(array: Array, mrp: MRP) -> Array:
+    """A state that is never occupied needs no row, and gets zeros."""
+    names = [str(name) for name in mrp.names]
+    rows = (
+        labels.rows_of(len(array), names, mrp.occupied, "the features") if array.ndim == 2 else None
+    )
+    if rows is None or len(array) == mrp.n_states:
+        return array
+    full = np.zeros((mrp.n_states, array.shape[1]), array.dtype)
+    full[mrp.occupied] = array[rows]
+    return full
+
+
 def _table(content: bytes, mrp: MRP, encoding: str | None, decimal: str | None) -> Floats:
     """Every column but `state` is a feature. States that are never occupied may be left out."""
-    table = read_table(content, Wanted(("state",), (), all_others=True), encoding)
+    table = formats.reader(content, encoding)(Wanted(("state",), (), all_others=True))
     columns = [name for name in table.columns if name != "state"]
     if not columns:
         raise InputError("there is no column of features beside state")
-    place = {str(name): k for k, name in enumerate(mrp.names)}
-    written, codes = table.distinct("state")
-    states = np.array([place.get(name, -1) for name in written])[codes]
-    table.require("state", states >= 0, "a state of the problem")
-    table.require("state", np.bincount(states)[states] == 1, "given once")
-    if (k := checks.first(~np.isin(mrp.occupied, states))) is not None:
-        raise InputError(f"state {mrp.names[mrp.occupied[k]]} has no row")
+    texts, codes = table.distinct("state")
+    states = labels.places(texts, [str(name) for name in mrp.names])[codes]
+    known, lacking = states >= 0, checks.first(~np.isin(mrp.occupied, states))
+    if lacking is not None:
+        table.require("state", known, "a state of the problem")
+        raise InputError(f"state {mrp.names[mrp.occupied[lacking]]} has no row")
+    table.require("state", ~known | (np.bincount(states + 1)[states + 1] == 1), "given once")
+    if (k := checks.first(~known)) is not None:  # As when a log never came there.
+        warnings.warn(
+            f"the problem has no state {texts[codes[k]]}, so its features are ignored "
+            f"({(~known).sum():,} such in all)",
+            stacklevel=1,
+        )
     found, features = cells.numbers(table, columns, decimal), np.zeros((mrp.n_states, len(columns)))
-    features[states] = np.transpose([found[name].values for name in columns])
+    features[states[known]] = np.transpose([found[name].values for name in columns])[known]
     return features

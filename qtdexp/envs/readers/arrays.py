@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ _TOO_LARGE = "the arrays must take at most 4 GB; a table of transitions is small
 
 
 def holds_arrays(path: str) -> bool:
-    return path.lower().endswith((".npz", ".npy", ".mat"))
+    return bool(re.search(r"\.(npz|npy|mat)(\.(gz|bz2|xz|zst|zip))?$", path.lower()))
 
 
 def is_matlab(content: bytes) -> bool:
@@ -69,9 +70,12 @@ def _dense(value: Any) -> Array:
         if 8 * math.prod(value.shape) > _MAX_BYTES:
             raise InputError(_TOO_LARGE)
         return np.asarray(value.toarray())
-    array = np.asarray(value)
-    if array.dtype == object and array.ndim == 1:
-        cells = [_dense(cell) for cell in array]
+    if isinstance(value, list) or (np.asarray(value).dtype == object and np.ndim(value) == 1):
+        cells = [_dense(cell).squeeze() for cell in value]  # Only sparse ones come unsqueezed.
+        if any(cell.dtype.kind == "U" for cell in cells):
+            cells = [cell if cell.size else np.array("") for cell in cells]
         if len({cell.shape for cell in cells}) == 1:
             return np.stack(cells, axis=-1)
-    return np.char.rstrip(array) if array.dtype.kind == "U" else array  # MATLAB pads its text.
+        return np.full(len(cells), None)  # Of mixed content: a fault only if it is used.
+    array = np.asarray(value)
+    return np.asarray(np.char.rstrip(array)) if array.dtype.kind == "U" else array  # It is padded.

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.envs.readers.table import Table, mask
+from qtdexp.envs.readers.table import Table, as_text, cast, mask
 
 MISSING = {"", "na", "n/a", "<na>", "nan", "none", "null"}
 _TRUE = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "verdadero"}
 _FALSE = {"0", "false", "f", "no", "n", "off", "falsch", "faux", "falso"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/", "’": "'"})
-_UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")  # 1.234: about one, or over a thousand?
+UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")  # 1.234: about one, or over a thousand?
 _SIMPLE = r"^[+-]?(\d{1,99}([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?$"
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -35,14 +35,14 @@ class Numbers:
     """A column of numbers."""
 
     values: Floats
-    cells: pa.StringArray
+    cells: pa.Array
     marks: set[str]
 
     def __getitem__(self, rows: Ints) -> "Numbers":
         return Numbers(self.values[rows], self.cells.take(rows), self.marks)
 
     def exact(self) -> list[Number]:
-        cells = self.cells.to_pylist()
+        cells = as_text(self.cells).to_pylist()
         parsed = {cell: _parse(_plain(cell), self.marks) for cell in set(cells)}
         return [number for cell in cells if (number := parsed[cell]) is not None]
 
@@ -54,14 +54,20 @@ def decimal_mark(option: str | None) -> str | None:
 
 def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str, Numbers]:
     """The table's columns among `names`. All of them together settle what the decimal mark is."""
-    columns = {name: _Column(table.columns[name]) for name in names if name in table.columns}
+    names = [name for name in names if name in table.columns]
+    if decimal == "." or (decimal is None and table.separator in (",", "")):
+        plain = {name: _plain_numbers(table.columns[name]) for name in names}
+        found = {name: column for name, column in plain.items() if column is not None}
+        if len(found) == len(names):
+            return found
+    columns = {name: _Column(table.text(name)) for name in names}
     marks = {decimal} if decimal else _marks(table, columns)
     found = {}
     for name, column in columns.items():
         own_marks = {"."} if name in table.numeric else marks
         values = column.values(own_marks)
         if (k := checks.first(np.isnan(values))) is not None:
-            unclear = _UNCLEAR.fullmatch(_plain(table.cell(name, k)))
+            unclear = UNCLEAR.fullmatch(_plain(table.cell(name, k)))
             hint = "clear about its decimal mark; set env.decimal=point or env.decimal=comma"
             table.refuse(name, k, hint if unclear else "a finite number")
         found[name] = Numbers(values, column.cells, own_marks)
@@ -86,6 +92,16 @@ def truth(text: str) -> bool | None:
     return word in _TRUE if word in _TRUE | _FALSE else None
 
 
+def _plain_numbers(cells: pa.Array) -> Numbers | None:
+    """The usual case, and much the quickest: all are finite, and any decimal mark is a point."""
+    is_exact = cells.type in (pa.string(), pa.float64()) or pa.types.is_integer(cells.type)
+    floats = cast(cells if is_exact else as_text(cells), pa.float64())  # A float32's 0.1 is 0.1.
+    if floats is None:
+        return None
+    values = floats.to_numpy(zero_copy_only=False) + 0.0
+    return Numbers(values, cells, {"."}) if np.isfinite(values).all() else None
+
+
 class _Column:
     """Simple numbers, of which there may be millions, go to pyarrow; the others to `_parse`."""
 
@@ -95,7 +111,7 @@ class _Column:
         short = self.simple & (pc.binary_length(cells).to_numpy() <= len("-123.456"))
         self.unclear = np.zeros_like(short)
         self.unclear[short] = mask(
-            pc.match_substring_regex(cells.filter(short), f"^{_UNCLEAR.pattern}$")
+            pc.match_substring_regex(cells.filter(short), f"^{UNCLEAR.pattern}$")
         )
         self.holding = {mark: mask(pc.match_substring(cells, mark)) for mark in ".,"}
         others = cells.filter(~self.simple).dictionary_encode()
@@ -110,7 +126,7 @@ class _Column:
         return others | self.marks_in(self.simple & ~self.unclear)
 
     def unclear_marks(self) -> set[str]:
-        others = {text.rstrip("%")[-4] for text in self.other_texts if _UNCLEAR.fullmatch(text)}
+        others = {text.rstrip("%")[-4] for text in self.other_texts if UNCLEAR.fullmatch(text)}
         return others | self.marks_in(self.unclear)
 
     def values(self, marks: set[str]) -> Floats:
@@ -157,7 +173,7 @@ def _plain(cell: str) -> str:
 def _evidence(text: str) -> str:
     """The decimal mark that this number proves, if any."""
     marks = re.findall(r"[.,]", text)
-    if not marks or _UNCLEAR.fullmatch(text):
+    if not marks or UNCLEAR.fullmatch(text):
         return ""
     return str(marks[-1]) if marks.count(marks[-1]) == 1 else _OTHER_MARK[marks[-1]]
 
@@ -165,7 +181,7 @@ def _evidence(text: str) -> str:
 def _parse(text: str, marks: set[str]) -> Number | None:
     if match := re.fullmatch(r"([+-]?\d{1,99})/(0*[1-9]\d{0,99})", text):
         return Number(Fraction(int(match[1]), int(match[2])), 0)
-    if _UNCLEAR.fullmatch(text) and len(marks) != 1:
+    if UNCLEAR.fullmatch(text) and len(marks) != 1:
         return None
     mark = _evidence(text) or next(iter(marks), ".")
     group = _OTHER_MARK[mark]

@@ -17,12 +17,16 @@ _BOMS = {
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
     """With each line ended by a line feed alone."""
-    text = _decode(content, None if encoding is None else str(encoding)).rstrip("\x1a")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
+    if encoding is not None or not content.isascii() or b"\0" in content:
+        text = _decode(content, None if encoding is None else str(encoding))
+        content = text.encode(errors="backslashreplace")
+    content = content.rstrip(b"\x1a")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in content:
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(f"row {line} holds a NUL byte")
-    return text.encode(errors="backslashreplace")
+    return content
 
 
 def _decode(content: bytes, encoding: str | None) -> str:

@@ -1,64 +1,75 @@
-"""Tells a table's format from its content: text, parquet, or an array for each column."""
+"""Tells a table's format from its content: text, JSON records, parquet or a workbook."""
 
-import numpy as np
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from qtdexp import checks
-from qtdexp._arrays import Array
 from qtdexp.checks import InputError
+from qtdexp.envs.readers import stored
 from qtdexp.envs.readers.encoding import as_utf8
-from qtdexp.envs.readers.header import Wanted
-from qtdexp.envs.readers.table import Table, cleaned
-from qtdexp.envs.readers.text import read_text
+from qtdexp.envs.readers.header import MissingColumns, Wanted
+from qtdexp.envs.readers.records import holds_records, read_records
+from qtdexp.envs.readers.table import Table
+from qtdexp.envs.readers.text import Grid, read_grid, read_text
+from qtdexp.envs.readers.workbook import Sheet, is_workbook, read_sheets
+
+Reader = Callable[[Wanted], Table]
 
 
-def read_table(content: bytes, wanted: Wanted, encoding: str | None) -> Table:
+def reader(content: bytes, encoding: str | None) -> Reader:
     if content.startswith(b"PAR1"):
-        return _parquet(content, wanted)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("this is a workbook or an archive; save the table as CSV")
-    return read_text(as_utf8(content, encoding), wanted)
+        return partial(stored.of_parquet, content)
+    if is_workbook(content):
+        return partial(_of_sheets, read_sheets(content))
+    utf8 = as_utf8(content, encoding)
+    if holds_records(utf8):
+        return partial(stored.of_frame, read_records(utf8))
+    return partial(read_text, utf8)
 
 
-def table_of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
-    header, columns = list(arrays), {}
-    places = wanted.places(header)
-    length = len(np.atleast_1d(arrays[header[places[wanted.required[0]]]]))
-    for name, place in places.items():
-        array = arrays[header[place]]
-        if array.shape not in ((length,), (length, 1)) or array.dtype.kind not in "biufUS":
-            raise InputError(
-                f"{header[place]} must hold one number or name for each of {length:,} rows, "
-                f"not {array.dtype} in shape {array.shape}"
-            )
-        columns[name] = array.ravel().astype(array.dtype.newbyteorder("="))
-    wanted.warn_unused(header, places)
-    return _typed(pa.table(columns))
-
-
-def _parquet(content: bytes, wanted: Wanted) -> Table:
-    try:
-        file = pq.ParquetFile(pa.BufferReader(content))
-        checks.integer("number of rows", file.metadata.num_rows, 0, checks.MAX_TRANSITIONS)
-        header = file.schema_arrow.names
-        places = wanted.places(header)
-        read = file.read([header[place] for place in places.values()])
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"not a readable parquet file: {error}") from None
-    wanted.warn_unused(header, places)
-    return _typed(pa.table({name: read[header[place]] for name, place in places.items()}))
-
-
-def _typed(stored: pa.Table) -> Table:
-    if not stored.num_rows:
-        raise InputError("there are no rows")
-    columns, numeric = {}, set()
-    for name, column in zip(stored.column_names, stored.columns, strict=True):
+def first_fit(tries: Sequence[Callable[[], Table]]) -> Table:
+    """The first that finds its columns. If none does, the fault is that of the closest."""
+    faults = []
+    for attempt in tries:
         try:
-            columns[name] = cleaned(column.cast(pa.string()).combine_chunks().fill_null(""))
-        except pa.ArrowException:
-            raise InputError(f"{name} must hold numbers or names, not {column.type}") from None
-        if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-            numeric.add(name)
-    return Table(columns, np.arange(1, stored.num_rows + 1), numeric=frozenset(numeric))
+            return attempt()
+        except MissingColumns as error:
+            faults.append(error)
+    raise min(faults, key=lambda fault: len(fault.names))
+
+
+def grid(content: bytes, encoding: str | None) -> Grid:
+    """All the cells of a table that need have no header."""
+    if content.startswith(b"PAR1"):
+        try:
+            frame = pd.read_parquet(io.BytesIO(content))
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"not a readable parquet file: {error}") from None
+        return read_grid(frame.to_csv(index=not isinstance(frame.index, pd.RangeIndex)).encode())
+    if is_workbook(content):
+        sheets = read_sheets(content)
+        _warn_of_other_sheets(sheets, sheets[0])
+        return read_grid(sheets[0].utf8, ",")
+    return read_grid(as_utf8(content, encoding))
+
+
+def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
+    def read(sheet: Sheet) -> Table:
+        table = read_text(sheet.utf8, wanted)
+        _warn_of_other_sheets(sheets, sheet)
+        return table if sheet.has_commas else replace(table, numeric=frozenset(table.columns))
+
+    return first_fit([partial(read, sheet) for sheet in sheets])
+
+
+def _warn_of_other_sheets(sheets: list[Sheet], chosen: Sheet) -> None:
+    if others := [repr(sheet.name) for sheet in sheets if sheet is not chosen]:
+        warnings.warn(
+            f"only the sheet {chosen.name!r} is read, and not {checks.some(others)}", stacklevel=1
+        )

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from qtdexp import checks
@@ -21,11 +21,13 @@ _USUAL = {
     "reward": "r rewards rew",
     "terminal": "terminated is_terminal done terminals terminations termination is_terminated "
     "terminal_flag terminal_state terminal_states terminal_mask absorbing is_absorbing "
-    "absorbing_states dones is_done done_flag",
+    "absorbing_states dones is_done done_flag terminateds",
     "start_probability": "start_prob initial_probability initial_prob",
-    "truncated": "truncation truncations timeout timeouts is_truncated TimeLimit.truncated",
+    "truncated": "truncation truncations timeout timeouts is_truncated TimeLimit.truncated "
+    "truncateds",
     "count": "counts frequency freq",
     "episode": "episode_id episodes ep trajectory trajectory_id traj_id",
+    "time": "timestamp datetime date_time event_time ts t step timestep date",
     "P": "transitions transition_matrix transition transition_probabilities transition_probs "
     "probability probabilities T",
     "R": "rewards reward reward_matrix",
@@ -36,6 +38,7 @@ _USUAL = {
     "action_names": "",
     "gamma": "discount discount_factor",
 }
+SEVERAL = ("state", "next_state", "action", "episode", "time")  # Each may be a list of columns.
 
 
 class MissingColumns(InputError):
@@ -54,13 +57,14 @@ class Wanted:
     noun: str = "column"
     can_rename: bool = False
     all_others: bool = False  # Whether the remaining columns are read too, under their own names.
+    also: Mapping[str, str] = field(default_factory=dict)  # One more usual name for some.
 
     def renamed(self, columns: object) -> "Wanted":
         """With the user's `env.columns`."""
         ours = (*self.required, *self.optional)
         if not isinstance(columns, Mapping | None):
             checks.refuse("env.columns", columns, f"set by name, as in env.columns.{ours[0]}=NAME")
-        own: dict[str, str | None] = {}
+        own = dict(self.own)
         for given, theirs in (columns or {}).items():
             name = next((name for name in ours if is_name_for(str(given), name)), None)
             if name is None:
@@ -70,8 +74,12 @@ class Wanted:
                 )
             if theirs is None and name in self.required:
                 checks.refuse(f"env.columns.{given}", theirs, f"the name of the {self.noun}")
-            own[name] = None if theirs is None else str(theirs)
-        return Wanted(self.required, self.optional, own, self.noun, can_rename=True)
+            parts = theirs if isinstance(theirs, list | tuple) else [theirs]
+            if not parts or (len(parts) > 1 and name not in SEVERAL):
+                checks.refuse(f"env.columns.{given}", theirs, f"the name of one {self.noun}")
+            for k, part in enumerate(parts):
+                own[part_name(name, k)] = None if part is None else str(part)
+        return replace(self, own=own, can_rename=True)
 
     def absent(self, header: Sequence[str]) -> list[str]:
         found = self._matches(header)
@@ -109,13 +117,13 @@ class Wanted:
             )
         return MissingColumns(message, absent)
 
-    def warn_unused(self, header: Sequence[str], places: Mapping[str, int]) -> None:
-        """One line that names all that the file holds and we do not read."""
+    def warn_unused(self, header: Sequence[str], places: Mapping[str, int]) -> list[str]:
+        """Names in one line, and returns, all that the file holds and we do not read."""
         unused = [
             name for place, name in enumerate(header) if name and place not in places.values()
         ]
         if not unused:
-            return
+            return []
         listed = ", ".join(map(repr, unused))
         message = f"the {self.noun}s {listed} are ignored"
         if len(unused) == 1:
@@ -132,6 +140,7 @@ class Wanted:
             if "terminal" in unread:
                 message += "; if one marks the end of an episode, set env.columns.terminal to it"
         warnings.warn(message, stacklevel=1)
+        return unused
 
     def _matches(self, header: Sequence[str]) -> dict[str, list[int]]:
         """The user's names are matched first, and no place serves two names."""
@@ -139,7 +148,8 @@ class Wanted:
         found = {}
         for name in dict.fromkeys([*self.own, *self.required, *self.optional]):
             if name not in self.own:
-                choices = [_where(free, key) for key in _keys(name)]
+                keys = _keys(name) + ([_key(self.also[name])] if name in self.also else [])
+                choices = [_where(free, key) for key in keys]
             elif (theirs := self.own[name]) is not None:
                 exact = [place for place in free if header[place] == theirs]
                 choices = [exact, _where(free, _key(theirs))]
@@ -149,6 +159,10 @@ class Wanted:
                 found[name] = places
                 free = {place: key for place, key in free.items() if place not in places}
         return found
+
+
+def part_name(name: str, k: int) -> str:
+    return f"{name}[{k}]" if k else name
 
 
 def is_name_for(given: str, ours: str) -> bool:

@@ -1,7 +1,9 @@
-"""Numbers the states and actions that a table names."""
+"""Numbers the states and actions that a table names, and finds them again in other files."""
 
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -9,40 +11,170 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.cells import MISSING
-from qtdexp.envs.readers.table import Table
+from qtdexp.envs.readers.table import Table, combined
 
-_END = "(end)"  # Where a transition leads if its row does not say.
+END = "(end)"  # Where a transition leads if its row does not say.
+_NUMBER = re.compile(r"[+−-]?(0|[1-9]\d*)(\.\d+|,(?!\d{3}$)\d+)?([eE][+-]?\d{1,3})?", re.ASCII)
+_EXACT = 2**53  # A float holds every whole number up to here.
+
+Column = tuple[list[str], Ints]  # Different names, and which of them each row holds.
 
 
-def states(table: Table, may_be_blank: Bools) -> tuple[list[str], Ints, Ints]:
-    """The names of all states, and each row's state and next state as places among them."""
-    sources, source_codes = table.distinct("state")
-    targets, target_codes = table.distinct("next_state")
-    if max(len(sources), len(targets)) > checks.MAX_STATES:
+def states(table: Table, in_log: bool = False) -> tuple[list[str], Ints, Ints]:
+    """The names of all states, and each row's state and next state as places among them.
+
+    A next state that is blank, or has no column, is END.
+    """
+    keys = [key for key in ("state", "next_state") if key in table.columns]
+    (sources, source_codes), *given = _columns(table, keys, in_log)
+    table.require("state", np.array([bool(name) for name in sources])[source_codes], "a name")
+    targets, target_codes = given[0] if given else ([""], np.zeros_like(source_codes))
+    targets = [name or END for name in targets]
+    names = sorted({*sources, *targets}, key=_natural_order)
+    return names, places(sources, names)[source_codes], places(targets, names)[target_codes]
+
+
+def actions(table: Table, in_log: bool = False) -> Column:
+    """The names of all actions, and each row's as a place among them."""
+    ((written, codes),) = _columns(table, ["action"], in_log)
+    written = _without_points(written, [])
+    names = sorted(set(written), key=_natural_order)
+    return names, places(written, names)[codes]
+
+
+def blank(table: Table, key: str) -> Bools:
+    return np.logical_and.reduce([table.blank(part) for part in table.parts(key)])
+
+
+def find(table: Table, key: str, names: Sequence[str]) -> Ints:
+    """Each row's place among the names from another file, or -1."""
+    written, codes = _joined([table.distinct(part) for part in table.parts(key)])
+    return places(written, names)[codes]
+
+
+def places(written: Sequence[str], names: Sequence[str]) -> Ints:
+    """Where each is among the names, or -1. Failing its text, 02 or 2.0 finds 2."""
+    place = {name: k for k, name in enumerate(names)}
+    found = np.array([place.get(text, -1) for text in written], np.int32)
+    if (found < 0).any():
+        by_value = {_likeness(name): k for k, name in enumerate(names)}
+        for k in np.flatnonzero(found < 0).tolist():
+            found[k] = by_value.get(_likeness(re.sub(r"^0+(?=\d)", "", written[k])), -1)
+    return found
+
+
+def rows_of(length: int, names: Sequence[str], needed: Ints, what: str) -> Ints | None:
+    """The rows of an array that belong to the needed states, or None if its length is unfit.
+
+    It has a row for every state, or for every needed one, or row k is for the state named k.
+    """
+    numbers = np.array([int(n) if re.fullmatch(r"[0-9]{1,9}", n) else length for n in names])
+    by_number = numbers[needed] if (numbers[needed] < length).all() else None
+    in_order = {len(needed): np.arange(len(needed)), len(names): needed}.get(length)
+    if in_order is not None:
+        if by_number is not None and (by_number != in_order).any():
+            warnings.warn(
+                f"the rows of {what} are taken for the states {checks.some(names)} in turn, "
+                "and not by number; a table can name them",
+                stacklevel=1,
+            )
+        return in_order
+    if by_number is None or (numbers == np.arange(len(names))).all():
+        return None
+    warnings.warn(f"row k of {what}, from 0, is taken for the state named k", stacklevel=1)
+    return by_number
+
+
+def _columns(table: Table, keys: list[str], in_log: bool) -> list[Column]:
+    """Columns that share their names. Each may be in several parts."""
+    if len({len(table.parts(key)) for key in keys}) > 1:
+        raise InputError(f"{' and '.join(keys)} must have equally many columns")
+    parts = []
+    for alike in zip(*map(table.parts, keys), strict=True):
+        texts, codes = zip(*map(table.distinct, alike), strict=True)
+        _check_count(max(map(len, texts)))
+        parts.append(list(zip(_one_spelling(list(texts), in_log), codes, strict=True)))
+    return [_joined(list(column)) for column in zip(*parts, strict=True)]
+
+
+def _joined(parts: list[Column]) -> Column:
+    """Several columns as one, with names such as (ad, paid)."""
+    if len(parts) == 1:
+        return parts[0]
+    codes = combined([codes for _, codes in parts])
+    _check_count(codes.max() + 1)
+    example = np.zeros(codes.max() + 1, np.int64)
+    example[codes] = np.arange(len(codes))
+    cells = [
+        [repr(texts[k]) if re.search(", |^['\"]", texts[k]) else texts[k] for k in own[example]]
+        for texts, own in parts
+    ]
+    return [f"({', '.join(row)})" if any(row) else "" for row in zip(*cells, strict=True)], codes
+
+
+def _check_count(count: int) -> None:
+    if count > checks.MAX_STATES:
         raise InputError(
             f"there must be at most {checks.MAX_STATES:,} states; put continuous ones into bins"
         )
-    table.require("state", np.array([bool(name) for name in sources])[source_codes], "a name")
-    given = np.array([bool(name) for name in targets])[target_codes]
-    table.require("next_state", given | may_be_blank, "a name, unless the row is terminal")
-
-    sources, targets = _without_points(sources, targets), _without_points(targets, sources)
-    targets = [name or _END for name in targets]
-    names = sorted({*sources, *targets}, key=_natural_order)
-    return names, _places(sources, names)[source_codes], _places(targets, names)[target_codes]
 
 
-def actions(table: Table) -> tuple[list[str], Ints]:
-    """The names of all actions, and each row's as a place among them."""
-    written, codes = table.distinct("action")
-    written = _without_points(written, [])
-    names = sorted(set(written), key=_natural_order)
-    return names, _places(written, names)[codes]
+def _one_spelling(columns: list[list[str]], in_log: bool) -> list[list[str]]:
+    """Where a column holds only numbers, equal numbers get one name."""
+    if len(columns) == 2:
+        first = _without_points(*columns)
+        columns = [first, _without_points(columns[1], columns[0])]
+    if not any(_all_match(_NUMBER.pattern, column) for column in columns):
+        return columns
+    spellings: dict[Decimal, list[str]] = {}
+    for text in sorted(set().union(*columns), key=lambda t: ("e" in t.lower(), len(t), t)):
+        if (value := _value(text)) is not None:
+            spellings.setdefault(value, []).append(text)
+    _check_digits(columns, spellings)
+    several = [texts for texts in spellings.values() if len(texts) > 1]
+    for column in map(set, columns):
+        for texts in several:
+            # One writer spells a number one way, so 1.1 beside 1.10 is text, such as a version.
+            # But rounding leaves -0, and a log joined from several may hold both 1 and 1.0.
+            own = [text for text in texts if text in column]
+            plain = {text.lstrip("−-").removesuffix(".0" if in_log else "") for text in own}
+            if len(plain) > 1:
+                warnings.warn(
+                    f"one column holds both {own[0]} and {own[-1]}, so its names are compared as "
+                    "text; if these two are the same, spell them alike",
+                    stacklevel=1,
+                )
+                return columns
+    if several:
+        warnings.warn(
+            f"equal numbers are read as one name, as {several[0][1]} and {several[0][0]} are "
+            f"({len(several):,} such in all)",
+            stacklevel=1,
+        )
+    name = {text: texts[0] for texts in several for text in texts}
+    return [[name.get(text, text) for text in column] for column in columns]
 
 
-def _places(written: list[str], names: list[str]) -> Ints:
-    place = {name: k for k, name in enumerate(names)}
-    return np.array([place[name] for name in written])
+def _check_digits(columns: list[list[str]], spellings: dict[Decimal, list[str]]) -> None:
+    long = [text for value, texts in spellings.items() if abs(value) > _EXACT for text in texts]
+    floats = [text for text in long if not text.lstrip("-").isdigit()]
+    if len(columns) > 1 and 0 < len(floats) < len(long):
+        raise InputError(
+            f"the id {floats[0]} was saved as a float, which cannot hold all of its digits; "
+            "save the ids as integers or as text"
+        )
+
+
+def _value(text: str) -> Decimal | None:
+    """Of a plain number. 007 is none."""
+    return Decimal(text.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(text) else None
+
+
+def _likeness(name: str) -> tuple[Decimal | str, ...]:
+    """The same for all spellings of a number, or of a name in several parts."""
+    is_joined = name.startswith("(") and name.endswith(")") and "," in name
+    parts = [part.strip(" '") for part in name[1:-1].split(",")] if is_joined else [name]
+    return tuple(part if (value := _value(part)) is None else value for part in parts)
 
 
 def _without_points(column: list[str], other: list[str]) -> list[str]:

@@ -48,10 +48,10 @@ class Rows:
         return count
 
 
-def split_line(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str, longest: int | None = 100_000) -> list[str]:
     if separator == " ":
         line = line.strip()
-    line = line.removesuffix("\n")[:100_000]
+    line = line.removesuffix("\n")[:longest]
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 

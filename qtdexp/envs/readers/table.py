@@ -1,7 +1,8 @@
-"""A table: the columns that a reader wants, with their cells as text."""
+"""A table: the columns that a reader wants, as text or as the file stores them."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -15,18 +16,36 @@ from qtdexp._arrays import Bools, Ints
 
 @dataclass(frozen=True)
 class Table:
-    columns: dict[str, pa.StringArray]
+    columns: dict[str, pa.Array]
     rows: Ints  # Each row's number in the file, from 1.
     separator: str = ""
-    numeric: frozenset[str] = frozenset()  # The columns that the file stores as numbers.
+    numeric: frozenset[str] = frozenset()  # The columns whose decimal mark is surely a point.
+    unused: Sequence[str] = ()  # The names of the file's other columns.
+    streams: int = 1  # Environments that ran side by side, and whose rows take turns.
+
+    def parts(self, column: str) -> list[str]:
+        """The columns that make up this one, as several may make up a state."""
+        return [name for name in self.columns if name.partition("[")[0] == column]
+
+    def text(self, column: str) -> pa.StringArray:
+        cells = self.columns[column]
+        return cells if cells.type == pa.string() else as_text(cells)
 
     def cell(self, column: str, index: int) -> str:
-        return str(self.columns[column][index].as_py())
+        return str(as_text(self.columns[column][index : index + 1])[0].as_py())
+
+    def blank(self, column: str) -> Bools:
+        cells = self.columns[column]
+        return mask(pc.equal(cells, "") if cells.type == pa.string() else cells.is_null())
 
     def distinct(self, column: str) -> tuple[list[str], Ints]:
         """The column's different cells, and which of them each row holds."""
-        encoded = self.columns[column].dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        encoded = self._encoded(column)
+        return as_text(encoded.dictionary).to_pylist(), encoded.indices.to_numpy()
+
+    def codes(self, column: str) -> Ints:
+        """Equal for rows that are alike in all parts of the column. They count up from 0."""
+        return combined([self._encoded(part).indices.to_numpy() for part in self.parts(column)])
 
     def require(self, column: str, good: Bools, allowed: str) -> None:
         """Refuse the first row that is not good."""
@@ -35,6 +54,34 @@ class Table:
 
     def refuse(self, column: str, index: int, allowed: str) -> NoReturn:
         checks.refuse(f"row {self.rows[index]}: {column}", self.cell(column, index)[:200], allowed)
+
+    def _encoded(self, column: str) -> pa.DictionaryArray:
+        cells = self.columns[column]
+        if pa.types.is_float16(cells.type):
+            cells = as_text(cells)
+        return cells.dictionary_encode(null_encoding="encode")
+
+
+def as_text(cells: pa.Array) -> pa.StringArray:
+    return cleaned(cells.cast(pa.string()).fill_null(""))
+
+
+def cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    """Or None, if some cell does not fit."""
+    try:
+        cells[:100].cast(kind)  # pyarrow is slow to fail on many cells.
+        return cells.cast(kind)
+    except pa.ArrowException:
+        return None
+
+
+def combined(codes: Sequence[Ints]) -> Ints:
+    """One code for each combination of these, in order of appearance."""
+    together = codes[0]
+    for more in codes[1:]:
+        pairs = together.astype(np.int64) * (more.max() + 1) + more
+        together = pa.array(pairs).dictionary_encode().indices.to_numpy()
+    return together
 
 
 def cleaned(cells: pa.StringArray) -> pa.StringArray:

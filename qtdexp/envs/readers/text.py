@@ -5,19 +5,26 @@ import itertools
 import re
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from qtdexp import checks
-from qtdexp._arrays import Bools
+from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.header import Wanted
 from qtdexp.envs.readers.rows import Rows, split, split_line
 from qtdexp.envs.readers.table import Table, cleaned, mask
 
 _HEADER_WITHIN = 100  # Lines.
+
+
+class Grid(NamedTuple):
+    cells: Array  # Text, by row and column.
+    rows: Ints  # Each row's number in the file, from 1.
+    separator: str
 
 
 def read_text(utf8: bytes, wanted: Wanted) -> Table:
@@ -44,23 +51,42 @@ def read_text(utf8: bytes, wanted: Wanted) -> Table:
     for place, name in enumerate(header):
         if not name and pc.any(pc.not_equal(rows.columns[place], "")).as_py():
             header[place] = f"(column {place + 1})"
-    wanted.warn_unused(header, places)
+    unused = wanted.warn_unused(header, places)
     columns = {name: rows.columns[place] for name, place in places.items()}
-    return Table(columns, rows.line, separator)
+    return Table(columns, rows.line, separator, unused=unused)
+
+
+def read_grid(utf8: bytes, separator: str | None = None) -> Grid:
+    """All but the empty rows and columns, and the comments."""
+    lines = dict(enumerate(utf8.decode().split("\n"), 1))
+    lines = {k: line for k, line in lines.items() if re.match(r'[\s,;|"]*[^\s,;|"#]', line)}
+    if not lines:
+        raise InputError("there are no rows")
+    if separator is None:
+        last = re.sub('"[^"]*"', "", lines[max(lines)].strip(" "))
+        separator = next((sign for sign in ";\t|, " if sign in last), ",")
+    rows = [split_line(line, separator, longest=None) for line in lines.values()]
+    columns = [cleaned(pa.array(cells)) for cells in itertools.zip_longest(*rows, fillvalue="")]
+    filled = [column for column in columns if pc.any(pc.not_equal(column, "")).as_py()]
+    cells = np.array([column.to_pylist() for column in filled], object).T
+    return Grid(cells, np.array(list(lines)), separator)
 
 
 def _find_header(lines: list[str], wanted: Wanted) -> tuple[int, str, list[str]]:
-    """The first line that names all the columns under some separator, a comment only if need be."""
+    """The first line that names all the columns under some separator.
+
+    A comment, or words with spaces between them as in a title, is taken only if need be.
+    """
     closest: list[str] = []
-    for number in sorted(range(len(lines)), key=lambda number: lines[number].startswith("#")):
-        for separator in ",;\t| ":
-            cells = split_line(lines[number], separator)
-            header = cleaned(pa.array(cells, pa.string())).to_pylist()
-            if not (absent := wanted.absent(header)):
-                return number, separator, header
-            first_of_several = not closest and len(header) >= len(wanted.required)
-            if first_of_several or len(absent) < len(wanted.absent(closest)):
-                closest = header
+    tries = itertools.product(range(len(lines)), ",;\t| ")
+    for number, separator in sorted(tries, key=lambda t: (lines[t[0]][0] == "#", t[1] == " ")):
+        cells = split_line(lines[number], separator)
+        header = cleaned(pa.array(cells, pa.string())).to_pylist()
+        if not (absent := wanted.absent(header)):
+            return number, separator, header
+        first_of_several = not closest and len(header) >= len(wanted.required)
+        if first_of_several or len(absent) < len(wanted.absent(closest)):
+            closest = header
     raise wanted.missing(closest)
 
 

@@ -1,0 +1,1 @@
+"""Reads a log: its steps in order, with their episodes and actions."""

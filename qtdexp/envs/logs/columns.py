@@ -1,0 +1,73 @@
+"""Finds a log's columns, whether or not it has one for the next state."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from qtdexp import checks
+from qtdexp.checks import InputError
+from qtdexp.envs.readers import formats, stored
+from qtdexp.envs.readers.arrays import holds_arrays, read_arrays
+from qtdexp.envs.readers.header import Wanted, is_name_for
+from qtdexp.envs.readers.source import reading
+from qtdexp.envs.readers.table import Table
+
+NO_NEXT_STATE = "no column is named next_state (env.columns.next_state=NAME gives another name)"
+_OPTIONAL = "terminal", "truncated", "count", "episode", "time", "action"
+_RLLIB = {"next_state": "new_obs", "episode": "eps_id"}
+
+
+def read_columns(
+    source: str | pd.DataFrame, columns: object, encoding: str | None, with_actions: bool
+) -> tuple[Table, Wanted]:
+    """The table, and what was asked of it."""
+    unread: dict[str, str | None] = {} if with_actions else {"action": None}
+    acts = ("action",) if with_actions else ()
+    events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), unread, also=_RLLIB)
+    events = events.renamed(columns)
+    if not with_actions:
+        events = replace(events, own={**events.own, **unread})
+    forms = [events]
+    if events.own.get("next_state", "") is not None:
+        # Steps need no order, so their times are read only on request.
+        required, own = ("state", "next_state", "reward", *acts), {"time": None, **events.own}
+        steps = replace(events, required=required, optional=_OPTIONAL, own=own)
+        forms = [replace(steps, also={}), steps, events]
+
+    def fit(read: formats.Reader) -> tuple[Table, Wanted]:
+        table = formats.first_fit([partial(read, form) for form in forms])
+        if "next_state" not in table.columns:
+            _check_nothing_is_overlooked(table, events)
+        return table, events
+
+    if isinstance(source, pd.DataFrame):
+        return fit(partial(stored.of_frame, source))
+    with reading(source) as content:
+        if holds_arrays(source):
+            return fit(partial(stored.of_arrays, read_arrays(content)))
+        return fit(formats.reader(content, encoding))
+
+
+def _check_nothing_is_overlooked(table: Table, wanted: Wanted) -> None:
+    """Each row will lead to the next, so a column that says otherwise must not be missed."""
+
+    def ask(key: str, problem: str, suspects: list[str]) -> None:
+        if suspects and key not in wanted.own:
+            raise InputError(
+                f"{problem}, and {checks.some([repr(name) for name in suspects])} would go "
+                f"unread; set env.columns.{key}=NAME, or env.columns.{key}=null if there is none"
+            )
+
+    nexts = [name for name in table.unused if re.search("next|prime|succ.ssor", name.lower())]
+    ask("next_state", "no column is named next_state", nexts)
+    clocks = [name for name in table.unused if is_name_for(name, "time")]
+    if "episode" not in table.columns:
+        others = [
+            name
+            for name in table.unused
+            if not (name in clocks or is_name_for(name, "action") or name.startswith("info"))
+        ]
+        ask("episode", f"{NO_NEXT_STATE}; no column says whose each row is", others)
+    ask("time", "more than one column may give the order of the rows", clocks)

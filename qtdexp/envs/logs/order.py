@@ -1,0 +1,74 @@
+"""Puts a log's rows in order: by stream, which is an id or an environment, and then by time."""
+
+import itertools
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp._arrays import Array, Bools, Ints
+from qtdexp.checks import InputError
+from qtdexp.envs.readers.table import Table
+from qtdexp.mrp import sort_order
+
+_MOST_STREAMS = 1024
+
+
+class Order(NamedTuple):
+    rows: Ints
+    last: Bools  # For each of these in turn: is it the last of its stream?
+
+    @classmethod
+    def of(cls, stream: Ints, *times: Array) -> "Order":
+        rows = sort_order(stream, *times)
+        last = np.zeros(len(rows), bool)
+        sizes = np.bincount(stream)
+        last[np.cumsum(sizes[sizes > 0]) - 1] = True
+        return cls(rows, last)
+
+    @classmethod
+    def in_turns(cls, length: int, streams: int) -> "Order":
+        return cls.of(np.arange(length) % streams)
+
+    def following(self) -> Ints:
+        """For each row of the file, the next in its stream, or -1."""
+        following = np.empty_like(self.rows)
+        following[self.rows] = np.where(self.last, -1, np.roll(self.rows, -1))
+        return following
+
+
+def streams_in_turns(state: Ints, next_state: Ints, stops: Bools) -> int:
+    """The number of environments whose rows take turns, if each starts where its last ended."""
+    state, next_state, stops = (
+        column[: 8 * _MOST_STREAMS] for column in (state, next_state, stops)
+    )
+    for k in range(1, min(_MOST_STREAMS, len(state) // 4) + 1):
+        if ((next_state[:-k] == state[k:]) | stops[:-k]).all():
+            return k
+    return 1
+
+
+def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> Order:
+    """`readings` has the ways to read each column of the time."""
+    times, *others = itertools.product(*readings)
+    order = Order.of(stream, *times)
+    for other in others:
+        differ = order.rows != Order.of(stream, *other).rows
+        if differ.any():
+            row = order.rows[differ.argmax()]
+            raise InputError(
+                f"row {table.rows[row]}: the order of the rows depends on which is the day and "
+                f"which the month in dates such as {table.cell('time', row)!r}; set "
+                "env.day_first to true or false, or write them as 2024-03-22"
+            )
+    tied = ~order.last[:-1]
+    for time in times:
+        ordered = time[order.rows]
+        tied &= ordered[1:] == ordered[:-1]
+    if tied.any():
+        warnings.warn(
+            f"row {table.rows[order.rows[1:][tied].min()]} has the same time as another of its "
+            f"episode ({tied.sum():,} such in all); these stay in the file's order",
+            stacklevel=1,
+        )
+    return order

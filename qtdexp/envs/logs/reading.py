@@ -1,0 +1,259 @@
+"""From a file or a DataFrame to a `Log`."""
+
+import re
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from qtdexp import checks
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.checks import InputError
+from qtdexp.envs.logs.columns import NO_NEXT_STATE, read_columns
+from qtdexp.envs.logs.order import Order, by_time, streams_in_turns
+from qtdexp.envs.logs.resets import Steps
+from qtdexp.envs.readers import cells, labels, times
+from qtdexp.envs.readers.table import Table, combined
+
+_FRACTION = re.compile(r"(?<![\w.])\d*\.\d*[1-9]\d*(?![\d.])|^-?\d+,\d+$|\de-\d")
+
+
+@dataclass(frozen=True)
+class Log:
+    """The arrays have an entry for each step, episode by episode and in order of time."""
+
+    names: list[str]  # Of the states.
+    state: Ints
+    next_state: Ints  # It means nothing where the step is `cut`.
+    reward: Floats
+    count: Floats
+    terminal: Bools
+    cut: Bools  # The episode went on, but where to is unknown.
+    first: Bools  # The step begins an episode.
+    has_ids: bool  # Otherwise the episodes are told only by their ends.
+    actions: list[str]
+    action: Ints  # All 0, unless the actions were asked for.
+    row: Ints  # In the file, from 1.
+
+    @property
+    def episode(self) -> Ints:
+        return np.cumsum(self.first) - 1
+
+
+def read_log(
+    source: str | pd.DataFrame,
+    columns: object = None,
+    last_row: str | None = None,
+    with_actions: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> Log:
+    """`decimal` is the mark itself. The other arguments are the keys of `env=log`."""
+    table, wanted = read_columns(source, columns, encoding, with_actions)
+    names, state, next_state = labels.states(table, in_log=True)
+    reward, count = _amounts(table, decimal)
+    _check_that_states_repeat(names, state, count)
+    terminal, truncated = _ends(table)
+    stops, has_next = terminal | truncated, "next_state" in table.columns
+
+    streams = table.streams
+    if streams == 1 and has_next and stops.any():
+        streams = streams_in_turns(state, next_state, stops)
+    order = _order(table, streams, stops, "time" in wanted.own, decimal, day_first)
+    steps = Steps(state, next_state, reward, terminal, truncated, order.following())
+    if has_next:
+        unknown = _without_next_state(table, names, steps)
+    else:
+        unknown = stops | (steps.following < 0)
+        steps = replace(
+            steps, next_state=np.where(steps.following < 0, next_state, state[steps.following])
+        )
+
+    dropped = np.zeros_like(stops)
+    if stops.any() and "count" not in table.columns:
+        dropped, misled = _resets(table, steps, streams)
+        unknown = unknown | misled
+        if dropped.any() and not has_next:  # The row that resets shows where the end led.
+            unknown = steps.following < 0
+    if not has_next:
+        next_state = np.where(unknown, next_state, steps.next_state)
+    unflagged = unknown & ~stops & ~dropped
+    if _unflagged_rows_end(table, int(unflagged.sum()), last_row):
+        terminal = terminal | unflagged
+
+    first = np.roll(order.last | (stops | dropped)[order.rows], 1)
+    kept = ~dropped[order.rows]
+    rows = order.rows[kept]
+    actions, action = _actions(table, unknown & ~terminal | dropped)
+    log = Log(
+        names,
+        state[rows],
+        next_state[rows],
+        reward[rows],
+        count[rows],
+        terminal[rows],
+        (unknown & ~terminal)[rows],
+        first[kept],
+        "episode" in table.columns,
+        actions,
+        action[rows],
+        table.rows[rows],
+    )
+    if log.has_ids and has_next:
+        _warn_of_breaks(log)
+    return log
+
+
+def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
+    """Each row's reward and count."""
+    found = cells.numbers(table, ("reward", "count"), decimal)
+    reward = found["reward"].values
+    table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
+    if "count" not in found:
+        return reward, np.ones(len(reward))
+    count = found["count"].values
+    table.require("count", (count >= 0) & (count <= 1e100), "from 0 to 1e100")
+    if not count.any():
+        raise InputError("every count is 0")
+    return reward, count
+
+
+def _check_that_states_repeat(names: list[str], state: Ints, count: Floats) -> None:
+    visits = np.bincount(state, count)
+    once = [names[x] for x in np.flatnonzero(visits == 1).tolist()]
+    if len(once) < 10 or 2 * len(once) <= visits.sum():
+        return
+    said = f"{len(once):,} of {visits.sum():,.0f} rows are in a state that is seen only once"
+    continuous = [name for name in once if _FRACTION.search(name)]
+    if len(continuous) >= 20 and 2 * len(continuous) > len(once):
+        raise InputError(
+            f"the states look continuous: {said}, such as {continuous[0]}; put them into bins"
+        )
+    warnings.warn(f"{said}, so the values say little; put the states into bins", stacklevel=1)
+
+
+def _ends(table: Table) -> tuple[Bools, Bools]:
+    """Where an episode really ends, and where it is only cut off by a time limit."""
+    terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
+    if truncated.any() and terminal[truncated].all():
+        warnings.warn(
+            f"all {truncated.sum():,} truncated rows are terminal too, so they are taken for "
+            "time limits, and the return goes on; env.columns.truncated=null lets them end it",
+            stacklevel=1,
+        )
+        return terminal & ~truncated, truncated
+    return terminal, truncated
+
+
+def _order(
+    table: Table,
+    streams: int,
+    stops: Bools,
+    time_was_named: bool,
+    decimal: str | None,
+    day_first: bool | None,
+) -> Order:
+    has_ids, has_time = "episode" in table.columns, "time" in table.columns
+    stream: Ints = np.arange(len(stops)) % (table.streams if has_ids else streams)
+    if has_ids:
+        table.require("episode", ~labels.blank(table, "episode"), "an id, in every row")
+        ids = table.codes("episode")
+        stream = ids if table.streams == 1 else combined([ids, stream])
+    elif has_time and stops.any() and not time_was_named:
+        has_time = table.codes("time").max() + 1 == len(stops)  # Or it restarts in each episode.
+    if "next_state" not in table.columns:
+        if len(stream) > 1 and stream.max() + 1 == len(stream):
+            raise InputError(f"{NO_NEXT_STATE}, and no episode has a second row")
+        if not has_time:
+            along = "of its episode" if has_ids else "of its environment" * (streams > 1)
+            warnings.warn(
+                f"no next states and no times are read, so each row leads to the next row "
+                f"{along or 'of the file'}; env.columns.time gives another order",
+                stacklevel=1,
+            )
+    if not has_time:
+        return Order.of(stream)
+    readings = [times.readings(table, part, decimal, day_first) for part in table.parts("time")]
+    return by_time(table, stream, readings)
+
+
+def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
+    """The rows whose next state is blank, or is a word such as NA that names no state."""
+    blank = labels.blank(table, "next_state")
+    left = np.bincount(steps.state, minlength=len(names)) > 0
+    if blank.any():  # A row of totals has a state that is in no full row.
+        known = np.isin(steps.state, np.union1d(steps.state[~blank], steps.next_state))
+        allowed = "a name, unless the row is terminal"
+        table.require("next_state", ~blank | known | steps.terminal | steps.truncated, allowed)
+    missing = [set(name.strip("()").casefold().split(", ")) <= cells.MISSING for name in names]
+    return blank | (np.array(missing) & ~left)[steps.next_state]
+
+
+def _resets(table: Table, steps: Steps, streams: int) -> tuple[Bools, Bools]:
+    """The rows that only reset, and those whose next state is a reset's."""
+    none, has_next = np.zeros(len(steps.state), bool), "next_state" in table.columns
+    views = [steps]
+    if has_next and "episode" in table.columns:  # A reset may cross from one id to the next.
+        views.append(replace(steps, following=Order.in_turns(len(none), streams).following()))
+    for view in views:
+        if (rows := view.only_resetting()) is not None:
+            warnings.warn(
+                f"the step after each end only resets, as in a vector environment, so "
+                f"{checks.counted(rows.sum(), 'row')} (from row {table.rows[rows.argmax()]}) "
+                "are dropped",
+                stacklevel=1,
+            )
+            return rows, none
+        if has_next and (rows := view.leading_to_resets()) is not None:
+            warnings.warn(
+                "the next state of a truncated row is the next episode's first, as in a vector "
+                "environment, so it counts as unknown; env.columns.truncated=null keeps it",
+                stacklevel=1,
+            )
+            return none, rows
+    steps.warn_if_out_of_order()
+    return none, none
+
+
+def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
+    """Of the rows that have no next state and no flag: are they terminal, or cut off?"""
+    if last_row is not None:
+        if not count:
+            warnings.warn(
+                "env.last_row has no effect: every row has a next state or a flag", stacklevel=1
+            )
+        return last_row == "terminal"
+    if not count or "terminal" in table.columns:
+        return False
+    if "next_state" not in table.columns:
+        raise InputError(
+            f"{NO_NEXT_STATE}, so each row leads to the next of its episode; say what the last "
+            "row means: env.last_row=terminal if the episode ends there and nothing more is "
+            "earned, or env.last_row=cut if only the record stops"
+        )
+    warnings.warn(
+        f"a missing next state ends the episode, in {checks.counted(count, 'row')}; set "
+        "env.last_row=cut if only the record stops there",
+        stacklevel=1,
+    )
+    return True
+
+
+def _actions(table: Table, may_be_blank: Bools) -> labels.Column:
+    if "action" not in table.columns:
+        return ["0"], np.zeros(len(table.rows), np.int32)
+    table.require("action", may_be_blank | ~labels.blank(table, "action"), "a name")
+    return labels.actions(table, in_log=True)
+
+
+def _warn_of_breaks(log: Log) -> None:
+    goes_on = ~log.first[1:] & ~log.cut[:-1]
+    if len(breaks := log.row[1:][goes_on & (log.next_state[:-1] != log.state[1:])]):
+        warnings.warn(
+            f"row {breaks.min()} does not start where its episode's last row ended "
+            f"({len(breaks):,} such in all); if the rows are not in order of time, the start "
+            "distribution is wrong; env.columns.time puts them in order",
+            stacklevel=1,
+        )

@@ -1,0 +1,134 @@
+"""Tables whose columns have types: parquet, JSON, a DataFrame, or an array for each column."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from qtdexp import checks
+from qtdexp._arrays import Array
+from qtdexp.checks import InputError
+from qtdexp.envs.readers.header import SEVERAL, Wanted, part_name
+from qtdexp.envs.readers.table import Table, as_text
+
+
+def of_parquet(content: bytes, wanted: Wanted) -> Table:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        checks.integer("number of rows", file.metadata.num_rows, 0, checks.MAX_TRANSITIONS)
+        header = file.schema_arrow.names
+        return _table(header, lambda place: file.read([header[place]]).column(0), wanted)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"not a readable parquet file: {error}") from None
+
+
+def of_frame(frame: pd.DataFrame | pa.Table, wanted: Wanted) -> Table:
+    if isinstance(frame, pa.Table):
+        return _table(frame.column_names, frame.column, wanted)
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    flat = frame.reset_index(levels) if levels else frame
+
+    def column(place: int) -> pa.Array:
+        values = flat.iloc[:, place]
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = values.dt.start_time
+        if (
+            isinstance(values.dtype, pd.CategoricalDtype)
+            and values.cat.categories.dtype.kind == "O"
+        ):
+            values = values.cat.rename_categories(str)  # As for the intervals of pandas.cut.
+        try:
+            return pa.array(values)
+        except (pa.ArrowException, OverflowError):  # Values of several types.
+            return pa.array(values.map(str, na_action="ignore"))
+
+    return _table([str(name) for name in flat.columns], column, wanted)
+
+
+def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
+    """The rewards give the shape: (steps,), or (steps, environments) as in a replay buffer."""
+    wanted, header = replace(wanted, noun="array"), list(arrays)
+    places = wanted.places(header)
+    used = {place: np.atleast_1d(arrays[header[place]]) for place in places.values()}
+    rewards, is_buffer = used[places["reward"]], used[places["state"]].ndim > 2
+    shape = rewards.shape[:2] if math.prod(rewards.shape[1:2]) > 1 else rewards.shape[:1]
+    for place, array in used.items():
+        kinds = "biufUSM" if array.size == math.prod(shape) else "biuUS"
+        if array.shape[: len(shape)] != shape or array.dtype.kind not in kinds:
+            raise InputError(
+                f"{header[place]} must hold one number or name for each of "
+                f"{' × '.join(f'{n:,}' for n in shape)} rows, not {array.dtype} in shape "
+                f"{array.shape}; a vector must hold integers, so put continuous ones into bins"
+            )
+    steps = _filled(list(used.values())) if is_buffer else shape[0]
+    streams = math.prod(shape[1:])
+
+    def column(place: int) -> pa.Array:
+        array = used[place][:steps]
+        values = pa.array(array.ravel().astype(array.dtype.newbyteorder("=")))
+        width = math.prod(array.shape[len(shape) :])
+        return values if width == 1 else pa.FixedSizeListArray.from_arrays(values, width)
+
+    return replace(_table(header, column, wanted), streams=streams)
+
+
+def _filled(arrays: list[Array]) -> int:
+    """The steps of a buffer, less the zeros that follow if it is not full."""
+    steps = len(arrays[0])
+    written = np.flatnonzero(sum(array.astype(bool).reshape(steps, -1).any(1) for array in arrays))
+    runs = np.diff(written, prepend=-1, append=steps) - 1  # Of steps that hold only zeros.
+    if len(written) == 0 or runs[-1] <= 2 * runs[:-1].max() + 1:
+        return steps
+    warnings.warn(
+        f"the last {runs[-1]:,} steps hold only zeros, as in a buffer that is not full, and are "
+        "left out",
+        stacklevel=1,
+    )
+    return int(steps - runs[-1])
+
+
+def _table(header: list[str], column: Callable[[int], pa.Array], wanted: Wanted) -> Table:
+    places, columns = wanted.places(header), {}
+    for name, place in places.items():
+        stored = column(place)
+        if not len(stored):
+            raise InputError("there are no rows")
+        parts = _parts(stored.combine_chunks() if isinstance(stored, pa.ChunkedArray) else stored)
+        if len(parts) > 1 and name not in SEVERAL:
+            raise InputError(f"{name} must hold one number or name in each row, not a list")
+        for k, part in enumerate(parts):
+            columns[part_name(name, k)] = _plain(name, part)
+    numeric = frozenset(
+        name
+        for name, cells in columns.items()
+        if pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
+    )
+    unused = wanted.warn_unused(header, places)
+    return Table(columns, np.arange(1, len(stored) + 1), numeric=numeric, unused=unused)
+
+
+def _parts(cells: pa.Array) -> list[pa.Array]:
+    """Lists of one length become as many columns."""
+    kinds = pa.ListArray, pa.LargeListArray, pa.FixedSizeListArray
+    if isinstance(cells, kinds):
+        lengths = pc.list_value_length(cells).drop_null().unique().to_pylist()
+        if len(lengths) == 1 and lengths[0]:
+            return [pc.list_element(cells, k) for k in range(lengths[0])]
+    return [cells]
+
+
+def _plain(name: str, cells: pa.Array) -> pa.Array:
+    """Numbers, flags and times stay as they are, and all else becomes text."""
+    kind = cells.type
+    if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
+        return cells
+    try:
+        return as_text(cells)
+    except pa.ArrowException:
+        raise InputError(f"{name} must hold numbers or names, not {kind}") from None

@@ -1,0 +1,80 @@
+"""`env.rewards`: what each step pays, in a model that has only probabilities."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from qtdexp import checks
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.checks import InputError
+from qtdexp.envs.mdp import MDP
+from qtdexp.envs.readers import cells, formats, labels
+from qtdexp.envs.readers.arrays import read_arrays
+from qtdexp.envs.readers.header import MissingColumns, Wanted
+from qtdexp.envs.readers.source import reading
+from qtdexp.envs.readers.table import Table
+
+HINT = (
+    "if it holds only probabilities, set env.rewards to a number or to a file of rewards by state"
+)
+TWICE = "the file has rewards of its own, so env.rewards must be unset"
+
+
+def paying(model: MDP, rewards: object, encoding: str | None, decimal: str | None) -> MDP:
+    """A number is paid at every step until absorption. A file pays for leaving each state."""
+    moves = (model.probability > 0) & ((model.state != model.next_state) | model.terminal)
+    passing = np.bincount(model.state[moves], minlength=model.n_states) > 0
+    if isinstance(rewards, str):
+        names = [model.name(x) for x in range(model.n_states)]
+        with reading(rewards) as content:
+            by_state = _read(content, names, passing, encoding, decimal)
+    else:
+        by_state = checks.number("env.rewards", rewards) * passing
+    return replace(model, reward=by_state[model.state])
+
+
+def _read(
+    content: bytes, names: list[str], passing: Bools, encoding: str | None, decimal: str | None
+) -> Floats:
+    """Absorbing states may be left out, and then pay nothing."""
+    if content.startswith(b"\x93NUMPY"):
+        array = np.atleast_1d(read_arrays(content)[""].squeeze())
+        if array.ndim > 1 or array.dtype.kind not in "iuf":
+            raise InputError(
+                f"it must hold a number for each state, not {array.dtype} in {array.shape}"
+            )
+        table = Table({"reward": pa.array(array.astype(float))}, np.arange(1, len(array) + 1))
+    else:
+        table = _table(content, names, encoding)
+    values = cells.numbers(table, ["reward"], decimal)["reward"].values
+    states: Ints = np.arange(len(names)) if len(values) == len(names) else np.flatnonzero(passing)
+    if "state" in table.columns:
+        states = labels.find(table, "state", names)
+        table.require("state", states >= 0, f"one of the model's: {checks.some(names)}")
+        table.require("state", np.bincount(states)[states] == 1, "given once")
+    elif len(values) != len(states):
+        raise InputError(f"there are {len(values):,} rewards for {len(names):,} states")
+    if len(lacking := np.setdiff1d(np.flatnonzero(passing), states)):
+        raise InputError(f"state {names[lacking[0]]} has no reward")
+    by_state = np.zeros(len(names))
+    by_state[states] = values
+    return by_state
+
+
+def _table(content: bytes, names: list[str], encoding: str | None) -> Table:
+    """With the columns state and reward; or a name and a number to a row; or only numbers."""
+    try:
+        return formats.reader(content, encoding)(Wanted(("state", "reward"), ()))
+    except MissingColumns:
+        body, rows, separator = formats.grid(content, encoding)
+        if len(body) == 1 or (len(body) == 2 and set(body[0]) <= set(names) and body.shape[1] > 2):
+            body, rows = body.T, rows[-1:].repeat(body.shape[1])
+        if body.shape[1] > 2:
+            raise
+    keys = ["state", "reward"][-body.shape[1] :]
+    is_header = body[0, 0] not in names if len(keys) == 2 else body[0, 0][0].isalpha()
+    if is_header and (body[0, -1][:1].isalpha() or not body[0, 0]):
+        body, rows = body[1:], rows[1:]
+    columns = {key: pa.array(column, pa.string()) for key, column in zip(keys, body.T, strict=True)}
+    return Table(columns, rows, separator)
