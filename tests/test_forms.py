@@ -341,3 +341,67 @@ def test_unreadable_matlab_files(tmp_path, content, message):
     (tmp_path / "m.mat").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load(tmp_path / "m.mat")
+
+
+HEALTH = "well,0.85,0.1,0.05\nsick,0.3,0.5,0.2\ndead,0,0,1"
+BARE = "0.85,0.1,0.05\n0.3,0.5,0.2\n0,0,1"
+SQUARES = {
+    "names on both sides": (PROBLEMS / "square.csv").read_text(),
+    "bare": (PROBLEMS / "square_bare.csv").read_text(),
+    "a title and a corner": "Health, by year\n\nfrom/to,well,sick,dead\n" + HEALTH,
+    "R's": ("well,sick,dead\n" + HEALTH).replace(",", " "),
+    "a header": "well,sick,dead\n" + BARE,
+    "row names": HEALTH,
+    "numbered by pandas": pd.DataFrame(np.loadtxt(io.StringIO(BARE), delimiter=",")).to_csv(),
+    "columns in another order": ";dead;well;sick\nwell;5%;85%;10%\nsick;0,2;0,3;0,5\ndead;1;;",
+    "a list": "s,sp,p\na,a,.85\na,b,.1\na,c,.05\nb,a,.3\nb,b,.5\nb,c,.2\nc,c,1",
+}
+
+
+@pytest.mark.parametrize("content", SQUARES.values(), ids=SQUARES)
+def test_probabilities_alone_pay_until_absorption(text, content):
+    mrp = load(text(content), "leads only to itself", rewards=1)
+    assert values(mrp, 1) == pytest.approx([40 / 3, 10])
+    with pytest.raises(InputError, match=r"set env\.rewards"):
+        load(text(content))
+
+
+def test_rewards_by_state(text, npz, tmp_path):
+    np.save(tmp_path / "r.npy", [1, 0.6, 0])
+    written = ["1\n0.6\n0", "1,0.6", "name,qaly\nsick,0.6\nwell,1", "sick,well\n0.6,1"]
+    files = [text(content, f"r{k}.csv") for k, content in enumerate(written)]
+    for path in [PROBLEMS / "square_rewards.csv", tmp_path / "r.npy", *files]:
+        mrp = load(PROBLEMS / "square.csv", "leads only to itself", rewards=str(path))
+        assert values(mrp) == pytest.approx([5.7551, 3.9162], abs=5e-5), path
+    assert values(load(npz(P=[[0, 1], [0, 1]]), "leads only to itself", rewards=2)) == [2]
+
+
+@pytest.mark.parametrize(
+    ("content", "rewards", "message"),
+    [
+        ("0.5,0.2\n0.5,0.8", 1, "row 1: .* sum to 0.7, not 1; the columns do"),
+        ("0.5,0.5,0,0\n0,1,0,0.1", 1, "must be square"),
+        (",a,b\na,1,0\nc,0,1", 1, "state c has a row but no column"),
+        (",a,b\na,1,0\nb,x,1", 1, "row 3: probability='x'"),
+        (HEADER + "a,a,1,1", 1, "rewards of its own"),
+        (HEALTH, "state,reward\nwell,1", "state sick has no reward"),
+        (HEALTH, "state,reward\nwell,1\nill,1", "row 3: state='ill'"),
+        (HEALTH, "1\n2\n3\n4", "4 rewards for 3 states"),
+    ],
+)
+def test_faults_in_probabilities_alone(text, content, rewards, message):
+    with pytest.raises(InputError, match=message):
+        load(text(content), rewards=rewards if rewards == 1 else str(text(rewards, "r.csv")))
+
+
+def test_matlabs_odd_corners(tmp_path):
+    mrp = load(PROBLEMS / "unused_cell.mat", "'notes' is ignored")
+    assert values(mrp) == pytest.approx([3.8356, 2.4658], abs=5e-5)
+    mrp = load(PROBLEMS / "sparse_rewards.mat")
+    assert values(mrp) == pytest.approx([5.3386, 5.4891, 6.8771], abs=5e-5)
+    path, names = tmp_path / "m.mat", np.array(["a b", "", "c"], object)
+    savemat(path, {"P": np.eye(3), "R": [1, 2, 3], "names": names})
+    assert load(path).names.tolist() == ["a b", "", "c"]
+    for p, r in [(1, 2), (np.ones((1, 1, 2)), [[1, 3]]), (np.ones((1, 1, 3)), 2)]:
+        savemat(path, {"P": p, "R": r, "names": "only"})
+        assert values(load(path)) == pytest.approx([20])

@@ -10,7 +10,8 @@ from scipy import sparse
 from qtdexp import checks
 from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.mrp import MRP, DeadEnd, check_outcomes, sort_order
+from qtdexp.envs.sorting import order_by
+from qtdexp.mrp import MRP, DeadEnd, check_outcomes
 
 _MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
 
@@ -161,12 +162,14 @@ def merged(
     state: Ints, next_state: Ints, weight: Floats, reward: Floats, terminal: Bools
 ) -> tuple[Ints, Ints, Floats, Floats, Bools]:
     """Transitions that are alike become one, with the sum of their weights."""
-    order = sort_order(state, next_state, reward, terminal)
+    order = order_by(state, next_state, reward, terminal)
+    columns: list[Array] = [column[order] for column in (state, next_state, reward, terminal)]
     first = np.zeros(len(order), bool)
     first[0] = True
-    for column in (state, next_state, reward, terminal):
-        ordered = column[order]
-        first[1:] |= ordered[1:] != ordered[:-1]
-    total = np.bincount(np.cumsum(first) - 1, weight[order]).astype(float)
-    kept = order[first]
-    return state[kept], next_state[kept], total, reward[kept], terminal[kept]
+    for column in columns:
+        first[1:] |= column[1:] != column[:-1]
+    total = (weight if weight.min() == weight.max() else weight[order]).astype(float)
+    if not first.all():
+        total = np.bincount(np.cumsum(first) - 1, total)
+        columns = [column[first] for column in columns]
+    return columns[0], columns[1], total, columns[2], columns[3]

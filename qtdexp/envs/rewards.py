@@ -68,7 +68,8 @@ def _table(content: bytes, names: list[str], encoding: str | None) -> Table:
         return formats.reader(content, encoding)(Wanted(("state", "reward"), ()))
     except MissingColumns:
         body, rows, separator = formats.grid(content, encoding)
-        if len(body) == 1 or (len(body) == 2 and set(body[0]) <= set(names) and body.shape[1] > 2):
+        names_on_top = len(body) == 2 and set(body[0]) <= set(names) and body[1, 0] not in names
+        if len(body) == 1 or names_on_top:
             body, rows = body.T, rows[-1:].repeat(body.shape[1])
         if body.shape[1] > 2:
             raise

@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.table import Table
-from qtdexp.mrp import sort_order
+from qtdexp.envs.sorting import order_by
 
 _MOST_STREAMS = 1024
 
@@ -20,7 +20,7 @@ class Order(NamedTuple):
 
     @classmethod
     def of(cls, stream: Ints, *times: Array) -> "Order":
-        rows = sort_order(stream, *times)
+        rows = order_by(stream, *times)
         last = np.zeros(len(rows), bool)
         sizes = np.bincount(stream)
         last[np.cumsum(sizes[sizes > 0]) - 1] = True
@@ -28,7 +28,7 @@ class Order(NamedTuple):
 
     @classmethod
     def in_turns(cls, length: int, streams: int) -> "Order":
-        return cls.of(np.arange(length) % streams)
+        return cls.of(np.arange(length, dtype=np.int32) % streams)
 
     def following(self) -> Ints:
         """For each row of the file, the next in its stream, or -1."""

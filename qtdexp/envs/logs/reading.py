@@ -84,7 +84,7 @@ def read_log(
         terminal = terminal | unflagged
 
     first = np.roll(order.last | (stops | dropped)[order.rows], 1)
-    kept = ~dropped[order.rows]
+    kept = ~dropped[order.rows] if dropped.any() else slice(None)
     rows = order.rows[kept]
     actions, action = _actions(table, unknown & ~terminal | dropped)
     log = Log(
@@ -92,7 +92,7 @@ def read_log(
         state[rows],
         next_state[rows],
         reward[rows],
-        count[rows],
+        count[rows] if "count" in table.columns else count[: len(rows)],
         terminal[rows],
         (unknown & ~terminal)[rows],
         first[kept],
@@ -156,7 +156,7 @@ def _order(
     day_first: bool | None,
 ) -> Order:
     has_ids, has_time = "episode" in table.columns, "time" in table.columns
-    stream: Ints = np.arange(len(stops)) % (table.streams if has_ids else streams)
+    stream: Ints = np.arange(len(stops), dtype=np.int32) % (table.streams if has_ids else streams)
     if has_ids:
         table.require("episode", ~labels.blank(table, "episode"), "an id, in every row")
         ids = table.codes("episode")
@@ -187,8 +187,9 @@ def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
         known = np.isin(steps.state, np.union1d(steps.state[~blank], steps.next_state))
         allowed = "a name, unless the row is terminal"
         table.require("next_state", ~blank | known | steps.terminal | steps.truncated, allowed)
-    missing = [set(name.strip("()").casefold().split(", ")) <= cells.MISSING for name in names]
-    return blank | (np.array(missing) & ~left)[steps.next_state]
+    words = [set(name.strip("()").casefold().split(", ")) <= cells.MISSING for name in names]
+    missing = np.array(words) & ~left
+    return blank | missing[steps.next_state] if missing.any() else blank
 
 
 def _resets(table: Table, steps: Steps, streams: int) -> tuple[Bools, Bools]:

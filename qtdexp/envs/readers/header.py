@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 
 from qtdexp import checks
 from qtdexp.checks import InputError
@@ -149,7 +149,8 @@ class Wanted:
         for name in dict.fromkeys([*self.own, *self.required, *self.optional]):
             if name not in self.own:
                 keys = _keys(name) + ([_key(self.also[name])] if name in self.also else [])
-                choices = [_where(free, key) for key in keys]
+                present = set(free.values())
+                choices = [_where(free, key) for key in keys if key in present]
             elif (theirs := self.own[name]) is not None:
                 exact = [place for place in free if header[place] == theirs]
                 choices = [exact, _where(free, _key(theirs))]
@@ -178,6 +179,7 @@ def _keys(name: str) -> list[str]:
     return [_key(usual) for usual in (name, *_USUAL[name].split())]
 
 
+@lru_cache(4096)
 def _key(name: str) -> str:
     """Next State, next_state and NEXTSTATE are one name. s′ is not s."""
     name = re.sub(r"^(s|state)['′’]$", r"\1prime", name.strip().casefold())

@@ -156,7 +156,7 @@ def _one_spelling(columns: list[list[str]], in_log: bool) -> list[list[str]]:
 
 
 def _check_digits(columns: list[list[str]], spellings: dict[Decimal, list[str]]) -> None:
-    long = [text for value, texts in spellings.items() if abs(value) > _EXACT for text in texts]
+    long = [text for value, texts in spellings.items() if abs(value) >= _EXACT for text in texts]
     floats = [text for text in long if not text.lstrip("-").isdigit()]
     if len(columns) > 1 and 0 < len(floats) < len(long):
         raise InputError(

@@ -13,12 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.readers.table import cleaned, mask
+from qtdexp.envs.readers.table import cleaned, has_text
 
 _BATCH = 2000  # Rows that are Python objects at a time.
 
@@ -42,9 +41,9 @@ class Rows:
 
     def filled(self, since: int = 0) -> Ints:
         """How many cells of each row hold anything, from this place on."""
-        count = np.zeros(len(self.line), np.int32)
+        count = np.zeros(len(self.line), np.min_scalar_type(-len(self.columns) - 1))
         for column in self.columns[since:]:
-            count += mask(pc.not_equal(column, ""))
+            count += has_text(column)
         return count
 
 
@@ -86,7 +85,8 @@ def _by_csv(lines: Iterable[bytes], separator: str, skipped: int, width: int) ->
 
 def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | None:
     """Or None, where the csv module might read the text otherwise."""
-    padding = (b"  ", b"\n ", b" \n", b"\t") if separator == " " else (b' "',)
+    has_quotes = utf8.find(b'"', begin) >= 0
+    padding = [b"  ", b"\n ", b" \n", b"\t"] if separator == " " else [b' "'] * has_quotes
     if utf8.endswith(b" ") or any(utf8.find(sign, max(begin - 1, 0)) >= 0 for sign in padding):
         return None
     sample = utf8[begin : begin + 10_000].decode(errors="ignore").split("\n")
@@ -105,7 +105,7 @@ def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | N
             pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=True,
+                newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -113,9 +113,9 @@ def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | N
         )
     except pa.ArrowException:
         return None
-    count = utf8.count(b"\n", begin) + (0 if utf8.endswith(b"\n") else 1)
-    if table.num_rows + len(odd) != count:  # A quote joins some lines.
-        return None
+    count = table.num_rows + len(odd)
+    if has_quotes and count != utf8.count(b"\n", begin) + (0 if utf8.endswith(b"\n") else 1):
+        return None  # A quote joins some lines.
 
     columns = [column.combine_chunks() for column in table.columns]
     columns += [pa.repeat("", table.num_rows)] * (width - usual)

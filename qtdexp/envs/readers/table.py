@@ -36,7 +36,7 @@ class Table:
 
     def blank(self, column: str) -> Bools:
         cells = self.columns[column]
-        return mask(pc.equal(cells, "") if cells.type == pa.string() else cells.is_null())
+        return ~has_text(cells) if cells.type == pa.string() else mask(cells.is_null())
 
     def distinct(self, column: str) -> tuple[list[str], Ints]:
         """The column's different cells, and which of them each row holds."""
@@ -86,12 +86,22 @@ def combined(codes: Sequence[Ints]) -> Ints:
 
 def cleaned(cells: pa.StringArray) -> pa.StringArray:
     """Cells that look alike become alike."""
-    accented = pc.invert(pc.string_is_ascii(cells))
-    if pc.any(accented).as_py():
+    letters = np.frombuffer(cells.buffers()[2] or b"", np.int8)
+    if (lowest := letters.min(initial=127)) > ord(" "):  # A byte beyond ASCII is negative here.
+        return cells
+    if lowest < 0:
+        accented = pc.invert(pc.string_is_ascii(cells))
         encoded = cells.filter(accented).dictionary_encode()
-        plain = pa.array([_normalised(cell).strip() for cell in encoded.dictionary.to_pylist()])
+        plain = pa.array(
+            [_normalised(cell).strip() for cell in encoded.dictionary.to_pylist()], pa.string()
+        )
         cells = pc.replace_with_mask(cells, accented, plain.take(encoded.indices))
     return pc.ascii_trim_whitespace(cells)
+
+
+def has_text(cells: pa.StringArray) -> Bools:
+    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+    return offsets[1:] > offsets[:-1]
 
 
 def mask(flags: pa.BooleanArray) -> Bools:

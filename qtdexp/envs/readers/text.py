@@ -16,7 +16,7 @@ from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.header import Wanted
 from qtdexp.envs.readers.rows import Rows, split, split_line
-from qtdexp.envs.readers.table import Table, cleaned, mask
+from qtdexp.envs.readers.table import Table, cleaned, has_text, mask
 
 _HEADER_WITHIN = 100  # Lines.
 
@@ -49,7 +49,7 @@ def read_text(utf8: bytes, wanted: Wanted) -> Table:
 
     places = wanted.places(header)
     for place, name in enumerate(header):
-        if not name and pc.any(pc.not_equal(rows.columns[place], "")).as_py():
+        if not name and has_text(rows.columns[place]).any():
             header[place] = f"(column {place + 1})"
     unused = wanted.warn_unused(header, places)
     columns = {name: rows.columns[place] for name, place in places.items()}
@@ -67,7 +67,7 @@ def read_grid(utf8: bytes, separator: str | None = None) -> Grid:
         separator = next((sign for sign in ";\t|, " if sign in last), ",")
     rows = [split_line(line, separator, longest=None) for line in lines.values()]
     columns = [cleaned(pa.array(cells)) for cells in itertools.zip_longest(*rows, fillvalue="")]
-    filled = [column for column in columns if pc.any(pc.not_equal(column, "")).as_py()]
+    filled = [column for column in columns if has_text(column).any()]
     cells = np.array([column.to_pylist() for column in filled], object).T
     return Grid(cells, np.array(list(lines)), separator)
 
@@ -78,15 +78,18 @@ def _find_header(lines: list[str], wanted: Wanted) -> tuple[int, str, list[str]]
     A comment, or words with spaces between them as in a title, is taken only if need be.
     """
     closest: list[str] = []
+    fewest = len(wanted.required)
     tries = itertools.product(range(len(lines)), ",;\t| ")
     for number, separator in sorted(tries, key=lambda t: (lines[t[0]][0] == "#", t[1] == " ")):
         cells = split_line(lines[number], separator)
+        if separator != "," and separator not in lines[number]:
+            continue
         header = cleaned(pa.array(cells, pa.string())).to_pylist()
         if not (absent := wanted.absent(header)):
             return number, separator, header
         first_of_several = not closest and len(header) >= len(wanted.required)
-        if first_of_several or len(absent) < len(wanted.absent(closest)):
-            closest = header
+        if first_of_several or len(absent) < fewest:
+            closest, fewest = header, len(absent)
     raise wanted.missing(closest)
 
 
@@ -106,7 +109,8 @@ def _warn_of_rows_above(titles: list[str], separator: str, wanted: Wanted) -> No
 def _repeats(rows: Rows, header: list[str]) -> Bools:
     same = np.ones(len(rows.line), bool)
     for column, name in zip(rows.columns, header, strict=False):
-        same &= mask(pc.equal(column, name))
+        if same.any():
+            same &= mask(pc.equal(column, name))
     return same
 
 

@@ -1,0 +1,341 @@
+"""Logs as people keep them. An unexpected warning fails a test."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import DATA, table, values
+
+from qtdexp.checks import InputError
+from qtdexp.envs.log import from_log
+from qtdexp.envs.logs.reading import read_log
+from qtdexp.envs.readers import source
+from qtdexp.envs.sorting import order_by
+from qtdexp.features.file import from_file as features_from
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+PROBLEMS = DATA / "problems"
+CLEAN, CUT = [-1.6516, -0.3789, 1.5949, 7.1647], [-1.7220, -0.4737, 1.4818, 7.1429]
+JOURNEYS = {"episode": "user", "time": "when", "state": "channel", "reward": "bought"}
+
+
+def load(path, *said, **keys):
+    """All that is said must come in one warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        mrp = from_log(str(path), **keys)
+    assert len(caught) == bool(said), [str(warning.message) for warning in caught]
+    for pattern in said:
+        assert re.search(pattern, str(caught[0].message)), caught[0].message
+    return mrp
+
+
+def by_name(mrp, gamma=0.9):
+    return dict(zip(mrp.names[mrp.occupied], values(mrp, gamma), strict=True))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(content, name="log.csv"):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        if isinstance(content, str):
+            content = content.replace(" / ", "\n").encode()
+        (tmp_path / name).write_bytes(content)
+        return tmp_path / name
+
+    return saved
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "said"),
+    [
+        ("corridor.xlsx", CLEAN, []),
+        ("rllib.parquet", CLEAN, []),
+        ("reset_next_step.csv", CLEAN, ["only resets.* 30 rows"]),
+        ("reset_same_step.csv", CUT, ["next episode's first", "19 of 171 rows are cut off"]),
+        ("cut_off.csv", CUT, ["19 of 171 rows are cut off"]),
+        ("buffer.npz", [-1.6795, -0.4110, 1.5772, 7.1613], ["time limits"]),
+        ("minus_zero.npz", [26.3158, 23.6842], ["as -0 and 0 are"]),
+        ("long_ids.parquet", [10, 10], ["equal numbers"]),
+    ],
+)
+def test_right_values(name, right, said):
+    assert values(load(PROBLEMS / name, *said)) == pytest.approx(right, abs=5e-5)
+
+
+def zipped(content):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("log.csv", content)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_a_packed_file_is_held_to_the_limit(saved, monkeypatch, pack):
+    packed = pack((PROBLEMS / "corridor.csv").read_bytes())
+    assert values(load(saved(packed))) == pytest.approx(CLEAN, abs=5e-5)
+    with pytest.raises(InputError, match=r"cannot be unpacked|archive of one file"):
+        load(saved(packed[:-30]))
+    monkeypatch.setattr(source, "MAX_BYTES", 1000)
+    assert len(packed) < 1000
+    with pytest.raises(InputError, match="packed or unpacked"):
+        load(saved(packed))
+
+
+def test_json(saved):
+    frame, clean = pd.read_csv(PROBLEMS / "corridor.csv"), load(PROBLEMS / "corridor.csv")
+    assert load(saved(frame.to_json(orient="records", lines=True))).digest == clean.digest
+    assert load(saved(frame.to_json(orient="records", indent=1))).digest == clean.digest
+    for state, name in [('"2024-01-01"', "2024-01-01"), ('"007"', "007"), ("[1,2]", "(1, 2)")]:
+        assert load(saved(f'{{"s":{state},"r":1,"sp":{state}}}')).names.tolist() == [name]
+    mixed = saved('{"s":1,"r":1,"sp":"a"} / {"s":"a","r":2,"sp":1}')
+    assert by_name(load(mixed), 0) == {"1": 1, "a": 2}
+    with pytest.raises(InputError, match="row 2 is not valid JSON"):
+        load(saved('{"s":1,"r":1,"sp":1} / {"s":1,"r"'))
+
+
+def walked(convention, envs=1, steps=400, starts=(0,), limit=6, seed=0):
+    """A walk on 0 to 4 that pays only at its end. `real` marks the steps that were taken."""
+    rng, rows = np.random.default_rng(seed), []
+    for env in range(envs):
+        x, age, episode, ended = rng.choice(starts), 0, 0, False
+        for t in range(steps):
+            y, start = max(0, x + rng.choice([-1, 1, 1])), rng.choice(starts)
+            if ended:
+                rows.append((t, env, f"{env}-{episode}", x, 0, start, False, False, False))
+                x, ended = start, False
+                continue
+            age += 1
+            done, cut = y == 4, y < 4 and age == limit
+            shown = start if (done or cut) and convention == "same" else y
+            rows.append((t, env, f"{env}-{episode}", x, 5 * done, shown, done, cut, True))
+            x = y
+            if done or cut:
+                age, episode, ended = 0, episode + 1, convention == "next"
+                x = y if ended else start
+    names = ["t", "env", "run", "s", "r", "sp", "done", "truncated", "real"]
+    return pd.DataFrame(rows, columns=names).sort_values(["t", "env"])
+
+
+STEPS = ["s", "r", "sp", "done", "truncated"]
+
+
+@pytest.mark.parametrize("starts", [(0,), (0, 1, 2)])
+@pytest.mark.parametrize("ids", [None, "env", "run"])
+def test_resets_of_interleaved_environments(saved, ids, starts):
+    columns, keys = STEPS + [ids] * bool(ids), {"columns": {"episode": ids}}
+    log = walked("next", 3, starts=starts)
+    found = load(saved(log[columns]), f"only resets.* {(~log.real).sum()} rows", **keys)
+    assert found.digest == load(saved(log[log.real][columns]), **keys).digest
+
+    log = walked("same", 3, starts=starts)[columns]
+    found = load(saved(log), "next episode's first", **keys)
+    blanked = log.assign(sp=log.sp.mask(log.truncated))
+    assert found.digest == load(saved(blanked), "cut off", **keys).digest
+
+
+def test_resets_without_next_states_or_without_order(saved):
+    log = walked("next")
+    log = log[: np.flatnonzero(~log.real)[-1] + 1]
+    found = load(saved(log[["s", "r", "done", "truncated"]]), "only resets")
+    assert found.digest == load(saved(log[log.real][STEPS])).digest
+    load(saved(log[STEPS].sample(frac=1, random_state=0)), "as steps that only reset do")
+
+
+def test_what_only_looks_like_resets_is_left_alone(saved):
+    load(saved(walked("none", starts=(0, 1, 2))[STEPS]))
+    load(saved(walked("same", limit=0)[STEPS]))  # Each first step starts at an end's next state.
+    load(saved("s,r,sp,done" + " / go,0,a,0 / a,1,go,1" * 30))
+    rng = np.random.default_rng(0)
+    for states, piece in [(3, 2), (5, 20), (300, 10)]:  # A continuing task, in pieces.
+        x = rng.choice([-1, 0, 1], 2001).cumsum() % states
+        log = pd.DataFrame({"s": x[:-1], "r": 0, "sp": x[1:]})
+        cut = log.assign(truncated=log.index % piece == piece - 1)
+        assert load(saved(cut)).digest == load(saved(log)).digest
+
+
+def test_a_cut_off_row_counts_for_those_that_go_on(saved):
+    # One step in four ends. The others pay 2, as the only one that was seen through does.
+    rows = "s,r,sp,done,timeout / a,2,a,0,0 / a,0,,1,0 / a,9,{0},0,1 / a,9,{0},0,0"
+    for unknown in ("", "NA"):
+        assert values(load(saved(rows.format(unknown)), "2 of 4 rows"), 1) == pytest.approx([6])
+    stuck = saved("s,r,sp,timeout / a,1,b,0 / b,5,,1")
+    assert values(load(stuck, "no row shows where state b leads"), 1) == [6, 5]
+    bare = saved("s,r,sp / a,1,a / a,1,")
+    assert values(load(bare, "missing next state ends the episode, in 1 row")) == [1 / 0.55]
+    assert values(load(bare, "cut off", last_row="cut")) == pytest.approx([10])
+
+
+@pytest.mark.parametrize(
+    ("rows", "names", "said"),
+    [
+        ("0.5,1.50 / 1.5,0.50", ["0.5", "1.5"], ["equal numbers"]),
+        ("-0.0,0.0 / 0.0,-0.0", ["0.0"], ["equal numbers"]),
+        ("1,1.0 / 1.0,1", ["1"], ["equal numbers"]),
+        ("007,7 / 7,007", ["7", "007"], []),
+        ("1.1,1.10 / 1.10,1.1", ["1.1", "1.10"], ["compared as text"]),
+        ("1e3,a / a,1000 / 1000,1e3", ["1000", "1e3", "a"], []),
+    ],
+)
+def test_numbers_as_states(saved, rows, names, said):
+    path = saved("r,s,sp / 0," + rows.replace(" / ", " / 0,"))
+    assert load(path, *said).names.tolist() == names
+
+
+def test_journeys(run, out):
+    keys = [f"env.columns.{ours}={theirs}" for ours, theirs in JOURNEYS.items()]
+    keys += ["env.columns.state=[channel,plan]", "env.last_row=terminal", "gamma=1"]
+    run("env=log", f"env.path={PROBLEMS / 'journeys.csv'}", *keys, "engine=numpy", "algo=td")
+    found = table(out, "values").groupby("state").true_value.first()
+    assert found[["(ad, paid)", "(email, paid)"]].tolist() == pytest.approx(
+        [0.1930, 0.0877], abs=5e-5
+    )
+    mrp = load(PROBLEMS / "journeys.csv", "'plan'", columns=JOURNEYS, last_row="terminal")
+    assert values(mrp, 1) == pytest.approx([0.1754, 0.2166, 0.2996], abs=5e-5)
+
+
+def test_a_frame_keeps_order_episodes_and_actions():
+    frame = pd.DataFrame(
+        {
+            "episode": ["b", "a", "b", "a", "b"],
+            "time": pd.to_datetime([3, 2, 1, 1, 2], unit="D"),
+            "state": pd.Categorical(["z", "y", "x", "x", "y"]),
+            "action": [None, None, 1, 2, 2],
+            "reward": [3, 20, 1, 10, 2],
+        }
+    )
+    log = read_log(frame.set_index("episode"), last_row="cut", with_actions=True)
+    assert log.reward.tolist() == [1, 2, 3, 10, 20] and log.row.tolist() == [3, 5, 1, 4, 2]
+    assert log.episode.tolist() == [0, 0, 0, 1, 1] and np.flatnonzero(log.cut).tolist() == [2, 4]
+    assert [log.names[y] for y in log.next_state[~log.cut]] == ["y", "z", "y"]
+    assert [log.actions[a] for a in log.action[~log.cut]] == ["1", "2", "2"]
+
+
+def events(times):
+    """Pays 1, 2, 3 in the order given, and is saved in another."""
+    rows = pd.DataFrame({"episode": 1, "time": times.split("|"), "state": "a", "reward": [1, 2, 3]})
+    return rows.iloc[[1, 2, 0]]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "9|10|100",
+        "-0,5|9,25|10",
+        "1700000000000000001|1700000000000000002|1700000000000000003",
+        "2024-03-01T09:00+02:00|2024-03-01T08:00Z|2024-03-01T04:00-05:00",
+        "2024/9/30|2024/10/1 8:00|2024/10/1 10:00",
+        "02/01/2024|01/02/2024|13/02/2024",
+        "2/1/24 9:00 AM|2/1/24 1:00 PM|12/31/24 8:00 AM",
+        "31.12.99|1.1.00|2.1.00",
+        "01/02/2024|01/03/2024|01/04/2024",
+        "Feb 3, 2024|1 April 2024|02-May-2024",
+        "9:05|10:00|10:00:01",
+        "2024-W09|2024-W10|2025-W01",
+        "2023-12|2024-01|2024-10",
+        "0 days 23:00:00|2 days|10 days",
+    ],
+)
+def test_spellings_of_time(times):
+    assert read_log(events(times), last_row="cut").reward.tolist() == [1, 2, 3]
+
+
+def test_doubts_about_time():
+    unclear = events("02/01/2024|01/02/2024|03/03/2024")
+    with pytest.raises(InputError, match=r"which is the day.*env.day_first"):
+        read_log(unclear, last_row="cut")
+    assert read_log(unclear, last_row="cut", day_first=True).reward.tolist() == [1, 2, 3]
+    assert read_log(unclear, last_row="cut", day_first=False).reward.tolist() == [2, 1, 3]
+    for times in ("13/01/2024|01/14/2024|01/15/2024", "1|soon|3", "1||3", "1/2|2/2|3/2"):
+        with pytest.raises(InputError, match=r"row \d: time="):
+            read_log(events(times), last_row="cut")
+    with pytest.warns(UserWarning, match="row 3 has the same time"):
+        assert read_log(events("1|1|3"), last_row="cut").reward.tolist() == [2, 1, 3]
+
+
+def test_events_with_flags(saved):
+    rows = "step,s,r,done / 0,a,1,0 / 1,b,2,1 / 0,a,1,0 / 1,b,2,1 / 0,b,7,0 / 1,b,7,0"
+    # b ends in two steps of four, and otherwise pays 7 and stays.
+    assert values(load(saved(rows), "next row of the file", "1 of 6 rows"), 1) == [10, 9]
+    padded = saved("episode,t,s,r / 1,1,a,4 / 1,2,dead,0 / 1,3,dead,0")
+    assert values(load(padded, "dead leads only to itself", last_row="cut"), 1) == [4]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("episode,s,r / 1,a,1 / 1,a,1", "last_row=terminal if .* env.last_row=cut if"),
+        ("user,s,r,done / 1,a,1,0 / 2,a,1,1", "'user' would go unread; set env.columns.episode"),
+        ("s,r,nextplace,done / a,1,a,1", "'nextplace' would go unread"),
+        ("episode,date,time,s,r,done / 1,1,1,a,1,1", "'date' would go unread"),
+        ("episode,s,r,done / 1,a,1,1 / 2,a,1,1", "no episode has a second row"),
+        ("s,r,sp / 9007199254740993,1,9.007199254740992e15", "saved as a float"),
+        ((PROBLEMS / "continuous.csv").read_bytes(), "look continuous.*into bins"),
+    ],
+)
+def test_refusals(saved, rows, message):
+    with pytest.raises(InputError, match=rf"log\.csv: .*{message}"):
+        load(saved(rows))
+
+
+def test_another_policy(saved):
+    offers, chosen = PROBLEMS / "offers.csv", str(PROBLEMS / "offers_policy.csv")
+    assert values(load(offers, policy=chosen)) == pytest.approx([34.7458, 26.6102], abs=5e-5)
+    assert values(load(offers, "'action'")) == pytest.approx([25.5392, 17.8268], abs=5e-5)
+    with pytest.raises(InputError, match=r"state low .* action call, which the log never tried"):
+        load(offers, policy=str(PROBLEMS / "offers_unseen.csv"))
+
+    # Going on from x counts twice, for the row that was cut off after the same action.
+    log = saved("s,a,r,sp,done / x,go,1,x,0 / x,go,1,,0 / x,go,1,,1 / x,try,0,y,0 / y,try,6,,1")
+    policy = str(saved("state,action / x,go / y,try / far,fly", "pi.csv"))
+    found = load(log, "never saw the policy's state far", policy=policy)
+    assert values(found, 1) == pytest.approx([3, 6])
+    assert values(load(log, "never tried state y, action go", policy="uniform"), 1)[1] == 6
+    with pytest.raises(InputError, match=r"state y .* action go, which the log never tried"):
+        load(log, policy=str(saved("state,action / x,go / y,go", "pi.csv")))
+
+
+def test_a_policy_over_several_columns(saved):
+    log = saved("u,v,move,r,u2,v2 / 1,a,go,1,1,a / 1,a,stay,2,1,a")
+    columns = {"state": ["u", "v"], "next_state": ["u2", "v2"], "action": "move"}
+    for rows in ("u,v,move / 1.0,a,stay", 'state,action / "(1, a)",stay'):
+        found = load(log, columns=columns, policy=str(saved(rows, "pi.csv")))
+        assert by_name(found, 0) == {"(1, a)": 2}
+
+
+def test_a_buffer_that_is_not_full(tmp_path):
+    arrays = dict(np.load(PROBLEMS / "buffer.npz"))
+    padded = {name: np.concatenate([array, 0 * array]) for name, array in arrays.items()}
+    np.savez(tmp_path / "log.npz", **padded)
+    found = load(tmp_path / "log.npz", "last 85 steps hold only zeros")
+    assert found.digest == load(PROBLEMS / "buffer.npz", "time limits").digest
+
+
+def test_features_need_no_row_for_an_end(saved, tmp_path):
+    path = PROBLEMS / "corridor_features.npy"
+    found = features_from(load(PROBLEMS / "corridor.csv"), str(path)).matrix.toarray()
+    assert found.tolist() == [*np.load(path).tolist(), [0, 0]]
+    gaps = load(saved("s,r,sp,done / 0,1,3,0 / 3,1,,1"))
+    with pytest.warns(UserWarning, match="row k of the features"):
+        assert features_from(gaps, str(path)).matrix.toarray()[:, 1].tolist() == [0, 1, 0]
+    with pytest.warns(UserWarning, match="no state 1.0"):
+        named = features_from(gaps, str(saved("state,f / 3.0,7 / 1.0,6 / 0.0,5", "f.csv")))
+    assert named.matrix.toarray().ravel().tolist() == [5, 7, 0]
+
+
+def test_the_quick_sort_is_a_stable_sort():
+    rng = np.random.default_rng(0)
+    close = rng.choice([-1e300, -1, -0.0, 0.0, 1, 1 + 2e-16, 1 + 4e-16], 3000)
+    wide = rng.choice([-(2**63), -1, 0, 1, 2**63 - 1], 3000)
+    small, flags = rng.integers(-3, 3, 3000, np.int32), rng.random(3000) < 0.5
+    for keys in [(small,), (close,), (small, close, flags), (wide, close), (flags, small, wide)]:
+        assert order_by(*keys).tolist() == np.lexsort(keys[::-1]).tolist()
