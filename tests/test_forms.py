@@ -381,6 +381,7 @@ def test_rewards_by_state(text, npz, tmp_path):
     [
         ("0.5,0.2\n0.5,0.8", 1, "row 1: .* sum to 0.7, not 1; the columns do"),
         ("0.5,0.5,0,0\n0,1,0,0.1", 1, "must be square"),
+        (",0.3,0.7\n,0.2,0.8\n,0,1", 1, "must be square"),
         (",a,b\na,1,0\nc,0,1", 1, "state c has a row but no column"),
         (",a,b\na,1,0\nb,x,1", 1, "row 3: probability='x'"),
         (HEADER + "a,a,1,1", 1, "rewards of its own"),

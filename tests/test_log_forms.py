@@ -163,6 +163,12 @@ def test_what_only_looks_like_resets_is_left_alone(saved):
         assert load(saved(cut)).digest == load(saved(log)).digest
 
 
+def test_a_first_step_that_pays_nothing_is_no_reset(saved):
+    # Episodes start in s, and by chance go to a. Later visits to s go elsewhere.
+    rows = "s,0,b,0 / b,0,s,0 / s,0,c,0 / c,1,s,1" + " / s,0,a,0 / a,0,c,0 / c,1,s,1" * 9
+    assert "a" in by_name(load(saved("s,r,sp,done / " + rows)))
+
+
 def test_a_cut_off_row_counts_for_those_that_go_on(saved):
     # One step in four ends. The others pay 2, as the only one that was seen through does.
     rows = "s,r,sp,done,timeout / a,2,a,0,0 / a,0,,1,0 / a,9,{0},0,1 / a,9,{0},0,0"
@@ -183,12 +189,20 @@ def test_a_cut_off_row_counts_for_those_that_go_on(saved):
         ("1,1.0 / 1.0,1", ["1"], ["equal numbers"]),
         ("007,7 / 7,007", ["7", "007"], []),
         ("1.1,1.10 / 1.10,1.1", ["1.1", "1.10"], ["compared as text"]),
+        ("1,nan / nan,1", ["1", "nan"], ["nan is read as a state"]),
+        ("Ad,ad / ad,Ad", ["Ad", "ad"], ["'Ad' and 'ad' are two different states"]),
         ("1e3,a / a,1000 / 1000,1e3", ["1000", "1e3", "a"], []),
     ],
 )
 def test_numbers_as_states(saved, rows, names, said):
     path = saved("r,s,sp / 0," + rows.replace(" / ", " / 0,"))
     assert load(path, *said).names.tolist() == names
+
+
+def test_arrays_of_other_types(tmp_path):
+    x = np.array([0.1, 0.2], np.float32)
+    np.savez(tmp_path / "log.npz", s=x, sp=x[::-1].astype(float), r=[True, False])
+    assert by_name(load(tmp_path / "log.npz", "true or yes is 1"), 0) == {"0.1": 1, "0.2": 0}
 
 
 def test_journeys(run, out):
@@ -210,11 +224,15 @@ def test_a_frame_keeps_order_episodes_and_actions():
             "time": pd.to_datetime([3, 2, 1, 1, 2], unit="D"),
             "state": pd.Categorical(["z", "y", "x", "x", "y"]),
             "action": [None, None, 1, 2, 2],
-            "reward": [3, 20, 1, 10, 2],
+            "reward": [3, None, 1, 10, 2],
         }
     )
-    log = read_log(frame.set_index("episode"), last_row="cut", with_actions=True)
-    assert log.reward.tolist() == [1, 2, 3, 10, 20] and log.row.tolist() == [3, 5, 1, 4, 2]
+    with pytest.raises(InputError, match="row 2: reward=''"):
+        read_log(frame.drop(columns="action"), last_row="terminal")
+    with pytest.warns(UserWarning, match="rows with no action count for nothing"):
+        log = read_log(frame.set_index("episode"), last_row="cut", with_actions=True)
+    assert log.actions == ["1", "2"] and log.count.tolist() == [1, 1, 0, 1, 0]
+    assert log.reward.tolist() == [1, 2, 3, 10, 0] and log.row.tolist() == [3, 5, 1, 4, 2]
     assert log.episode.tolist() == [0, 0, 0, 1, 1] and np.flatnonzero(log.cut).tolist() == [2, 4]
     assert [log.names[y] for y in log.next_state[~log.cut]] == ["y", "z", "y"]
     assert [log.actions[a] for a in log.action[~log.cut]] == ["1", "2", "2"]
@@ -236,6 +254,7 @@ def events(times):
         "2024/9/30|2024/10/1 8:00|2024/10/1 10:00",
         "02/01/2024|01/02/2024|13/02/2024",
         "2/1/24 9:00 AM|2/1/24 1:00 PM|12/31/24 8:00 AM",
+        "2024.9.30|2024.10.1|2024.10.2",
         "31.12.99|1.1.00|2.1.00",
         "01/02/2024|01/03/2024|01/04/2024",
         "Feb 3, 2024|1 April 2024|02-May-2024",
@@ -258,6 +277,8 @@ def test_doubts_about_time():
     for times in ("13/01/2024|01/14/2024|01/15/2024", "1|soon|3", "1||3", "1/2|2/2|3/2"):
         with pytest.raises(InputError, match=r"row \d: time="):
             read_log(events(times), last_row="cut")
+    with pytest.raises(InputError, match="time zone in all rows"):
+        read_log(events("2024-01-01|2024-01-02T08:00Z|2024-01-03"), last_row="cut")
     with pytest.warns(UserWarning, match="row 3 has the same time"):
         assert read_log(events("1|1|3"), last_row="cut").reward.tolist() == [2, 1, 3]
 

@@ -16,7 +16,6 @@ from qtdexp.envs.mdp import MDP, merged
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.readers.cells import decimal_mark
 from qtdexp.envs.readers.source import blamed_on
-from qtdexp.envs.readers.table import combined
 from qtdexp.mrp import MRP
 
 
@@ -69,23 +68,21 @@ def empirical(log: Log) -> MDP:
 
     # What stands in for an unknown next state is no state.
     real = ~log.cut | stranded
-    named = (
-        np.bincount(log.state, minlength=len(left)) + np.bincount(log.next_state, real, len(left))
-        > 0
-    )
+    named = np.zeros(len(left), bool)
+    named[log.state] = named[log.next_state[real]] = True
     place = np.cumsum(named) - 1
-    names = [name for name, kept in zip(log.names, named, strict=True) if kept]
+    names = [name for name, used in zip(log.names, named, strict=True) if used]
 
-    pair = log.state.astype(np.int64) * len(log.actions) + log.action
-    rows = np.flatnonzero(real & (count > 0))
+    pair = log.pair
+    kept = real & (count > 0)
+    rows: Ints | slice = slice(None) if kept.all() else np.flatnonzero(kept)
     if (log.count != np.floor(log.count)).any():  # Their sums depend on the order, to the bit.
-        rows = rows[np.argsort(log.row[rows])]
+        rows = np.flatnonzero(kept)[np.argsort(log.row[kept])]
     ends = log.terminal | last | stranded
     pair, y, times, r, ends = merged(
         pair[rows], log.next_state[rows], count[rows], log.reward[rows], ends[rows]
     )
-    group = np.cumsum(np.diff(pair, prepend=-1) > 0)
-    chance = times / np.bincount(group, times)[group]
+    chance = times / np.bincount(pair, times)[pair]
     x, a = np.divmod(pair, len(log.actions))
     start = _start(log)[named] if log.has_ids else None
     return MDP(
@@ -102,9 +99,9 @@ def weights(log: Log) -> tuple[Floats, Bools]:
     if not log.cut.any():
         return log.count, log.cut
     onward = log.count * (~log.cut & ~log.terminal)
-    stranded = log.cut & (np.bincount(log.state, onward) == 0)[log.state]
+    stranded = log.cut & (log.count > 0) & (np.bincount(log.state, onward) == 0)[log.state]
     handed = log.count * (log.cut & ~stranded)
-    pair = combined([log.state, log.action]) if len(log.actions) > 1 else log.state
+    pair = log.pair
     heirs = np.bincount(pair, onward)
     gain = np.bincount(pair, handed) / np.where(heirs > 0, heirs, 1)
     if handed.any():
@@ -127,7 +124,7 @@ def _start(log: Log) -> Floats:
     state, count = log.state[log.first], log.count[log.first]
     if not count.any():
         raise InputError("the first row of every episode has a count of 0")
-    return np.bincount(state, count, len(log.names)) / count.sum()
+    return np.asarray(np.bincount(state, count, len(log.names)) / count.sum())
 
 
 def _warn_of_dead_ends(names: list[str], entered: Ints, count: Floats, total: float) -> None:

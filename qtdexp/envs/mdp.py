@@ -13,7 +13,7 @@ from qtdexp.checks import InputError
 from qtdexp.envs.sorting import order_by
 from qtdexp.mrp import MRP, DeadEnd, check_outcomes
 
-_MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
+MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class MDP:
 
     def check(self) -> None:
         """Mixing the actions could hide a fault in one of them, so they are checked apart."""
-        checks.integer("states × actions", self.n_states * len(self.actions), 1, _MAX_PAIRS)
+        checks.integer("states × actions", self.n_states * len(self.actions), 1, MAX_PAIRS)
         check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
         if (k := checks.first(self.offered & (np.abs(self._totals - 1) > 1e-9))) is not None:
             total = self._totals.flat[k]
@@ -95,7 +95,11 @@ class MDP:
         impossible = (policy > 0) & ~self.offered
         kept = np.where(impossible.any(axis=1), False, policy.any(axis=1))[self.state]
         if not kept.any():
-            raise InputError("the policy has no action that the model allows, in any state")
+            message = "the policy has no action that the model allows, in any state"
+            if (k := checks.first(impossible)) is not None:
+                x, a = divmod(k, len(self.actions))
+                message += f"; in state {self.name(x)} it {self.lacks(self.actions[a])}"
+            raise InputError(message)
         chance = policy.ravel()[self.pair] * self.probability
         columns: list[Array] = [self.state, self.next_state, chance, self.reward, self.terminal]
         acting = self.offered.sum(axis=1) > 0

@@ -92,7 +92,7 @@ def _table(content: bytes, model: MDP, names: list[str], columns: object) -> Flo
     unknown = (action < 0) & np.array([text.casefold() not in _NO_ACTION for text in texts])[codes]
     if not model.is_log:
         table.require("action", ~unknown, _one_of(model.actions))
-    acting = known & model.offered.any(axis=1)[state]
+    acting = known & (model.offered.sum(axis=1) > 0)[state]
     if (k := checks.first(unknown & acting & (chance > 0))) is not None:
         why = model.lacks(texts[codes[k]])
         raise InputError(f"row {table.rows[k]}: in state {names[state[k]]} the policy {why}")

@@ -29,8 +29,10 @@ def paying(model: MDP, rewards: object, encoding: str | None, decimal: str | Non
         names = [model.name(x) for x in range(model.n_states)]
         with reading(rewards) as content:
             by_state = _read(content, names, passing, encoding, decimal)
-    else:
+    elif isinstance(rewards, int | float):
         by_state = checks.number("env.rewards", rewards) * passing
+    else:
+        checks.refuse("env.rewards", rewards, "a number, or the path of a file of rewards by state")
     return replace(model, reward=by_state[model.state])
 
 

@@ -30,7 +30,7 @@ def order_by(*keys: Array) -> Ints:
     packed <<= for_number
     packed |= np.arange(size, dtype=np.uint64)
     packed.sort()
-    order = (packed & (2**for_number - 1)).view(np.int64)
+    order: Ints = (packed & (2**for_number - 1)).view(np.int64)
     if rest:
         packed >>= for_number
         _settle_ties(order, packed, rest)

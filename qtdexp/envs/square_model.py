@@ -54,20 +54,26 @@ def _split(grid: Grid) -> tuple[Array, Ints, list[str], list[str]]:
         body, rows = body[1:], rows[1:]
     body = body[:, (body != "").any(axis=0)]
     (height, width), top = body.shape, body[0].tolist()
-    if height == width + 1:
+    if height == width + 1 and not _are_chances(top):
         return body[1:], rows[1:], [], top
-    if width == height + 1 and not _is_name(top[1]):
+    if width == height + 1 and not _is_name(top[1]) and not _are_chances(body[:, 0].tolist()):
         return body[:, 1:], rows, body[:, 0].tolist(), []
     if height != width:
         raise NotSquare(f"a matrix must be square, and this has {height} rows of {width} cells")
     down = body[1:, 0].tolist()
     if height > 1 and not top[-1] and set(top[:-1]) == set(down):  # R leaves out the corner.
         return body[1:, 1:], rows[1:], down, top[:-1]
-    if height > 1 and (
-        any(map(_is_name, top)) or (not top[0] and set(top[1:]) == set(down) and all(down))
-    ):
+    has_corner = _is_name(top[0]) or (not top[0] and height > 2)
+    numbered = has_corner and all(down) and set(top[1:]) == set(down)
+    if height > 1 and (numbered or all(map(_is_name, top[1:])) or all(map(_is_name, down))):
         return body[1:, 1:], rows[1:], down, top[1:]
     return body, rows, [], []
+
+
+def _are_chances(texts: list[str]) -> bool:
+    """As against names. Those may be numbers, but hardly all below 1."""
+    chance = r"0?([.,]\d+)?|\d+/\d+|[\d.,]+%"
+    return len(texts) > 1 and all(re.fullmatch(chance, text) for text in texts)
 
 
 def _is_name(cell: str) -> bool:
@@ -77,16 +83,20 @@ def _is_name(cell: str) -> bool:
 def _is_title(row: Array, below: Array) -> bool:
     """Words that stand alone, or above the header."""
     alone = not any(row[1:]) and len(row) > 2
-    return any(map(_is_name, row)) and (alone or any(map(_is_name, below[1:])))
+    names = [_is_name(cell) for cell in below[1:] if cell]
+    return any(map(_is_name, row)) and (alone or (len(names) > 1 and all(names)))
 
 
 def _matched(down: list[str], across: list[str]) -> Ints:
     """The column of each row's state."""
     columns = labels.places(down, across)
-    if (columns < 0).all():  # R heads its columns V1, V2, … or X1, X2, …
-        columns = labels.places(down, [re.sub(r"^[VX](?=\d)", "", name) for name in across])
+    if (columns < 0).any():  # R heads its columns V1, V2, … or X1, X2, …
+        plain = [re.sub(r"^[VX](?=\d)", "", name).casefold() for name in across]
+        columns = labels.places([name.casefold() for name in down], plain)
+    columns[np.bincount(columns + 1)[columns + 1] > 1] = -1
     if (x := checks.first(columns < 0)) is not None:
         raise NotSquare(
-            f"state {down[x]} has a row but no column{checks.did_you_mean(down[x], across)}"
+            f"state {down[x]} has a row but no column of its own"
+            + checks.did_you_mean(down[x], across)
         )
     return columns

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from qtdexp import checks
-from qtdexp._arrays import Array, Floats
+from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs.readers import cells, formats, labels
 from qtdexp.envs.readers.arrays import read_arrays
@@ -20,27 +20,12 @@ def from_file(
 ) -> Features:
     with reading(path) as content:
         if content.startswith(b"\x93NUMPY"):
-            features = Features(_every_state(read_arrays(content)[""], mrp))
-            features.check_states(mrp.n_states)
-            return features
+            return Features(read_arrays(content)[""]).for_states_of(mrp)
         try:
             return Features(_table(content, mrp, encoding, cells.decimal_mark(decimal)))
         except InputError as error:  # The readers name the environment's keys.
             message = str(error).replace("env.decimal", "features.decimal")
             raise InputError(message.replace("env.encoding", "features.encoding")) from None
-
-
-def _every_state(array: Array, mrp: MRP) -> Array:
-    """A state that is never occupied needs no row, and gets zeros."""
-    names = [str(name) for name in mrp.names]
-    rows = (
-        labels.rows_of(len(array), names, mrp.occupied, "the features") if array.ndim == 2 else None
-    )
-    if rows is None or len(array) == mrp.n_states:
-        return array
-    full = np.zeros((mrp.n_states, array.shape[1]), array.dtype)
-    full[mrp.occupied] = array[rows]
-    return full
 
 
 def _table(content: bytes, mrp: MRP, encoding: str | None, decimal: str | None) -> Floats:

@@ -10,6 +10,8 @@ from scipy import sparse
 from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
+from qtdexp.envs.readers import labels
+from qtdexp.mrp import MRP
 
 MAX_DENSE = 5000  # Features, where a matrix over all pairs of them is needed.
 
@@ -69,6 +71,17 @@ class Features:
         by_feature = np.moveaxis(weights, 1, 0)
         product = self.matrix @ by_feature.reshape(self.size, -1)
         return np.ascontiguousarray(np.moveaxis(product.reshape(-1, *by_feature.shape[1:]), 0, 1))
+
+    def for_states_of(self, mrp: MRP) -> "Features":
+        """A state that is never occupied needs no row, and gets zeros."""
+        length, names = self.matrix.shape[0], [str(name) for name in mrp.names]
+        rows = labels.rows_of(length, names, mrp.occupied, "the features")
+        if rows is None or length == mrp.n_states:
+            self.check_states(mrp.n_states)
+            return self
+        shape = mrp.n_states, length
+        picks = sparse.csr_array((np.ones(len(rows)), (mrp.occupied, rows)), shape=shape)
+        return Features(picks @ self.matrix)
 
     def check_states(self, states: int) -> None:
         if self.matrix.shape[0] != states:

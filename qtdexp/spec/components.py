@@ -93,8 +93,7 @@ class Builder:
 
     def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, Part]:
         if isinstance(node, Given):
-            node.component.check_states(mrp.n_states)
-            return node.component, node.part
+            return node.component.for_states_of(mrp), node.part
         key = id(mrp), json.dumps(node, sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build_features(node, mrp)

@@ -39,11 +39,9 @@ class Order(NamedTuple):
 
 def streams_in_turns(state: Ints, next_state: Ints, stops: Bools) -> int:
     """The number of environments whose rows take turns, if each starts where its last ended."""
-    state, next_state, stops = (
-        column[: 8 * _MOST_STREAMS] for column in (state, next_state, stops)
-    )
-    for k in range(1, min(_MOST_STREAMS, len(state) // 4) + 1):
-        if ((next_state[:-k] == state[k:]) | stops[:-k]).all():
+    size = min(len(state), 8 * _MOST_STREAMS)
+    for k in range(1, min(_MOST_STREAMS, size // 4) + 1):
+        if ((next_state[: size - k] == state[k:size]) | stops[: size - k]).all():
             return k
     return 1
 

@@ -1,22 +1,23 @@
 """From a file or a DataFrame to a `Log`."""
 
-import re
 import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
+from qtdexp.envs.logs import states
 from qtdexp.envs.logs.columns import NO_NEXT_STATE, read_columns
 from qtdexp.envs.logs.order import Order, by_time, streams_in_turns
 from qtdexp.envs.logs.resets import Steps
+from qtdexp.envs.mdp import MAX_PAIRS
 from qtdexp.envs.readers import cells, labels, times
 from qtdexp.envs.readers.table import Table, combined
-
-_FRACTION = re.compile(r"(?<![\w.])\d*\.\d*[1-9]\d*(?![\d.])|^-?\d+,\d+$|\de-\d")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,15 @@ class Log:
     def episode(self) -> Ints:
         return np.cumsum(self.first) - 1
 
+    @property
+    def pair(self) -> Ints:
+        """Each step's state and action, as one index into an array of states × actions."""
+        if len(self.actions) == 1:
+            return self.state
+        if len(self.names) * len(self.actions) > MAX_PAIRS:
+            raise InputError(f"states × actions must be at most {MAX_PAIRS:,}; put them into bins")
+        return self.state * len(self.actions) + self.action
+
 
 def read_log(
     source: str | pd.DataFrame,
@@ -54,7 +64,7 @@ def read_log(
     table, wanted = read_columns(source, columns, encoding, with_actions)
     names, state, next_state = labels.states(table, in_log=True)
     reward, count = _amounts(table, decimal)
-    _check_that_states_repeat(names, state, count)
+    states.check(names, state, count)
     terminal, truncated = _ends(table)
     stops, has_next = terminal | truncated, "next_state" in table.columns
 
@@ -86,15 +96,19 @@ def read_log(
     first = np.roll(order.last | (stops | dropped)[order.rows], 1)
     kept = ~dropped[order.rows] if dropped.any() else slice(None)
     rows = order.rows[kept]
-    actions, action = _actions(table, unknown & ~terminal | dropped)
+    cut = unknown & ~terminal
+    table.require("reward", cut | dropped | ~table.blank("reward"), "a finite number")
+    actions, action = _actions(table, cut | dropped)
+    if (action < 0).any():  # Such a row only shows where the last step led.
+        action, count = action.clip(0), count * (action >= 0)
     log = Log(
         names,
         state[rows],
         next_state[rows],
         reward[rows],
-        count[rows] if "count" in table.columns else count[: len(rows)],
+        count[rows],
         terminal[rows],
-        (unknown & ~terminal)[rows],
+        cut[rows],
         first[kept],
         "episode" in table.columns,
         actions,
@@ -107,8 +121,15 @@ def read_log(
 
 
 def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
-    """Each row's reward and count."""
-    found = cells.numbers(table, ("reward", "count"), decimal)
+    """Each row's reward and count. A blank reward is 0, for a row that is cut off needs none."""
+    rewards = table.columns["reward"]
+    if table.cell("reward", 0).casefold() in ("true", "false", "yes", "no"):
+        warnings.warn("a reward of true or yes is 1, and false or no is 0", stacklevel=1)
+        rewards = pa.array(cells.flags(table, "reward").astype(float))
+    elif (blank := table.blank("reward")).any():
+        rewards = pc.if_else(blank, "0", table.text("reward"))
+    filled = replace(table, columns={**table.columns, "reward": rewards})
+    found = cells.numbers(filled, ("reward", "count"), decimal)
     reward = found["reward"].values
     table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
     if "count" not in found:
@@ -118,20 +139,6 @@ def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
     if not count.any():
         raise InputError("every count is 0")
     return reward, count
-
-
-def _check_that_states_repeat(names: list[str], state: Ints, count: Floats) -> None:
-    visits = np.bincount(state, count)
-    once = [names[x] for x in np.flatnonzero(visits == 1).tolist()]
-    if len(once) < 10 or 2 * len(once) <= visits.sum():
-        return
-    said = f"{len(once):,} of {visits.sum():,.0f} rows are in a state that is seen only once"
-    continuous = [name for name in once if _FRACTION.search(name)]
-    if len(continuous) >= 20 and 2 * len(continuous) > len(once):
-        raise InputError(
-            f"the states look continuous: {said}, such as {continuous[0]}; put them into bins"
-        )
-    warnings.warn(f"{said}, so the values say little; put the states into bins", stacklevel=1)
 
 
 def _ends(table: Table) -> tuple[Bools, Bools]:
@@ -201,9 +208,9 @@ def _resets(table: Table, steps: Steps, streams: int) -> tuple[Bools, Bools]:
     for view in views:
         if (rows := view.only_resetting()) is not None:
             warnings.warn(
-                f"the step after each end only resets, as in a vector environment, so "
-                f"{checks.counted(rows.sum(), 'row')} (from row {table.rows[rows.argmax()]}) "
-                "are dropped",
+                "the step after each end only resets, as in a vector environment, so it is "
+                f"dropped: {checks.counted(rows.sum(), 'row')}, the first being row "
+                f"{table.rows[rows.argmax()]}",
                 stacklevel=1,
             )
             return rows, none
@@ -243,10 +250,17 @@ def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
 
 
 def _actions(table: Table, may_be_blank: Bools) -> labels.Column:
+    """A blank one is -1."""
     if "action" not in table.columns:
         return ["0"], np.zeros(len(table.rows), np.int32)
-    table.require("action", may_be_blank | ~labels.blank(table, "action"), "a name")
-    return labels.actions(table, in_log=True)
+    blank = labels.blank(table, "action")
+    table.require("action", ~blank | (may_be_blank & ~blank.all()), "a name")
+    names, action = labels.actions(table, in_log=True)
+    if not blank.any():
+        return names, action
+    warnings.warn(f"rows with no action count for nothing ({blank.sum():,} in all)", stacklevel=1)
+    place = names.index("")
+    return names[:place] + names[place + 1 :], np.where(blank, -1, action - (action > place))
 
 
 def _warn_of_breaks(log: Log) -> None:

@@ -33,14 +33,14 @@ class Steps:
             return None
         resets = np.zeros_like(stops)
         resets[after] = True
-        led_to, firsts = self.state[after], self._first_states()
-        if np.isin(np.setdiff1d(led_to, self.next_state[~stops]), firsts).any():
-            return None  # The ends lead to where episodes start, so these are first steps.
-        exits = led_to[self.terminal[ends]]
+        exits = self.state[after[self.terminal[ends]]]
         if len(exits) and not np.isin(exits, self.state[~resets]).any():
             return resets
-        others = ~resets & ~stops
-        return resets if self._are_resets(after, others, others & (self.reward == 0)) else None
+        others = ~resets & ~self.terminal
+        free = others & (self.reward == 0)
+        if 2 * free.sum() > others.sum() and self._are_first_steps(after, exits):
+            return None
+        return resets if self._are_resets(after, others, free) else None
 
     def leading_to_resets(self) -> Bools | None:
         """The truncated rows, if their next state is always the next episode's first."""
@@ -48,7 +48,9 @@ class Steps:
         if not self._lead_on(np.flatnonzero(cut & (self.following >= 0))):
             return None
         others = ~self.truncated & ~self.terminal
-        return cut if self._are_resets(np.flatnonzero(cut), others, others) else None
+        ends = np.flatnonzero(self.terminal & (self.following >= 0))
+        enough = _LIKELY if self._lead_on(ends) else _SURE  # The terminal rows show it too.
+        return cut if self._are_resets(np.flatnonzero(cut), others, others, enough) else None
 
     def warn_if_out_of_order(self) -> None:
         """Without their order, the rows that only reset can be suspected but not found."""
@@ -76,7 +78,13 @@ class Steps:
         first[self.following[self.following >= 0]] = False
         return self.state[first]
 
-    def _are_resets(self, rows: Ints, others: Bools, alike: Bools) -> bool:
+    def _are_first_steps(self, rows: Ints, exits: Ints) -> bool:
+        """Does the log begin where the ends lead, rather than where these rows do?"""
+        firsts = self._first_states()
+        share = np.isin(exits if len(exits) else self.state[rows], firsts).mean()
+        return bool(share > max(0.1, 2 * np.isin(self.next_state[rows], firsts).mean()))
+
+    def _are_resets(self, rows: Ints, others: Bools, alike: Bools, enough: float = _SURE) -> bool:
         """Is where these rows lead better foretold by each other, or by the other rows?
 
         A reset forgets its state, and leads where the other resets do. An ordinary step leads
@@ -96,10 +104,10 @@ class Steps:
         odds = np.log(as_reset * (visits + kinds) / (seen + kinds * anywhere))
         if odds.mean() < np.log(2):
             return False
-        if _LIKELY < odds.sum() <= _SURE:
+        if _LIKELY < odds.sum() <= enough:
             warnings.warn(
                 "some steps at the ends of episodes look like the resets of a vector environment, "
                 f"but {len(rows):,} are too few to tell, so they are read as written",
                 stacklevel=1,
             )
-        return bool(odds.sum() > _SURE)
+        return bool(odds.sum() > enough)

@@ -19,9 +19,9 @@ _USUAL = {
     "action": "a actions act id_action",
     "probability": "prob p probs probabilities transition_probability",
     "reward": "r rewards rew",
-    "terminal": "terminated is_terminal done terminals terminations termination is_terminated "
-    "terminal_flag terminal_state terminal_states terminal_mask absorbing is_absorbing "
-    "absorbing_states dones is_done done_flag terminateds",
+    "terminal": "terminated terminateds is_terminal done terminals terminations termination "
+    "is_terminated terminal_flag terminal_state terminal_states terminal_mask absorbing "
+    "is_absorbing absorbing_states dones is_done done_flag",
     "start_probability": "start_prob initial_probability initial_prob",
     "truncated": "truncation truncations timeout timeouts is_truncated TimeLimit.truncated "
     "truncateds",

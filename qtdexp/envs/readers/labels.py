@@ -3,9 +3,11 @@
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
+import pyarrow as pa
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
@@ -43,7 +45,7 @@ def actions(table: Table, in_log: bool = False) -> Column:
 
 
 def blank(table: Table, key: str) -> Bools:
-    return np.logical_and.reduce([table.blank(part) for part in table.parts(key)])
+    return np.asarray(np.all([table.blank(part) for part in table.parts(key)], axis=0))
 
 
 def find(table: Table, key: str, names: Sequence[str]) -> Ints:
@@ -85,16 +87,25 @@ def rows_of(length: int, names: Sequence[str], needed: Ints, what: str) -> Ints 
     return by_number
 
 
-def _columns(table: Table, keys: list[str], in_log: bool) -> list[Column]:
+def _columns(table: Table, keys: Sequence[str], in_log: bool) -> list[Column]:
     """Columns that share their names. Each may be in several parts."""
     if len({len(table.parts(key)) for key in keys}) > 1:
         raise InputError(f"{' and '.join(keys)} must have equally many columns")
     parts = []
     for alike in zip(*map(table.parts, keys), strict=True):
-        texts, codes = zip(*map(table.distinct, alike), strict=True)
+        texts, codes = zip(*map(_narrowed(table, alike).distinct, alike), strict=True)
         _check_count(max(map(len, texts)))
         parts.append(list(zip(_one_spelling(list(texts), in_log), codes, strict=True)))
     return [_joined(list(column)) for column in zip(*parts, strict=True)]
+
+
+def _narrowed(table: Table, keys: Sequence[str]) -> Table:
+    """Beside a column of float32, one that was only widened to float64 is float32 again."""
+    if {table.columns[key].type for key in keys} != {pa.float32(), pa.float64()}:
+        return table
+    narrow = {key: table.columns[key].cast(pa.float32()) for key in keys}
+    same = (np.array_equal(narrow[key], table.columns[key], equal_nan=True) for key in keys)
+    return replace(table, columns=narrow) if all(same) else table
 
 
 def _joined(parts: list[Column]) -> Column:

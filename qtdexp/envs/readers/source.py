@@ -23,7 +23,7 @@ _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {  # By how the content begi
     rb"\xfd7zXZ\x00": lzma.open,
     rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, compression="zstd"),
 }
-_DAMAGED = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
+DAMAGED = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 
 
 class _FileError(InputError):
@@ -53,7 +53,7 @@ def reading(path: str) -> Iterator[bytes]:
             raise InputError(str(error.strerror)) from None
         try:
             content = _unpacked(content)
-        except _DAMAGED as error:
+        except DAMAGED as error:
             raise InputError(f"cannot be unpacked: {error}") from None
         yield content
 

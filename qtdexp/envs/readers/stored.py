@@ -71,6 +71,8 @@ def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
 
     def column(place: int) -> pa.Array:
         array = used[place][:steps]
+        if array.dtype.kind == "M":  # pyarrow has no hours or months.
+            array = array.astype(np.result_type(array.dtype, "datetime64[s]"))
         values = pa.array(array.ravel().astype(array.dtype.newbyteorder("=")))
         width = math.prod(array.shape[len(shape) :])
         return values if width == 1 else pa.FixedSizeListArray.from_arrays(values, width)

@@ -14,6 +14,8 @@ from qtdexp.envs.readers.table import Table, cast, mask
 
 _ALLOWED = "a number, or a date such as 2024-03-22 08:00"
 _DATE = r"(^|[ ,])(\d\d?)(?:[./-] ?| )(\d\d?)(?:[./-] ?| )(\d{4}|\d\d)($|[ ,T])"  # 22/03/2024
+_NUMBER = r"(?!\d+\.\d\d?\.)[+−-]?[\d.,]+([eE][+-]?\d+)?"  # But not 22.03.2024.
+_ZONE = r":\d\d(\.\d+)?( [AaPp][Mm])? ?(Z|UTC|GMT|[+-]\d\d)"
 _NO_YEAR = r"(^| )\d\d?[./-]\d\d?\.?($| )"
 
 
@@ -25,9 +27,7 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
         return [np.asarray(column.view(pa.int64() if column.type.bit_width == 64 else pa.int32()))]
     if not pa.types.is_floating(column.type) and (whole := cast(column, pa.int64())) is not None:
         return [np.asarray(whole)]  # A float would lose nanoseconds.
-    if re.fullmatch(r"[+−-]?[\d.,]+([eE][+-]?\d+)?", first := table.cell(name, 0)) and not (
-        re.search(_DATE, first)
-    ):
+    if re.fullmatch(_NUMBER, table.cell(name, 0)):
         return [cells.numbers(table, [name], decimal)[name].values]
     if (moments := _iso(table.text(name))) is not None:
         return [moments]
@@ -35,6 +35,8 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     encoded = table.text(name).dictionary_encode()
     texts, codes = encoded.dictionary, encoded.indices.to_numpy()
     table.require(name, ~mask(pc.match_substring_regex(texts, _NO_YEAR))[codes], _ALLOWED)
+    zoned = mask(pc.match_substring_regex(texts, _ZONE))
+    table.require(name, (zoned == zoned[0])[codes], "given a time zone in all rows, or in none")
     tried = [_moments(written) for written in _as_iso(texts, day_first)]
     closest = min(tried, key=lambda moments: np.isnat(moments).sum())
     allowed = _ALLOWED + ", with day and month in one order throughout" * (len(tried) > 1)
@@ -46,7 +48,7 @@ def _as_iso(texts: pa.StringArray, day_first: bool | None) -> list[pa.StringArra
     """With the year first in dates such as 01/02/2024, for each order that they may have."""
     if not pc.any(pc.match_substring_regex(texts, _DATE)).as_py():
         return [texts]
-    orders = {True: [r"\4-\3-\2"], False: [r"\4-\2-\3"]}
+    orders: dict[bool | None, list[str]] = {True: [r"\4-\3-\2"], False: [r"\4-\2-\3"]}
     orders[None] = orders[True] + orders[False]
     if pc.all(pc.match_substring_regex(texts, r"^\d\d-\d\d-\d\d($|[ T])")).as_py():
         orders[None].append(r"\2-\3-\4")
@@ -73,14 +75,14 @@ def _moments(texts: pa.StringArray) -> Array:
         return moments.view("datetime64[ns]")
     written = pd.Index(texts.to_pylist(), dtype=object)
     if re.match(r"-?\d+ days?\b", written[0]):
-        return pd.to_timedelta(written, errors="coerce").to_numpy()
+        return np.asarray(pd.to_timedelta(written, errors="coerce"))
     written = written.str.replace(r"^(\d{4})-?W(\d\d)$", _monday, regex=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # That pandas found no one format.
         dates = pd.to_datetime(written, errors="coerce", utc=True)
         if dates.hasnans:
             dates = pd.to_datetime(written, errors="coerce", utc=True, format="mixed")
-    return dates.tz_localize(None).to_numpy()
+    return np.asarray(dates.tz_localize(None))
 
 
 def _monday(week: re.Match[str]) -> str:

@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.cells import UNCLEAR
-from qtdexp.envs.readers.source import check_size
+from qtdexp.envs.readers.source import DAMAGED, check_size
 
 
 class Sheet(NamedTuple):
@@ -28,15 +28,17 @@ def read_sheets(content: bytes) -> list[Sheet]:
     """Those that hold anything."""
     try:
         if content.startswith(b"PK"):
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            check_size(sum(member.file_size for member in members))
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            check_size(sum(member.file_size for member in archive.infolist()))
+            if damaged := archive.testzip():  # As when it is larger than it says.
+                raise zipfile.BadZipFile(f"{damaged} is damaged")
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [
             _sheet(about.name, book.get_sheet_by_name(about.name).to_python(skip_empty_area=False))
             for about in book.sheets_metadata
             if about.typ == SheetTypeEnum.WorkSheet
         ]
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, *DAMAGED) as error:
         raise InputError(
             f"this is neither a readable workbook nor an archive of one file ({error}); "
             "save the table as CSV"
