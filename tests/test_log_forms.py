@@ -167,6 +167,8 @@ def test_a_first_step_that_pays_nothing_is_no_reset(saved):
     # Episodes start in s, and by chance go to a. Later visits to s go elsewhere.
     rows = "s,0,b,0 / b,0,s,0 / s,0,c,0 / c,1,s,1" + " / s,0,a,0 / a,0,c,0 / c,1,s,1" * 9
     assert "a" in by_name(load(saved("s,r,sp,done / " + rows)))
+    dealt = "s,r,sp,done / s,0,b,0 / b,1,c,0 / c,1,s,1" + " / s,0,a,0 / a,1,c,0 / c,1,s,1" * 9
+    assert "s" in by_name(load(saved(dealt)))
 
 
 def test_a_cut_off_row_counts_for_those_that_go_on(saved):

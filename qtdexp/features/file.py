@@ -37,10 +37,10 @@ def _table(content: bytes, mrp: MRP, encoding: str | None, decimal: str | None) 
     texts, codes = table.distinct("state")
     states = labels.places(texts, [str(name) for name in mrp.names])[codes]
     known, lacking = states >= 0, checks.first(~np.isin(mrp.occupied, states))
+    table.require("state", ~known | (np.bincount(states + 1)[states + 1] == 1), "given once")
     if lacking is not None:
         table.require("state", known, "a state of the problem")
         raise InputError(f"state {mrp.names[mrp.occupied[lacking]]} has no row")
-    table.require("state", ~known | (np.bincount(states + 1)[states + 1] == 1), "given once")
     if (k := checks.first(~known)) is not None:  # As when a log never came there.
         warnings.warn(
             f"the problem has no state {texts[codes[k]]}, so its features are ignored "

@@ -31,6 +31,9 @@ class Steps:
         after = self.following[ends]
         if not self._lead_on(ends) or self.reward[after].any() or stops[after].any():
             return None
+        only_after_ends = np.setdiff1d(self.state[after], self.next_state[~stops])
+        if np.isin(only_after_ends, self._first_states()).any():
+            return None  # The ends lead to where episodes start, so these are first steps.
         resets = np.zeros_like(stops)
         resets[after] = True
         exits = self.state[after[self.terminal[ends]]]
