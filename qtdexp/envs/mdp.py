@@ -10,9 +10,10 @@ from scipy import sparse
 from qtdexp import checks
 from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.mrp import MRP, DeadEnd, check_outcomes, sort_order
+from qtdexp.envs.sorting import order_by
+from qtdexp.mrp import MRP, DeadEnd, check_outcomes
 
-_MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
+MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class MDP:
     actions: Sequence[str]
     start: Floats | None = None  # By default, uniform over the states that have an action.
     names: Sequence[str] | None = None  # Of the states. By default, their numbers.
+    is_log: bool = False  # Then an action that a state lacks may only have gone untried.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,9 +58,13 @@ class MDP:
             return f"state {self.name(state)}"
         return f"state {self.name(state)}, action {self.actions[action]}"
 
+    def lacks(self, action: str) -> str:
+        why = "the log never tried there" if self.is_log else "it does not have"
+        return f"takes action {action}, which {why}"
+
     def check(self) -> None:
         """Mixing the actions could hide a fault in one of them, so they are checked apart."""
-        checks.integer("states × actions", self.n_states * len(self.actions), 1, _MAX_PAIRS)
+        checks.integer("states × actions", self.n_states * len(self.actions), 1, MAX_PAIRS)
         check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
         if (k := checks.first(self.offered & (np.abs(self._totals - 1) > 1e-9))) is not None:
             total = self._totals.flat[k]
@@ -89,7 +95,11 @@ class MDP:
         impossible = (policy > 0) & ~self.offered
         kept = np.where(impossible.any(axis=1), False, policy.any(axis=1))[self.state]
         if not kept.any():
-            raise InputError("the policy has no action that the model allows, in any state")
+            message = "the policy has no action that the model allows, in any state"
+            if (k := checks.first(impossible)) is not None:
+                x, a = divmod(k, len(self.actions))
+                message += f"; in state {self.name(x)} it {self.lacks(self.actions[a])}"
+            raise InputError(message)
         chance = policy.ravel()[self.pair] * self.probability
         columns: list[Array] = [self.state, self.next_state, chance, self.reward, self.terminal]
         acting = self.offered.sum(axis=1) > 0
@@ -105,7 +115,7 @@ class MDP:
                 raise
             why = "gives it no action"
             if impossible[x].any():
-                why = f"takes action {self.actions[impossible[x].argmax()]}, which it does not have"
+                why = self.lacks(self.actions[impossible[x].argmax()])
             raise InputError(
                 f"state {self.name(x)} has no transitions: the policy reaches it, but {why}"
             ) from None
@@ -156,12 +166,14 @@ def merged(
     state: Ints, next_state: Ints, weight: Floats, reward: Floats, terminal: Bools
 ) -> tuple[Ints, Ints, Floats, Floats, Bools]:
     """Transitions that are alike become one, with the sum of their weights."""
-    order = sort_order(state, next_state, reward, terminal)
+    order = order_by(state, next_state, reward, terminal)
+    columns: list[Array] = [column[order] for column in (state, next_state, reward, terminal)]
     first = np.zeros(len(order), bool)
     first[0] = True
-    for column in (state, next_state, reward, terminal):
-        ordered = column[order]
-        first[1:] |= ordered[1:] != ordered[:-1]
-    total = np.bincount(np.cumsum(first) - 1, weight[order]).astype(float)
-    kept = order[first]
-    return state[kept], next_state[kept], total, reward[kept], terminal[kept]
+    for column in columns:
+        first[1:] |= column[1:] != column[:-1]
+    total = (weight if weight.min() == weight.max() else weight[order]).astype(float)
+    if not first.all():
+        total = np.bincount(np.cumsum(first) - 1, total)
+        columns = [column[first] for column in columns]
+    return columns[0], columns[1], total, columns[2], columns[3]
