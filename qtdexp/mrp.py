@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -18,6 +16,7 @@ from qtdexp.checks import InputError
 from qtdexp.noise.base import Noise
 from qtdexp.noise.deterministic import Deterministic
 from qtdexp.solver import solve
+from qtdexp.sorting import is_sorted, order_by
 
 _LONGEST_EPISODE = 1e10  # Mean steps. Beyond it, undiscounted values are lost to rounding.
 
@@ -72,18 +71,19 @@ class MRP:
         self.features = features
         self.first_values = None if first_values is None else self._checked_values(first_values)
 
+        # A canonical order, so that the order of a file's rows changes nothing.
+        keys = [self.state, self.next_state, self.reward, self.terminal, self.probability]
+        keys += [] if self.ratio is None else [self.ratio]
+        if not is_sorted(*keys):
+            self._keep(order_by(*keys))
+
         # The states that a trajectory can be in. Only these count in the error.
-        reached = csgraph.breadth_first_order(self.moves(), self.n_states)[0]
+        reached = csgraph.breadth_first_order(self._paths(), self.n_states)[0]
         self.occupied: Ints = np.sort(reached[1:]).astype(np.int64)
-        self._keep(np.isin(self.state, self.occupied))
-        leaving = np.bincount(self.state, minlength=self.n_states)
-        if len(stuck := self.occupied[leaving[self.occupied] == 0]):
+        self._keep(np.isin(np.arange(self.n_states), self.occupied)[self.state])
+        if len(stuck := self.occupied[np.diff(self.offsets)[self.occupied] == 0]):
             x = stuck[0]
             raise DeadEnd(f"state {self.names[x]} has no transitions and is not terminal", x)
-
-        # A canonical order, so that the order of a file's rows changes nothing.
-        keys = self.state, self.next_state, self.reward, self.terminal, self.probability
-        self._keep(sort_order(*keys) if self.ratio is None else sort_order(*keys, self.ratio))
         if self.ratio is not None and (self.ratio == 1).all():
             self.ratio = None
 
@@ -95,7 +95,7 @@ class MRP:
     @cached_property
     def offsets(self) -> Ints:
         """State x owns the transitions from offsets[x] up to offsets[x + 1]."""
-        return np.searchsorted(self.state, np.arange(self.n_states + 1))
+        return self.state.searchsorted(np.arange(self.n_states + 1, dtype=np.int32))
 
     @property
     def digest(self) -> str:
@@ -165,16 +165,24 @@ class MRP:
 
     def moves(self) -> sparse.csr_array:
         """The chance of each move of a trajectory. One more node, the last, is a (re)start."""
-        n, starts = self.n_states, np.flatnonzero(self.start)
-        source = np.concatenate([self.state, np.full(len(starts), n)])
+        moves = self._paths()
+        moves.sum_duplicates()
+        return moves
+
+    def _paths(self) -> sparse.csr_array:
+        """`moves`, but with an entry for each transition. It takes no sorting."""
+        n, starts = self.n_states, np.flatnonzero(self.start).astype(np.int32)
         target = np.concatenate([np.where(self.terminal, n, self.next_state), starts])
         chance = np.concatenate([self.probability, self.start[starts]])
-        return sparse.csr_array((chance, (source, target)), shape=(n + 1, n + 1))
+        rows = np.append(self.state.searchsorted(np.arange(n + 1, dtype=np.int32)), len(target))
+        return sparse.csr_array((chance, target, rows.astype(np.int32)), shape=(n + 1, n + 1))
 
     def _columns(self) -> tuple[Array, ...]:
         return self.state, self.next_state, self.probability, self.reward, self.terminal
 
     def _keep(self, rows: Ints | Bools) -> None:
+        if rows.dtype == bool and rows.all():
+            return
         self.state, self.next_state, self.probability, self.reward, self.terminal = (
             column[rows] for column in self._columns()
         )
@@ -184,7 +192,7 @@ class MRP:
     def _set_transitions(self, *columns: ArrayLike | None) -> None:
         try:
             given = columns[:-1] if columns[-1] is None else columns
-            table = np.broadcast_arrays(*(np.asarray(column, float) for column in given))
+            table = np.broadcast_arrays(*map(_numbers, given))
         except (TypeError, ValueError) as error:
             raise InputError(f"an MRP needs columns of numbers, of one length: {error}") from None
         state, next_state, probability, reward, terminal, *ratio = (
@@ -193,7 +201,8 @@ class MRP:
         self.ratio = ratio[0] + 0.0 if ratio else None
         checks.integer("number of transitions", len(state), 1, checks.MAX_TRANSITIONS)
         for x in (state, next_state):
-            if len(bad := x[(x != np.floor(x)) | (x < 0) | (x >= checks.MAX_STATES)]):
+            broken = x != np.floor(x) if x.dtype == float else False
+            if len(bad := x[broken | (x < 0) | (x >= checks.MAX_STATES)]):
                 checks.integer("state", float(bad[0]), 0, checks.MAX_STATES - 1)
         self.state, self.next_state = state.astype(np.int32), next_state.astype(np.int32)
         self.probability, self.reward = probability + 0.0, reward + 0.0  # No negative zeros.
@@ -251,16 +260,10 @@ def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int]
         checks.number(f"{describe(k)}: reward", float(reward[k]))
 
 
-def sort_order(*keys: Array) -> Ints:
-    """A stable order by the first key, then the second, and so on. np.lexsort is much slower."""
-    in_order = np.ones(len(keys[0]) - 1, bool)
-    for key in reversed(keys):
-        in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
-    if in_order.all():
-        return np.arange(len(keys[0]))
-    table = pa.record_batch(list(keys), names=[str(k) for k in range(len(keys))])
-    order = pc.sort_indices(table, [(name, "ascending") for name in table.schema.names])
-    return np.asarray(order).view(np.int64)
+def _numbers(column: ArrayLike | None) -> Array:
+    """As floats, unless they are integers or flags, of which a log has millions."""
+    is_whole = isinstance(column, np.ndarray) and column.dtype.kind in "biu"
+    return np.asarray(column, None if is_whole else float)
 
 
 def endless_states(state: Ints, next_state: Ints, terminal: Bools) -> Ints:

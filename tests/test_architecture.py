@@ -6,7 +6,7 @@ from support import ROOT
 
 LAYERS = [
     "_arrays _version checks",
-    "stats noise solver",
+    "stats noise solver sorting",
     "mrp",
     "envs",
     "features trajectories",

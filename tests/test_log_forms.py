@@ -16,8 +16,9 @@ from support import DATA, table, values
 from qtdexp.checks import InputError
 from qtdexp.envs.log import from_log
 from qtdexp.envs.logs.reading import read_log
+from qtdexp.envs.readers import rows as lines
 from qtdexp.envs.readers import source
-from qtdexp.envs.sorting import order_by
+from qtdexp.sorting import order_by
 from qtdexp.features.file import from_file as features_from
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -163,6 +164,30 @@ def test_what_only_looks_like_resets_is_left_alone(saved):
         assert load(saved(cut)).digest == load(saved(log)).digest
 
 
+def test_the_user_may_name_the_convention(saved):
+    log = walked("next")
+    as_written = load(saved(log[STEPS]), resets="none")
+    assert "4" in by_name(as_written) and "4" not in by_name(load(saved(log[STEPS]), "only resets"))
+    with pytest.raises(InputError, match="not every end is followed by a row"):
+        load(saved(walked("none")[STEPS]), resets="next_step")
+
+    # One end is too few to tell. As written, b leads back to a; as a reset, it is never left.
+    short = saved("s,r,sp,done,timeout / a,1,b,1,0 / b,0,a,0,0 / a,2,a,0,0")
+    assert by_name(load(short, "cannot settle it"), 1) == {"a": 3, "b": 3}
+    assert by_name(load(short, "dropped: 1 row", resets="next_step"), 1) == {"a": 3}
+    # A continuing task that is always cut in b looks the same as one that is reset there.
+    pieces = saved("s,r,sp,timeout" + " / a,1,b,0 / b,1,a,1" * 20)
+    assert values(load(pieces, "20 rows may show the resets")) == pytest.approx([10, 10])
+    assert values(load(pieces, "where state b leads", resets="same_step")) == [1.9, 1]
+
+
+def test_a_large_file_with_an_odd_row(saved, monkeypatch):
+    monkeypatch.setattr(lines, "_LARGE", 0)
+    assert values(load(PROBLEMS / "corridor.csv")) == pytest.approx(CLEAN, abs=5e-5)
+    with pytest.raises(InputError, match="row 5 has 4 cells"):
+        load(saved("s,r,sp" + " / a,1,a" * 3 + " / a,1,5,a / a,1,a"))
+
+
 def test_a_first_step_that_pays_nothing_is_no_reset(saved):
     # Episodes start in s, and by chance go to a. Later visits to s go elsewhere.
     rows = "s,0,b,0 / b,0,s,0 / s,0,c,0 / c,1,s,1" + " / s,0,a,0 / a,0,c,0 / c,1,s,1" * 9
@@ -234,8 +259,8 @@ def test_a_frame_keeps_order_episodes_and_actions():
     with pytest.warns(UserWarning, match="rows with no action count for nothing"):
         log = read_log(frame.set_index("episode"), last_row="cut", with_actions=True)
     assert log.actions == ["1", "2"] and log.count.tolist() == [1, 1, 0, 1, 0]
-    assert log.reward.tolist() == [1, 2, 3, 10, 0] and log.row.tolist() == [3, 5, 1, 4, 2]
-    assert log.episode.tolist() == [0, 0, 0, 1, 1] and np.flatnonzero(log.cut).tolist() == [2, 4]
+    assert log.reward.tolist() == [1, 2, 3, 10, 0] and log.row.tolist() == [2, 4, 0, 3, 1]
+    assert log.first.tolist() == [1, 0, 0, 1, 0] and np.flatnonzero(log.cut).tolist() == [2, 4]
     assert [log.names[y] for y in log.next_state[~log.cut]] == ["y", "z", "y"]
     assert [log.actions[a] for a in log.action[~log.cut]] == ["1", "2", "2"]
 

@@ -5,5 +5,6 @@ decimal: null  # point or comma; needed only if the file leaves it unclear
 columns: {}  # the file's own names for our columns, as in env.columns.state=from_id
 last_row: null  # terminal or cut: what an episode's last row is, if no column says
 day_first: null  # true or false; needed only if dates such as 01/02/2024 leave the order unclear
+resets: null  # of a vector environment: next_step, same_step or none; by default, told from the rows
 policy: null  # to evaluate another than the logged one: uniform, epsilon_greedy, or a file's path
 epsilon: null  # for epsilon_greedy; 0.1 by default

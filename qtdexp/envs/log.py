@@ -14,7 +14,6 @@ from qtdexp.envs import absorbing
 from qtdexp.envs.logs.reading import Log, read_log
 from qtdexp.envs.mdp import MDP, merged
 from qtdexp.envs.policies import Policies
-from qtdexp.envs.readers.cells import decimal_mark
 from qtdexp.envs.readers.source import blamed_on
 from qtdexp.mrp import MRP
 
@@ -26,19 +25,16 @@ def from_log(
     columns: dict[str, Any] | None = None,
     last_row: str | None = None,
     day_first: bool | None = None,
+    resets: str | None = None,
     policy: str | None = None,
     epsilon: float | None = None,
     gamma: float = 0.9,
 ) -> MRP:
     """Without a policy, it is the one that made the log."""
-    mark = decimal_mark(decimal)
-    if last_row is not None:
-        checks.choice("env.last_row", last_row, ("terminal", "cut"))
-    if day_first is not None:
-        checks.flag("env.day_first", day_first)
     policies = Policies.checked(policy, None, epsilon)
     with one_warning(), blamed_on(path):
-        log = read_log(path, columns, last_row, policy is not None, encoding, mark, day_first)
+        acts = policy is not None
+        log = read_log(path, columns, last_row, acts, encoding, decimal, day_first, resets)
         model = absorbing.as_ends(empirical(log), columns)
         if policy is None:
             return model.without_choice()

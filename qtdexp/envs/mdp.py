@@ -10,7 +10,7 @@ from scipy import sparse
 from qtdexp import checks
 from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.sorting import order_by
+from qtdexp.sorting import order_by
 from qtdexp.mrp import MRP, DeadEnd, check_outcomes
 
 MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.

@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
 from qtdexp.envs.mdp import MDP
+from qtdexp.envs.policy_file import Policy
 from qtdexp.envs.readers.source import blamed_on, reading
 from qtdexp.mrp import MRP
 
@@ -48,24 +49,29 @@ class Policies:
 
     def follow(self, model: MDP, gamma: float, seed: int = 0, columns: object = None) -> MRP:
         """`seed` picks the random policy. A policy's table may share the log's `columns`."""
-        target = self._chances(self.policy, model, gamma, seed, columns)
-        if model.is_log and self.policy in _BUILT_IN:
-            _warn_of_untried(model, self.policy)
+        target = self.chances(self.policy, model, gamma, seed, columns)
         if self.behaviour == self.policy:
             with nullcontext() if self.policy in _BUILT_IN else blamed_on(self.policy):
-                return model.under(target)
-        return model.off_policy(target, self._chances(self.behaviour, model, gamma, seed, columns))
+                return replace(model, actions=target.actions).under(target.chances)
+        behaviour = self.chances(self.behaviour, model, gamma, seed, columns)
+        return model.off_policy(target.chances, behaviour.chances)
 
-    def _chances(self, choice: str, model: MDP, gamma: float, seed: int, columns: object) -> Floats:
+    def chances(
+        self, choice: str, model: MDP, gamma: float, seed: int = 0, columns: object = None
+    ) -> Policy:
+        if choice not in _BUILT_IN:
+            with reading(choice) as content:
+                return policy_file.read(content, model, columns)
+        if model.is_log:
+            _warn_of_untried(model, choice)
         if choice == "uniform":
-            return _spread(model, 1)
-        if choice == "epsilon_greedy":
-            return _spread(model, self.epsilon) + (1 - self.epsilon) * _optimal(model, gamma)
-        if choice == "random":  # Uniform over all the distributions on a state's actions.
+            chances = _spread(model, 1)
+        elif choice == "epsilon_greedy":
+            chances = _spread(model, self.epsilon) + (1 - self.epsilon) * _optimal(model, gamma)
+        else:  # Uniform over all the distributions on a state's actions.
             draws = np.random.default_rng([seed, 2]).exponential(size=model.shape) * model.offered
-            return np.asarray(draws / np.maximum(draws.sum(axis=1, keepdims=True), 1e-300))
-        with reading(choice) as content:
-            return policy_file.read(content, model, columns)
+            chances = draws / np.maximum(draws.sum(axis=1, keepdims=True), 1e-300)
+        return Policy(chances, model.actions)
 
 
 def _warn_of_untried(model: MDP, policy: str) -> None:

@@ -3,14 +3,16 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from qtdexp import checks
-from qtdexp._arrays import Floats
+from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers import cells, formats, labels
+from qtdexp.envs.mdp import MAX_PAIRS, MDP
+from qtdexp.envs.readers import cells, formats, labels, stored
 from qtdexp.envs.readers.arrays import read_arrays
 from qtdexp.envs.readers.header import Wanted, is_name_for
 from qtdexp.envs.readers.probabilities import unrounded
@@ -19,13 +21,20 @@ _COLUMNS = Wanted(("state", "action"), ("probability",))
 _NO_ACTION = {"-1", "-1.0", *cells.MISSING}  # As solvers write for a terminal state.
 
 
-def read(content: bytes, model: MDP, columns: object = None) -> Floats:
-    """(states, actions). A state that the file leaves out has a row of zeros."""
+class Policy(NamedTuple):
+    chances: Floats  # (states, actions). A state that the file leaves out has a row of zeros.
+    actions: Sequence[str]  # The model's, and then any that a log never tried at all.
+
+
+def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Policy:
+    """A table may name its columns as the log's `columns` do."""
     names = [model.name(x) for x in range(model.n_states)]
-    if content.startswith(b"\x93NUMPY"):
-        policy = _array(content, model, names)
+    if isinstance(source, pd.DataFrame):
+        policy, actions = _table(partial(stored.of_frame, source), model, names, columns)
+    elif source.startswith(b"\x93NUMPY"):
+        policy, actions = _array(source, model, names)
     else:
-        policy = _table(content, model, names, columns)
+        policy, actions = _table(formats.reader(source, None), model, names, columns)
     totals = policy.sum(axis=1, keepdims=True)
     if (k := checks.first(~(policy.min(axis=1) >= 0))) is not None:
         raise InputError(
@@ -34,10 +43,10 @@ def read(content: bytes, model: MDP, columns: object = None) -> Floats:
     if (k := checks.first((totals != 0) & (np.abs(totals - 1) > 1e-6))) is not None:
         total = totals[k, 0]
         raise InputError(f"the probabilities of state {model.name(k)} sum to {total:.10g}, not 1")
-    return np.asarray(policy / np.where(totals > 0, totals, 1))
+    return Policy(policy / np.where(totals > 0, totals, 1), actions)
 
 
-def _array(content: bytes, model: MDP, names: list[str]) -> Floats:
+def _array(content: bytes, model: MDP, names: list[str]) -> Policy:
     array, (states, actions) = np.atleast_1d(read_arrays(content)[""]), model.shape
     acting = np.flatnonzero(model.offered.any(axis=1)) if model.is_log else np.arange(states)
     rows = labels.rows_of(len(array), names, acting, "the policy")
@@ -48,30 +57,27 @@ def _array(content: bytes, model: MDP, names: list[str]) -> Floats:
             f"a policy must be ({states}, {actions}) probabilities, or ({states},) actions; "
             f"this is {array.dtype} in shape {array.shape}"
         )
-    policy = np.zeros(model.shape)
     if are_chances:
+        policy = np.zeros(model.shape)
         policy[acting] = array[rows]
-        return policy
+        return Policy(policy, model.actions)
     given = array.ravel()[rows]
-    written = (given if array.dtype.kind == "U" else given.astype(float)).astype(str).tolist()
-    chosen = labels.places(written, model.actions)
-    for k in np.flatnonzero(chosen < 0).tolist():
-        if written[k].casefold() not in _NO_ACTION:
-            key = f"state {names[acting[k]]}: action"
-            checks.refuse(key, given[k].item(), _one_of(model.actions))
-    policy[acting] = chosen[:, None] == np.arange(actions)
-    return policy
+    written = (given if array.dtype.kind == "U" else given.astype(float)).astype(str)
+    known, chosen = _actions([text.removesuffix(".0") for text in written.tolist()], model)
+    if not model.is_log and (k := checks.first(chosen >= actions)) is not None:
+        checks.refuse(f"state {names[acting[k]]}: action", given[k].item(), _one_of(model.actions))
+    policy = np.zeros((states, len(known)))
+    policy[acting] = chosen[:, None] == np.arange(len(known))
+    return Policy(policy, known)
 
 
-def _table(content: bytes, model: MDP, names: list[str], columns: object) -> Floats:
+def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) -> Policy:
     given = columns.items() if isinstance(columns, Mapping) else ()
     shared = {k: v for k, v in given if is_name_for(k, "state") or is_name_for(k, "action")}
-    read = formats.reader(content, None)
     table = formats.first_fit(
         [partial(read, form) for form in (_COLUMNS, _COLUMNS.renamed(shared))]
     )
     state = labels.find(table, "state", names)
-    action = labels.find(table, "action", model.actions)
     known = state >= 0
     if model.is_log and known.any() and not known.all():
         warnings.warn(
@@ -88,19 +94,26 @@ def _table(content: bytes, model: MDP, names: list[str], columns: object) -> Flo
             state[known], written[np.flatnonzero(known)], lambda x: f"state {names[x]}"
         )
 
-    texts, codes = table.distinct("action")
-    unknown = (action < 0) & np.array([text.casefold() not in _NO_ACTION for text in texts])[codes]
-    if not model.is_log:
-        table.require("action", ~unknown, _one_of(model.actions))
-    acting = known & (model.offered.sum(axis=1) > 0)[state]
-    if (k := checks.first(unknown & acting & (chance > 0))) is not None:
-        why = model.lacks(texts[codes[k]])
-        raise InputError(f"row {table.rows[k]}: in state {names[state[k]]} the policy {why}")
-    policy, acts = np.zeros(model.shape), known & (action >= 0)
+    texts, codes = labels.written(table, "action")
+    actions, places = _actions(texts, model)
+    action, acts = places[codes], known & (places[codes] >= 0)
     if model.is_log:
-        acts &= acting  # What it would do at an end does not matter.
+        acts &= model.offered.any(axis=1)[state]  # What it would do at an end does not matter.
+    else:
+        table.require("action", action < len(model.actions), _one_of(model.actions))
+    policy = np.zeros((model.n_states, len(actions)))
     np.add.at(policy, (state[acts], action[acts]), chance[acts])
-    return policy
+    return Policy(policy, actions)
+
+
+def _actions(written: list[str], model: MDP) -> tuple[list[str], Ints]:
+    """The model's actions and then any others, and the place of each text there. -1 is none."""
+    places = labels.places(written, model.actions)
+    unknown = [text for text, place in zip(written, places, strict=True) if place < 0]
+    others = dict.fromkeys(text for text in unknown if text.casefold() not in _NO_ACTION)
+    actions = [*model.actions, *others]
+    checks.integer("states × actions", model.n_states * len(actions), 1, MAX_PAIRS)
+    return actions, labels.places(written, actions)
 
 
 def _one_of(names: Sequence[str]) -> str:

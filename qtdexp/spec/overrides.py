@@ -72,7 +72,7 @@ def _parse(argument: str, multirun: bool, names_in: Callable[[str], list[str]]) 
     if (
         key.rpartition(".")[2] in _PATH_KEYS
         and not text.startswith(("'", '"'))
-        and (key, text) != ("env.behaviour", "null")
+        and not (key in ("env.policy", "env.behaviour") and text == "null")
     ):
         several = multirun and key != "out" and not Path(text).exists()
         return [Choice(key, path, path) for path in (text.split(",") if several else [text])]

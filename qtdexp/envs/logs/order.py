@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.table import Table
-from qtdexp.envs.sorting import order_by
+from qtdexp.sorting import order_by
 
 _MOST_STREAMS = 1024
 
@@ -26,15 +26,18 @@ class Order(NamedTuple):
         last[np.cumsum(sizes[sizes > 0]) - 1] = True
         return cls(rows, last)
 
-    @classmethod
-    def in_turns(cls, length: int, streams: int) -> "Order":
-        return cls.of(np.arange(length, dtype=np.int32) % streams)
-
     def following(self) -> Ints:
         """For each row of the file, the next in its stream, or -1."""
         following = np.empty_like(self.rows)
-        following[self.rows] = np.where(self.last, -1, np.roll(self.rows, -1))
+        following[self.rows[:-1]] = self.rows[1:]
+        following[self.rows[self.last]] = -1
         return following
+
+
+def in_turns(length: int, streams: int) -> Ints:
+    """The stream of each row."""
+    turns = np.arange(streams, dtype=np.int32)
+    return np.broadcast_to(turns, (length // streams + 1, streams)).ravel()[:length]
 
 
 def streams_in_turns(state: Ints, next_state: Ints, stops: Bools) -> int:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.logs import states
 from qtdexp.envs.logs.columns import NO_NEXT_STATE, read_columns
-from qtdexp.envs.logs.order import Order, by_time, streams_in_turns
-from qtdexp.envs.logs.resets import Steps
+from qtdexp.envs.logs.order import Order, by_time, in_turns, streams_in_turns
+from qtdexp.envs.logs.resets import CONVENTIONS, Steps, find_resets
 from qtdexp.envs.mdp import MAX_PAIRS
 from qtdexp.envs.readers import cells, labels, times
 from qtdexp.envs.readers.table import Table, combined
@@ -35,11 +36,13 @@ class Log:
     has_ids: bool  # Otherwise the episodes are told only by their ends.
     actions: list[str]
     action: Ints  # All 0, unless the actions were asked for.
-    row: Ints  # In the file, from 1.
+    row: Ints  # Its place in the file.
 
-    @property
-    def episode(self) -> Ints:
-        return np.cumsum(self.first) - 1
+    @cached_property
+    def breaks(self) -> Bools:
+        """The steps that do not start where their episode's last step led."""
+        apart = ~self.cut[:-1] & (self.next_state[:-1] != self.state[1:])
+        return np.append(False, apart & ~self.first[1:])
 
     @property
     def pair(self) -> Ints:
@@ -59,64 +62,75 @@ def read_log(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    resets: str | None = None,
 ) -> Log:
-    """`decimal` is the mark itself. The other arguments are the keys of `env=log`."""
+    """Most arguments are the keys of `env=log`."""
+    mark = cells.decimal_mark(decimal)
+    if last_row is not None:
+        checks.choice("env.last_row", last_row, ("terminal", "cut"))
+    if day_first is not None:
+        checks.flag("env.day_first", day_first)
+    if resets is not None:
+        checks.choice("env.resets", resets, CONVENTIONS)
+
     table, wanted = read_columns(source, columns, encoding, with_actions)
     names, state, next_state = labels.states(table, in_log=True)
-    reward, count = _amounts(table, decimal)
+    reward, count = _amounts(table, mark)
     states.check(names, state, count)
     terminal, truncated = _ends(table)
     stops, has_next = terminal | truncated, "next_state" in table.columns
-
     streams = table.streams
     if streams == 1 and has_next and stops.any():
         streams = streams_in_turns(state, next_state, stops)
-    order = _order(table, streams, stops, "time" in wanted.own, decimal, day_first)
-    steps = Steps(state, next_state, reward, terminal, truncated, order.following())
-    if has_next:
-        unknown = _without_next_state(table, names, steps)
-    else:
-        unknown = stops | (steps.following < 0)
-        steps = replace(
-            steps, next_state=np.where(steps.following < 0, next_state, state[steps.following])
-        )
+    order = _order(table, streams, stops, "time" in wanted.own, mark, day_first)
 
-    dropped = np.zeros_like(stops)
-    if stops.any() and "count" not in table.columns:
-        dropped, misled = _resets(table, steps, streams)
-        unknown = unknown | misled
-        if dropped.any() and not has_next:  # The row that resets shows where the end led.
-            unknown = steps.following < 0
-    if not has_next:
-        next_state = np.where(unknown, next_state, steps.next_state)
+    steps = Steps(state, next_state, reward, terminal, truncated)
+    dropped, misled = find_resets(table, steps, order, streams, resets)
+    if has_next:
+        unknown = _without_next_state(table, names, steps) | misled
+    else:  # After an end, only a row that resets shows where it led.
+        unknown = np.zeros_like(stops) if dropped.any() else stops.copy()
+        unknown[order.rows[order.last]] = True
     unflagged = unknown & ~stops & ~dropped
     if _unflagged_rows_end(table, int(unflagged.sum()), last_row):
         terminal = terminal | unflagged
-
-    first = np.roll(order.last | (stops | dropped)[order.rows], 1)
-    kept = ~dropped[order.rows] if dropped.any() else slice(None)
-    rows = order.rows[kept]
     cut = unknown & ~terminal
     table.require("reward", cut | dropped | ~table.blank("reward"), "a finite number")
     actions, action = _actions(table, cut | dropped)
     if (action < 0).any():  # Such a row only shows where the last step led.
         action, count = action.clip(0), count * (action >= 0)
+
+    # From here on, the rows are in order.
+    state = state[order.rows]
+    if has_next:
+        next_state = next_state[order.rows]
+    else:
+        next_state = np.where(unknown[order.rows], next_state, np.roll(state, -1))
+    first = np.roll(order.last | (stops | dropped)[order.rows], 1)
+    kept = ~dropped[order.rows] if dropped.any() else slice(None)
+    rows = order.rows[kept]
     log = Log(
-        names,
-        state[rows],
-        next_state[rows],
-        reward[rows],
-        count[rows],
-        terminal[rows],
-        cut[rows],
-        first[kept],
-        "episode" in table.columns,
-        actions,
-        action[rows],
-        table.rows[rows],
+        names=names,
+        state=state[kept],
+        next_state=next_state[kept],
+        reward=reward[rows],
+        count=count[rows],
+        terminal=terminal[rows],
+        cut=cut[rows],
+        first=first[kept],
+        has_ids="episode" in table.columns,
+        actions=actions,
+        action=action[rows],
+        row=rows,
     )
-    if log.has_ids and has_next:
-        _warn_of_breaks(log)
+    if log.has_ids and has_next and log.breaks.any():
+        broken = table.rows[rows[log.breaks]]
+        warnings.warn(
+            f"row {broken.min()} does not start where its episode's last row ended "
+            f"({len(broken):,} such in all); if the rows are not in order of time, the start "
+            "distribution is wrong; env.columns.time puts them in order",
+            stacklevel=1,
+        )
     return log
 
 
@@ -133,7 +147,7 @@ def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
     reward = found["reward"].values
     table.require("reward", np.abs(reward) <= checks.MAX_REWARD, "at most 1e100 in size")
     if "count" not in found:
-        return reward, np.ones(len(reward))
+        return reward, np.broadcast_to(1.0, len(reward))
     count = found["count"].values
     table.require("count", (count >= 0) & (count <= 1e100), "from 0 to 1e100")
     if not count.any():
@@ -163,7 +177,7 @@ def _order(
     day_first: bool | None,
 ) -> Order:
     has_ids, has_time = "episode" in table.columns, "time" in table.columns
-    stream: Ints = np.arange(len(stops), dtype=np.int32) % (table.streams if has_ids else streams)
+    stream = in_turns(len(stops), table.streams if has_ids else streams)
     if has_ids:
         table.require("episode", ~labels.blank(table, "episode"), "an id, in every row")
         ids = table.codes("episode")
@@ -197,32 +211,6 @@ def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
     words = [set(name.strip("()").casefold().split(", ")) <= cells.MISSING for name in names]
     missing = np.array(words) & ~left
     return blank | missing[steps.next_state] if missing.any() else blank
-
-
-def _resets(table: Table, steps: Steps, streams: int) -> tuple[Bools, Bools]:
-    """The rows that only reset, and those whose next state is a reset's."""
-    none, has_next = np.zeros(len(steps.state), bool), "next_state" in table.columns
-    views = [steps]
-    if has_next and "episode" in table.columns:  # A reset may cross from one id to the next.
-        views.append(replace(steps, following=Order.in_turns(len(none), streams).following()))
-    for view in views:
-        if (rows := view.only_resetting()) is not None:
-            warnings.warn(
-                "the step after each end only resets, as in a vector environment, so it is "
-                f"dropped: {checks.counted(rows.sum(), 'row')}, the first being row "
-                f"{table.rows[rows.argmax()]}",
-                stacklevel=1,
-            )
-            return rows, none
-        if has_next and (rows := view.leading_to_resets()) is not None:
-            warnings.warn(
-                "the next state of a truncated row is the next episode's first, as in a vector "
-                "environment, so it counts as unknown; env.columns.truncated=null keeps it",
-                stacklevel=1,
-            )
-            return none, rows
-    steps.warn_if_out_of_order()
-    return none, none
 
 
 def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
@@ -261,14 +249,3 @@ def _actions(table: Table, may_be_blank: Bools) -> labels.Column:
     warnings.warn(f"rows with no action count for nothing ({blank.sum():,} in all)", stacklevel=1)
     place = names.index("")
     return names[:place] + names[place + 1 :], np.where(blank, -1, action - (action > place))
-
-
-def _warn_of_breaks(log: Log) -> None:
-    goes_on = ~log.first[1:] & ~log.cut[:-1]
-    if len(breaks := log.row[1:][goes_on & (log.next_state[:-1] != log.state[1:])]):
-        warnings.warn(
-            f"row {breaks.min()} does not start where its episode's last row ended "
-            f"({len(breaks):,} such in all); if the rows are not in order of time, the start "
-            "distribution is wrong; env.columns.time puts them in order",
-            stacklevel=1,
-        )

@@ -1,65 +1,128 @@
 """Finds what an environment that resets by itself leaves in a log.
 
-Gymnasium has two conventions. Either the step after an end only resets, or the step that ends
-gives the next episode's first state as its next state. Honest steps can show both patterns, as
-when a continuing task is cut into pieces, so the steps must also be unlike the log's others.
+Gymnasium has two conventions. Under `next_step`, the step after an end only resets. Under
+`same_step`, the step that ends gives the next episode's first state as its next state. Honest steps
+can show both patterns, as when a continuing task is cut into pieces. So unless the user names the
+convention, the steps must also be unlike the log's others.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.checks import InputError
+from qtdexp.envs.logs.order import Order, in_turns
+from qtdexp.envs.readers.table import Table
 
+CONVENTIONS = "next_step", "same_step", "none"
 _SURE, _LIKELY = np.log(200), np.log(10)  # Log-odds for resets, against ordinary steps.
 
 
 @dataclass(frozen=True)
 class Steps:
+    """In the file's order."""
+
     state: Ints
     next_state: Ints
     reward: Floats
     terminal: Bools
     truncated: Bools
-    following: Ints  # The next row of the same environment, or -1.
 
-    def only_resetting(self) -> Bools | None:
-        """The rows that only reset, if one follows every end."""
-        stops = self.terminal | self.truncated
-        ends = np.flatnonzero(stops & (self.following >= 0))
-        after = self.following[ends]
-        if not self._lead_on(ends) or self.reward[after].any() or stops[after].any():
-            return None
-        only_after_ends = np.setdiff1d(self.state[after], self.next_state[~stops])
-        if np.isin(only_after_ends, self._first_states()).any():
-            return None  # The ends lead to where episodes start, so these are first steps.
-        resets = np.zeros_like(stops)
-        resets[after] = True
-        exits = self.state[after[self.terminal[ends]]]
-        if len(exits) and not np.isin(exits, self.state[~resets]).any():
-            return resets
-        others = ~resets & ~self.terminal
+
+def find_resets(
+    table: Table, steps: Steps, order: Order, streams: int, convention: str | None
+) -> tuple[Bools, Bools]:
+    """The rows that only reset, and the rows whose next state is a reset's."""
+    none = np.zeros_like(steps.terminal)
+    has_next, has_ids = "next_state" in table.columns, "episode" in table.columns
+    if convention == "none" or not (steps.terminal | steps.truncated).any():
+        return none, none
+    if convention == "same_step":
+        return none, steps.truncated & ~steps.terminal
+    if convention is None and "count" in table.columns:
+        return none, none
+
+    following = order.following()
+    if not has_next:
+        ahead = np.where(following < 0, steps.next_state, steps.state[following])
+        steps = replace(steps, next_state=ahead)
+    views = [_Stream(steps, following)]
+    if has_next and has_ids:  # A reset may cross from one id to the next.
+        views.append(_Stream(steps, Order.of(in_turns(len(none), streams)).following()))
+    for view in views:
+        if view.fits_next_step() and (convention or view.looks_like_next_step()):
+            warnings.warn(
+                "the step after each end only resets, as in a vector environment, so it is "
+                f"dropped: {checks.counted(len(view.after), 'row')}, the first being row "
+                f"{table.rows[view.after.min()]}" + "; env.resets=none keeps it" * (not convention),
+                stacklevel=1,
+            )
+            return view.is_after, none
+        if has_next and not convention and view.looks_like_same_step():
+            warnings.warn(
+                "the next state of a truncated row is the next episode's first, as in a vector "
+                "environment, so it counts as unknown; env.resets=none keeps it",
+                stacklevel=1,
+            )
+            return none, steps.truncated & ~steps.terminal
+    if convention:
+        raise InputError(
+            "env.resets=next_step, but not every end is followed by a row that starts where it "
+            "led, pays 0 and is no end; are the rows in order?"
+        )
+    views[0].warn_if_out_of_order()
+    return none, none
+
+
+class _Stream:
+    """The steps, with each row's follower in the same environment, or -1."""
+
+    def __init__(self, steps: Steps, following: Ints) -> None:
+        self.state, self.next_state, self.reward = steps.state, steps.next_state, steps.reward
+        self.terminal, self.truncated = steps.terminal, steps.truncated
+        self.stops, self.following = steps.terminal | steps.truncated, following
+        self.after = following[self.stops & (following >= 0)]
+
+    @cached_property
+    def is_after(self) -> Bools:
+        flags = np.zeros_like(self.stops)
+        flags[self.after] = True
+        return flags
+
+    def fits_next_step(self) -> bool:
+        quiet = not (self.reward[self.after].any() or self.stops[self.after].any())
+        return quiet and self._lead_on(self.stops)
+
+    def looks_like_next_step(self) -> bool:
+        only_after_ends = np.setdiff1d(self.state[self.after], self.next_state[~self.stops])
+        if np.isin(only_after_ends, self._first_states).any():
+            return False  # The ends lead to where episodes start, so these are first steps.
+        exits = self.next_state[self.terminal & (self.following >= 0)]
+        if len(exits) and not np.isin(exits, self.state[~self.is_after]).any():
+            return len(self.after) > 1 or _undecided(1)
+        others = ~self.is_after & ~self.terminal
         free = others & (self.reward == 0)
-        if 2 * free.sum() > others.sum() and self._are_first_steps(after, exits):
-            return None
-        return resets if self._are_resets(after, others, free) else None
+        if 2 * free.sum() > others.sum() and self._are_first_steps(exits):
+            return False
+        return self._are_resets(self.after, others, free, _SURE)
 
-    def leading_to_resets(self) -> Bools | None:
-        """The truncated rows, if their next state is always the next episode's first."""
+    def looks_like_same_step(self) -> bool:
         cut = self.truncated & ~self.terminal
-        if not self._lead_on(np.flatnonzero(cut & (self.following >= 0))):
-            return None
-        others = ~self.truncated & ~self.terminal
-        ends = np.flatnonzero(self.terminal & (self.following >= 0))
-        enough = _LIKELY if self._lead_on(ends) else _SURE  # The terminal rows show it too.
-        return cut if self._are_resets(np.flatnonzero(cut), others, others, enough) else None
+        if not self._lead_on(cut):
+            return False
+        rows, others = np.flatnonzero(cut), ~self.stops
+        if not np.isin(self.state[rows], self.state[others]).any():
+            return len(rows) > 1 and _undecided(len(rows))  # Nothing shows where else they lead.
+        enough = _LIKELY if self._lead_on(self.terminal) else _SURE  # The ends show it too.
+        return self._are_resets(rows, others, others, enough)
 
     def warn_if_out_of_order(self) -> None:
         """Without their order, the rows that only reset can be suspected but not found."""
-        goes_on = ~self.terminal & ~self.truncated
-        followed = np.flatnonzero(goes_on & (self.following >= 0))
-        if not (self.terminal.any() and self.truncated.any()) or self._lead_on(followed):
+        if not (self.terminal.any() and self.truncated.any()) or self._lead_on(~self.stops):
             return
         exits = np.setdiff1d(self.next_state[self.terminal], self.next_state[~self.terminal])
         leaving = np.isin(self.state, exits) & (self.state != self.next_state)
@@ -72,22 +135,24 @@ class Steps:
                 stacklevel=1,
             )
 
-    def _lead_on(self, rows: Ints) -> bool:
-        leads = self.next_state[rows] == self.state[self.following[rows]]
-        return bool(len(rows) and leads.all())
+    def _lead_on(self, which: Bools) -> bool:
+        """Does each of these rows lead to the state of its follower?"""
+        rows = np.flatnonzero(which & (self.following >= 0))
+        return bool(len(rows) and (self.next_state[rows] == self.state[self.following[rows]]).all())
 
+    @cached_property
     def _first_states(self) -> Ints:
         first = np.ones(len(self.state), bool)
         first[self.following[self.following >= 0]] = False
         return self.state[first]
 
-    def _are_first_steps(self, rows: Ints, exits: Ints) -> bool:
-        """Does the log begin where the ends lead, rather than where these rows do?"""
-        firsts = self._first_states()
-        share = np.isin(exits if len(exits) else self.state[rows], firsts).mean()
-        return bool(share > max(0.1, 2 * np.isin(self.next_state[rows], firsts).mean()))
+    def _are_first_steps(self, exits: Ints) -> bool:
+        """Does the log begin where the ends lead, rather than where the rows after them do?"""
+        firsts = self._first_states
+        share = np.isin(exits if len(exits) else self.state[self.after], firsts).mean()
+        return bool(share > max(0.1, 2 * np.isin(self.next_state[self.after], firsts).mean()))
 
-    def _are_resets(self, rows: Ints, others: Bools, alike: Bools, enough: float = _SURE) -> bool:
+    def _are_resets(self, rows: Ints, others: Bools, alike: Bools, enough: float) -> bool:
         """Is where these rows lead better foretold by each other, or by the other rows?
 
         A reset forgets its state, and leads where the other resets do. An ordinary step leads
@@ -95,7 +160,7 @@ class Steps:
         """
         n = int(max(self.state.max(), self.next_state.max())) + 1
         x, y = self.state[rows].astype(np.int64), self.next_state[rows]
-        starts = np.concatenate([y, self._first_states()])
+        starts = np.concatenate([y, self._first_states])
         as_reset = (np.bincount(starts, minlength=n)[y] - 1 + 1 / n) / len(starts)
 
         steps = np.sort(self.state[alike].astype(np.int64) * n + self.next_state[alike])
@@ -105,12 +170,16 @@ class Steps:
         kinds = np.bincount(steps[np.diff(steps, prepend=-1) > 0] // n, minlength=n)[x].clip(1)
         anywhere = (np.bincount(steps % n, minlength=n)[y] + 1) / (others.sum() + n)
         odds = np.log(as_reset * (visits + kinds) / (seen + kinds * anywhere))
-        if odds.mean() < np.log(2):
-            return False
-        if _LIKELY < odds.sum() <= enough:
-            warnings.warn(
-                "some steps at the ends of episodes look like the resets of a vector environment, "
-                f"but {len(rows):,} are too few to tell, so they are read as written",
-                stacklevel=1,
-            )
-        return bool(odds.sum() > enough)
+        if odds.sum() > enough and odds.mean() > np.log(2):
+            return True
+        return bool(odds.sum() > _LIKELY) and _undecided(len(rows))
+
+
+def _undecided(rows: int) -> bool:
+    warnings.warn(
+        f"at the ends of episodes, {checks.counted(rows, 'row')} may show the resets of a vector "
+        "environment, but the log cannot settle it, so all is read as written; set env.resets to "
+        "next_step, same_step or none",
+        stacklevel=1,
+    )
+    return False

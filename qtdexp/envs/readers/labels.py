@@ -38,30 +38,35 @@ def states(table: Table, in_log: bool = False) -> tuple[list[str], Ints, Ints]:
 
 def actions(table: Table, in_log: bool = False) -> Column:
     """The names of all actions, and each row's as a place among them."""
-    ((written, codes),) = _columns(table, ["action"], in_log)
-    written = _without_points(written, [])
-    names = sorted(set(written), key=_natural_order)
-    return names, places(written, names)[codes]
+    ((texts, codes),) = _columns(table, ["action"], in_log)
+    texts = _without_points(texts, [])
+    names = sorted(set(texts), key=_natural_order)
+    return names, places(texts, names)[codes]
 
 
 def blank(table: Table, key: str) -> Bools:
     return np.asarray(np.all([table.blank(part) for part in table.parts(key)], axis=0))
 
 
+def written(table: Table, key: str) -> Column:
+    """The names as the file spells them."""
+    return _joined([table.distinct(part) for part in table.parts(key)])
+
+
 def find(table: Table, key: str, names: Sequence[str]) -> Ints:
     """Each row's place among the names from another file, or -1."""
-    written, codes = _joined([table.distinct(part) for part in table.parts(key)])
-    return places(written, names)[codes]
+    texts, codes = written(table, key)
+    return places(texts, names)[codes]
 
 
-def places(written: Sequence[str], names: Sequence[str]) -> Ints:
+def places(texts: Sequence[str], names: Sequence[str]) -> Ints:
     """Where each is among the names, or -1. Failing its text, 02 or 2.0 finds 2."""
     place = {name: k for k, name in enumerate(names)}
-    found = np.array([place.get(text, -1) for text in written], np.int32)
+    found = np.array([place.get(text, -1) for text in texts], np.int32)
     if (found < 0).any():
         by_value = {_likeness(name): k for k, name in enumerate(names)}
         for k in np.flatnonzero(found < 0).tolist():
-            found[k] = by_value.get(_likeness(re.sub(r"^0+(?=\d)", "", written[k])), -1)
+            found[k] = by_value.get(_likeness(re.sub(r"^0+(?=\d)", "", texts[k])), -1)
     return found
 
 

@@ -9,6 +9,7 @@ import io
 import itertools
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from qtdexp.checks import InputError
 from qtdexp.envs.readers.table import cleaned, has_text
 
 _BATCH = 2000  # Rows that are Python objects at a time.
+_LARGE = 2**24  # Bytes.
 
 
 @dataclass(frozen=True)
@@ -99,19 +101,25 @@ def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | N
         odd[row.number] = split_line(row.text, separator)
         return "skip"
 
-    try:
-        table = pyarrow.csv.read_csv(
+    def read(use_threads: bool) -> pa.Table:
+        """Threads lose count of the rows, so they must give up at an odd one."""
+        return pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(utf8)[begin:]),
-            pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
+            pyarrow.csv.ReadOptions(use_threads=use_threads, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
+                invalid_row_handler=None if use_threads else set_aside,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
-    except pa.ArrowException:
+
+    for use_threads in (True, False) if len(utf8) > _LARGE else (False,):
+        with suppress(pa.ArrowException):
+            table = read(use_threads)
+            break
+    else:
         return None
     count = table.num_rows + len(odd)
     if has_quotes and count != utf8.count(b"\n", begin) + (0 if utf8.endswith(b"\n") else 1):

@@ -6,15 +6,24 @@ leave out of order are sorted again in full.
 """
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qtdexp._arrays import Array, Ints
-from qtdexp.mrp import sort_order
+
+
+def is_sorted(*keys: Array) -> bool:
+    """By the first key, then the second, and so on."""
+    in_order = np.ones(len(keys[0]) - 1, bool)
+    for key in reversed(keys):
+        in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
+    return bool(in_order.all())
 
 
 def order_by(*keys: Array) -> Ints:
-    """The same as `sort_order`."""
+    """A stable order by the first key, then the second, and so on. np.lexsort is much slower."""
     size = len(keys[0])
-    if len(keys) == 1 and (keys[0][1:] >= keys[0][:-1]).all():
+    if is_sorted(*keys):
         return np.arange(size)
     for_number = size.bit_length()
     packed, room, rest = np.zeros(size, np.uint64), 64 - for_number, list(keys)
@@ -49,13 +58,19 @@ def _unsigned(key: Array) -> Array:
 
 
 def _settle_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
-    tied = np.flatnonzero(leading[1:] == leading[:-1])
-    before, after = order[tied], order[tied + 1]
-    falls = np.logical_or.reduce([key[before] > key[after] for key in rest])
-    groups = np.unique(leading[tied[falls]])
+    falls = np.zeros(len(order) - 1, bool)
+    for key in rest:
+        ordered = key[order]
+        falls |= ordered[:-1] > ordered[1:]
+    groups = np.unique(leading[1:][falls & (leading[1:] == leading[:-1])])
     if len(groups):
         begins, ends = leading.searchsorted(groups), leading.searchsorted(groups, "right")
         sizes = ends - begins
         places = np.arange(sizes.sum()) + (ends - sizes.cumsum()).repeat(sizes)
         rows = order[places]
-        order[places] = rows[sort_order(leading[places], *(key[rows] for key in rest))]
+        order[places] = rows[_in_full(leading[places], *(key[rows] for key in rest))]
+
+
+def _in_full(*keys: Array) -> Ints:
+    table = pa.record_batch(list(keys), names=[str(k) for k in range(len(keys))])
+    return np.asarray(pc.sort_indices(table, [(name, "ascending") for name in table.schema.names]))
