@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qtdexp.api.estimation import estimate
     from qtdexp.api.results import load_results
     from qtdexp.api.running import run, study
+    from qtdexp.api.valuing import values
     from qtdexp.mrp import MRP
     from qtdexp.noise.base import Noise
 
@@ -33,6 +34,7 @@ __all__ = [
     "plot",
     "run",
     "study",
+    "values",
 ]
 
 _HOMES = {
@@ -48,6 +50,7 @@ _HOMES = {
     "plot": "api.comparing",
     "run": "api.running",
     "study": "api.running",
+    "values": "api.valuing",
 }
 
 

@@ -5,10 +5,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from qtdexp.jobs.job import Outcome
-from qtdexp.jobs.sweep import Sweep
+if TYPE_CHECKING:
+    from qtdexp.jobs.job import Outcome
+    from qtdexp.jobs.sweep import Sweep
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # A notebook without ipywidgets gets the text bar.
@@ -35,10 +36,16 @@ def checking(configs: Iterable[T]) -> list[T]:
     return list(bar(configs, bar_format="checking the jobs: {n}", delay=1))
 
 
+def track(steps: range, what: str) -> Iterable[int]:
+    shape = what + " {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+    shown: Iterable[int] = bar(steps, bar_format=shape, delay=1)
+    return shown
+
+
 class Progress:
     """Listens to a sweep with one bar, which weighs each job by its cost."""
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: "Sweep") -> None:
         self.sweep = sweep
         self._left = list(sweep.missing)  # The share of each job that the bar has yet to count.
         self._bar = bar(
@@ -56,7 +63,7 @@ class Progress:
         self._left[index] -= share
         self._bar.update(share * self.sweep.jobs[index].cost() if share else 0)
 
-    def finish(self, index: int, outcome: Outcome) -> None:
+    def finish(self, index: int, outcome: "Outcome") -> None:
         if (total := len(self.sweep.jobs)) > 1:
             self._bar.set_postfix_str(f"{len(self.sweep.outcomes)} of {total} jobs", False)
         self.advance(index, 1)

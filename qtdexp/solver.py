@@ -7,7 +7,7 @@ all of a narrow one, or else a spanning forest of its likeliest moves (Vaidya's 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -17,11 +17,12 @@ from scipy.sparse import csgraph, linalg
 from qtdexp._arrays import Floats, Ints
 
 DENSE_STATES = 500
+SMALL = 2000  # States. Up to here, a dense factorisation pays if it serves many solves.
 
 Inverse = Callable[[Floats], Floats]
 
 
-def solve(system: sparse.csr_array, rewards: Floats) -> Floats:
+def solve(system: sparse.csr_array, rewards: Floats, precision: float = 1e-16) -> Floats:
     """Raises LinAlgError if rounding has made the system singular."""
     if len(rewards) <= DENSE_STATES:
         return np.linalg.solve(system.toarray(), rewards)
@@ -31,7 +32,7 @@ def solve(system: sparse.csr_array, rewards: Floats) -> Floats:
         while True:
             residual = rewards - system @ values
             length = norm(residual, check_finite=False)
-            rounding = 1e-16 * (sizes @ np.abs(values)).max()
+            rounding = precision * (sizes @ np.abs(values)).max()
             if np.abs(residual).max() <= 20 * rounding:
                 return values
             if not length * least_gain < last:
@@ -40,6 +41,16 @@ def solve(system: sparse.csr_array, rewards: Floats) -> Floats:
         if np.abs(residual).max() <= 10_000 * rounding:  # As good as sums of long rows can be.
             return values
     raise np.linalg.LinAlgError("Singular matrix")
+
+
+def solve_many(
+    system: sparse.csr_array, rewards: Floats, track: Callable[[range], Iterable[int]]
+) -> Floats:
+    """For each column of rewards, to a few digits. `track` sees the progress of a long loop."""
+    if len(rewards) <= SMALL:
+        return np.linalg.solve(system.toarray(), rewards)
+    columns = track(range(rewards.shape[1]))
+    return np.transpose([solve(system, rewards[:, k].copy(), 1e-10) for k in columns])
 
 
 def solve_each(row: Ints, next_state: Ints, q: Floats, rewards: Floats) -> Floats:

@@ -47,7 +47,10 @@ def estimate(
     ratios: ArrayLike | None = None,
     **settings: float,
 ) -> Fit:
-    """Learn values with one update for each transition, in order.
+    """Learn values with one update for each transition, in order: the paper's Algorithm 1.
+
+    The result depends on the step size, and has no error bars. To learn what the states of a log
+    are worth, use `qtdexp.values`.
 
     Args:
         states, rewards, next_states: one entry per transition. States are numbered from 0.
@@ -185,7 +188,8 @@ def _column(
     try:
         column = np.array(values, float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers") from None
+        hint = "; qtdexp.values takes a log with named states" * name.endswith("states")
+        raise InputError(f"{name} must hold numbers{hint}") from None
     if column.ndim != 1:
         raise InputError(f"{name} must have one dimension, not shape {column.shape}")
     if length is not None and len(column) != length:

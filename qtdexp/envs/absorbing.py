@@ -8,8 +8,15 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools
+from qtdexp.envs.logs.reading import Log
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.readers.header import is_name_for
+
+
+def states(steps: MDP | Log, possible: Bools, n: int) -> Bools:
+    idle = (steps.state == steps.next_state) & (steps.reward == 0) & ~steps.terminal
+    left, busy = (np.bincount(steps.state, rows, n) > 0 for rows in (possible, possible & ~idle))
+    return left & ~busy
 
 
 def as_ends(model: MDP, columns: object = None, has_columns: bool = True) -> MDP:
@@ -22,13 +29,9 @@ def as_ends(model: MDP, columns: object = None, has_columns: bool = True) -> MDP
     ):
         return model
     possible = model.probability > 0
-
-    def has(outcomes: Bools) -> Bools:
-        return np.bincount(model.state[outcomes], minlength=model.n_states) > 0
-
-    idle = (model.state == model.next_state) & (model.reward == 0) & ~model.terminal
-    absorbing = has(possible) & ~has(possible & ~idle)
-    start = has(possible) if model.start is None else model.start
+    absorbing, start = states(model, possible, model.n_states), model.start
+    if start is None:
+        start = np.bincount(model.state, possible, model.n_states).clip(0, 1)
     kept = ~absorbing[model.state]
     enters = kept & possible & absorbing[model.next_state] & ~model.terminal
     started = start[absorbing].any()

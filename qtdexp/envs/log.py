@@ -58,6 +58,13 @@ def one_warning() -> Iterator[None]:
 def empirical(log: Log) -> MDP:
     """Each state and action repeats its logged steps at random."""
     count, stranded = weights(log)
+    if stranded.any():
+        listed = checks.some([log.names[x] for x in np.unique(log.state[stranded])])
+        warnings.warn(
+            f"no row shows where state {listed} leads, so being cut off there ends the episode, "
+            f"in {checks.counted(stranded.sum(), 'row')}, and nothing more is earned",
+            stacklevel=1,
+        )
     left = np.bincount(log.state, count, len(log.names)) > 0
     last = ~left[log.next_state] & ~log.terminal & ~log.cut
     _warn_of_dead_ends(log.names, log.next_state[last], count[last], log.count.sum())
@@ -80,7 +87,7 @@ def empirical(log: Log) -> MDP:
     )
     chance = times / np.bincount(pair, times)[pair]
     x, a = np.divmod(pair, len(log.actions))
-    start = _start(log)[named] if log.has_ids else None
+    start = start_of(log)[named] if log.has_ids else None
     return MDP(
         place[x], a, place[y], chance, r, ends, len(names), log.actions, start, names, is_log=True
     )
@@ -90,15 +97,17 @@ def weights(log: Log) -> tuple[Floats, Bools]:
     """Each step's count, once the cut-off steps have handed theirs on; and those that cannot.
 
     Only to drop them would make ends look too common. So their count goes, in proportion, to the
-    steps of the same state and action that go on. If the state has none, they are ends.
+    steps of the same state and action that go on. If there are none, they are ends.
     """
     if not log.cut.any():
         return log.count, log.cut
-    onward = log.count * (~log.cut & ~log.terminal)
-    stranded = log.cut & (log.count > 0) & (np.bincount(log.state, onward) == 0)[log.state]
-    handed = log.count * (log.cut & ~stranded)
-    pair = log.pair
+    pair, onward = log.pair, log.count * (~log.cut & ~log.terminal)
     heirs = np.bincount(pair, onward)
+    stranded = log.cut & (log.count > 0) & (heirs == 0)[pair]
+    if len(log.actions) > 1:  # An action that was only ever cut off has gone untried.
+        ended = np.bincount(pair, log.count * log.terminal)[pair] > 0
+        stranded &= ended | (np.bincount(log.state, onward) == 0)[log.state]
+    handed = log.count * (log.cut & ~stranded)
     gain = np.bincount(pair, handed) / np.where(heirs > 0, heirs, 1)
     if handed.any():
         warnings.warn(
@@ -106,17 +115,10 @@ def weights(log: Log) -> tuple[Floats, Bools]:
             "so each is dropped, and its state's other rows that go on count for it",
             stacklevel=1,
         )
-    if stranded.any():
-        listed = checks.some([log.names[x] for x in np.unique(log.state[stranded])])
-        warnings.warn(
-            f"no row shows where state {listed} leads, so being cut off there ends the episode, "
-            f"in {checks.counted(stranded.sum(), 'row')}, and nothing more is earned",
-            stacklevel=1,
-        )
     return log.count - handed + onward * gain[pair], stranded
 
 
-def _start(log: Log) -> Floats:
+def start_of(log: Log) -> Floats:
     state, count = log.state[log.first], log.count[log.first]
     if not count.any():
         raise InputError("the first row of every episode has a count of 0")

@@ -1,5 +1,6 @@
 """The mean over states of W₁ between the learnt and the true law of the return."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,12 +9,11 @@ from qtdexp import checks
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.ctd import CTD
-from qtdexp.algorithms.quantiles import levels
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.measures.base import Measure
 from qtdexp.mrp import MRP
-from qtdexp.trajectories import sample_noise
+from qtdexp.returns import backups
 
 _MOST_ATOMS, _FEWEST_ATOMS = 2**15, 2**10  # Of the reference law at one state.
 _MOST_HELD, _MOST_WORK = 2**22, 1e9  # Atoms of all states, and those times the backups.
@@ -99,26 +99,9 @@ def distance(atoms: Floats, weights: Floats, law: Floats) -> Floats:
 
 
 def return_laws(mrp: MRP, gamma: float, truth: Floats, atoms: int) -> Floats:
-    """(occupied states, atoms), rising: the fixed point of Z(x) ← r + γZ(x′) on equal atoms.
-
-    A state's atoms are shared among its transitions by their probability, and take the noise at
-    equally spaced quantiles. Only which atom of Z(x′) and of the noise each gets is random.
-    """
-    rng, u = np.random.Generator(np.random.PCG64(atoms)), levels(atoms)
-    taken = np.empty((len(mrp.occupied), atoms), np.int64)
-    chance = mrp.target_probability
-    for row, x in enumerate(mrp.occupied):
-        cdf = np.cumsum(chance[mrp.offsets[x] : mrp.offsets[x + 1]])
-        taken[row] = mrp.offsets[x] + np.searchsorted(cdf / cdf[-1], u)
-    reward, discount = mrp.reward[taken], np.where(mrp.terminal[taken], 0.0, gamma)
-    ahead = atoms * mrp.occupied.searchsorted(mrp.next_state[taken]).clip(0, len(truth) - 1)
-    noise = sample_noise(mrp, u)
-
-    laws = truth[:, None].repeat(atoms, axis=1)
-    for _ in range(_backups(mrp, gamma)):
-        first, second = rng.random((2, atoms)).argsort(axis=1)
-        laws = reward + noise[first] + discount * laws.take(ahead + second)
-    return np.sort(laws)
+    """(occupied states, atoms), rising."""
+    laws = backups(mrp, gamma, truth, atoms)
+    return np.sort(next(itertools.islice(laws, _backups(mrp, gamma) - 1, None)))
 
 
 def _horizon(mrp: MRP, gamma: float) -> float:

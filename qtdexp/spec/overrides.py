@@ -64,7 +64,7 @@ def _parse(argument: str, multirun: bool, names_in: Callable[[str], list[str]]) 
     if key.startswith("~"):
         raise InputError(f"{argument}: a key cannot be deleted; give it another value")
     if not equals:
-        if argument in ("plot", "theory"):
+        if argument in ("plot", "theory", "values"):
             raise InputError(f"{argument!r} is a command of its own: run qtdexp-{argument}")
         raise InputError(f"{argument!r}: an argument must be key=value, as in algo=td")
     key = key.lstrip("+")  # Whether a key exists is checked against the schema, + or not.

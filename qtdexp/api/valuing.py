@@ -1,0 +1,153 @@
+"""Values with error bars from one log, for Python and for `qtdexp-values`."""
+
+import numbers
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qtdexp import checks, progress
+from qtdexp.checks import InputError
+from qtdexp.envs import policy_file
+from qtdexp.envs.log import one_warning, weights
+from qtdexp.envs.logs.reading import Log, read_log
+from qtdexp.envs.mdp import MDP
+from qtdexp.envs.policies import Policies
+from qtdexp.envs.policy_file import Policy
+from qtdexp.envs.readers.source import blamed_on
+from qtdexp.valuation.table import Valuation, value
+
+Source = str | os.PathLike[str] | pd.DataFrame
+Spelling = Callable[[str, str | None, str | None], str]  # Of a key, a column and a value.
+
+_KEY = re.compile(
+    r"\benv\.(columns|last_row|day_first|resets|encoding|decimal|policy)\b"
+    r"(?:\.([\w\[\]]+))?(?:=('[^']*'|\w+))?"
+)
+
+
+def values(
+    log: Source,
+    gamma: float,
+    columns: Mapping[str, str | Sequence[str] | None] | None = None,
+    last_row: str | None = None,
+    policy: Source | Mapping[Any, Any] | None = None,
+    quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+    level: float = 0.95,
+    *,
+    resets: str | None = None,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """What each state of a log is worth, how sure that is, and how far one episode may stray.
+
+    Args:
+        log: a DataFrame, or the path of any file that `env=log` reads.
+        gamma: the discount, from 0 to 1.
+        columns: the log's own names for ours, as in {"episode": "customer", "reward": "spend"}.
+        last_row: "terminal" if an episode ends with its last row, or "cut" if only the record does.
+        policy: to value in place of the logged one. A dict from state to action, a DataFrame or a
+            file with state, action and optionally probability, or "uniform".
+        quantiles: of the return. With (), none are computed, which is much quicker.
+        level: of the confidence intervals.
+        resets, day_first, encoding, decimal: as for `env=log`.
+
+    Returns:
+        A row for each state, and `(start)` if the episodes are known. `value` is the expected
+        return, and `low` and `high` its interval. `observed` is the mean return that followed in
+        the log. `q5`, `q50` and `q95` describe a single return. `caution` says what is wrong with
+        a row, and a warning says more.
+
+    Raises:
+        ValueError: naming the argument, or the row, at fault.
+    """
+    reading = {"resets": resets, "day_first": day_first, "encoding": encoding, "decimal": decimal}
+    with spelled(_as_keyword):
+        found = valuation(
+            log, gamma, columns, policy, quantiles, level, last_row=last_row, **reading
+        )
+    return found.table
+
+
+def valuation(
+    source: Source,
+    gamma: float,
+    columns: object,
+    policy: object,
+    quantiles: object,
+    level: float,
+    **reading: Any,
+) -> Valuation:
+    gamma, level = checks.discount(gamma), _fraction("level", level)
+    several = isinstance(quantiles, Iterable) and not isinstance(quantiles, str)
+    given: Any = quantiles if several else [quantiles]
+    levels = list(dict.fromkeys(_fraction("quantiles", q) for q in given))
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"log must be a path or a DataFrame, not {type(source).__name__}")
+    where = source if isinstance(source, pd.DataFrame) else os.fspath(source)
+
+    with blamed_on(where) if isinstance(where, str) else nullcontext():
+        with one_warning(), progress.bar(bar_format="reading the log"):
+            log = read_log(where, columns, with_actions=policy is not None, **reading)
+        chances = None if policy is None else _policy(policy, log, gamma, columns)
+        with progress.bar(bar_format="fitting the model"):
+            return value(log, gamma, chances, levels, level, progress.track)
+
+
+@contextmanager
+def spelled(spelling: Spelling) -> Iterator[None]:
+    """The readers name the keys of `env=log`. Within the block, they name the caller's options."""
+
+    def reworded(message: object) -> str:
+        return _KEY.sub(lambda found: spelling(*found.groups()), str(message))
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    except InputError as error:
+        raise InputError(reworded(error)) from None
+    for message, category in {reworded(w.message): w.category for w in caught}.items():
+        warnings.warn(message, category, stacklevel=4)
+
+
+def _as_keyword(key: str, column: str | None, given: str | None) -> str:
+    words = {"null": "None", "true": "True", "false": "False"}
+    shown = given and words.get(given, repr(given.strip("'")))
+    if column:
+        return f"columns={{{column!r}: {shown}}}" if shown else f"columns[{column!r}]"
+    return f"{key}={shown}" if shown else key
+
+
+def _fraction(key: str, given: object) -> float:
+    if not (isinstance(given, numbers.Real) and 0 < float(given) < 1):
+        checks.refuse(key, given, "between 0 and 1, as 0.95 is")
+    return float(given)
+
+
+def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
+    count, stranded = weights(log)
+    chance = count / np.maximum(np.bincount(log.pair, count), 1e-300)[log.pair]
+    steps = log.state, log.action, log.next_state, chance, log.reward, log.terminal | stranded
+    model = MDP(*steps, len(log.names), log.actions, names=log.names, is_log=True)
+    if isinstance(given, Mapping):
+        states = [f"({', '.join(map(str, x))})" if isinstance(x, tuple) else x for x in given]
+        given = pd.DataFrame({"state": states, "action": list(given.values())})
+    if isinstance(given, pd.DataFrame):
+        with blamed_on("policy"):
+            return policy_file.read(given, model, columns)
+    policies = Policies.checked(
+        os.fspath(given) if isinstance(given, os.PathLike) else given, None, None
+    )
+    if policies.policy == "epsilon_greedy":
+        warnings.warn(
+            "the policy is chosen on this same log, so its values and intervals are too hopeful",
+            stacklevel=1,
+        )
+    return policies.chances(policies.policy, model, gamma, columns=columns)

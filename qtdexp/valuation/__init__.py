@@ -1,0 +1,1 @@
+"""Values with error bars from one log. No learner is simulated."""

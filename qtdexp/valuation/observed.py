@@ -1,0 +1,86 @@
+"""The returns that the log shows, and whether they differ from the model's values.
+
+If the states are Markov, the two differ only by noise. If customers in one state differ, the model
+mixes them anew at every step, while the log follows each one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dtbsv
+from scipy.special import ndtri
+
+from qtdexp._arrays import Bools, Floats
+from qtdexp.solver import solve
+from qtdexp.valuation.fit import Fit, matrix
+from qtdexp.valuation.units import Influence
+
+_FALSE_ALARMS = 0.005  # For all the states of a log together. Small, as the test is approximate.
+_FEWEST_WITNESSES = 10
+_BLOCKS = 100
+
+
+class Returns:
+    """From each step to where its episode stops. The model's value completes one that is cut off.
+
+    Args:
+        begins: the steps at which the returns before them stop.
+    """
+
+    def __init__(self, fit: Fit, begins: Bools) -> None:
+        self.fit, log = fit, fit.log
+        stops = np.append((begins | log.first | log.breaks)[1:], True) | log.cut
+        self._lasts = lasts = np.flatnonzero(stops)
+        self._unseen = unseen = log.cut[lasts] & ~fit.stranded[lasts]
+        paid = log.reward.copy()
+        paid[lasts] = fit.targets[lasts]
+        if unseen.any():
+            paid[lasts[unseen]] = fit.going_on(fit.targets)[log.state[lasts[unseen]]]
+        # G_t − γG_{t+1} = r_t is a triangular system with one band.
+        band = np.zeros((2, len(paid)), order="F")
+        band[0, 1:] = np.where(stops[:-1], 0, -fit.gamma)
+        self.of_step: Floats = dtbsv(1, band, paid, diag=1, overwrite_x=1)
+        self.mean = fit.by_state(fit.chance * self.of_step)
+
+    def completion(self) -> tuple[Floats, Floats]:
+        """For each step: the state whose value completes its return, and that value's weight."""
+        fit, lasts, unseen = self.fit, self._lasts, self._unseen
+        lengths = np.diff(lasts, prepend=-1)
+        state = np.where(unseen, fit.log.state[lasts], fit.log.next_state[lasts])
+        last_weight = np.where(unseen, 1, fit.gamma * ~fit.ends[lasts])
+        steps_left = lasts.repeat(lengths) - np.arange(len(self.of_step))
+        powers = fit.gamma ** np.arange(lengths.max(), dtype=float)
+        return state.repeat(lengths), last_weight.repeat(lengths) * powers[steps_left]
+
+
+def blocks(steps: int) -> Bools:
+    """Where each begins. They stand in for episodes, in a log that has too few."""
+    begins = np.zeros(steps, bool)
+    begins[np.arange(_BLOCKS) * steps // _BLOCKS] = True
+    return begins
+
+
+@dataclass(frozen=True)
+class Check:
+    tested: Bools  # The states with enough data.
+    differs: Bools
+
+
+def check(returns: Returns, influence: Influence) -> Check:
+    """No return may run from one of the units into the next."""
+    fit, log = returns.fit, returns.fit.log
+    gap, (last_state, weight) = returns.mean - fit.value, returns.completion()
+    completed = matrix(log.state, last_state, fit.chance * weight, fit.n) @ influence.on_values
+    own = influence.on_means(returns.of_step)
+    tested = influence.witnesses >= _FEWEST_WITNESSES
+    level = 1 - _FALSE_ALARMS / max(np.count_nonzero(tested), 1)
+    below, above = influence.error(own + completed - influence.on_values).margins(level)
+
+    # Returns that all happened to miss a rare reward seem to have no noise. The model knows better.
+    surprise = fit.by_state(fit.chance * (fit.targets - fit.value[log.state]) ** 2)
+    variance = solve(fit.bellman_system(fit.gamma**2), surprise)
+    seen = 1 - fit.by_state(fit.chance * weight**2)
+    of_values = influence.error(influence.on_values).deviation ** 2
+    expected = (variance * seen / fit.visits.clip(1) - of_values).clip(0)
+    least = ndtri((1 + level) / 2) * np.sqrt(expected) + 1e-9 * np.abs(fit.value).max()
+    return Check(tested, tested & ((gap > below) | (-gap > above)) & (np.abs(gap) > least))

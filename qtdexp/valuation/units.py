@@ -1,0 +1,104 @@
+"""The independent parts of a log, and how far each of them moves the values.
+
+To first order, a unit moves V by (I − γP)⁻¹ times its TD errors, summed by state. That is one solve
+for each unit. Sums of independent units are independent too, so if there are too many to solve for,
+they are dealt at random into fewer.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qtdexp._arrays import Bools, Floats, Ints
+from qtdexp.envs.logs.reading import Log
+from qtdexp.solver import SMALL, solve_many
+from qtdexp.stats.influence import Error
+from qtdexp.valuation.fit import Fit
+
+FEWEST_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
+_MOST_CELLS, _FEWEST_GROUPS = 2_000_000, 100  # States × units, and units where a solve is dear.
+
+Track = Callable[[range, str], Iterable[int]]  # Shows the progress through a loop.
+
+
+@dataclass(frozen=True)
+class Units:
+    of_step: Ints
+    copies: Floats  # For each unit, as the column `count` gives it.
+    scale: Floats | float = 1.0  # For each step.
+
+    @classmethod
+    def of(cls, log: Log, begins: Bools) -> "Units":
+        """Each runs from a step that `begins` to the next."""
+        unit, copies = np.cumsum(begins, dtype=np.int32) - 1, log.count[begins]
+        copies = np.where(copies > 0, copies, 1)
+        most = _MOST_CELLS // len(log.names) if len(log.names) <= SMALL else _FEWEST_GROUPS
+        if len(copies) <= most:
+            return cls(unit, copies)
+        rng = np.random.default_rng(0)
+        group = rng.integers(most, size=len(copies), dtype=np.int32)
+        if (copies == 1).all():
+            return cls(group[unit], np.ones(most))
+        # The rows of a tally are no random draws, but with random signs their variances add up.
+        mean = np.bincount(group, copies, most).clip(1) / np.bincount(group, None, most).clip(1)
+        scale = rng.choice([-1, 1], len(copies)) * np.sqrt(mean[group] / copies)
+        return cls(group[unit], mean, scale[unit])
+
+
+class Influence:
+    def __init__(self, fit: Fit, units: Units, track: Track) -> None:
+        self.fit, self.units = fit, units
+        self._cells = fit.log.state * np.int64(len(units.copies)) + units.of_step
+        # The share of each state's data that one unit holds.
+        self._leverage = self._totals(fit.log.count * fit.per_visit[fit.log.pair]) / units.copies
+        self.on_values = solve_many(
+            fit.system, self.on_means(fit.targets), lambda each: track(each, "intervals")
+        )
+
+    def on_means(self, per_step: Floats) -> Floats:
+        """(states, units), for each state's mean of this.
+
+        A unit draws the mean towards itself, so its distance is scaled back up.
+        """
+        pulls = self.fit.pulls(per_step) * self.units.scale
+        return self._totals(pulls) / np.sqrt(1 - self._leverage.clip(0, 0.9))
+
+    @cached_property
+    def witnesses(self) -> Floats:
+        """The number of units that visit each state, counted as if they held equal shares."""
+        squares = self._leverage**2 @ self.units.copies
+        return np.asarray(self.fit.covered**2 / np.where(squares > 0, squares, np.inf))
+
+    def on_start(self, start: Floats) -> Floats:
+        """(1, units), for the mean value of the episodes' first states."""
+        log, value = self.fit.log, self.fit.value
+        count, scale = log.count[log.first], np.broadcast_to(self.units.scale, len(log.first))
+        pulls = count * (value[log.state[log.first]] - start @ value) / count.sum()
+        own = np.bincount(
+            self.units.of_step[log.first], pulls * scale[log.first], len(self.units.copies)
+        )
+        return np.asarray(start @ self.on_values + own)[None]
+
+    def error(self, influence: Floats) -> Error:
+        return Error.of(influence, self.units.copies)
+
+    def _totals(self, per_step: Floats) -> Floats:
+        shape = self.fit.n, len(self.units.copies)
+        return np.bincount(self._cells, per_step, shape[0] * shape[1]).astype(float).reshape(shape)
+
+
+def is_in_order(log: Log) -> bool:
+    """Do the rows follow each other in time? Those of a replay buffer or a tally may not."""
+    within = ~log.first[1:] & (log.count[1:] > 0)
+    if (within & (log.count[1:] != log.count[:-1])).any():
+        return False
+    moving = within & ~log.cut[:-1] & (log.state != log.next_state)[:-1]
+    return bool(5 * np.count_nonzero(moving & log.breaks[1:]) <= np.count_nonzero(moving))
+
+
+def has_enough_episodes(log: Log) -> bool:
+    begins = np.flatnonzero(log.first)
+    lengths, count = np.diff(begins, append=len(log.first)).astype(float), log.count[begins]
+    return bool((count @ lengths) ** 2 >= FEWEST_EPISODES * (count @ lengths**2) > 0)

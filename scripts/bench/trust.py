@@ -1,0 +1,67 @@
+"""How often `qtdexp.values` can be believed: python -m bench.trust [LOGS, by default 500]
+
+Each log comes from a problem of its own. A share is over all the states of all the logs.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import qtdexp
+from bench.made_up_logs import Case, Rng, another_policy, customers, episodes, trajectory
+
+CASES: dict[str, Callable[[Rng], Case]] = {
+    "one trajectory: 1,000 rows, 20 states": trajectory,
+    "200 episodes, 10 states": episodes,
+    "the same at γ = 1": partial(episodes, gamma=1),
+    "`policy=`: 2,000 rows, 10 states": another_policy,
+    "one trajectory, t2 rewards": partial(trajectory, noise="t2"),
+    "one trajectory, log-normal rewards": partial(trajectory, noise="log-normal"),
+    "episodes at γ = 1, log-normal rewards": partial(episodes, gamma=1, noise="log-normal"),
+    "300 customers, all alike": partial(customers, keen=0),
+    "300 customers of two kinds": customers,
+    "one trajectory; one row in 200 pays 200": partial(trajectory, noise="rare prize"),
+    "few visits: 100 rows, 20 states": partial(trajectory, rows=100),
+    "few visits with `policy=`: 200 rows": partial(another_policy, rows=200),
+}
+
+
+class Trust(NamedTuple):
+    held: float  # The interval holds the truth.
+    cautioned: float
+    held_otherwise: float  # Among the rows with no caution.
+    alarms: float  # The share of logs with a warning of the model.
+
+
+def measure(make: Callable[[Rng], Case], logs: int, seed: int = 0) -> Trust:
+    tables = []
+    for k in range(logs):
+        case = make(np.random.default_rng([seed, k]))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            table = qtdexp.values(case.log, quantiles=(), **case.keywords)
+        tables.append(table.assign(truth=table.state.map(case.truth), log=k))
+    rows = pd.concat(tables)
+    held = (rows.low <= rows.truth) & (rows.truth <= rows.high)
+    alarm = rows.caution.str.contains("observed differs")
+    cautioned = ~rows.caution.isin(["", "observed differs"])
+    alarms = alarm.groupby(rows.log).any().mean()
+    return Trust(held.mean(), cautioned.mean(), held[~cautioned].mean(), alarms)
+
+
+def main() -> None:
+    logs = int(sys.argv[1]) if len(sys.argv) > 1 else 500
+    print("| log | holds the truth | has a caution | holds it, if no caution | model warning |")
+    print("|---|--:|--:|--:|--:|")
+    for name, make in CASES.items():
+        shares = ["" if np.isnan(share) else f"{share:.1%}" for share in measure(make, logs)]
+        print(f"| {name} | {' | '.join(shares)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
