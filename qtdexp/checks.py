@@ -92,6 +92,11 @@ def some(names: Collection[object]) -> str:
     return f"{shown} and {len(names) - 5:,} more" if len(names) > 5 else shown
 
 
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a terminal does not obey them."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def expand(path: str) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111  # pathlib's raises on an unknown ~name.
 

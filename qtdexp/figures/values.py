@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qtdexp import checks
 from qtdexp.figures import style
 from qtdexp.valuation.table import Valuation
 
@@ -60,5 +61,5 @@ def _spread(ax: Axes, table: pd.DataFrame, spread: pd.DataFrame) -> None:
 
 def _short(name: str) -> str:
     """Long names often differ only at their ends."""
-    name, half = " ".join(name.split()), _LONGEST_NAME // 2
+    name, half = checks.printable(name), _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"

@@ -32,7 +32,7 @@ def as_text(found: Valuation) -> str:
 def wrapped(text: str) -> str:
     def fill(line: str) -> str:
         return textwrap.fill(
-            _printable(line),
+            checks.printable(line),
             _WIDTH,
             subsequent_indent="  ",
             break_on_hyphens=False,
@@ -85,7 +85,7 @@ def _aligned(table: pd.DataFrame) -> list[str]:
     columns = []
     for name, cells in table.items():
         if name in ("state", "caution"):
-            texts, pad = [_printable(cell) for cell in cells], str.ljust
+            texts, pad = [checks.printable(cell) for cell in cells], str.ljust
             if not any(texts):
                 continue
         else:
@@ -103,7 +103,3 @@ def _decimals(table: pd.DataFrame) -> str:
     unit = typical if typical > 0 else largest / 10 if largest > 0 else 100
     decimals = max(2 - math.floor(math.log10(unit)), 0)
     return f",.{decimals}f" if decimals <= 8 and not largest >= 1e12 else ".6g"
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -26,12 +26,14 @@ class Fit:
 
     def __init__(self, log: Log, gamma: float, policy: Floats | None = None) -> None:
         self.log, self.gamma, self.n = log, gamma, len(log.names)
+        self.state = log.state.astype(np.intp)  # numpy would convert it at every use.
+        self.pair = self.state if len(log.actions) == 1 else log.pair.astype(np.intp)
         self.count, self.stranded = weights(log)
         self.visits = self.by_state(log.count)
-        self.totals = np.bincount(log.pair, self.count, self.n * len(log.actions))
+        self.totals = self._by_pair(self.count)
         self.policy = (np.ones(self.n) if policy is None else policy.ravel()) * (self.totals > 0)
         self.absorbing = absorbing.states(log, self.count > 0, self.n)
-        self.ends = log.terminal | self.stranded | self.absorbing[log.state]
+        self.ends = log.terminal | self.stranded | self.absorbing[self.state]
 
         self._weigh()
         self.endless = self._endless()
@@ -47,7 +49,7 @@ class Fit:
         return np.asarray(self.policy.reshape(self.n, -1).sum(axis=1))
 
     def by_state(self, per_step: Floats | Bools) -> Floats:
-        return np.bincount(self.log.state, per_step, self.n).astype(float)
+        return np.bincount(self.state, per_step, self.n)
 
     def bellman_system(self, gamma: float) -> sparse.csr_array:
         return sparse.csr_array(sparse.eye_array(self.n) - gamma * self.moves)
@@ -73,9 +75,7 @@ class Fit:
 
     def going_on(self, per_step: Floats) -> Floats:
         """For each state and action, the mean over the steps that do not end, if it has any."""
-        count = self.count * ~(self.log.terminal | self.stranded)
-        any_does = (self._by_pair(count) > 0)[self.log.pair]
-        return self._mean(per_step, np.where(any_does, count, self.count))
+        return self._by_pair(self._share_of_going_on * per_step)
 
     def pulls(self, per_step: Floats) -> Floats:
         """How far each step moves its state's mean of this, to first order.
@@ -83,25 +83,28 @@ class Fit:
         For `targets`, that is its weighted TD error. A step that is cut off says only that the
         episode went on.
         """
-        pair, means = self.log.pair, self._mean(per_step, self.count)
+        pair = self.pair
+        means = self._by_pair(self.count * per_step) / np.where(self.totals > 0, self.totals, 1)
         if not self.log.cut.any():
             return self.chance * (per_step - means[pair])
         going_on = self.going_on(per_step)
         own = self.chance * (per_step - going_on[pair])
         return own + self.log.count * (self.per_visit * (going_on - means))[pair]
 
-    def _mean(self, per_step: Floats, count: Floats) -> Floats:
-        totals = self._by_pair(count)
-        return self._by_pair(count * per_step) / np.where(totals > 0, totals, 1)
+    @cached_property
+    def _share_of_going_on(self) -> Floats:
+        goes_on = ~(self.log.terminal | self.stranded)
+        count = self.count * (goes_on | (self._by_pair(self.count * goes_on) == 0)[self.pair])
+        return count / np.maximum(self._by_pair(count), 1e-300)[self.pair]
 
     def _by_pair(self, per_step: Floats) -> Floats:
-        return np.bincount(self.log.pair, per_step, len(self.totals)).astype(float)
+        return np.bincount(self.pair, per_step, self.n * len(self.log.actions))
 
     def _weigh(self) -> None:
         log = self.log
         self.per_visit = self.policy / np.where(self.totals > 0, self.totals, 1)
-        self.chance = self.count * self.per_visit[log.pair]
-        onward = matrix(log.state, log.next_state, self.chance * ~self.ends, self.n)
+        self.chance = self.count * self.per_visit[self.pair]
+        onward = matrix(self.state, log.next_state, self.chance * ~self.ends, self.n)
         self.moves = sparse.csr_array(onward)
         self.moves.eliminate_zeros()
 
@@ -115,5 +118,5 @@ class Fit:
 def matrix(row: Ints, column: Ints, weight: Floats, n: int) -> Floats | sparse.csr_array:
     """(n, n), with the sum of the weights at each place. A small one is quicker dense."""
     if n <= SMALL:
-        return np.bincount(row * n + column, weight, n * n).astype(float).reshape(n, n)
+        return np.bincount(row * n + column, weight, n * n).reshape(n, n)
     return sparse.csr_array((weight, (row, column)), shape=(n, n))

@@ -68,16 +68,16 @@ class Check:
 
 def check(returns: Returns, influence: Influence) -> Check:
     """No return may run from one of the units into the next."""
-    fit, log = returns.fit, returns.fit.log
+    fit = returns.fit
     gap, (last_state, weight) = returns.mean - fit.value, returns.completion()
-    completed = matrix(log.state, last_state, fit.chance * weight, fit.n) @ influence.on_values
+    completed = matrix(fit.state, last_state, fit.chance * weight, fit.n) @ influence.on_values
     own = influence.on_means(returns.of_step)
     tested = influence.witnesses >= _FEWEST_WITNESSES
     level = 1 - _FALSE_ALARMS / max(np.count_nonzero(tested), 1)
     below, above = influence.error(own + completed - influence.on_values).margins(level)
 
     # Returns that all happened to miss a rare reward seem to have no noise. The model knows better.
-    surprise = fit.by_state(fit.chance * (fit.targets - fit.value[log.state]) ** 2)
+    surprise = fit.by_state(fit.chance * (fit.targets - fit.value[fit.state]) ** 2)
     variance = solve(fit.bellman_system(fit.gamma**2), surprise)
     seen = 1 - fit.by_state(fit.chance * weight**2)
     of_values = influence.error(influence.on_values).deviation ** 2

@@ -50,9 +50,9 @@ class Units:
 class Influence:
     def __init__(self, fit: Fit, units: Units, track: Track) -> None:
         self.fit, self.units = fit, units
-        self._cells = fit.log.state * np.int64(len(units.copies)) + units.of_step
+        self._cells = fit.state * len(units.copies) + units.of_step
         # The share of each state's data that one unit holds.
-        self._leverage = self._totals(fit.log.count * fit.per_visit[fit.log.pair]) / units.copies
+        self._leverage = self._totals(fit.log.count * fit.per_visit[fit.pair]) / units.copies
         self.on_values = solve_many(
             fit.system, self.on_means(fit.targets), lambda each: track(each, "intervals")
         )
@@ -86,7 +86,7 @@ class Influence:
 
     def _totals(self, per_step: Floats) -> Floats:
         shape = self.fit.n, len(self.units.copies)
-        return np.bincount(self._cells, per_step, shape[0] * shape[1]).astype(float).reshape(shape)
+        return np.bincount(self._cells, per_step, shape[0] * shape[1]).reshape(shape)
 
 
 def is_in_order(log: Log) -> bool:

@@ -1,4 +1,4 @@
-"""Times the loading of large logs and models, each in a new process: python -m bench.loading
+"""Times loading and valuing large files, each in a new process: python -m bench.loading
 
 The number of rows in a log may follow. Each log is also read by pandas, for comparison.
 """
@@ -21,14 +21,15 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from qtdexp import values
 from qtdexp.envs.file import from_file
 from qtdexp.envs.log import from_log
 
 
-def write_steps(path: Path, rows: int) -> None:
-    """Episodes of 100 steps among 1,000 named states. No two rewards are alike."""
+def write_steps(path: Path, rows: int, states: int = 1000) -> None:
+    """Episodes of 100 steps among named states. No two rewards are alike."""
     rng = np.random.default_rng(0)
-    visited = np.char.add("s", rng.integers(1000, size=rows + 1).astype(str))
+    visited = np.char.add("s", rng.integers(states, size=rows + 1).astype(str))
     columns = {
         "episode": np.arange(rows) // 100,
         "state": visited[:-1],
@@ -57,17 +58,18 @@ def write(path: Path, table: pa.Table) -> None:
     pyarrow.parquet.write_table(table, path.with_suffix(".parquet"))
 
 
-def write_model(path: Path, reward_shape: tuple[int, ...]) -> None:
+def write_model(path: Path) -> None:
     rng = np.random.default_rng(0)
-    np.savez(path, P=rng.dirichlet(np.ones(700), (700, 25)), R=rng.standard_normal(reward_shape))
+    np.savez(path, P=rng.dirichlet(np.ones(700), (700, 25)), R=rng.standard_normal((700, 25)))
 
 
-def measure(load: Callable[[str], object], path: Path) -> tuple[float, float]:
-    """CPU seconds, and peak MB."""
+def measure(load: Callable[[str], object], path: Path) -> tuple[float, float, float]:
+    """Seconds, CPU seconds and peak MB."""
     warnings.simplefilter("ignore")
-    before = time.process_time()
+    wall, cpu = time.perf_counter(), time.process_time()
     load(str(path))
-    return time.process_time() - before, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return time.perf_counter() - wall, time.process_time() - cpu, peak
 
 
 def apart(function: Callable[..., Any], *arguments: object) -> Any:
@@ -75,31 +77,34 @@ def apart(function: Callable[..., Any], *arguments: object) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def report(title: str, load: Callable[[str], object], path: Path) -> None:
-    cpu, peak = apart(measure, load, path)
-    ratios = "| |"
-    if reader := {".csv": pd.read_csv, ".parquet": pd.read_parquet}.get(path.suffix):
-        their_cpu, their_peak = apart(measure, reader, path)
-        ratios = f"{cpu / their_cpu:.1f} | {peak / their_peak:.1f} |"
-    print(f"| {title} | {cpu:.1f} | {peak:,.0f} | {ratios}", flush=True)
+def report(title: str, path: Path, **loads: Callable[[str], object]) -> None:
+    reader = {".csv": pd.read_csv, ".parquet": pd.read_parquet}.get(path.suffix)
+    theirs = reader and apart(measure, reader, path)
+    for name, load in loads.items():
+        wall, cpu, peak = apart(measure, load, path)
+        ratios = f"{wall / theirs[0]:.1f} | {cpu / theirs[1]:.1f}" if theirs else "|"
+        print(f"| {title} | {name} | {wall:.1f} | {peak:,.0f} | {ratios} |", flush=True)
 
 
 def main() -> None:
     rows = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000
-    print("| file | CPU, s | peak, MB | CPU over pandas' | peak over pandas' |")
-    print("|---|--:|--:|--:|--:|", flush=True)
+    print(f"| file of {rows:,} rows | work | s | peak, MB | time over pandas' | CPU over pandas' |")
+    print("|---|---|--:|--:|--:|--:|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         log, model = Path(folder) / "log.csv", Path(folder) / "model.npz"
-        for kind, writer, load in (
-            ("steps, no two rewards alike", write_steps, partial(from_log)),
-            ("dated events, shuffled", write_events, partial(from_log, last_row="cut")),
+        valued = partial(values, gamma=0.95, quantiles=())
+        for kind, writer, last_row in (
+            ("steps", write_steps, None),
+            ("dated events, shuffled", write_events, "cut"),
         ):
             apart(writer, log, rows)
-            report(f"CSV, {rows:,} {kind}", load, log)
-            report("the same as parquet", load, log.with_suffix(".parquet"))
-        for by, shape in (("state", (700,)), ("state and action", (700, 25))):
-            apart(write_model, model, shape)
-            report(f"dense 700 × 25 × 700, rewards by {by}", from_file, model)
+            load, value = (partial(work, last_row=last_row) for work in (from_log, valued))
+            report(f"CSV, {kind}", log, load=load, values=value)
+            report(f"parquet, {kind}", log.with_suffix(".parquet"), load=load, values=value)
+        apart(write_steps, log, rows // 5, 100_000)
+        report("CSV, a fifth of the steps, 100,000 states", log, values=valued)
+        apart(write_model, model)
+        report("a dense model, 700 × 25 × 700", model, load=from_file)
 
 
 if __name__ == "__main__":

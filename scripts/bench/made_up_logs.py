@@ -43,21 +43,17 @@ def named(values: Floats, start: float | None = None) -> dict[str, float]:
     return truth if start is None else {**truth, "(start)": start}
 
 
-def _step(rng: Rng, chances: Floats) -> Ints:
-    return np.asarray((chances.cumsum(axis=1) < rng.random((len(chances), 1))).sum(axis=1))
-
-
-def _walks(rng: Rng, moves: Floats, walks: int, steps: int) -> Ints:
-    """(walks, steps + 1), from states chosen uniformly."""
-    visited = [rng.integers(len(moves), size=walks)]
-    for _ in range(steps):
-        visited.append(_step(rng, moves[visited[-1]]))
+def _walks(rng: Rng, chances: Floats, walks: int) -> Ints:
+    """(walks, steps + 1), from states chosen uniformly. `chances` is (steps, states, states)."""
+    visited = [rng.integers(chances.shape[1], size=walks)]
+    for cdf, u in zip(chances.cumsum(axis=2), rng.random((len(chances), walks, 1)), strict=True):
+        visited.append((cdf[visited[-1]] > u).argmax(axis=1))
     return np.transpose(visited)
 
 
 def trajectory(rng: Rng, noise: str = "Gaussian", rows: int = 1000, states: int = 20) -> Case:
     moves, means = garnet(rng, states), rng.standard_normal(states)
-    (x,) = _walks(rng, moves, 1, rows)
+    (x,) = _walks(rng, np.tile(moves, (rows, 1, 1)), 1)
     reward = means[x[:-1]] + NOISES[noise](rng, rows)
     log = pd.DataFrame({"state": x[:-1], "reward": reward, "next_state": x[1:]})
     return Case(log, named(solved(moves, means, 0.9)), {"gamma": 0.9})
@@ -66,7 +62,7 @@ def trajectory(rng: Rng, noise: str = "Gaussian", rows: int = 1000, states: int 
 def episodes(rng: Rng, gamma: float = 0.9, noise: str = "Gaussian", count: int = 200) -> Case:
     """Events among 10 states. Each step may end the episode, and the record stops after 15."""
     moves, means, ending = garnet(rng, 10), rng.standard_normal(10), rng.uniform(0.02, 0.2, 10)
-    x = _walks(rng, moves, count, 14)
+    x = _walks(rng, np.tile(moves, (14, 1, 1)), count)
     ends = rng.random(x.shape) < ending[x]
     alive = ends.cumsum(axis=1) - ends == 0
     episode, time = alive.nonzero()
@@ -80,9 +76,8 @@ def episodes(rng: Rng, gamma: float = 0.9, noise: str = "Gaussian", count: int =
 def another_policy(rng: Rng, rows: int = 2000) -> Case:
     """The log takes action 1 three times in ten. The policy takes it in the odd states."""
     moves, means = np.array([garnet(rng, 10), garnet(rng, 10)]), rng.standard_normal((2, 10))
-    action, x = (rng.random(rows) < 0.3).astype(int), [0]
-    for a in action:
-        x.append(int(_step(rng, moves[a, x[-1], None])[0]))
+    action = (rng.random(rows) < 0.3).astype(int)
+    (x,) = _walks(rng, moves[action], 1)
     reward = means[action, x[:-1]] + rng.standard_normal(rows)
     log = pd.DataFrame({"state": x[:-1], "action": action, "reward": reward, "next_state": x[1:]})
     taken = np.arange(10) % 2, np.arange(10)
