@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qtdexp._arrays import Floats
+from qtdexp._arrays import Array, Floats
+from qtdexp.algorithms.quantiles import levels
 from qtdexp.mrp import MRP
 from qtdexp.trajectories import sample_noise
 
@@ -19,22 +20,24 @@ def backups(
     With `redraw` they are shared anew each time, so that a transition too rare to own an atom
     still has its turn.
     """
-    rng, spaced = np.random.Generator(np.random.PCG64(atoms)), np.arange(atoms) / atoms
-    noise = sample_noise(mrp, spaced + 0.5 / atoms)
+    rng, noise = np.random.Generator(np.random.PCG64(atoms)), sample_noise(mrp, levels(atoms))
     discounts = np.where(mrp.terminal, 0.0, gamma)
     aheads = atoms * mrp.occupied.searchsorted(mrp.next_state).clip(0, len(truth) - 1)
-    cdf, lasts = np.cumsum(mrp.target_probability), mrp.offsets[mrp.occupied + 1] - 1
-    below = np.append(0, cdf[lasts[:-1]])
+    # Where each transition's share ends, if the atoms of all the states are laid end to end.
+    cdf, row = np.append(0, np.cumsum(mrp.target_probability)), mrp.occupied.searchsorted(mrp.state)
+    low, high = cdf[mrp.offsets[mrp.state]], cdf[mrp.offsets[mrp.state + 1]]
+    reach = atoms * (row + (cdf[1:] - low) / (high - low))
 
-    def share(offset: float) -> tuple[Floats, Floats, Floats]:
-        levels = below[:, None] + (cdf[lasts] - below)[:, None] * (spaced + offset / atoms)
-        taken = np.minimum(cdf.searchsorted(levels, "right"), lasts[:, None])
-        return mrp.reward[taken], discounts[taken], aheads[taken]
+    def share(offset: float) -> list[Array]:
+        counts = np.diff((reach + offset).astype(np.int64), prepend=0)
+        taken = np.arange(len(counts)).repeat(counts).reshape(-1, atoms)
+        return [column.take(taken) for column in (mrp.reward, discounts, aheads)]
 
     laws, (reward, discount, ahead) = truth[:, None].repeat(atoms, axis=1), share(0.5)
     while True:
-        first, second = rng.random((2, atoms)).argsort(axis=1)
-        laws = reward + noise[first] + discount * laws.take(ahead + second)
+        first, second = rng.random((2, atoms))
+        paid = reward + noise[first.argsort()] if noise.any() else reward
+        laws = paid + discount * laws.take(ahead + second.argsort())
         yield laws
         if redraw:
-            reward, discount, ahead = share(rng.random())
+            reward, discount, ahead = share(rng.integers(2**20) / 2**20)

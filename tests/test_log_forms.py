@@ -18,8 +18,8 @@ from qtdexp.envs.log import from_log
 from qtdexp.envs.logs.reading import read_log
 from qtdexp.envs.readers import rows as lines
 from qtdexp.envs.readers import source
-from qtdexp.sorting import order_by
 from qtdexp.features.file import from_file as features_from
+from qtdexp.sorting import order_by
 
 pytestmark = pytest.mark.filterwarnings("error")
 

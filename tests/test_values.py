@@ -157,6 +157,12 @@ def test_a_tally_counts_as_its_rows(monkeypatch):
         assert ratio.between(0.85, 1.15).all() and (ratio != 1).all()
 
 
+def test_the_deal_does_not_follow_a_log_made_with_seed_0():
+    x = np.random.default_rng(0).integers(500, size=50_001)
+    table, _ = valued(pd.DataFrame({"s": x[:-1], "r": x[1:] % 2, "sp": x[1:]}), 0.5)
+    assert not any(table.caution)
+
+
 def test_many_states_take_the_sparse_way(monkeypatch):
     log = made_up_logs.episodes(np.random.default_rng(0), count=90).log
     dense, _ = valued(log, 0.9)
@@ -223,7 +229,7 @@ def test_with_a_policy_the_check_is_of_the_logged_one():
     assert "the model of the logged policy expects 88.41" in said
 
 
-def simulated(log, gamma, state, walks=40_000):
+def simulated(log, gamma, state, walks=200_000):
     """Returns from a state, by drawing the log's rows."""
     rng, log = np.random.default_rng(0), log.sort_values("s")
     first, size = log.s.searchsorted(np.arange(3)), np.bincount(log.s)
@@ -246,7 +252,9 @@ def test_quantiles_are_those_of_a_simulation(gamma, ending):
     returns = [simulated(log, gamma, state) for state in range(3)]
     if ending:
         firsts = log.s[log.done.shift(fill_value=True)]
-        returns.append(np.concatenate([returns[x][400 * k :][:400] for k, x in enumerate(firsts)]))
+        returns.append(
+            np.concatenate([returns[x][2000 * k :][:2000] for k, x in enumerate(firsts)])
+        )
     assert len(table) == len(returns)
     for found, sample in zip(table[["q5", "q50", "q95"]].to_numpy(), returns, strict=True):
         right = np.quantile(sample, [0.05, 0.5, 0.95])

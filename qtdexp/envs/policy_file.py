@@ -98,7 +98,9 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
     actions, places = _actions(texts, model)
     action, acts = places[codes], known & (places[codes] >= 0)
     if model.is_log:
-        acts &= model.offered.any(axis=1)[state]  # What it would do at an end does not matter.
+        acts &= (model.offered.sum(axis=1) > 0)[
+            state
+        ]  # What it would do at an end does not matter.
     else:
         table.require("action", action < len(model.actions), _one_of(model.actions))
     policy = np.zeros((model.n_states, len(actions)))

@@ -39,7 +39,7 @@ def spots(fit: Fit, policy: Policy | None) -> Iterator[Spot]:
     if (silent := left & ~fit.absorbing & ~policy.chances.any(axis=1)).any():
         yield spot(f"the policy has no action for state {named(silent)}", silent)
     untried = policy.chances * (left & ~fit.absorbing)[:, None]
-    untried[:, : len(log.actions)] *= fit.totals.reshape(fit.n, -1) == 0
+    untried[:, : len(log.actions)] *= fit.tries.reshape(fit.n, -1) == 0
     if untried.any():
         pairs = zip(*untried.nonzero(), strict=True)
         listed = checks.some(

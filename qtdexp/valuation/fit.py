@@ -30,8 +30,8 @@ class Fit:
         self.pair = self.state if len(log.actions) == 1 else log.pair.astype(np.intp)
         self.count, self.stranded = weights(log)
         self.visits = self.by_state(log.count)
-        self.totals = self._by_pair(self.count)
-        self.policy = (np.ones(self.n) if policy is None else policy.ravel()) * (self.totals > 0)
+        self.tries = self._by_pair(self.count)
+        self.policy = (np.ones(self.n) if policy is None else policy.ravel()) * (self.tries > 0)
         self.absorbing = absorbing.states(log, self.count > 0, self.n)
         self.ends = log.terminal | self.stranded | self.absorbing[self.state]
 
@@ -49,7 +49,7 @@ class Fit:
         return np.asarray(self.policy.reshape(self.n, -1).sum(axis=1))
 
     def by_state(self, per_step: Floats | Bools) -> Floats:
-        return np.bincount(self.state, per_step, self.n)
+        return totals(self.state, per_step, self.n)
 
     def bellman_system(self, gamma: float) -> sparse.csr_array:
         return sparse.csr_array(sparse.eye_array(self.n) - gamma * self.moves)
@@ -84,7 +84,7 @@ class Fit:
         episode went on.
         """
         pair = self.pair
-        means = self._by_pair(self.count * per_step) / np.where(self.totals > 0, self.totals, 1)
+        means = self._by_pair(self.count * per_step) / np.where(self.tries > 0, self.tries, 1)
         if not self.log.cut.any():
             return self.chance * (per_step - means[pair])
         going_on = self.going_on(per_step)
@@ -95,14 +95,14 @@ class Fit:
     def _share_of_going_on(self) -> Floats:
         goes_on = ~(self.log.terminal | self.stranded)
         count = self.count * (goes_on | (self._by_pair(self.count * goes_on) == 0)[self.pair])
-        return count / np.maximum(self._by_pair(count), 1e-300)[self.pair]
+        return np.asarray(count / np.maximum(self._by_pair(count), 1e-300)[self.pair])
 
     def _by_pair(self, per_step: Floats) -> Floats:
-        return np.bincount(self.pair, per_step, self.n * len(self.log.actions))
+        return totals(self.pair, per_step, self.n * len(self.log.actions))
 
     def _weigh(self) -> None:
         log = self.log
-        self.per_visit = self.policy / np.where(self.totals > 0, self.totals, 1)
+        self.per_visit = self.policy / np.where(self.tries > 0, self.tries, 1)
         self.chance = self.count * self.per_visit[self.pair]
         onward = matrix(self.state, log.next_state, self.chance * ~self.ends, self.n)
         self.moves = sparse.csr_array(onward)
@@ -115,8 +115,12 @@ class Fit:
         return ~leading_to(leaks, *self.moves.nonzero())
 
 
+def totals(place: Ints, weight: Floats | Bools, size: int) -> Floats:
+    return np.asarray(np.bincount(place, weight, size), float)
+
+
 def matrix(row: Ints, column: Ints, weight: Floats, n: int) -> Floats | sparse.csr_array:
     """(n, n), with the sum of the weights at each place. A small one is quicker dense."""
     if n <= SMALL:
-        return np.bincount(row * n + column, weight, n * n).reshape(n, n)
+        return totals(row * n + column, weight, n * n).reshape(n, n)
     return sparse.csr_array((weight, (row, column)), shape=(n, n))

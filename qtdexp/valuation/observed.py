@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 from scipy.special import ndtri
 
-from qtdexp._arrays import Bools, Floats
+from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.solver import solve
 from qtdexp.valuation.fit import Fit, matrix
 from qtdexp.valuation.units import Influence
@@ -42,7 +42,7 @@ class Returns:
         self.of_step: Floats = dtbsv(1, band, paid, diag=1, overwrite_x=1)
         self.mean = fit.by_state(fit.chance * self.of_step)
 
-    def completion(self) -> tuple[Floats, Floats]:
+    def completion(self) -> tuple[Ints, Floats]:
         """For each step: the state whose value completes its return, and that value's weight."""
         fit, lasts, unseen = self.fit, self._lasts, self._unseen
         lengths = np.diff(lasts, prepend=-1)
@@ -73,7 +73,7 @@ def check(returns: Returns, influence: Influence) -> Check:
     completed = matrix(fit.state, last_state, fit.chance * weight, fit.n) @ influence.on_values
     own = influence.on_means(returns.of_step)
     tested = influence.witnesses >= _FEWEST_WITNESSES
-    level = 1 - _FALSE_ALARMS / max(np.count_nonzero(tested), 1)
+    level = 1 - _FALSE_ALARMS / max(int(tested.sum()), 1)
     below, above = influence.error(own + completed - influence.on_values).margins(level)
 
     # Returns that all happened to miss a rare reward seem to have no noise. The model knows better.

@@ -17,8 +17,8 @@ from qtdexp.valuation.fit import Fit
 from qtdexp.valuation.units import Track
 
 _MOST_ATOMS, _FEWEST_ATOMS = 2**14, 2**7  # At one state.
-_MOST_HELD, _MOST_WORK = 2**21, 2e9  # Atoms of all states, and those times the backups.
-_SAMPLES = 16, 32, 64, 128, 256  # We stop at the first of these that is accurate enough.
+_MOST_HELD, _MOST_WORK = 2**20, 4e9  # Atoms of all states, and those times the backups.
+_SAMPLES = 32, 64, 128, 256  # We stop at the first of these that is accurate enough.
 _ACCURACY = 0.02  # Of the distance from q5 to q95.
 _SURE = 2**20  # Returns. What so many leave open is a level that falls between two outcomes.
 

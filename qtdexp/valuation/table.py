@@ -53,8 +53,8 @@ def value(
 ) -> Valuation:
     """Warns of each thing that the numbers leave out."""
     ordered = is_in_order(log)
-    has_episodes = log.has_ids or (ordered and np.count_nonzero(log.first) > 1)
-    by_episode = has_episodes and (ordered or log.count.max() == 1) and has_enough_episodes(log)
+    has_episodes = log.has_ids or (ordered and bool(log.first[1:].any()))
+    by_episode = has_episodes and has_enough_episodes(log)
     start = start_of(log) if has_episodes else None
     units = Units.of(log, log.first if by_episode else np.ones_like(log.first))
 
@@ -67,7 +67,7 @@ def value(
     columns = _estimates(rows, influence, level)
     for spot in spots:
         _tell_of(spot, rows)
-    if log.has_ids and not by_episode and np.count_nonzero(log.first) > 1:
+    if log.has_ids and not by_episode and log.first[1:].any():
         warnings.warn(
             "there are too few episodes to compare, so the intervals take the rows as "
             "independent; if episodes differ from each other, the intervals are too narrow",

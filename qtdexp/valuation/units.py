@@ -15,10 +15,11 @@ from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.envs.logs.reading import Log
 from qtdexp.solver import SMALL, solve_many
 from qtdexp.stats.influence import Error
-from qtdexp.valuation.fit import Fit
+from qtdexp.valuation.fit import Fit, totals
 
 FEWEST_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
 _MOST_CELLS, _FEWEST_GROUPS = 2_000_000, 100  # States × units, and units where a solve is dear.
+_SEED = 0x9E3779B97F4A7C15  # Not one that made the log, or the deal would follow its states.
 
 Track = Callable[[range, str], Iterable[int]]  # Shows the progress through a loop.
 
@@ -37,7 +38,7 @@ class Units:
         most = _MOST_CELLS // len(log.names) if len(log.names) <= SMALL else _FEWEST_GROUPS
         if len(copies) <= most:
             return cls(unit, copies)
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(_SEED)
         group = rng.integers(most, size=len(copies), dtype=np.int32)
         if (copies == 1).all():
             return cls(group[unit], np.ones(most))
@@ -63,7 +64,7 @@ class Influence:
         A unit draws the mean towards itself, so its distance is scaled back up.
         """
         pulls = self.fit.pulls(per_step) * self.units.scale
-        return self._totals(pulls) / np.sqrt(1 - self._leverage.clip(0, 0.9))
+        return np.asarray(self._totals(pulls) / np.sqrt(1 - self._leverage.clip(0, 0.9)))
 
     @cached_property
     def witnesses(self) -> Floats:
@@ -86,19 +87,24 @@ class Influence:
 
     def _totals(self, per_step: Floats) -> Floats:
         shape = self.fit.n, len(self.units.copies)
-        return np.bincount(self._cells, per_step, shape[0] * shape[1]).reshape(shape)
+        return totals(self._cells, per_step, shape[0] * shape[1]).reshape(shape)
 
 
 def is_in_order(log: Log) -> bool:
     """Do the rows follow each other in time? Those of a replay buffer or a tally may not."""
-    within = ~log.first[1:] & (log.count[1:] > 0)
-    if (within & (log.count[1:] != log.count[:-1])).any():
-        return False
-    moving = within & ~log.cut[:-1] & (log.state != log.next_state)[:-1]
-    return bool(5 * np.count_nonzero(moving & log.breaks[1:]) <= np.count_nonzero(moving))
+    moving = ~log.first[1:] & ~log.cut[:-1] & (log.state != log.next_state)[:-1]
+    follow = 5 * np.count_nonzero(moving & log.breaks[1:]) <= np.count_nonzero(moving)
+    return bool(follow) and not _tallies_steps(log)
 
 
 def has_enough_episodes(log: Log) -> bool:
+    if _tallies_steps(log):
+        return False
     begins = np.flatnonzero(log.first)
     lengths, count = np.diff(begins, append=len(log.first)).astype(float), log.count[begins]
     return bool((count @ lengths) ** 2 >= FEWEST_EPISODES * (count @ lengths**2) > 0)
+
+
+def _tallies_steps(log: Log) -> bool:
+    """Does `count` vary within an episode? If not, it counts whole episodes."""
+    return bool((~log.first[1:] & (log.count[1:] > 0) & (log.count[1:] != log.count[:-1])).any())

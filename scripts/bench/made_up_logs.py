@@ -27,7 +27,7 @@ class Case:
 
 
 def garnet(rng: Rng, states: int) -> Floats:
-    """Six equally likely successors, of which one is the next state along, so that all are reached."""
+    """Six equally likely successors. One is the next state along, so that all are reached."""
     moves = np.zeros((states, states))
     for x in range(states):
         moves[x, (x + np.append(1, 2 + rng.choice(states - 1, 5, replace=False))) % states] = 1 / 6
