@@ -4,8 +4,6 @@ If the states are Markov, the two differ only by noise. If customers in one stat
 mixes them anew at every step, while the log follows each one.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg.blas import dtbsv
 from scipy.special import ndtri
@@ -13,10 +11,9 @@ from scipy.special import ndtri
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.solver import solve
 from qtdexp.valuation.fit import Fit, matrix
-from qtdexp.valuation.units import Influence
+from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
 
 _FALSE_ALARMS = 0.005  # For all the states of a log together. Small, as the test is approximate.
-_FEWEST_WITNESSES = 10
 _BLOCKS = 100
 
 
@@ -60,19 +57,16 @@ def blocks(steps: int) -> Bools:
     return begins
 
 
-@dataclass(frozen=True)
-class Check:
-    tested: Bools  # The states with enough data.
-    differs: Bools
+def check(returns: Returns, influence: Influence) -> tuple[Bools, Bools]:
+    """The states with enough data to test, and those whose returns differ from their values.
 
-
-def check(returns: Returns, influence: Influence) -> Check:
-    """No return may run from one of the units into the next."""
+    No return may run from one of the units into the next.
+    """
     fit = returns.fit
     gap, (last_state, weight) = returns.mean - fit.value, returns.completion()
     completed = matrix(fit.state, last_state, fit.chance * weight, fit.n) @ influence.on_values
     own = influence.on_means(returns.of_step)
-    tested = influence.witnesses >= _FEWEST_WITNESSES
+    tested = influence.witnesses >= FEWEST_WITNESSES
     level = 1 - _FALSE_ALARMS / max(int(tested.sum()), 1)
     below, above = influence.error(own + completed - influence.on_values).margins(level)
 
@@ -83,4 +77,4 @@ def check(returns: Returns, influence: Influence) -> Check:
     of_values = influence.error(influence.on_values).deviation ** 2
     expected = (variance * seen / fit.visits.clip(1) - of_values).clip(0)
     least = ndtri((1 + level) / 2) * np.sqrt(expected) + 1e-9 * np.abs(fit.value).max()
-    return Check(tested, tested & ((gap > below) | (-gap > above)) & (np.abs(gap) > least))
+    return tested, tested & ((gap > below) | (-gap > above)) & (np.abs(gap) > least)

@@ -16,7 +16,7 @@ from qtdexp.returns import backups
 from qtdexp.valuation.fit import Fit
 from qtdexp.valuation.units import Track
 
-_MOST_ATOMS, _FEWEST_ATOMS = 2**14, 2**7  # At one state.
+_MOST_ATOMS, _FEWEST_ATOMS = 2**13, 2**7  # At one state.
 _MOST_HELD, _MOST_WORK = 2**20, 4e9  # Atoms of all states, and those times the backups.
 _SAMPLES = 32, 64, 128, 256  # We stop at the first of these that is accurate enough.
 _ACCURACY = 0.02  # Of the distance from q5 to q95.

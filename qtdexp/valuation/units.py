@@ -17,7 +17,8 @@ from qtdexp.solver import SMALL, solve_many
 from qtdexp.stats.influence import Error
 from qtdexp.valuation.fit import Fit, totals
 
-FEWEST_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
+_FEWEST_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
+FEWEST_WITNESSES = 10  # Units that visit a state, for it to show its own noise.
 _MOST_CELLS, _FEWEST_GROUPS = 2_000_000, 100  # States × units, and units where a solve is dear.
 _SEED = 0x9E3779B97F4A7C15  # Not one that made the log, or the deal would follow its states.
 
@@ -102,7 +103,7 @@ def has_enough_episodes(log: Log) -> bool:
         return False
     begins = np.flatnonzero(log.first)
     lengths, count = np.diff(begins, append=len(log.first)).astype(float), log.count[begins]
-    return bool((count @ lengths) ** 2 >= FEWEST_EPISODES * (count @ lengths**2) > 0)
+    return bool((count @ lengths) ** 2 >= _FEWEST_EPISODES * (count @ lengths**2) > 0)
 
 
 def _tallies_steps(log: Log) -> bool:

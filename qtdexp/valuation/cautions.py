@@ -1,0 +1,91 @@
+"""What is wrong with a row of the table. Each fault gets a few words there, and a warning."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp._arrays import Bools, Floats
+from qtdexp.stats.influence import Error
+from qtdexp.valuation.blind import Spot
+from qtdexp.valuation.fit import Fit
+from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
+
+_FEWEST_CARRIERS = 5
+_MOST_THIN, _MOST_BLIND = 0.2, 0.01  # Shares of a value, beyond which its row gets a caution.
+
+
+class Rows:
+    """One for each state, and then one for the start, if there is one."""
+
+    def __init__(self, fit: Fit, start: Floats | None) -> None:
+        self.start, self.names = start, list(fit.log.names)
+        if start is not None:
+            name = "(start)"
+            while name in self.names:
+                name = f"({name})"
+            self.names.append(name)
+        self.shown = self.extended(fit.visits) > 0
+        self.known = self.extended(fit.covered + fit.absorbing) > 0
+        self.cautions = [""] * len(self.names)
+
+    def extended(self, by_state: Floats | Bools, of_start: float | None = None) -> Floats:
+        """By default, the start has the mean over the first states."""
+        if self.start is None:
+            return by_state.astype(float)
+        return np.append(by_state, self.start @ by_state if of_start is None else of_start)
+
+    def caution(self, which: Bools, texts: str | Iterable[str]) -> str:
+        """Returns the names of those rows, or nothing if there are none."""
+        places = np.flatnonzero(which & self.shown).tolist()
+        each = [texts] * len(places) if isinstance(texts, str) else texts
+        for k, text in zip(places, each, strict=True):
+            self.cautions[k] += f"; {text}" if self.cautions[k] else text
+        return checks.some([self.names[k] for k in places])
+
+
+def of_intervals(rows: Rows, influence: Influence, error: Error) -> None:
+    fit = influence.fit
+    thin = (influence.witnesses < FEWEST_WITNESSES) * fit.covered * ~fit.absorbing
+    thin_share = rows.extended(fit.summed(thin) / fit.horizon)
+    few = (rows.extended(thin, 0) > 0) | (thin_share > _MOST_THIN)
+    flat = ~few & (error.deviation <= 1e-12 * np.abs(rows.extended(fit.value)))
+    lumpy = ~few & ~flat & (error.carriers < _FEWEST_CARRIERS)
+    estimated = rows.known & (rows.extended(~fit.absorbing) > 0)
+    for which, text, why in (
+        (few, "few visits", "they rest on too few visits"),
+        (flat, "no variation", "the log shows no variation, but may have missed a rare event"),
+        (lumpy, "a few rows decide", "a handful of rows or episodes carry the value"),
+    ):
+        if names := rows.caution(which & estimated, text):
+            warnings.warn(f"these intervals cannot be trusted, as {why}: {names}", stacklevel=1)
+
+
+def of_blind_spot(rows: Rows, spot: Spot) -> None:
+    share = rows.extended(spot.share) * rows.shown
+    large = share >= _MOST_BLIND
+    rows.caution(large, [f"{part:.0%} unseen" for part in share[large]])
+    worst = int((share * rows.known).argmax())
+    said = f"{spot.what}, so nothing more is counted from there"
+    if share[worst] < 1e-9 or not rows.known[worst]:
+        said += "; no other value rests on that"
+    else:
+        said += f"; {100 * share[worst]:.3g}% of the value of {rows.names[worst]} rests on that"
+        if rows.start is not None and worst != len(share) - 1:
+            said += f", and {100 * share[-1]:.3g}% of the start's"
+    warnings.warn(said, stacklevel=1)
+
+
+def of_model(rows: Rows, differs: Bools, value: Floats, observed: Floats, has_policy: bool) -> None:
+    if not rows.caution(rows.extended(differs, 0) > 0, "observed differs"):
+        return
+    x = int((np.abs(observed - value) * differs).argmax())
+    model = "the model of the logged policy" if has_policy else "the model"
+    warnings.warn(
+        "the states leave out something that matters, so the values and their intervals may be "
+        f"far off. The worst is state {rows.names[x]}: {model} expects {value[x]:.4g} to follow "
+        f"it, and the log shows {observed[x]:.4g}, which is further off than noise explains. Add "
+        "to the state whatever else foretells the rewards",
+        stacklevel=1,
+    )
