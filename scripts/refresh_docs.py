@@ -1,10 +1,10 @@
-"""Copies the keys, and figures and tables from `qtdexp-plot`, into the docs and the README.
+"""Copies the keys, and figures and tables from `qtdexp-plot`, into the docs.
 
 python scripts/refresh_docs.py [FIGURES ...]
 
 Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
-or for one study (`advice` needs `--tuning across`). A table goes between `<!-- name -->` and
-`<!-- end -->`.
+or for one study (`advice` needs `--tuning across`). A short table goes between `<!-- name -->` and
+`<!-- end -->`, and a long one into docs/tables.
 """
 
 import re
@@ -30,6 +30,11 @@ def fill(page: str, name: str, header: Iterable[str], rows: Iterable[Iterable[ob
     titles = list(header)
     lines = (f"| {' | '.join(map(str, row))} |" for row in (titles, ["---"] * len(titles), *rows))
     replace(page, name, lines)
+
+
+def store(name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    table = pd.DataFrame(list(rows), columns=list(header))
+    table.to_csv(DOCS / "tables" / f"{name}.csv", index=False)
 
 
 def replace(page: str, name: str, lines: Iterable[str]) -> None:
@@ -64,18 +69,16 @@ def reproduction(paper: Path) -> None:
         (
             row["source"],
             row["claim"],
-            marked(
-                row["verdict"] if row["verdict"] == "holds" else f"**{row['verdict']}**",
-                row["at_edge"],
-            ),
+            marked(row["verdict"], row["at_edge"]),
             f"{interval(row['value'], row['low'], row['high'])} ({row['deciding_case']})",
             f"{row['rule']}; met in {row['passes']}",
         )
         for row in pd.read_csv(paper / "verdicts.csv").to_dict("records")
     ]
-    fill(
-        "reproduction.md", "verdicts", ("source", "claim", "verdict", "measured", "rule"), verdicts
-    )
+    header = "source", "claim", "verdict", "measured", "rule"
+    store("verdicts", header, verdicts)
+    others = [row for row in verdicts if not row[2].startswith("holds")]
+    fill("reproduction.md", "verdicts", header, others)
 
     draws = [
         (
@@ -115,7 +118,7 @@ def advice(folder: Path) -> None:
         for values in ("shown", "cell")
     )
     cells = cells.drop(columns="TD")
-    fill("studies.md", "advice", ("", *cells.columns), cells.itertuples(name=None))
+    store("advice", ("", *cells.columns), cells.itertuples(name=None))
 
     behind = ratios.div(ratios.min(axis=1), axis=0)
     columns = ["t2, near, 1,000", "t2, far, 1,000"]
@@ -129,7 +132,7 @@ def advice(folder: Path) -> None:
         for method in ratios.columns
     ]
     header = "", "t2, near start", "t2, far start", "behind the best: typically", "at worst"
-    fill("../README.md", "advice", header, summary)
+    fill("studies.md", "advice", header, summary)
 
 
 def rivals(folder: Path) -> None:
@@ -142,7 +145,7 @@ def rivals(folder: Path) -> None:
     table["t2, by the mean"] = (
         rows[rows.heavy_tailed].set_index("method").ratio.map("{:.3g}".format)
     )
-    fill("studies.md", "rivals", ("", *table.columns), table.itertuples(name=None))
+    store("rivals", ("", *table.columns), table.itertuples(name=None))
 
 
 def controls(folder: Path) -> None:
@@ -156,8 +159,8 @@ def controls(folder: Path) -> None:
         )
         for row in rows.to_dict("records")
     ]
-    header = "noise", "`init`", "mean true value", "draws", "QTD wins", "QTD over TD"
-    fill("studies.md", "controls", header, cells)
+    header = "noise", "init", "mean true value", "draws", "QTD wins", "QTD over TD"
+    store("controls", header, cells)
 
 
 def beyond(folder: Path) -> None:
@@ -172,7 +175,7 @@ def beyond(folder: Path) -> None:
         )
         for row in rows[rows.draws > 1].to_dict("records")
     ]
-    fill("studies.md", "beyond", ("", "", "by the median", "by the mean"), cells)
+    store("beyond", ("", "", "by the median", "by the mean"), cells)
 
 
 if __name__ == "__main__":
