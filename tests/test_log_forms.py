@@ -387,3 +387,4 @@ def test_the_quick_sort_is_a_stable_sort():
     small, flags = rng.integers(-3, 3, 3000, np.int32), rng.random(3000) < 0.5
     for keys in [(small,), (close,), (small, close, flags), (wide, close), (flags, small, wide)]:
         assert order_by(*keys).tolist() == np.lexsort(keys[::-1]).tolist()
+    assert order_by(np.array([1 + 2e-16, 1, -1e300])).tolist() == [2, 1, 0]

@@ -63,7 +63,7 @@ def test_customers(name, value, error, observed, differs):
     assert errors[states].tolist() == pytest.approx(error, rel=0.02)
     assert table.visits["(start)"] == 300 and table.visits[states].sum() == 6000
     assert ("The worst is state recent" in said) == differs
-    assert (table.caution["recent"] == "observed differs") == differs
+    assert table.caution[states].tolist() == ["observed differs" * differs] * 2
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -80,11 +80,29 @@ def test_the_values_are_those_of_env_log(name, policy):
 
 def test_the_error_is_the_jackknifes():
     """With ends, cut-off rows and a start that varies. It refits without each episode in turn."""
-    log = made_up_logs.episodes(np.random.default_rng(0), count=60).log
-    log["state"] %= 3
-    refits = [valued(log[log.episode != k], 1)[0].value for k in range(60)]
-    jackknife = np.sqrt(59 * np.var(refits, axis=0))
-    assert standard_errors(log, 1).tolist() == pytest.approx(jackknife, rel=0.06)
+    rng = np.random.default_rng(0)
+    state, ends = rng.integers(2, size=(80, 3)), rng.random((80, 3)) < 0.3
+    episode, time = alive = (ends.cumsum(axis=1) - ends == 0).nonzero()
+    log = pd.DataFrame({"episode": episode, "time": time, "s": state[alive], "done": ends[alive]})
+    for reward in (10 * log.s - 5, 1 + 5 * log.done):
+        log["r"] = reward + rng.random(len(log))
+        gamma = 0.3 if reward.min() < 0 else 0.9
+        refits = [value_alone(log[log.episode != k], gamma) for k in range(80)]
+        jackknife = np.sqrt(79 * np.var(refits, axis=0))
+        assert standard_errors(log, gamma).tolist() == pytest.approx(jackknife, rel=0.06)
+
+
+def value_alone(log, gamma):
+    """Of states 0 and 1 and the start, by the book."""
+    ahead = log.groupby("episode").s.shift(-1)
+    moves, rewards = np.zeros((2, 2)), np.zeros(2)
+    for x in (0, 1):
+        own, onward = log[log.s == x], (log.s == x) & ahead.notna()
+        ending = own.done.mean()
+        moves[x] = (1 - ending) * np.bincount(ahead[onward].astype(int)) / onward.sum()
+        rewards[x] = ending * own.r[own.done].mean() + (1 - ending) * log.r[onward].mean()
+    values = made_up_logs.solved(moves, rewards, gamma)
+    return [*values, values[log.s[log.time == 0]].mean()]
 
 
 def test_one_state_has_students_interval():
@@ -155,6 +173,9 @@ def test_a_tally_counts_as_its_rows(monkeypatch):
     for dealt in (log, log.sort_values("reward"), tally):
         ratio = standard_errors(dealt, 0.9) / exact
         assert ratio.between(0.85, 1.15).all() and (ratio != 1).all()
+    lopsided = pd.DataFrame({"s": 0, "r": [0] + [1] * 5000, "sp": 0, "count": [1e6] + [1] * 5000})
+    monkeypatch.setattr(units, "_MOST_CELLS", 400)
+    assert standard_errors(lopsided, 0)["0"] == pytest.approx(5000**0.5 / 1e6, rel=0.15)
 
 
 def test_the_deal_does_not_follow_a_log_made_with_seed_0():
