@@ -10,7 +10,7 @@ from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.entry import Entry, Tuned
 from qtdexp.comparison.ratio import EDGE_MEANING, MEANINGS, marks, ratio
 from qtdexp.comparison.study import Study
-from qtdexp.jobs.job import tallied
+from qtdexp.jobs.job import divergence_warning, tallied
 from qtdexp.stats.bootstrap import MIN_SEEDS, Estimate
 from qtdexp.store.runs import CONTINUES
 
@@ -112,11 +112,8 @@ def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
             own = [result for result in runs.results if CONTINUES not in result.config]
             texts = [text for result in own[:1] for text in result.config.get("warnings", [])]
             on_grid = np.isin(runs.rates, [rate for r in own for rate in r.config["rates"]])
-            if (diverged := (runs.errors() > runs.threshold).sum(axis=0) * on_grid).any():
-                lowest = runs.rates[diverged > 0][0]
-                texts.append(
-                    f"{counted(diverged.sum(), 'run')} diverged, from learning rate {lowest:.4g} up"
-                )
+            diverged = (runs.errors() > runs.threshold).sum(axis=0) * on_grid
+            texts.append(divergence_warning(runs.rates, diverged))
             if len(runs.rates) > 1 and (side := runs.open_side()):
                 texts.append(f"a better rate may lie beyond the grid's {side} edge")
             title = f"{runs.name} on {comparison.title}"

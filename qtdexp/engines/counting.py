@@ -36,8 +36,10 @@ class CountingLearner(Learner):
         steps, (seeds, states, _, _) = chunk.part(start, stop), self.shape
         ratio = np.ones(steps.state.shape) if steps.ratio is None else steps.ratio
         counts = (steps.state != SPARE) & (ratio > 0)
-        row = (states * np.arange(seeds)[:, None] + steps.state)[counts]
-        self._count(row, Chunk(*(column[counts] for column in (*steps[:4], ratio))))
+        kept = slice(None) if counts.all() else counts.ravel()
+        row = (states * np.arange(seeds)[:, None] + steps.state).ravel()[kept]
+        columns: list[Array] = [*steps[:4], ratio]
+        self._count(row, Chunk(*(column.ravel()[kept] for column in columns)))
 
     def _count(self, row: Ints, steps: Chunk) -> None:
         """The steps of all seeds, in flat arrays."""
@@ -83,13 +85,19 @@ class CountingLearner(Learner):
 
     def _merge(self) -> tuple[Ints, Floats]:
         moves, onward = self._moves[0], self._onward[0]
-        if len(self._moves) > 1:
+        if len(self._moves) == 1:
+            return moves, onward
+        if self.shape[0] * self.shape[1] ** 2 <= _FEW:  # A place for every move saves sorting.
+            totals = np.bincount(np.concatenate(self._moves), np.concatenate(self._onward))
+            moves = np.flatnonzero(totals > 0)
+            onward = totals[moves].astype(float)
+        else:
             distinct, each = np.unique(np.concatenate(self._moves[1:]), return_inverse=True)
             at = moves.searchsorted(distinct)
             new = np.append(moves, -1)[at] != distinct
             moves, onward = np.insert(moves, at[new], distinct[new]), np.insert(onward, at[new], 0)
             np.add.at(onward, moves.searchsorted(distinct)[each], np.concatenate(self._onward[1:]))
-            self._moves, self._onward, self._waiting = [moves], [onward], 0
+        self._moves, self._onward, self._waiting = [moves], [onward], 0
         return moves, onward
 
 

@@ -8,11 +8,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from qtdexp import checks
+from qtdexp._arrays import Floats, Ints
 from qtdexp.runner import machine
 from qtdexp.runner.complete import Session
 from qtdexp.spec.components import Spec
@@ -44,9 +46,13 @@ class Job(ABC):
         self.dry_run = checks.flag("dry_run", config.dry_run)
         self.verbose = checks.flag("verbose", config.verbose)
         self.input_warnings: list[str] = []  # Those that reading its problem gave.
-        self.workers = machine.cores()
         if config.workers is not None:
             self.workers = checks.integer("workers", config.workers, 1, 1024)
+
+    @cached_property
+    def workers(self) -> int:
+        """Counting the cores reads several files, which a finished job has no need of."""
+        return machine.cores()
 
     @property
     def key(self) -> object:
@@ -123,12 +129,11 @@ class Job(ABC):
         return outcome
 
     def problem_warnings(self) -> list[str]:
-        mrp = self.spec.mrp
-        if not len(abandoned := mrp.abandoned_states()):
+        if not len(abandoned := self.spec.facts.abandoned_states()):
             return []
         return [
             f"a trajectory can leave {len(abandoned):,} of the states for good "
-            f"({checks.some(mrp.names[abandoned])}); their error stops falling"
+            f"({checks.some(self.spec.mrp.names[abandoned])}); their error stops falling"
         ]
 
     def _about_writing(self, error: OSError) -> bool:
@@ -146,6 +151,14 @@ class Job(ABC):
         except OSError:
             return ""
         return f" (log: {log})"
+
+
+def divergence_warning(rates: Floats, diverged: Ints) -> str:
+    """From the number of runs that diverged at each rate. Empty if none did."""
+    if not diverged.any():
+        return ""
+    count, lowest = checks.counted(diverged.sum(), "run"), rates[diverged > 0][0]
+    return f"{count} diverged, from learning rate {lowest:.4g} up"
 
 
 def tallied(remarks: Iterable[tuple[str, str]]) -> list[str]:

@@ -1,17 +1,20 @@
 """A job of `qtdexp`: simulate, continue the grid as needed, and say what came out."""
 
 import time
+from copy import deepcopy
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import counted
-from qtdexp.jobs.job import Job, Outcome
+from qtdexp.jobs.job import Job, Outcome, divergence_warning
 from qtdexp.jobs.tuning import Tuning, edge_warning, free_sides
 from qtdexp.measures import MEASURES
 from qtdexp.runner import batch, distributions, machine
-from qtdexp.runner.complete import Session, complete
+from qtdexp.runner.complete import Session, complete, skipped
 from qtdexp.spec.components import Spec
 from qtdexp.spec.config import OF_A_SWEEP
 from qtdexp.spec.objects import Given
@@ -25,6 +28,16 @@ from qtdexp.store.slot import Slot
 _PACES: dict[str, float] = {}  # Measured seconds an update, by kind of work.
 
 
+class _Done(NamedTuple):
+    """What checking a finished job found, so that its results need not be opened again."""
+
+    results: list[Result]
+    outcome: Outcome
+
+    def is_current(self) -> bool:
+        return all(result.is_current() for result in self.results)
+
+
 def make_jobs(spec: Spec) -> list[Job]:
     return [SimulationJob(spec)]
 
@@ -34,6 +47,7 @@ class SimulationJob(Job):
         self.simulation = simulation = Simulation.of(spec)
         super().__init__(spec, simulation.name)
         checks.flag("extend", spec.config.extend)
+        self._done: _Done | None = None
 
     def memory(self, workers: int) -> int:
         busy = min(workers, len(self.simulation.seeds))
@@ -50,8 +64,11 @@ class SimulationJob(Job):
             return 1.0
         if (held := len(runs.seeds_of(stored))) < seeds:
             return 1 - held / seeds
-        if (rates := self._stored_so_far()[1]) is not None:  # More parts may follow, unknown yet.
+        results, tuning = self._continued(stored)
+        if (rates := tuning.next_part()) is not None:  # More parts may follow, unknown yet.
             return min(1.0, len(rates) / len(self.simulation.method.rates))
+        outcome = self._findings(tuning, [part.folder.name for part in results[1:]])
+        self._done = _Done([replace(result) for result in results], outcome)  # Less their errors.
         return 0.0
 
     def cost(self) -> float:
@@ -90,6 +107,11 @@ class SimulationJob(Job):
 
     def run(self, session: Session) -> Outcome:
         config, simulation = self.spec.config, self.simulation
+        if self._done and self._done.is_current():
+            for result in self._done.results:
+                session.say(skipped(result, len(simulation.seeds)))
+            return deepcopy(self._done.outcome)
+
         record = {key: value for key, value in vars(config).items() if key not in OF_A_SWEEP}
         if objects := [key for key, value in record.items() if isinstance(value, Given)]:
             record["objects"] = objects
@@ -106,11 +128,18 @@ class SimulationJob(Job):
         while (rates := tuning.next_part()) is not None:
             parts.append(simulation.at_rates(rates))
             tuning.add(rates, errors_of(parts[-1]))
-        return self._findings(tuning, parts)
+        return self._findings(tuning, [part.name for part in parts])
 
     def results(self) -> list[Result]:
         """What is stored for this job, less any seeds beyond its own."""
-        return self._stored_so_far()[0]
+        if self._done and self._done.is_current():
+            results = self._done.results
+        elif stored := self.slot.stored():
+            results = self._continued(stored)[0] if free_sides(self.spec.config) else [stored]
+        else:
+            return []
+        seeds = min(len(self.simulation.seeds), results[0].config["seeds"])
+        return [runs.first_seeds(result, seeds) for result in results]
 
     def _tuning(self, errors: Floats) -> Tuning:
         simulation = self.simulation
@@ -121,31 +150,25 @@ class SimulationJob(Job):
         grid, centred = simulation.method.rates, simulation.setting.variant.centre
         return Tuning(grid, errors, simulation.checkpoints, limit, free, centred)
 
-    def _stored_so_far(self) -> tuple[list[Result], Floats | None]:
-        """Its results, and the rates that continue its grid next if those are not stored."""
-        seeds, stored = len(self.simulation.seeds), self.slot.stored()
-        if stored is None:
-            return [], None
-        results = [runs.first_seeds(stored, seeds)]
-        if not free_sides(self.spec.config):
-            return results, None
-        tuning = self._tuning(results[0].errors)
+    def _continued(self, first: Result) -> tuple[list[Result], Tuning]:
+        """Its result and the stored parts that continue it, with the errors of its seeds."""
+        seeds = min(len(self.simulation.seeds), first.config["seeds"])
+        results, tuning = [first], self._tuning(first.errors[:seeds])
         while (rates := tuning.next_part()) is not None:
             part = self.simulation.at_rates(rates)
             stored = Slot(self.slot.out, part.name).stored()
-            if stored is None or stored.config["seeds"] < results[0].config["seeds"]:
+            if not stored or stored.config["seeds"] < seeds or distributions.lacking(part, stored):
                 break
-            if distributions.lacking(part, stored):
-                break
-            results.append(runs.first_seeds(stored, results[0].config["seeds"]))
-            tuning.add(rates, results[-1].errors)
-        return results, rates
+            results.append(stored)
+            tuning.add(rates, stored.errors[:seeds])
+        return results, tuning
 
     def _reference_accuracy(self) -> float:
         stored = self.slot.stored()
         return float(stored.config["reference_accuracy"]) if stored else 0.0
 
-    def _findings(self, tuning: Tuning, parts: list[Simulation]) -> Outcome:
+    def _findings(self, tuning: Tuning, parts: list[str]) -> Outcome:
+        """`parts` names the results that continue the grid."""
         simulation, rates, errors = self.simulation, tuning.rates, tuning.errors[..., -1]
         summary = summarise(errors, simulation.divergence_threshold)
         best = int(np.argmin(summary["mean_error"]))
@@ -166,14 +189,13 @@ class SimulationJob(Job):
         if parts:
             outcome.notice = (
                 f"the best rate was at an edge, so the grid was continued: it now runs from "
-                f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(p.name for p in parts)}"
+                f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(parts)}"
             )
         for side, updates in tuning.open_sides().items():
             outcome.warnings.append(edge_warning(self.spec.config, side, updates))
-        diverged = np.where(np.isin(rates, simulation.method.rates), summary["diverged"], 0)
-        if diverged.any():  # Not beyond the grid, which is continued until rates are too large.
-            count, lowest = counted(diverged.sum(), "run"), rates[diverged > 0][0]
-            outcome.warnings.append(f"{count} diverged, from learning rate {lowest:.4g} up")
+        on_grid = np.isin(rates, simulation.method.rates)  # Beyond it, rates rise until they fail.
+        if warning := divergence_warning(rates, summary["diverged"] * on_grid):
+            outcome.warnings.append(warning)
         if simulation.setting.support and (
             why := simulation.setting.handicap(simulation.true_values)
         ):

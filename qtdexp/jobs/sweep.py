@@ -88,20 +88,21 @@ class Sweep:
         self._check_disks()
         self.designs = design.designs(self._planned, command)
         self._record_designs()
-        settings = [job.spec.setting for job in self.jobs]
+        settings = {job.slot.name: job.spec.setting for job in self.jobs}
         namesakes = {out: Namesakes(out, settings) for out in {job.slot.out for job in self.jobs}}
 
         def finish(index: int, outcome: Outcome) -> None:
-            outcome.warnings += namesakes[self.jobs[index].slot.out].warnings(settings[index])
+            job = self.jobs[index]
+            outcome.warnings += namesakes[job.slot.out].warnings(job.spec.setting)
             self.outcomes[index] = outcome
             listener.finish(index, outcome)
 
         elsewhere = {} if launch.chosen(self._composer) == "basic" else self._unfinished
         with machine.one_blas_thread(), Pool(isolate=len(self.jobs) > 1) as pool:
-            for k, job in enumerate(self.jobs):
+            for k in self._order():
                 if k not in elsewhere:
                     session = Session(pool, command, listener.say, partial(listener.advance, k))
-                    finish(k, job.attempt(session))
+                    finish(k, self.jobs[k].attempt(session))
         if elsewhere:
             launch.launch(self._composer, elsewhere, self.missing, command, listener.say, finish)
 
@@ -138,6 +139,13 @@ class Sweep:
         if lines and len(self.jobs) > 1:
             lines.insert(0, f"{sum(map(len, failed.values()))} of {len(self.jobs)} jobs failed:")
         return "\n  ".join(lines)
+
+    def _order(self) -> list[int]:
+        """Problem by problem, so that methods share trajectories, unless each job is told of."""
+        groups = defaultdict(list)
+        for k, job in enumerate(self.jobs):
+            groups[job.spec.setting.problem_id if self.is_brief else k].append(k)
+        return [k for group in groups.values() for k in group]
 
     def _record_designs(self) -> None:
         """Not for the paper's own presets, which have figures of their own."""

@@ -32,13 +32,14 @@ class Tuning:
     ) -> None:
         self._grid, self._kept, self._limit, self._free = grid, kept, limit, free
         self.rates, self.errors, self._centred = grid, errors, centred
+        self._histories = self._mean_errors()
 
     def open_sides(self) -> dict[Side, int]:
         """Where a better rate may lie, each with the last reported checkpoint that says so."""
         if len(self.rates) == 1:
             return {}
         sides = {}
-        for updates, history in self._histories().items():
+        for updates, history in self._histories.items():
             if side := open_side(self.rates, history, self._limit, self._centred):
                 sides[side] = updates
         return sides
@@ -59,8 +60,10 @@ class Tuning:
         self.rates = np.concatenate([self.rates, part])
         self.errors = np.concatenate([self.errors, errors], axis=1)[:, self.rates.argsort()]
         self.rates.sort()
+        self._histories = self._mean_errors()
 
-    def _histories(self) -> dict[int, Floats]:
+    def _mean_errors(self) -> dict[int, Floats]:
+        """Up to each reported checkpoint: (rates, checkpoints)."""
         with np.errstate(over="ignore"):
             means = self.errors.mean(axis=0)
         return {
@@ -70,7 +73,7 @@ class Tuning:
 
     def _near_the_bottom(self) -> bool:
         """With steps that are a little too large, luck can lift the best rate off the edge."""
-        places = [history[:, -1].argmin() for history in self._histories().values()]
+        places = [history[:, -1].argmin() for history in self._histories.values()]
         return any(place and self.rates[place] < 2 * self.rates[0] for place in places)
 
 

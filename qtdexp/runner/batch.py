@@ -11,9 +11,9 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
+from qtdexp.runner import replay
 from qtdexp.spec.simulation import Simulation
 from qtdexp.store.slot import Slot, load_arrays, save_arrays
-from qtdexp.trajectories import Trajectories
 
 SNAPSHOT = "batch"  # The kind of piece that holds a batch part-way.
 SAVE_EVERY = 2.0  # Seconds between saves of unfinished work.
@@ -31,7 +31,7 @@ class Batch:
         mrp, method, engine = simulation.mrp, simulation.method, simulation.engine
         self.simulation = simulation
         self.learner = engines.learner(method, engine, len(seeds), mrp.n_states)
-        self.paths = Trajectories(mrp, simulation.setting.gamma, seeds, engines.walker(engine))
+        self.paths = replay.trajectories(simulation, seeds)
         self.errors: Floats = np.empty((len(seeds), len(method.rates), len(simulation.checkpoints)))
         self.runs = len(seeds) * len(method.rates)
         self.done = 0

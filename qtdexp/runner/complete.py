@@ -1,5 +1,6 @@
 """Brings a simulation's stored result up to date, doing only the work that is missing."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -42,11 +43,10 @@ def complete(
         return len(runs.seeds_of(stored)) >= wanted and is_whole and not force
 
     with slot.visit(suffices, session.say) as stored:
-        held = len(runs.seeds_of(stored)) if stored else 0
         if stored and suffices(stored):
-            more = f" (it holds {held:,} seeds)" if held > wanted else ""
-            session.say(f"{SKIPPED}: {slot.name}{more}")
+            session.say(skipped(stored, wanted))
             return stored.errors[:wanted]
+        held = len(runs.seeds_of(stored)) if stored else 0
         if force:
             slot.start_afresh()
             stored = None
@@ -56,13 +56,23 @@ def complete(
             first = simulation.seeds.start
             simulation = replace(simulation, seeds=range(first, first + held))
 
+        began, is_new = time.monotonic(), not any(slot.work.iterdir())
         tally = Tally(simulation, slot, stored)
         _simulate_the_rest(simulation, slot, session, tally, workers)
         commands = [*(stored.config["commands"] if stored else []), session.command]
         errors = tally.errors()
-        slot.publish(_config(simulation, record, commands), _tables(simulation, tally, errors))
+        config, tables = _config(simulation, record, commands), _tables(simulation, tally, errors)
+        quick = is_new and time.monotonic() - began < batch.SAVE_EVERY
+        slot.publish(config, tables, quick)
         tally.drop_saved()
         return errors[:wanted]
+
+
+def skipped(stored: Result, wanted: int) -> str:
+    """What to say of a result that has the seeds wanted."""
+    held = len(runs.seeds_of(stored))
+    more = f" (it holds {held:,} seeds)" if held > wanted else ""
+    return f"{SKIPPED}: {stored.folder.name}{more}"
 
 
 def _simulate_the_rest(

@@ -102,6 +102,10 @@ class Pool:
         return self._executor
 
 
+def in_a_worker() -> bool:
+    return _counter is not None
+
+
 def _start_method() -> str:
     """The caller's choice, if any. Forking saves a second of imports, but only Linux is safe."""
     chosen = multiprocessing.get_start_method(allow_none=True)

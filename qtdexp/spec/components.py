@@ -20,6 +20,7 @@ from qtdexp.noise.check import check_quantile
 from qtdexp.schedules import Schedule
 from qtdexp.spec import built_in, corrections
 from qtdexp.spec.config import Config, Node
+from qtdexp.spec.facts import Facts
 from qtdexp.spec.fingerprint import code_fingerprint
 from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import TABULAR, Part, Setting
@@ -45,6 +46,7 @@ class Spec:
     algorithm: Algorithm | Estimator
     schedule: Schedule
     features: Features | None
+    facts: Facts
 
     def check_code(self) -> None:
         """In a process that starts late, as from a queue: is the code still what was checked?"""
@@ -64,6 +66,7 @@ class Builder:
 
     def __init__(self) -> None:
         self._built: dict[object, tuple[Any, Part]] = {}
+        self._facts: dict[tuple[int, float], Facts] = {}
 
     def build(self, config: Config, label: str = "") -> Spec:
         checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
@@ -91,6 +94,7 @@ class Builder:
             algorithm,
             steps,
             features,
+            self._facts.setdefault((id(mrp), gamma), Facts(mrp, gamma)),
         )
 
     def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, Part]:

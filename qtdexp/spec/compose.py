@@ -231,7 +231,7 @@ class Composer:
             else:
                 values[choice.key] = choice.value
         node = _updated(composed, values)
-        for group in setting.GROUPS:
+        for group in setting.GROUPS if self.code_folders else ():  # Built-in YAML needs no check.
             for key in node[group].keys() - _NOT_KEYS:
                 if refusal := self._refusal(Choice(f"{group}.{key}", None, "…"), node):
                     raise InputError(f"in {group}/{node[group]['name']}.yaml: {refusal}")

@@ -1,6 +1,7 @@
 """A job's learning rates, and how a default grid goes on past its ends."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +18,12 @@ END_KEYS: dict[Side, str] = {"lower": "min", "upper": "max"}
 
 def log_grid(low: float, high: float, num: int) -> Floats:
     """Rounded to 12 digits, so that every machine makes the same rates."""
-    return np.unique([float(f"{rate:.12g}") for rate in np.geomspace(low, high, num)])
+    return np.array(_log_grid(low, high, num))
+
+
+@lru_cache(256)
+def _log_grid(low: float, high: float, num: int) -> tuple[float, ...]:
+    return tuple(sorted({float(f"{rate:.12g}") for rate in np.geomspace(low, high, num)}))
 
 
 def rates_of(config: Config, algorithm: Rule) -> Floats:

@@ -13,6 +13,7 @@ from qtdexp.measures import MEASURES
 from qtdexp.measures.base import Measure
 from qtdexp.mrp import MRP
 from qtdexp.spec.components import Spec
+from qtdexp.spec.facts import Facts
 from qtdexp.spec.rates import rates_of
 from qtdexp.spec.setting import Setting, short_hash
 
@@ -36,6 +37,7 @@ def reported(updates: int) -> list[int]:
 class Simulation:
     setting: Setting
     mrp: MRP
+    facts: Facts
     method: Method
     seeds: range
     updates: int
@@ -51,6 +53,7 @@ class Simulation:
         simulation = cls(
             spec.setting,
             spec.mrp,
+            spec.facts,
             Method(
                 spec.algorithm,
                 spec.schedule,
@@ -85,7 +88,7 @@ class Simulation:
     @cached_property
     def true_values(self) -> Floats:
         """Of the occupied states."""
-        return self.mrp.true_values(self.setting.gamma)[self.mrp.occupied]
+        return self.facts.true_values()
 
     @cached_property
     def measure(self) -> Measure:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timezone
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -22,33 +22,13 @@ from qtdexp._version import __version__
 from qtdexp.checks import InputError
 from qtdexp.spec.config import Node
 from qtdexp.spec.setting import Setting, short_hash
+from qtdexp.store import config_text
 
 FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
-_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-
 Columns = Mapping[str, Any]
-
-
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """Configs repeat their keys and values, and PyYAML is slow to make sense of each."""
-
-    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        return _tag(kind, value, implicit)
-
-    def construct_object(self, node: Any, deep: bool = False) -> Any:
-        if type(node) is yaml.ScalarNode:
-            return _scalar(node.tag, node.value)
-        return super().construct_object(node, deep)
-
-
-_tag = lru_cache(4096)(yaml.resolver.Resolver().resolve)
-
-
-@lru_cache(4096)
-def _scalar(tag: str, text: str) -> Any:
-    return yaml.constructor.SafeConstructor().construct_object(yaml.ScalarNode(tag, text))
+Stamp = frozenset[tuple[object, ...]]
 
 
 class Damaged(InputError):
@@ -65,6 +45,7 @@ class Result:
 
     folder: Path
     config: Node
+    stamp: Stamp = frozenset()  # Of its files, from just before they were checked.
 
     @cached_property
     def setting(self) -> Setting:
@@ -85,6 +66,10 @@ class Result:
         shape = -1, len(self.config["rates"]), len(self.config["checkpoints"])
         return self.read("errors", ["error"])["error"].reshape(shape)[: self.config["seeds"]]
 
+    def is_current(self) -> bool:
+        """Whether its files are still those that were checked."""
+        return _stamp(self.folder) == self.stamp
+
     def has(self, table: str) -> bool:
         return f"{table}.parquet" in self.config["files"]
 
@@ -99,7 +84,7 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
     files = {}
     for name, columns in tables.items():
         content = _parquet(columns)
-        write_durably(folder / f"{name}.parquet", content)
+        (folder / f"{name}.parquet").write_bytes(content)
         files[f"{name}.parquet"] = _crc(content)
     made = f"{datetime.now(timezone.utc):%Y-%m-%d %H:%M:%S} UTC"
     record = {
@@ -110,24 +95,23 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
         "files": files,
     }
     record["checksum"] = short_hash(record)
-    text = yaml.dump(record, Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
-    write_durably(folder / CONFIG, text.encode())
+    (folder / CONFIG).write_bytes(config_text.dump(record))
 
 
-def write_durably(path: Path, content: bytes | memoryview) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+def sync(folder: Path) -> None:
+    """Wait until its files would outlast a power cut."""
+    for path in folder.iterdir():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
 
 
 def read_config(folder: Path) -> Any:
     """As it stands, unchecked."""
-    return yaml.load((folder / CONFIG).read_bytes(), _Loader)
+    return config_text.load((folder / CONFIG).read_bytes())
 
 
 def open_result(folder: Path) -> Result:
-    path = folder / CONFIG
+    path, stamp = folder / CONFIG, _stamp(folder)
     try:
         config = read_config(folder)
         if config["format_version"] > FORMAT_VERSION:
@@ -149,7 +133,7 @@ def open_result(folder: Path) -> Result:
         raise
     except (yaml.YAMLError, KeyError, TypeError, ValueError):
         raise Damaged(f"{path} is damaged") from None
-    return Result(folder, config)
+    return Result(folder, config, stamp)
 
 
 def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
@@ -190,6 +174,13 @@ def _candidates(root: Path) -> Iterable[Path]:
         children[:] = [child for child in children if root.is_dir() and not child.startswith(".")]
         if holds_a_result(files):
             yield Path(folder)
+
+
+def _stamp(folder: Path) -> Stamp:
+    with suppress(OSError), os.scandir(folder) as files:
+        found = ((file.name, file.stat(follow_symlinks=False)) for file in files)
+        return frozenset((name, s.st_ino, s.st_size, s.st_mtime_ns) for name, s in found)
+    return frozenset()
 
 
 def _parquet(columns: Columns) -> memoryview:

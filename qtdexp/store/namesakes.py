@@ -6,7 +6,7 @@ their labels would tell a reader that they are of different problems.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,13 +18,17 @@ from qtdexp.store import folder
 
 
 class Namesakes:
-    """Of these settings, under `out`. Only configs are read."""
+    """Of some jobs' settings, by the name of each job's folder under `out`.
 
-    def __init__(self, out: Path, settings: Iterable[Setting]) -> None:
+    Only configs are read, and not the jobs' own: a folder's name vouches for its MRP.
+    """
+
+    def __init__(self, out: Path, settings: Mapping[str, Setting]) -> None:
         # By keys and then by the MRP's fingerprint: one result, and the versions that made it.
         self._stored: dict[str, dict[str, tuple[Path, Node]]] = defaultdict(dict)
-        for stem in {setting.problem_stem for setting in settings}:
-            for path in sorted([*out.glob(f"{stem}-*"), *out.glob(f"theory-{stem}-*")]):
+        for stem in {setting.problem_stem for setting in settings.values()}:
+            paths = [*out.glob(f"{stem}-*"), *out.glob(f"theory-{stem}-*")]
+            for path in sorted(path for path in paths if path.name not in settings):
                 with suppress(OSError, yaml.YAMLError, KeyError, TypeError, ValueError):  # Damaged.
                     config = folder.read_config(path)
                     stored = Setting.from_config(config)

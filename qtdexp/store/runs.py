@@ -1,6 +1,7 @@
 """The tables of a simulation's result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -57,4 +58,4 @@ def seeds_of(result: Result) -> range:
 def first_seeds(result: Result, count: int) -> Result:
     if count >= result.config["seeds"]:
         return result
-    return Result(result.folder, {**result.config, "seeds": count, CUT: True})
+    return replace(result, config={**result.config, "seeds": count, CUT: True})

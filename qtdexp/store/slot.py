@@ -110,11 +110,17 @@ class Slot:
             self.work.mkdir()
             self._forced.touch()
 
-    def publish(self, config: Node, tables: Mapping[str, Columns]) -> None:
-        """Write the result aside, and only then rename it into place."""
+    def publish(self, config: Node, tables: Mapping[str, Columns], quick: bool = False) -> None:
+        """Write the result aside, and only then rename it into place.
+
+        Waiting for the disk can take longer than a `quick` job, so that is done only if it replaces
+        a result. A kill loses nothing by this. After a power cut the checksums tell what to redo.
+        """
         staged = self.work / "staged"
         try:
             folder.write(staged, config, tables)
+            if self.folder.exists() or not quick:
+                folder.sync(staged)
         except OSError:
             shutil.rmtree(staged, ignore_errors=True)
             raise
