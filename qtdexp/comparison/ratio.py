@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Ratio:
         return f"{self.trusted}{marks(self.at_edge, self.first.handicap or self.second.handicap)}"
 
     def _of(self, statistic: Callable[[Floats], Floats]) -> Estimate:
-        pair = (_resampled(statistic, runs, self.updates) for runs in (self.first, self.second))
+        pair = (statistic(runs.errors(self.updates)) for runs in (self.first, self.second))
         return bootstrap.interval(bootstrap.divide(*pair), self.seeds)
 
 
@@ -69,8 +69,3 @@ def ratio(first: Runs, second: Runs, updates: int | None = None) -> Ratio | None
     if not len(seeds):
         return None
     return Ratio(first.on_seeds(seeds), second.on_seeds(seeds), updates or first.updates)
-
-
-@lru_cache(maxsize=128)  # The reference is in every ratio of its problem.
-def _resampled(statistic: Callable[[Floats], Floats], runs: Runs, updates: int) -> Floats:
-    return statistic(runs.errors(updates))

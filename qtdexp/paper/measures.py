@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qtdexp._arrays import Floats
+from qtdexp.stats import bootstrap
 from qtdexp.stats.bootstrap import Estimate, divide, interval, resampled_means
 
 Arrays = Sequence[Floats]
@@ -22,8 +23,8 @@ def _first_over_second(
     return interval(divide(*found), len(errors[0]))
 
 
-def best_error(errors: Arrays, rates: Arrays) -> Estimate:
-    return _first_over_second(errors, rates, lambda mse, _: mse.min(axis=1))
+def best_error(errors: Arrays, _: Arrays) -> Estimate:
+    return bootstrap.ratio(*errors)
 
 
 def best_rate(errors: Arrays, rates: Arrays) -> Estimate:
@@ -60,5 +61,5 @@ def halving(errors: Arrays, rates: Arrays) -> Estimate:
 
 def change(errors: Arrays, _: Arrays) -> Estimate:
     """The ratio of the first two methods' best errors, over that of the last two."""
-    a, b, c, d = (resampled_means(own).min(axis=1) for own in errors)
+    a, b, c, d = map(bootstrap.resampled_best_mean, errors)
     return interval(divide(divide(a, b), divide(c, d)), len(errors[0]))

@@ -5,10 +5,11 @@ the same resamples of the seeds. Each resample picks its best rate anew, so an i
 luck of that choice. A function named `resampled_…` puts the sample itself first.
 """
 
+import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, wraps
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,7 @@ from qtdexp._arrays import Array, Floats
 RESAMPLES = 2000
 MIN_SEEDS = 20  # With fewer, an interval covers the truth less often than it says.
 HUGE = 1e300  # Stands in for an infinite error, which a weight of 0 would turn into NaN.
+_KEPT = 1024  # Of each statistic, at 16 kB each.
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,23 @@ def divide(above: Floats | float, below: Floats | float) -> Floats:
         return np.where(np.equal(above, below), 1.0, np.divide(above, below))
 
 
+def _remembered(statistic: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """The same errors come up in many ratios, figures and claims. They are known by content."""
+    kept: dict[object, Floats] = {}
+
+    @wraps(statistic)
+    def remembered(errors: Floats) -> Floats:
+        # The layout counts too, as it sets the order of a sum.
+        key = errors.shape, errors.strides, hashlib.sha256(errors.tobytes()).digest()
+        if (found := kept.get(key)) is None:
+            if len(kept) >= _KEPT:
+                kept.clear()
+            found = kept[key] = statistic(errors)
+        return found.copy()
+
+    return remembered
+
+
 def resampled_means(errors: Floats) -> Floats:
     """(1 + RESAMPLES, rates)."""
     seeds, finite = len(errors), np.minimum(errors, HUGE)
@@ -77,10 +96,12 @@ def resampled_means(errors: Floats) -> Floats:
     return means.T
 
 
+@_remembered
 def resampled_best_mean(errors: Floats) -> Floats:
     return np.asarray(resampled_means(errors).min(axis=1))
 
 
+@_remembered
 def resampled_best_median(errors: Floats) -> Floats:
     """Sorting each resample would be slow, so this counts how far up the sample its middle lies."""
     seeds, order = len(errors), errors.argsort(axis=0)

@@ -75,7 +75,7 @@ class Result:
 
     def read(self, table: str, columns: list[str] | None = None) -> dict[str, Array]:
         content = pa.BufferReader((self.folder / f"{table}.parquet").read_bytes())
-        read = pq.ParquetFile(content).read(columns, use_threads=False)
+        read = pq.ParquetFile(content, pre_buffer=False).read(columns, use_threads=False)
         return {name: read[name].to_numpy() for name in read.column_names}
 
 

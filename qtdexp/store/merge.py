@@ -37,7 +37,7 @@ def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints
         if tuple(map(len, here)) == shape == tuple(map(len, own)):  # The usual case needs no copy.
             return result.errors
         if all(map(len, here)):
-            merged[np.ix_(*here)] = result.errors[np.ix_(*there)]
+            merged[_block(here)] = result.errors[_block(there)]
     return merged
 
 
@@ -59,6 +59,13 @@ def results_table(results: Iterable[Result]) -> pd.DataFrame:
 
 def folder_names(results: Iterable[Result]) -> str:
     return " ".join(dict.fromkeys(result.folder.name for result in results))
+
+
+def _block(places: Sequence[Ints]) -> tuple[slice | Ints, ...]:
+    """An index for these rising places on each axis. Slices copy many times as fast."""
+    if all(own[-1] - own[0] == len(own) - 1 for own in places):
+        return tuple(slice(own[0], own[-1] + 1) for own in places)
+    return np.ix_(*places)
 
 
 def _summary(results: Sequence[Result]) -> pd.DataFrame:
