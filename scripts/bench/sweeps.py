@@ -62,9 +62,9 @@ class Version(NamedTuple):
     def seconds(self, *commands: str) -> list[float]:
         """The CPU time and the wall time of the last command, in a process of its own."""
         done = subprocess.run(
-            [sys.executable, Path(__file__).with_name("command.py"), *commands],
+            [sys.executable, "-m", "bench.command", *commands],
             cwd=self.home,
-            env={**os.environ, "PYTHONPATH": str(self.code)},
+            env={**os.environ, "PYTHONPATH": f"{self.code}{os.pathsep}{ROOT / 'scripts'}"},
             capture_output=True,
             text=True,
         )
@@ -105,22 +105,23 @@ def main(keys: str, folder: Path) -> None:
     print("| work | CPU: release | now | ratio | wall: release | now | ratio |")
     print("|---" + "|--:" * 6 + "|")
     for work in WORK:
-        command = f"qtdexp {work.overrides} {keys}"
+        command = f"qtdexp {work.overrides} engine=numba {keys}"
         # A dry run times each kind of job in its own process, and so loads the kernels.
         rehearsal = f"{command} out=tiny env.seed=99 seeds=2 updates=20 extend=false dry_run=true"
         times = [version.seconds(rehearsal, f"{command} out={work.folder}") for version in both]
         row(work.name, times, work.jobs)
 
-    both[1].seconds(f"made-up experiment=fig03 env=garnet out=plotted {keys}")
+    both[1].seconds(f"made-up experiment=paper env=garnet out=plotted {keys}")
     plot = f"qtdexp-plot {shlex.quote(str(both[1].home / 'plotted'))} --out figures"
-    row("plotting `fig03` on Garnet, 1,000 seeds", [version.seconds(plot) for version in both])
+    row("plotting `paper` on Garnet, 1,000 seeds", [version.seconds(plot) for version in both])
 
     job = Simulation.of(Builder().build(ours.configure([*SMALL.split(), "algo=td"])))
     alone = 1e-6 * ours.updates_alone(job) * job.updates_per_seed * len(job.seeds)
     print(f"\nA TD job's updates alone take {alone:.1f} ms.")
     then, now = (version.errors() for version in both)
-    same = sum(now[path] == then[path] for path in now.keys() & then.keys())
-    print(f"{same} of the release's {len(then)} tables of errors have the same bytes today.")
+    paths = [path for path in then if "-model-" not in path.parent.name]
+    same = sum(now.get(path) == then[path] for path in paths)
+    print(f"{same} of {len(paths)} tables of errors are the same to the byte, `model`'s aside.")
 
 
 if __name__ == "__main__":

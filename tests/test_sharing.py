@@ -1,0 +1,217 @@
+"""What the jobs of a sweep share changes no number, and is never stale."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from support import DATA, folders
+
+from qtdexp import engines
+from qtdexp.engines import counting
+from qtdexp.jobs.simulation import SimulationJob
+from qtdexp.mrp import MRP
+from qtdexp.runner import batch, pool, replay
+from qtdexp.runner.complete import Session
+from qtdexp.spec.components import Builder
+from qtdexp.spec.simulation import Simulation
+from qtdexp.stats import bootstrap
+from qtdexp.store import config_text, folder
+from qtdexp.store.merge import errors_at
+from qtdexp.trajectories import Trajectories
+
+SMALL = "algo=td", "engine=numpy", "seeds=4", "updates=50", "lr_grid.num=3", "workers=1"
+
+
+@pytest.fixture
+def simulations(configs):
+    def simulations(*keys):
+        return [Simulation.of(spec) for spec in map(Builder().build, configs(*SMALL, *keys))]
+
+    return simulations
+
+
+@pytest.fixture
+def in_a_worker(monkeypatch):
+    monkeypatch.setattr(pool, "in_a_worker", lambda: True)
+    monkeypatch.setattr(replay, "_kept", {})
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Starts a list of the first arguments that a function gets."""
+
+    def calls(owner, name):
+        seen, function = [], getattr(owner, name)
+
+        def spy(first, *others):
+            seen.append(first)
+            return function(first, *others)
+
+        monkeypatch.setattr(owner, name, spy)
+        return seen
+
+    return calls
+
+
+def sampled(simulation, seeds):
+    return Trajectories(simulation.mrp, simulation.setting.gamma, seeds)
+
+
+def test_a_replay_is_the_trajectory_of_its_own_problem_and_seeds(simulations, in_a_worker):
+    keys = "env=garnet,boyan", "reward=t2", "reward.scale=1,2", "gamma=0.5,0.9", "updates=30,50"
+    for simulation in simulations(*keys):
+        for seeds in (range(2), range(2, 4), range(2)):
+            kept, fresh = replay.trajectories(simulation, seeds), sampled(simulation, seeds)
+            assert isinstance(kept, replay.Replay)
+            for steps in (7, simulation.updates - 7):
+                chunk = kept.sample(steps)
+                np.testing.assert_equal(chunk, fresh.sample(steps))
+                np.testing.assert_equal(kept.position, fresh.position)
+                chunk.reward[...] = kept.position[...] = -1  # The next job must not see this.
+
+
+def test_a_snapshot_resumes_with_or_without_a_replay(simulations, monkeypatch, tmp_path):
+    (simulation,) = simulations("reward=gaussian")
+    monkeypatch.setattr(replay, "_kept", {})
+
+    def errors(*in_workers):
+        for k, in_worker in enumerate(in_workers):
+            monkeypatch.setattr(pool, "in_a_worker", lambda answer=in_worker: answer)
+            part = batch.Batch(simulation, range(4))
+            if k:
+                part.restore(tmp_path / "snapshot")
+            part._longest = 50 // len(in_workers)
+            part.advance()
+            part.save(tmp_path / "snapshot")
+        assert part.done == 50
+        return part.errors
+
+    np.testing.assert_equal([errors(True, False), errors(False, True)], [errors(False)] * 2)
+
+
+def test_only_a_worker_keeps_trajectories_and_only_so_many(simulations, monkeypatch):
+    (simulation,), (long,) = simulations(), simulations("updates=51")
+    monkeypatch.setattr(replay, "_kept", {})
+    assert isinstance(replay.trajectories(simulation, range(4)), Trajectories)
+    monkeypatch.setattr(pool, "in_a_worker", lambda: True)
+    monkeypatch.setattr(replay, "MOST_STEPS", 200)
+    assert isinstance(replay.trajectories(long, range(1)), Trajectories)
+    for count in (1, 2, 3, 4):
+        replay.trajectories(simulation, range(count))
+        assert 0 < sum(whole.state.size for whole, _ in replay._kept.values()) <= 200
+
+
+def test_a_sweep_samples_and_solves_each_problem_once(run, out, calls, in_a_worker, monkeypatch):
+    monkeypatch.setattr("qtdexp.jobs.sweep.Pool", lambda isolate: pool.Pool())  # To count here.
+    counted = calls(Trajectories, "sample"), calls(MRP, "true_values")
+    run("-m", *SMALL, "init=0,1,2", "env.seed=0,1", "gamma=0.5,0.9")
+    assert len(folders(out)) == 12 and [len(seen) for seen in counted] == [4, 4]
+
+
+def test_each_job_has_true_values_of_its_own(simulations):
+    for simulation in simulations("env.seed=0,1", "gamma=0.5,0.9", "init=0,1"):
+        known = simulation.mrp.true_values(simulation.setting.gamma)
+        np.testing.assert_equal(simulation.true_values, known)
+        simulation.true_values[:] = 0
+
+
+def test_a_finished_sweep_opens_each_result_once_and_says_the_same(run, out, calls):
+    keys = "-m", *SMALL, "init=0,1", "extend=true", "reward=gaussian", "reward.scale=1e4"
+    first, opened = run(*keys), calls(folder, "open_result")
+    again = run(*keys).splitlines()
+    assert len(opened) > 2 and sorted(opened) == folders(out)
+    assert [line for line in again if "already done" not in line] == first.splitlines()
+    assert len(again) == len(first.splitlines()) + len(opened)
+
+
+@pytest.mark.parametrize("spoil", [shutil.rmtree, lambda f: os.truncate(f / "errors.parquet", 9)])
+def test_a_result_that_is_spoilt_after_the_check_is_made_again(run, configs, out, spoil):
+    run(*SMALL)
+    job = SimulationJob(Builder().build(*configs(*SMALL, "extend=false", f"out={out}")))
+    errors = job.slot.stored().errors
+    assert job.missing() == 0
+    spoil(job.slot.folder)
+    assert job.results() == []
+    job.run(Session(pool.Pool(), "again", print, lambda _: None))
+    np.testing.assert_equal(job.results()[0].errors, errors)
+
+
+def test_only_a_quick_new_result_does_without_a_sync(run, out, calls, monkeypatch):
+    synced = calls(os, "fsync")
+    run(*SMALL)
+    assert not synced
+    run(*SMALL, "seeds=5")
+    assert len(synced) == 5
+    monkeypatch.setattr(batch, "SAVE_EVERY", 0)
+    run(*SMALL, "init=1")
+    assert len(synced) == 10
+
+
+@pytest.mark.parametrize("content", [b"", bytes(500)])
+def test_a_config_that_a_power_cut_left_blank_is_made_again(run, out, content):
+    run(*SMALL)
+    (folders(out)[0] / "config.yaml").write_bytes(content)
+    assert "is damaged; recomputing" in run(*SMALL)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(path.read_text(encoding="utf-8") for path in sorted(DATA.glob("*/*td*/config.yaml"))),
+        "a: &same [1]\nb: *same\n",
+        "# mine\n---\na: 1\r\nb: '1'\r\na: 2",
+        "a: 'two\nb: lines'\nc: |\n  d: 1\n",
+        "{\na: 1,\nb: 2}",
+        f"a: {list(range(2000))}",
+        "",
+    ],
+    ids=lambda text: repr(text[:12]),
+)
+def test_a_config_is_read_as_yaml_reads_it(text):
+    assert config_text.load(text.encode()) == yaml.safe_load(text)
+
+
+def test_a_config_is_written_as_yaml_writes_it_and_shares_nothing():
+    for value in (1, 1.0, True, "1", [1], {"b": [], "a": "κ: one\ntwo " * 20}):
+        config = {"key": value, "rates": [0.1, 1e-9]}
+        text = config_text.dump(config)
+        assert repr(yaml.safe_load(text)) == repr(config) == repr(config_text.load(text))
+        config_text.load(text)["rates"].clear()
+    first, second = [1], [2]
+    config = {"a": [first, first], "b": [second, second]}
+    assert yaml.safe_load(config_text.dump(config)) == config
+
+
+def test_a_model_counts_to_the_same_bits_with_and_without_sorting(simulations, monkeypatch):
+    (simulation,) = simulations("algo=model", "reward=t2", "updates=300")
+    chunk = sampled(simulation, range(4)).sample(300)
+    chunk = chunk._replace(ratio=np.random.default_rng(0).choice([0, 0.7, 1.3], (4, 300)))
+    found = []
+    for few in (2**18, 1):
+        monkeypatch.setattr(counting, "_FEW", few)
+        learner = engines.learner(simulation.method, "numpy", 4, simulation.mrp.n_states)
+        for start, stop in ((0, 1), (1, 100), (100, 300)):
+            learner.learn(chunk, start, stop)
+            learner.values()
+        found.append([learner.save(), learner.values()])
+    np.testing.assert_equal(*found)
+
+
+def test_resampled_errors_are_remembered_by_content():
+    errors = np.random.default_rng(0).random((20, 3))
+    for statistic in (bootstrap.resampled_best_mean, bootstrap.resampled_best_median):
+        for _ in range(2):
+            errors[-1] /= 9
+            statistic(errors)[:] = 0
+            np.testing.assert_equal(statistic(errors), statistic.__wrapped__(errors))
+
+
+@pytest.mark.parametrize("places", [[1, 2], [0, 2]])
+def test_a_part_of_a_results_errors(run, out, places):
+    run(*SMALL)
+    result = folder.open_result(*folders(out))
+    axes = range(4), result.config["rates"], result.config["checkpoints"]
+    found = errors_at([result], *(np.array(axis)[places] for axis in axes))
+    np.testing.assert_equal(found, result.errors[np.ix_(places, places, places)])
