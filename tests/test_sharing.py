@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,11 +12,13 @@ from support import DATA, folders
 
 from qtdexp import engines
 from qtdexp.engines import counting
+from qtdexp.envs.garnet import garnet
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.mrp import MRP
 from qtdexp.runner import batch, pool, replay
 from qtdexp.runner.complete import Session
 from qtdexp.spec.components import Builder
+from qtdexp.spec.objects import given
 from qtdexp.spec.simulation import Simulation
 from qtdexp.stats import bootstrap
 from qtdexp.store import config_text, folder
@@ -110,8 +114,10 @@ def test_a_sweep_samples_and_solves_each_problem_once(run, out, calls, in_a_work
     assert len(folders(out)) == 12 and [len(seen) for seen in counted] == [4, 4]
 
 
-def test_each_job_has_true_values_of_its_own(simulations):
-    for simulation in simulations("env.seed=0,1", "gamma=0.5,0.9", "init=0,1"):
+def test_each_job_has_true_values_of_its_own(configs):
+    builder, envs = Builder(), [given("env", garnet(seed=seed)) for seed in (0, 1)]
+    for config, env in product(configs(*SMALL, "gamma=0.5,0.9", "init=0,1"), envs):
+        simulation = Simulation.of(builder.build(replace(config, env=env)))
         known = simulation.mrp.true_values(simulation.setting.gamma)
         np.testing.assert_equal(simulation.true_values, known)
         simulation.true_values[:] = 0
