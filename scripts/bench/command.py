@@ -30,7 +30,7 @@ def made_up(simulation: Any, slot: object, seeds: range, report: object) -> batc
 def run(command: str) -> None:
     sys.argv = shlex.split(command)
     if sys.argv[0] == "made-up":
-        batch.simulate, batch.plan = made_up, lambda _, seeds, *__: [seeds]  # type: ignore[assignment]
+        batch.simulate, batch.plan = made_up, lambda _, seeds, *__: [seeds]
     try:
         with redirect_stdout(sys.stderr):
             import_module(f"qtdexp.cli.{'plot' if sys.argv[0] == 'qtdexp-plot' else 'run'}").main()
