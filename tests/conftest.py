@@ -1,11 +1,16 @@
+import gc
+import importlib
 import os
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
+import warm
 from hypothesis import HealthCheck, settings
 from support import PLUGINS, in_process
 
+from qtdexp.figures import style
 from qtdexp.spec import compose
 from qtdexp.spec.config import Config
 
@@ -20,6 +25,37 @@ settings.load_profile("seeded")
 
 # The commands under test are those of the interpreter that runs the tests.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+gc.set_threshold(100_000)  # As the commands do.
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _warmed_up():
+    """A sweep forks its workers from this process, so they start as warm as it is."""
+    importlib.import_module("warm_up")
+    yield
+    warm.kill_all()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """Only a power cut could tell. The commands that are processes of their own still wait."""
+    with mock.patch("os.fsync", lambda _: None):
+        yield
+
+
+@pytest.fixture
+def coarse(monkeypatch):
+    """Figures are saved with few pixels, and with fonts that are quick to embed."""
+    monkeypatch.setitem(style.RC, "savefig.dpi", 50)
+    monkeypatch.setitem(style.RC, "pdf.fonttype", 3)
+
+
+@pytest.fixture
+def draft(coarse, monkeypatch):
+    """Nor are they laid out. For tests of what a figure holds, and not of where it stands."""
+    monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda *_: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.draw_without_rendering", lambda _: None)
 
 
 @pytest.fixture(params=["numpy", "numba"])

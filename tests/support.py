@@ -9,9 +9,9 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from warm import PROGRAMS, Process
 
 import qtdexp
-from qtdexp.cli import plot, run, theory
 from qtdexp.comparison.studies import studies
 from qtdexp.store.design import find_designs
 from qtdexp.store.folder import find_results
@@ -67,12 +67,16 @@ def plain_loop(algo, transitions, n_states, m, lr, gamma, number=float):
 
 def in_process(program, *arguments):
     """A command's exit code, without the cost of starting Python. Bad input raises."""
-    module = {"qtdexp": run, "qtdexp-plot": plot, "qtdexp-theory": theory}[program]
     with mock.patch.object(sys, "argv", [program, *map(str, arguments)]):
-        return module._command()
+        return PROGRAMS[program]._command()
 
 
-def command(*arguments, **options):
+def command(*arguments, warm=False, **options):
+    """A real process. If `warm`, it is one of our commands, and skips seconds of imports."""
+    if warm:
+        process = Process(arguments, **options)
+        stdout, stderr = process.communicate(timeout=200)
+        return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
     return subprocess.run(
         list(map(str, arguments)), capture_output=True, text=True, timeout=200, **options
     )
@@ -84,7 +88,9 @@ def succeed(*arguments, **options):
     return done
 
 
-def start(*arguments):
+def start(*arguments, warm=False):
+    if warm:
+        return Process(arguments)
     return subprocess.Popen(
         list(map(str, arguments)),
         stdout=subprocess.PIPE,

@@ -77,7 +77,7 @@ def test_refused_before_anything_runs(run, out, arguments, message):
 
 @pytest.mark.parametrize("argument", ["m=0", "--multirn", "hydra.nothing=1"])
 def test_a_refusal_is_one_line(tmp_path, argument):
-    done = command("qtdexp", argument, cwd=tmp_path)
+    done = command("qtdexp", argument, cwd=tmp_path, warm=True)
     assert done.returncode == 2 and done.stdout == ""
     assert done.stderr.startswith("qtdexp: error: ") and done.stderr.count("\n") == 1
     assert not list(tmp_path.iterdir())

@@ -81,19 +81,20 @@ def test_own_code_goes_all_the_way_to_the_report(mine, out):
         "seeds=6",
         "lr=[0.01,0.1]",
         "workers=2",
+        warm=True,
     )
     results = qtdexp.load_results(out).set_index("algo")
     np.testing.assert_allclose(results.mse["soft_td"], results.mse["td"], rtol=1e-8)  # tanh(x) ≈ x
-    succeed("qtdexp-plot", out, "--format", "png")
+    succeed("qtdexp-plot", out, "--format", "png", warm=True)
     assert "soft_td reach=1000000" in (out / "figures" / "report.html").read_text(encoding="utf-8")
-    succeed("qtdexp-theory", *job, "gamma=0", "m=2", f"out={out / 't'}")
+    succeed("qtdexp-theory", *job, "gamma=0", "m=2", f"out={out / 't'}", warm=True)
     np.testing.assert_allclose(table(out / "t", "fixed_point").lower[:2], [-np.log(2), np.log(2)])
 
 
 def test_an_edit_never_brings_back_a_stale_result(mine, out):
     def rerun():
         job = "algo=soft_td", "env=walk", "reward=laplace", "seeds=2", "updates=9", "engine=numpy"
-        return succeed("qtdexp", "-cd", mine, *job, f"out={out}").stdout
+        return succeed("qtdexp", "-cd", mine, *job, f"out={out}", warm=True).stdout
 
     def edit(name, old, new):
         (mine / name).write_text((mine / name).read_text("utf-8").replace(old, new), "utf-8")
@@ -124,7 +125,7 @@ def test_an_edit_never_brings_back_a_stale_result(mine, out):
 )
 def test_mistakes_in_own_configs(mine, out, name, yaml, message):
     (mine / "algo" / f"{name}.yaml").write_text(yaml)
-    done = command("qtdexp", "-cd", mine, f"algo={name}", f"out={out}")
+    done = command("qtdexp", "-cd", mine, f"algo={name}", f"out={out}", warm=True)
     assert done.returncode == 2 and message in done.stderr and done.stderr.count("\n") == 1
 
 
@@ -147,9 +148,8 @@ def test_mistakes_in_own_code(mine, out, old, new, program, message):
     path = mine / "my_ideas.py"
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
     algo = "algo=soft_td" if program == "qtdexp" else "algo=qtd"
-    done = command(
-        program, "-cd", mine, algo, "reward=laplace", "seeds=2", "engine=numpy", f"out={out}"
-    )
+    job = algo, "reward=laplace", "seeds=2", "engine=numpy", f"out={out}"
+    done = command(program, "-cd", mine, *job, warm=True)
     assert done.returncode and message in done.stderr and not folders(out)
 
 

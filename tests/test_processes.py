@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import sys
+from functools import partial
 
 import pandas as pd
 import psutil
@@ -45,7 +46,7 @@ def alive(process):
 )
 def test_a_killed_job_resumes_to_the_same_numbers(plugins, out, tmp_path, sent, shape, saved):
     job = dawdle(plugins, *shape.split())
-    process = start(*job, f"out={out}")
+    process = start(*job, f"out={out}", warm=sent != signal.SIGINT)  # Once as it is installed.
     wait_until(lambda: list(out.glob(f".qtdexp/*/{saved}")))
     workers = psutil.Process(process.pid).children(recursive=True)
     (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)  # Ctrl-C hits the group.
@@ -55,8 +56,8 @@ def test_a_killed_job_resumes_to_the_same_numbers(plugins, out, tmp_path, sent, 
     assert not folders(out)
 
     (plugins / "SLOW").unlink()
-    assert "resuming" in succeed(*job, f"out={out}", "workers=3").stdout
-    succeed(*job, f"out={tmp_path / 'unbroken'}")
+    assert "resuming" in succeed(*job, f"out={out}", "workers=3", warm=True).stdout
+    succeed(*job, f"out={tmp_path / 'unbroken'}", warm=True)
     assert_same_result(out, tmp_path / "unbroken")
     assert not list(out.glob(".qtdexp/*/*"))
 
@@ -98,9 +99,9 @@ def test_either_engine_picks_up_a_snapshot(run, out, tmp_path, monkeypatch, job,
 
 def test_two_processes_on_one_config(plugins, out):
     job = dawdle(plugins, "seeds=2", "updates=20000", f"out={out}")
-    first = start(*job)
+    first = start(*job, warm=True)
     wait_until(lambda: list(out.glob(".qtdexp/*/")))
-    second = start(*job)
+    second = start(*job, warm=True)
     assert "waiting for another process" in second.stdout.readline()
     (plugins / "SLOW").unlink()
     printed = [process.communicate(timeout=60)[0] for process in (first, second)]
@@ -111,10 +112,10 @@ def test_two_processes_on_one_config(plugins, out):
 
 def test_a_failed_write_harms_no_earlier_result(out):
     job = "qtdexp", "algo=td", "engine=numpy", "updates=10", f"out={out}"
-    succeed(*job, "seeds=5")
+    succeed(*job, "seeds=5", warm=True)
     before = qtdexp.load_results(out)
-    limit = resource.RLIMIT_FSIZE, (100_000, 100_000)
-    done = command(*job, "seeds=500", preexec_fn=lambda: resource.setrlimit(*limit))
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    done = command(*job, "seeds=500", preexec_fn=limit, warm=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert f"cannot write under {out}: File too large" in done.stderr
     pd.testing.assert_frame_equal(qtdexp.load_results(out), before)
@@ -134,7 +135,8 @@ def test_a_failing_job_stops_no_other(plugins, out, launcher):
     if launcher == "joblib":
         pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     small = "seeds=2", "updates=5", "workers=2", "engine=numpy", f"hydra/launcher={launcher}"
-    done = command("qtdexp", "-cd", plugins, "-m", f"algo={algos}", *small, f"out={out}")
+    job = "-cd", plugins, "-m", f"algo={algos}", *small, f"out={out}"
+    done = command("qtdexp", *job, warm=launcher != "joblib")
     assert done.returncode == 1 and "Traceback" not in done.stderr
     as_it_happens, closing = done.stderr.split(" jobs failed:")
     for report in (as_it_happens, closing):
@@ -149,7 +151,8 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
     pytest.importorskip(f"hydra_plugins.hydra_{launcher.split('_')[0]}_launcher")
     job, out = ["-m", "algo=td,qtd", "reward=t2", "updates=50", "lr_grid.num=3"], tmp_path / "é (2)"
     split = "seeds=3", "first_seed=0,3,6", "workers=2", f"hydra/launcher={launcher}"
-    assert "all 6 jobs are done" in succeed("qtdexp", *job, *split, f"out={out}").stdout
+    done = succeed("qtdexp", *job, *split, f"out={out}", warm=launcher != "joblib")
+    assert "all 6 jobs are done" in done.stdout
     assert len(list(out.glob("logs/*/[0-9]/"))) == 2  # As many processes as cores, not as jobs.
     run(*job, "seeds=9", out=tmp_path / "serial")
     assert_same_summaries(out, tmp_path / "serial")
@@ -158,7 +161,7 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
 def test_code_edited_while_a_job_waits_is_not_run_under_its_old_name(plugins, out):
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
     job = dawdle(plugins, "-m", "first_seed=0,1", "seeds=1", "updates=20000", "workers=1")
-    process = start(*job, "hydra/launcher=submitit_local", f"out={out}")
+    process = start(*job, "hydra/launcher=submitit_local", f"out={out}", warm=True)
     wait_until(lambda: list(out.glob(".qtdexp/*/")))
     (plugins / "slowpokes.py").write_text(PLUGINS + "# edited")
     (plugins / "SLOW").unlink()
@@ -169,7 +172,7 @@ def test_code_edited_while_a_job_waits_is_not_run_under_its_old_name(plugins, ou
 def test_ctrl_c_stops_a_launchers_processes(plugins, out):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     job = dawdle(plugins, "-m", "first_seed=0,2", "seeds=2", "updates=1e6", "workers=2")
-    process = start(*job, "hydra/launcher=joblib", f"out={out}")
+    process = start(*job, "hydra/launcher=joblib", f"out={out}", warm=True)
     wait_until(lambda: len(list(out.glob(".qtdexp/*/"))) == 2)
     workers = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, signal.SIGINT)

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from dataclasses import fields
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -84,12 +85,14 @@ def test_the_command_reports_the_best_rate(out):
     assert config["versions"]["numpy"] == np.__version__
 
 
+def send_stderr_to(terminal):
+    os.dup2(os.open(terminal, os.O_WRONLY | os.O_NOCTTY), 2)
+
+
 def test_a_terminal_gets_a_progress_bar(out):
     screen, terminal = pytest.importorskip("pty").openpty()
-    code = (
-        f"import os; os.dup2({terminal}, 2); os.execlp('qtdexp', 'qtdexp', 'seeds=2', 'out={out}')"
-    )
-    succeed(sys.executable, "-c", code, pass_fds=[terminal])
+    attach = partial(send_stderr_to, os.ttyname(terminal))
+    succeed("qtdexp", "seeds=2", f"out={out}", preexec_fn=attach, warm=True)
     os.close(terminal)
     assert "left" in os.read(screen, 4096).decode()
 

@@ -174,7 +174,7 @@ def test_td_under_t2_has_infinite_variance():
 def test_rounding_error_is_not_called_bias(out, tmp_path):
     (tmp_path / "m.csv").write_text("state,next_state,probability,reward\na,b,1,1e9\nb,a,1,1e9")
     job = "env=file", f"env.path={tmp_path / 'm.csv'}", "gamma=0.99", "m=7", f"out={out}"
-    assert "at worst: 0 (below" in succeed("qtdexp-theory", *job).stdout
+    assert "at worst: 0 (below" in succeed("qtdexp-theory", *job, warm=True).stdout
 
 
 def test_tiny_noise_picks_a_member_of_the_set():
@@ -186,9 +186,8 @@ def test_tiny_noise_picks_a_member_of_the_set():
 
 
 def test_the_smallest_m_for_a_tolerance(out):
-    done = succeed(
-        "qtdexp-theory", "env=cycle", "reward=exponential", "m=2", "tolerance=0.3", f"out={out}"
-    )
+    job = "env=cycle", "reward=exponential", "m=2", "tolerance=0.3", f"out={out}"
+    done = succeed("qtdexp-theory", *job, warm=True)
     mrp = cycle().with_noise(Exponential())
     biases = {m: solve(mrp, 0.9, m, False).bias(mrp.true_values(0.9)) for m in (1, 2, 4, 8, 16, 32)}
     assert f"within 0.3: m={min(m for m in biases if biases[m] <= 0.3)}," in done.stdout
@@ -199,7 +198,7 @@ def test_the_smallest_m_for_a_tolerance(out):
     "argument", ["algo=ctd", "algo.kappa=1", "tolerance=0", "gamma=0.99999", "m=5000"]
 )
 def test_refusals(out, argument):
-    done = command("qtdexp-theory", "reward=t2", argument, f"out={out}")
+    done = command("qtdexp-theory", "reward=t2", argument, f"out={out}", warm=True)
     assert done.returncode == 2 and f"error: {argument.split('=')[0]}=" in done.stderr
     assert not out.exists()
 

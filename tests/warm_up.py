@@ -1,0 +1,14 @@
+"""Importing this pays, once, what every process that is forked later would pay again."""
+
+import gc
+
+from hydra.core.plugins import Plugins
+
+import qtdexp
+import qtdexp.cli.sweep
+import qtdexp.jobs.theory
+import qtdexp.report.publish
+
+Plugins.instance()
+qtdexp.estimate([0], [0], [0], "td")  # numba sets itself up when it loads its first kernel.
+gc.freeze()
