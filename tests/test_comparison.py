@@ -123,6 +123,7 @@ def test_rates_beyond_an_open_edge_join(run, out, grid, beyond, among):
     assert (row.rates, row.best_lr, row.at_edge, len(left_out(out))) == (5, 0.3, False, 1)
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_longer_run_on_another_grid_is_compared_too(run, call, out):
     run(*SMALL, "lr_grid.num=40", "seeds=40", "env=garnet", "updates=20")
     run(*SMALL, "seeds=20", "env=garnet", "updates=500")
@@ -157,6 +158,7 @@ def test_a_method_with_fewer_seeds_or_updates_holds_no_other_back(run, out):
         ("algo=qtd,pqtd", "QTD(4)"),
     ],
 )
+@pytest.mark.usefixtures("draft")
 def test_the_default_reference_has_the_keys_that_all_share(run, out, keys, reference):
     printed = run(*SMALL, *keys.split())
     run(*SMALL, "algo=td", "seeds=2", "first_seed=100", "gamma=0.9", "n_step=2")  # It has no say.
@@ -306,6 +308,7 @@ def test_under_infinite_variance_conclusions_go_by_the_median(run, out, monkeypa
     assert "reward=t2: TD is best: its median error is 0.5" in printed
 
 
+@pytest.mark.usefixtures("draft")
 def test_ctd_whose_support_misses_the_values_is_warned_of_and_marked(run, call, out):
     money = "-m", "algo=td,ctd", "env=file", f"env.path={DATA}/problems/money.csv", "seeds=20"
     printed = run(*money)

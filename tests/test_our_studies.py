@@ -57,6 +57,7 @@ def with_interval(ratios):
     )
 
 
+@pytest.mark.usefixtures("draft")
 def test_rivals(call, out):
     made_up(out, "experiment=rivals", "reward=t2")
     made_up(out, "algo=td", "reward=t2", "env.seed=0", "lr=0.1", "seeds=9")  # A stray trial.

@@ -95,6 +95,7 @@ def test_against_the_rate_on_ones_own_axes(out):
 
 
 @pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.usefixtures("draft")
 def test_against_a_key_of_the_method(out):
     error, ratio = map(curves, qtdexp.plot(out, "m").axes)
     np.testing.assert_allclose(error["TD"], [MS, [best("TD")] * 3])
@@ -106,6 +107,7 @@ def test_against_a_key_of_the_method(out):
         qtdexp.plot(out, "m")
 
 
+@pytest.mark.usefixtures("draft")
 def test_against_a_key_of_the_problem(out):
     error, ratio = qtdexp.plot(out, "reward.scale", ["TD", "QTD(4)"], "QTD(4)").axes
     known = np.array([best("TD", scale) / best("QTD(4)", scale) for scale in SCALES])
@@ -116,6 +118,7 @@ def test_against_a_key_of_the_problem(out):
     assert table.se[0] == pytest.approx(stats.sem(errors("TD")).min())
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_key_never_joins_two_mrps(run, tmp_path):
     path, out = tmp_path / "m.csv", tmp_path / "other"
     for reward in (1, 2000):
@@ -176,6 +179,7 @@ def test_one_panel_a_file_at_a_papers_width(out, call, tmp_path):
         assert box.x0 >= 0 and box.x1 <= 3.25, panel
 
 
+@pytest.mark.usefixtures("draft")
 def test_every_method_has_a_line_and_a_colour_of_its_own(out):
     def colours(ax):
         return {
@@ -213,6 +217,7 @@ def test_a_users_algorithm_gets_a_curve_however_it_does(run, out, tmp_path):
         assert qtdexp.compare(tmp_path, [given]).name.tolist() == [name]
 
 
+@pytest.mark.usefixtures("draft")
 def test_no_title_holds_a_dict(run, out, tmp_path):
     columns = (
         "env.columns.state=idstatefrom",
@@ -228,6 +233,7 @@ def test_no_title_holds_a_dict(run, out, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("draft")
 def test_figures_do_not_outlive_their_results_or_land_inside_one(run, call, tmp_path):
     out = tmp_path / "fresh"
     run("-m", "algo=td", "env=cycle,garnet", out=out)

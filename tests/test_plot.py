@@ -37,6 +37,7 @@ def test_the_presets(configs):
     assert len(names("experiment=theory", schema=TheoryConfig)) == 13 * 17
 
 
+@pytest.mark.usefixtures("coarse")
 def test_the_paper_in_miniature(call, out):
     small = "seeds=6", "updates=2000", "lr_grid.num=4", f"out={out}"
     call("qtdexp", "experiment=paper", *small)
@@ -73,6 +74,7 @@ def test_the_paper_in_miniature(call, out):
     )
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_missing_figure_names_the_command_that_makes_it(run, call, out, tmp_path):
     run()
     plot = "qtdexp-plot", out, "--figures", "fig05", "--format", "svg", "--out", tmp_path / "f"
@@ -82,6 +84,7 @@ def test_a_missing_figure_names_the_command_that_makes_it(run, call, out, tmp_pa
     assert {path.name for path in (tmp_path / "f").glob("fig*")} == {"fig05.svg"}
 
 
+@pytest.mark.usefixtures("draft")
 def test_own_runs_are_merged_but_never_mixed(run, call, out):
     run("-m", "algo=td,qtd", "lr=0.1,0.5", "first_seed=0,2", "gamma=0.5,0.8")
     run("algo=td", "lr=1e9", "seeds=1", "updates=2000", "env=cycle")  # One diverged run alone.

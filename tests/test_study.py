@@ -142,6 +142,7 @@ def test_the_figure_shows_the_table(done):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("draft")
 def test_nothing_else_in_the_folder_changes_its_table(done, copy, run, call):
     same = "-m", "env=cycle", "reward=gaussian", "updates=60"
     run(*same, "algo=td", "env.seed=0", f"lr={RATES}", "seeds=30")  # It grows one of the results.
@@ -174,6 +175,7 @@ def test_missing_results_are_named_with_the_call_that_makes_them(done, copy, cal
     assert len(folders(copy)) == len(folders(done[0]))
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_preset_a_call_and_a_plain_sweep_agree(done, copy, call, tmp_path):
     (tmp_path / "experiment").mkdir()
     preset = {"lr": RATES, **SMALL, "study": {"problems": PROBLEMS, "methods": METHODS}}

@@ -162,6 +162,7 @@ def test_a_launcher_continues_a_stored_grid(run, call, out):
     assert not qtdexp.compare(out).at_edge.any()
 
 
+@pytest.mark.usefixtures("draft")
 def test_an_edge_is_marked_everywhere(run, call, out):
     printed = run("-m", *CENTS, "algo=td,qtd", "seeds=20")
     td, qtd = qtdexp.compare(out).itertuples()
