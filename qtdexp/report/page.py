@@ -5,6 +5,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -84,14 +85,19 @@ class Content:
     commands: list[str]
 
 
-def render(content: Content) -> bytes:
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters["number"] = lambda value: "" if math.isnan(value) else f"{value:.3g}"
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(
+    return environment.from_string(template)
+
+
+def render(content: Content) -> bytes:
+    page = _template().render(
         vars(content),
         interval=_interval,
         marks=marks,
