@@ -4,8 +4,7 @@ import base64
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
-from functools import cache
+from functools import cache, cached_property
 from importlib import resources
 from typing import Any
 

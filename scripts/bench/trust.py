@@ -34,7 +34,7 @@ CASES: dict[str, Callable[[Rng], Case]] = {
 class Trust(NamedTuple):
     held: float  # The interval holds the truth.
     cautioned: float
-    held_otherwise: float  # Among the rows with no caution.
+    held_otherwise: float  # Among the rows with no caution, unless there are hardly any.
     alarms: float  # The share of logs with a warning of the model.
 
 
@@ -51,7 +51,8 @@ def measure(make: Callable[[Rng], Case], logs: int, seed: int = 0) -> Trust:
     alarm = rows.caution.str.contains("observed differs")
     cautioned = ~rows.caution.isin(["", "observed differs"])
     alarms = alarm.groupby(rows.log).any().mean()
-    return Trust(held.mean(), cautioned.mean(), held[~cautioned].mean(), alarms)
+    otherwise = held[~cautioned].mean() if cautioned.mean() < 0.99 else np.nan
+    return Trust(held.mean(), cautioned.mean(), otherwise, alarms)
 
 
 def main() -> None:
