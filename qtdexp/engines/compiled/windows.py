@@ -2,7 +2,8 @@
 
 The targets are put in order. A block of 8 neighbouring quantiles then spans a short window of them.
 One search finds where that starts, and only the window is compared with the block. If it is long,
-as when quantiles have crossed widely, each quantile gets a search of its own.
+as when quantiles have crossed widely, each quantile gets a search of its own. The blocks at either
+end often lie beyond all targets, and need no search at all.
 """
 
 from typing import Any, NamedTuple
@@ -64,11 +65,14 @@ def count_below(targets: Targets, quantiles: Array, counts: Ints) -> None:
         for i in range(0, len(quantiles), BLOCK):
             store(counts, i, count_few(targets, load_block(quantiles, i)))
         return
+    among = _count_beyond(targets, quantiles, counts)
+    if not len(among):
+        return
     for b in range(np.uint64(m // BLOCK)):
         ends[b] = row[np.uint64(b * BLOCK + BLOCK - 1)]
-    for i in range(0, len(quantiles), BLOCK):
+    for i in among:
         counts[np.uint64(i)] = _search(targets, smallest(load_block(quantiles, i)))
-    for i in range(0, len(quantiles), BLOCK):
+    for i in among:
         block, first = load_block(quantiles, i), int(counts[np.uint64(i)])
         count, j = _count_eight(row, first, block, counter_for(block)), first + BLOCK
         while bits_less(row[np.uint64(j)], block):
@@ -90,6 +94,20 @@ def count_few(targets: Targets, quantiles: Lanes) -> Lanes:
     for j in range(whole, targets.m):
         count = add_where_less(targets.row[np.uint64(j)], quantiles, count, 1 << DOUBLED)
     return count >> DOUBLED
+
+
+@inlined
+def _count_beyond(targets: Targets, quantiles: Array, counts: Ints) -> range:
+    """Count for the blocks at the ends that have no target or all below. Returns the others."""
+    least, greatest = targets.row[0], targets.row[np.uint64(targets.m - 1)]
+    start, stop, none = 0, len(quantiles), zeros_like(load_block(counts, 0))
+    while start < stop and not bits_less(least, load_block(quantiles, start)):
+        store(counts, start, none)
+        start += BLOCK
+    while start < stop and bits_less(greatest, load_block(quantiles, stop - BLOCK)) == 2**BLOCK - 1:
+        stop -= BLOCK
+        store(counts, stop, none + targets.m)
+    return range(start, stop, BLOCK)
 
 
 @inlined
