@@ -148,8 +148,8 @@ print("same")
 @pytest.mark.parametrize("target", ["generic", "haswell"])
 def test_other_instruction_sets_give_the_same_bits(target):
     binding = pytest.importorskip("llvmlite.binding")
-    if target == "haswell" and not binding.get_host_cpu_features().get("avx2"):
-        pytest.skip("this processor lacks AVX2")
+    if target == "haswell" and not binding.get_host_cpu_features().get("avx512f"):
+        pytest.skip("without AVX-512, either all other tests use AVX2 or none can")
     features = "+avx2,+fma" if target == "haswell" else ""
     environment = {**os.environ, "NUMBA_CPU_NAME": target, "NUMBA_CPU_FEATURES": features}
     assert succeed(sys.executable, "-c", PORTABLE, env=environment).stdout == "same\n"
@@ -157,9 +157,7 @@ def test_other_instruction_sets_give_the_same_bits(target):
 
 def test_runs_with_nowhere_to_cache():
     pytest.importorskip("numba")
-    code = (
-        "import qtdexp; print(qtdexp.estimate([0], [2], [0], 'td', lr=0.25, engine='numba').values)"
-    )
+    code = "import qtdexp; print(qtdexp.estimate([0], [2], [0], m=1, lr=1, engine='numba').values)"
     unwritable = {
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
         "NUMBA_CACHE_DIR": f"{os.devnull}/cache",

@@ -12,7 +12,9 @@ from qtdexp.engines.compiled.cache import KernelCache
 Kernel = Callable[..., Any]
 
 # Kernels allocate nothing, so they skip reference counting, and a view of an array is free.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Python never calls a helper, and the code that would let it is slow to compile.
+INLINE = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def compiled(function: Kernel) -> Kernel:
@@ -25,7 +27,7 @@ def compiled(function: Kernel) -> Kernel:
 
 def inlined(function: Kernel) -> Kernel:
     """For a kernel's helpers."""
-    helper: Kernel = numba.njit(forceinline=True, **_OPTIONS)(function)
+    helper: Kernel = numba.njit(**INLINE)(function)
     return helper
 
 
@@ -34,6 +36,6 @@ def update(rule: Any, *arguments: Any) -> None:
     rule.update(*arguments)
 
 
-@overload(update, jit_options={"forceinline": True, **_OPTIONS}, strict=False)  # type: ignore[untyped-decorator]
+@overload(update, jit_options=INLINE, strict=False)  # type: ignore[untyped-decorator]
 def _(rule: Any, *arguments: Any) -> Any:
     return rule.instance_class.update

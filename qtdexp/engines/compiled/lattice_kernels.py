@@ -3,7 +3,7 @@
 `table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
 cache. The last width − m places of a row hold copies of quantile m. `totals` is
 (seeds, states, rates), and holds the sum of each row. `changes`, which is (seeds, steps, rates),
-gets each step's change of that sum; numba compiles it away if it is None.
+gets each step's change of that sum, unless it is empty.
 """
 
 from typing import Any, NamedTuple
@@ -75,7 +75,7 @@ class Windows(NamedTuple):
 
 
 @compiled
-def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
+def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
     """`rule` is `Windows` or `Tiles`."""
     m, rates, clamp, chunk, start, stop = work
     for seed, k in np.ndindex(len(table), len(rates)):
@@ -84,7 +84,7 @@ def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None
             x, y = np.uint64(chunk.state[seed, t]), np.uint64(chunk.next_state[seed, t])
             shift = _shift(chunk.reward[seed, t], m, rates[k], clamp)
             update(rule, rows[x], rows[y], shift, chunk.discount[seed, t])
-            if changes is not None:
+            if len(changes):
                 total = _sum_row(rows[x], m)
                 changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
         for n in range(min(stop - start, len(rows))):  # The rows updated or all, whichever is less.
@@ -93,9 +93,7 @@ def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None
 
 
 @compiled
-def pqtd(
-    rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats | None
-) -> None:
+def pqtd(rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
     """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
     m, rates, clamp, chunk, start, stop = work
     seeds, _, states, width = table.shape
@@ -117,7 +115,7 @@ def pqtd(
                     falls += count_bits(above)
                 falls -= (width - m) * (above >> (LANES - 1))  # The padding does not count.
                 totals[seed, x, k] += m * m - 2 * m * falls
-                if changes is not None:
+                if len(changes):
                     changes[seed, t, k] = m * m - 2 * m * falls
 
 
@@ -129,7 +127,7 @@ def median(
     chunk: Chunk,
     start: int,
     stop: int,
-    changes: Floats | None,
+    changes: Floats,
 ) -> None:
     """m = 1. Here `table` is (seeds, states, rates), and the lanes of a vector are rates.
 
@@ -149,5 +147,5 @@ def median(
                     gap = doubled / load(rates, k) + future - n
                 moved = where_less(gap, 0.0, n - 1, n + 1)
                 store(table, here + k, moved)
-                if changes is not None:
+                if len(changes):
                     store(changes, (seed * stop + t) * width + k, moved - n)

@@ -14,6 +14,8 @@ from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.trajectories import Chunk
 
+_UNTOLD = np.empty((0, 0, 0))
+
 
 class CompiledMedian(Learner):
     engine = "numba"
@@ -34,7 +36,7 @@ class CompiledMedian(Learner):
     def footprint(method: Method, states: int, updates: int) -> int:
         return states * whole(len(method.rates), LANES)
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
         lattice_kernels.median(self.table, self.rates, 1 / self.rates, chunk, start, stop, changes)
 
     def learn_and_tell(self, chunk: Chunk) -> Floats:
@@ -127,7 +129,8 @@ class CompiledQTD(_Quantiles):
         self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
     ) -> None:
         work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
-        lattice_kernels.qtd(self._rule, self.table, self.sums, work, changes)
+        told = _UNTOLD if changes is None else changes
+        lattice_kernels.qtd(self._rule, self.table, self.sums, work, told)
 
 
 class CompiledPQTD(_Quantiles):
@@ -140,4 +143,5 @@ class CompiledPQTD(_Quantiles):
     ) -> None:
         work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
         targets = np.empty(len(work.rates), self.dtype)
-        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, changes)
+        told = _UNTOLD if changes is None else changes
+        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, told)

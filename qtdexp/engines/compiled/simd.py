@@ -14,6 +14,7 @@ from numba import types
 from numba.core.registry import cpu_target
 from numba.extending import overload
 
+from qtdexp.engines.compiled.jit import INLINE
 from qtdexp.engines.compiled.vector_type import (
     INT,
     Vector,
@@ -255,7 +256,7 @@ def _arithmetic(symbol: Any, on_integers: str, on_floats: str) -> None:
 
         return operation(vector, (left, right), emit)
 
-    @overload(symbol, jit_options={"forceinline": True})
+    @overload(symbol, jit_options=INLINE)
     def _(left, right):  # type: ignore[no-untyped-def]  # numba wants the lambda's very signature.
         if isinstance(left, Vector) or isinstance(right, Vector):
             return lambda left, right: apply(left, right)
