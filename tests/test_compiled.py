@@ -51,6 +51,11 @@ CASES = {
     "features, two rates": {"features": sparse_features(), "rates": np.array([0.1, 0.7])},
     "schedule, variant": {"schedule": Polynomial(), "variant": Variant(3, 1.0, 2.0)},
     "features, variant": {"features": sparse_features(), "variant": Variant(3, 1.0, 2.0, True)},
+    "features, averaged, five blocks": {
+        "features": sparse_features(),
+        "variant": Variant(average=0.5),
+        "rates": np.geomspace(0.01, 2, 40),
+    },
 }
 
 

@@ -11,6 +11,7 @@ from support import DATA, ROOT, folders, in_process, table
 
 import qtdexp
 from qtdexp import MRP, engines
+from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.model import Model
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.td import TD
@@ -109,6 +110,36 @@ def test_each_update_matches_a_plain_loop(mrp, phi, algorithm, monkeypatch):
             for seed in range(3)
         ]
         np.testing.assert_allclose(learner.values().swapaxes(1, 2), known, 1e-8, 1e-9)
+
+
+class Greatest(QTD):
+    """Its value is not linear in its weights."""
+
+    def value(self, theta):
+        return theta.max(axis=-1)
+
+
+@pytest.mark.parametrize("algorithm", [CTD(5, -4, 9), Greatest(3), Model()], ids=str)
+def test_average_is_the_weighted_mean_of_the_iterates(algorithm):
+    chunk, iterates = Trajectories(ON, GAMMA, range(3)).sample(STEPS), []
+    last, averaged = (
+        engines.learner(Method(algorithm, Constant(), RATES, variant, Features(PHI)), "numpy", 3, 3)
+        for variant in (Variant(3), Variant(3, 1.5))
+    )
+    for t in range(STEPS):
+        last.learn(chunk, t, t + 1)
+        iterates.append(last.values())
+    averaged.learn(chunk, 0, STEPS)
+    known = np.average(iterates, axis=0, weights=np.arange(1, STEPS + 1) ** 1.5)
+    np.testing.assert_allclose(averaged.values(), known, 1e-9, 1e-9)
+
+
+def test_a_snapshot_that_averaged_the_values_is_not_taken_for_weights():
+    method = Method(TD(), Constant(), RATES, Variant(average=1), Features(np.eye(3) + 1))
+    learner = engines.learner(method, "numpy", 1, 3)
+    saved = {name: learner.save()[name] for name in ("weights", "visits", "seen", "total")}
+    with pytest.raises(KeyError):  # On which the batch starts again.
+        learner.restore({**saved, "lag": np.ones((1, 3, 2))})
 
 
 def test_the_semi_gradient_form_starts_from_initial():

@@ -4,44 +4,72 @@ With W(t) = Σ_{s≤t} s^p, summing by parts gives
 
     Σ t^p V_t = W(T) V_T − Σ W(t − 1) (V_t − V_{t−1}),
 
-so only the changes need to be added up, and most updates change one state. They are added strictly
-in order, which makes the bits the same for any chunks and either engine.
+so only the changes need to be added up, and most updates change one state. With features, the
+weights' changes are added up, and Φ is applied to their sum. They are added strictly in order,
+which makes the bits the same for any chunks and either engine.
 """
 
 import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.engines.learner import Lag, Learner
+from qtdexp.engines.n_step import Updates
 
 
 class Average:
-    def __init__(self, power: float, shape: tuple[int, int, int]) -> None:
+    def __init__(self, power: float, learner: Learner) -> None:
         self._power, self._seen, self._total = power, 0, 0.0  # p, T and W(T)
-        self._lag: Floats = np.zeros(shape)  # The last sum above: (seeds, states, rates).
+        self._learner, self._basis = learner, learner.method.basis
+        seeds, states, rates, _ = learner.shape
+        if (features := learner.method.features) is not None:
+            states = features.matrix.shape[0] if self._basis is None else features.size
+        self._room = self._zeros(seeds, states, rates)
+        self._lag = self._room[..., :rates]  # The last sum above.
+        self._key = "lag" if self._basis is None else "weights_lag"
 
-    def advance(self, steps: int) -> Floats:
+    def learn(self, updates: Updates, steps: int) -> None:
+        """Have the learner apply the updates that the next steps complete."""
+        weights, chunk = self._advance(steps).take(updates.seen_at), updates.transitions
+        if not weights.size:
+            return
+        if self._learner.is_local:
+            self._add_at(chunk.state, weights, self._learner.learn_and_tell(chunk))
+        else:
+            self._learner.follow_and_lag(chunk, updates.decay, Lag(self._room, weights))
+
+    def values(self) -> Floats:
+        values = self._learner.values()
+        if not self._seen:
+            return values
+        lag = self._lag / self._total
+        return values - (lag if self._basis is None else self._learner.times_phi(lag))
+
+    def save(self) -> dict[str, Array]:
+        return {self._key: self._lag, "seen": np.array(self._seen), "total": np.array(self._total)}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self._lag[...] = saved[self._key]
+        self._seen, self._total = int(saved["seen"]), float(saved["total"])
+
+    def _advance(self, steps: int) -> Floats:
         """W(t − 1) for each of the next steps."""
         weights = np.arange(self._seen + 1.0, self._seen + steps + 1) ** self._power
         totals = np.cumsum(np.append(self._total, weights))
         self._seen, self._total = self._seen + steps, float(totals[-1])
         return totals[:-1]
 
-    def add_at(self, states: Ints, weights: Floats, changes: Floats) -> None:
-        """Changes of one state each: (seeds, updates, rates). The others are (seeds, updates)."""
-        seeds, count, rates = self._lag.shape
-        rows = (count * np.arange(seeds)[:, None] + states) * rates
-        cells = rows[..., None] + np.arange(rates)
-        np.add.at(self._lag.reshape(-1), cells.ravel(), (changes * weights[..., None]).ravel())
+    def _zeros(self, seeds: int, rows: int, rates: int) -> Floats:
+        return np.zeros((seeds, rows, rates))
 
-    def add(self, weight: float, change: Floats) -> None:
-        """A change of all the values."""
-        self._lag += weight * change
-
-    def of(self, values: Floats) -> Floats:
-        return values - self._lag / self._total if self._seen else values
-
-    def save(self) -> dict[str, Array]:
-        return {"lag": self._lag, "seen": np.array(self._seen), "total": np.array(self._total)}
-
-    def restore(self, saved: dict[str, Array]) -> None:
-        self._lag[...] = saved["lag"]
-        self._seen, self._total = int(saved["seen"]), float(saved["total"])
+    def _add_at(self, states: Ints, weights: Floats, changes: Floats) -> None:
+        """Changes at one state each: (seeds, updates, rates). The others are (seeds, updates)."""
+        changes = changes * weights[..., None]
+        if self._basis is None:
+            seeds, count, rates = self._lag.shape
+            rows = (count * np.arange(seeds)[:, None] + states) * rates
+            cells = rows[..., None] + np.arange(rates)
+            np.add.at(self._room.reshape(-1), cells.ravel(), changes.ravel())
+            return
+        for t in range(states.shape[1]):
+            places, columns, values = self._basis.entries(states[:, t])
+            self._lag[places, columns] += values[:, None] * changes[places, t]

@@ -63,6 +63,11 @@ class StepwiseLearner(Learner):
                     changes[:, t] = change.reshape(seeds, rates)
                 self.write(here, old, updated.reshape(old.shape))
 
+    def learn_and_tell(self, chunk: Chunk) -> Floats:
+        changes = np.empty((*chunk.state.shape, self.shape[2]))
+        self.learn(chunk, 0, changes.shape[1], changes)
+        return changes
+
     def values(self) -> Floats:
         theta = self.parameters()
         rows = theta.reshape(-1, self.shape[3])
@@ -102,11 +107,6 @@ class GeneralLearner(StepwiseLearner):
 
     def write(self, states: Ints, old: Floats, new: Floats) -> None:
         self.theta[self._seed, states] = new
-
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.shape[2]))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return changes
 
     def parameters(self) -> Floats:
         return self.theta

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.estimator import Estimator, Memory
 from qtdexp.algorithms.model import Model
 from qtdexp.algorithms.robust_model import RobustModel
@@ -79,6 +81,13 @@ class Method:
         algorithm = self.algorithm
         return not isinstance(algorithm, Algorithm) or type(algorithm).value is Algorithm.value
 
+    @property
+    def basis(self) -> Features | None:
+        """Φ, if the values are a constant plus Φ times some weights. A user's may not be."""
+        algorithm = self.algorithm
+        is_mean = isinstance(algorithm, CTD) and type(algorithm).value is CTD.value
+        return self.features if self.averages or is_mean else None
+
     def start(self, states: int) -> Floats:
         """The estimate that each state starts at. Centring takes the place of `init`."""
         first = np.zeros(states) if self.first_values is None else self.first_values
@@ -108,11 +117,18 @@ def initial_memory(estimator: Estimator, states: int) -> Memory:
     return {name: np.asarray(array, float) for name, array in memory.items()}
 
 
+class Lag(NamedTuple):
+    """What `average` adds up: each update's change of the coordinates, times a weight."""
+
+    sums: Floats  # (seeds, coordinates, rates)
+    weights: Floats  # (seeds, updates)
+
+
 class Learner(ABC):
     """Runs a method for some seeds, at all of its learning rates. All rates share a trajectory."""
 
     engine = "numpy"
-    is_local = False  # Whether a step moves only the value at its x, so `learn_and_tell` works.
+    is_local = False  # Whether a step moves the coordinates only along φ(x): `learn_and_tell`.
     most_seeds = 1024  # In a batch. The more seeds, the shorter each chunk of their trajectories.
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
@@ -144,8 +160,26 @@ class Learner(ABC):
             self.learn(chunk, steps.start, steps.stop)
 
     def learn_and_tell(self, chunk: Chunk) -> Floats:
-        """Apply it all, and say how each step moved the value at its x: (seeds, steps, rates)."""
+        """Apply it all, and say by what multiple of φ(x) each step moved: (seeds, steps, rates)."""
         raise NotImplementedError(f"{type(self).__name__} may move any value")
+
+    def follow_and_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
+        """Apply it all, and add each step's change of the coordinates to `lag`."""
+        before, count = self.coordinates().copy(), lag.weights.shape[1]
+        for t in range(count):
+            self.follow(chunk, decay, range(t, t + 1), check=t == count - 1)
+            after = self.coordinates().copy()
+            lag.sums[...] += lag.weights[:, t, None, None] * (after - before)
+            before = after
+
+    def coordinates(self) -> Floats:
+        """The weights of the method's `basis`, or else the values: (seeds, either, rates)."""
+        return self.values()
+
+    def times_phi(self, weights: Floats) -> Floats:
+        """(seeds, features, rates) → (seeds, states, rates)."""
+        features = self.method.features
+        return weights if features is None else features.times(weights)
 
     @abstractmethod
     def values(self) -> Floats:

@@ -16,7 +16,7 @@ _IN_CACHE = 2**13  # Numbers. Larger temporaries make an update four times as sl
 
 
 @cache
-def _scipy_fuses() -> bool:
+def scipy_fuses() -> bool:
     """Whether it rounds a·b + c only once, as on ARM. The compiled engine never does."""
     small = 2.0**-30
     product = sparse.csr_array([[1, 1 + small]]) @ np.array([[-1, -1], [1 - small, 1 - small]])
@@ -28,6 +28,7 @@ class LinearLearner(StepwiseLearner):
         super().__init__(method, seeds, states)
         assert method.features is not None
         self.features, self._start = method.features, self.algorithm.initial()
+        self.is_local = method.basis is not None
         self.weights = np.zeros((seeds, self.features.size, *self.shape[2:]))
 
     @staticmethod
@@ -38,7 +39,7 @@ class LinearLearner(StepwiseLearner):
         seeds, columns, values = self.features.entries(states)
         rows = self.weights.reshape(len(states) * self.features.size, -1)
         at = seeds * self.features.size + columns
-        if _scipy_fuses():  # Then leave it only the additions.
+        if scipy_fuses():  # Then leave it only the additions.
             rows, values, at = values[:, None] * rows[at], np.ones(len(at)), np.arange(len(at))
         # A sparse product adds in order, so that the bits are the same in any batch.
         starts = seeds.searchsorted(np.arange(len(states) + 1))

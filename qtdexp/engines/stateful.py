@@ -47,12 +47,14 @@ class StatefulLearner(Learner):
                         self.memory[name][runs] = array
 
     def values(self) -> Floats:
+        return self.times_phi(self.coordinates())
+
+    def coordinates(self) -> Floats:
         seeds, _, rates, _ = self.shape
         weights, shape = self.estimator.weights(self.memory), (self.runs, self.size)
         if np.shape(weights) != shape:
             self._refuse(f"weights must return the shape {shape}, not {np.shape(weights)}")
-        weights = np.ascontiguousarray(weights.reshape(seeds, rates, -1).swapaxes(1, 2), float)
-        return weights if self.method.features is None else self.method.features.times(weights)
+        return np.ascontiguousarray(weights.reshape(seeds, rates, -1).swapaxes(1, 2), float)
 
     def parameters(self) -> Floats:
         return self.values()[..., None]

@@ -26,32 +26,20 @@ class VariantLearner(Learner):
         self._centre = Centre(seeds, spare, kind.engine) if variant.centre else None
         self._inner = kind(method, seeds, states)
         if variant.average is not None:
-            states = states if self._inner.is_local else self.shape[1]
-            self._average = Average(variant.average, (seeds, states, len(method.rates)))
+            self._average = _average_type(kind.engine)(variant.average, self._inner)
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        inner, average = self._inner, self._average
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
-            if average is None:
-                self._apply(self._updates(chunk, start, stop))
-            elif not inner.is_local:  # Any value may change at any step.
-                before = inner.values().copy()
-                for t, weight in enumerate(average.advance(stop - start), start):
-                    self._apply(self._updates(chunk, t, t + 1), check=t == stop - 1)
-                    after = inner.values().copy()
-                    average.add(weight, after - before)
-                    before = after
+            updates = self._updates(chunk, start, stop)
+            if self._average is None:
+                count = updates.seen_at.shape[1]
+                self._inner.follow(updates.transitions, updates.decay, range(count))
             else:
-                updates, weights = self._updates(chunk, start, stop), average.advance(stop - start)
-                if updates.seen_at.size:
-                    changes = inner.learn_and_tell(updates.transitions)
-                    average.add_at(updates.transitions.state, weights[updates.seen_at], changes)
+                self._average.learn(updates, stop - start)
 
     def values(self) -> Floats:
-        values = self._inner.values()
-        if self._average is not None:
-            with np.errstate(over="ignore", invalid="ignore"):
-                values = self._average.of(values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = (self._average or self._inner).values()
         return values[:, : self.shape[1]] + self.start()[..., None]
 
     def start(self) -> Floats:
@@ -88,6 +76,10 @@ class VariantLearner(Learner):
             made.reward[...] -= self._start[made.state]
         return updates
 
-    def _apply(self, updates: Updates, check: bool = True) -> None:
-        count = updates.seen_at.shape[1]
-        self._inner.follow(updates.transitions, updates.decay, range(count), check)
+
+def _average_type(engine: str) -> type[Average]:
+    if engine == "numba":
+        from qtdexp.engines.compiled.average import CompiledAverage
+
+        return CompiledAverage
+    return Average

@@ -9,13 +9,15 @@ from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.compiled import step_sizes
-from qtdexp.engines.compiled.features import Phi, add, read
+from qtdexp.engines.compiled.features import FOUR_BLOCKS, Phi, read, times
 from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
-from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, store
-from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, load_four_blocks, store
+from qtdexp.engines.learner import Lag, Learner, Method
 from qtdexp.engines.stateful import SPARE
 from qtdexp.trajectories import Chunk
+
+_NO_LAG = Lag(np.empty((0, 0, 0)), np.empty((0, 0)))
 
 
 class Steps(NamedTuple):
@@ -28,6 +30,7 @@ class Steps(NamedTuple):
     is_linear: bool
     phi: Phi
     room: Floats  # Three rows of rates.
+    lag: Lag  # Empty unless the iterates are averaged.
 
 
 class _CompiledEstimator(Learner):
@@ -64,16 +67,23 @@ class _CompiledEstimator(Learner):
         self.follow(chunk, chunk.discount, range(start, stop))
 
     def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
-        start, stop = steps.start, steps.stop
+        self._follow(chunk, decay, steps.start, steps.stop, _NO_LAG)
+
+    def follow_and_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
+        self._follow(chunk, decay, 0, lag.weights.shape[1], lag)
+
+    def _follow(self, chunk: Chunk, decay: Floats, start: int, stop: int, lag: Lag) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
         chunk = chunk._replace(ratio=None)
         runs = self.rates, self.method.features is not None, self._phi, self._rows
-        self.apply(Steps(chunk, decay, start, factors, ratios, *runs))
+        self.apply(Steps(chunk, decay, start, factors, ratios, *runs, lag))
 
     def values(self) -> Floats:
-        weights, features = self.w[..., : self.shape[2]], self.method.features
-        return weights if features is None else features.times(weights)
+        return self.times_phi(self.w[..., : self.shape[2]])
+
+    def times_phi(self, weights: Floats) -> Floats:
+        return times(self.method.features, self._phi, weights)
 
     def parameters(self) -> Floats:
         return self.values()[..., None]
@@ -96,11 +106,10 @@ class CompiledTDLambda(_CompiledEstimator):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         self.z = np.zeros((seeds, self.size))  # No rate changes it.
-        self._every = np.array([0, self.size], np.uint64), np.arange(self.size, dtype=np.uint32)
 
     def apply(self, steps: Steps) -> None:
         assert isinstance(self.method.algorithm, TDLambda)
-        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), steps, self._every)
+        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), steps)
 
     def memory(self) -> dict[str, Floats]:
         return {"w": self.w, "z": self.z[..., None]}
@@ -120,9 +129,9 @@ class CompiledTDRC(_CompiledEstimator):
 
 
 @compiled
-def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps, every: Any) -> None:
-    """`every` is the `starts` and `columns` that make a trace into the features of a state 0."""
-    chunk, decay, start, factors, ratios, rates, is_linear, phi, rows = steps
+def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps) -> None:
+    chunk, decay, start, factors, ratios, rates, is_linear, phi, rows, lag = steps
+    in_fours = len(rates) & -FOUR_BLOCKS
     for seed in range(len(weights)):
         w, z, change = weights[seed], traces[seed], rows[0]
         for done in range(factors.shape[1]):
@@ -141,14 +150,18 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps, every:
             for k in range(0, len(rates), BLOCK):
                 lr = factors[seed, done] * load_block(rates, k)
                 store(change, k, lr * _delta(chunk, seed, t, value, following, k))
-            add(Phi(every[0], every[1], z), 0, w, change)
+            own = _lag_at(lag, w, seed, t)
+            for k in range(0, in_fours, FOUR_BLOCKS):
+                _add_trace(load_four_blocks, w, z, change, k, own)
+            for k in range(in_fours, len(rates), BLOCK):
+                _add_trace(load_block, w, z, change, k, own)
             _scale(z, decay[seed, t] * lam)
 
 
 @compiled
 def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Floats) -> None:
     """`room` is two rows of zeros, for φ and φ′."""
-    chunk, _, start, factors, ratios, rates, _, phi, rows = steps
+    chunk, _, start, factors, ratios, rates, _, phi, rows, lag = steps
     here, there = room[0], room[1]
     for seed, done in np.ndindex(factors.shape):
         w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]
@@ -160,13 +173,14 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
         read(phi, x, w, rows[0])
         read(phi, y, w, rows[1])
         read(phi, x, h, rows[2])
+        own = _lag_at(lag, w, seed, t)
         for k in range(0, len(rates), BLOCK):
             lr = factors[seed, done] * load_block(rates, k)
             delta, expected = _delta(chunk, seed, t, rows[0], rows[1], k), load_block(rows[2], k)
             correction, surprise = chunk.discount[seed, t] * expected, ratio * delta - expected
             for i in range(len(here)):
                 move, old = delta * here[i] - correction * there[i], load_block(h[i], k)
-                store(w[i], k, load_block(w[i], k) + lr * ratio * move)
+                _move(load_block, w, i * len(rates) + k, lr * ratio * move, own)
                 store(h[i], k, old + lr * (surprise * here[i] - beta * old))
         _add_features(here, phi, x, -1.0)
         _add_features(there, phi, y, -1.0)
@@ -176,6 +190,31 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Flo
 def _delta(chunk: Chunk, seed: int, t: int, value: Floats, following: Floats, k: int) -> Lanes:
     target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(following, k)
     return target - load_block(value, k)
+
+
+@inlined
+def _lag_at(lag: Lag, w: Floats, seed: int, t: int) -> tuple[Floats, float]:
+    """One seed's sums, which are laid out as w is, and this step's weight."""
+    return (lag.sums[seed], lag.weights[seed, t]) if len(lag.sums) else (w[:0], 0.0)
+
+
+@inlined
+def _add_trace(
+    load: Any, w: Floats, z: Floats, change: Floats, k: int, lag: tuple[Floats, float]
+) -> None:
+    """w += z changeᵀ, at the rates that `load` takes from k on."""
+    lanes = load(change, k)
+    for i in range(len(z)):
+        _move(load, w, i * len(change) + k, z[i] * lanes, lag)
+
+
+@inlined
+def _move(load: Any, w: Floats, at: int, change: Lanes, lag: tuple[Floats, float]) -> None:
+    old, (sums, weight) = load(w, at), lag
+    new = old + change
+    store(w, at, new)
+    if len(sums):
+        store(sums, at, load(sums, at) + weight * (new - old))
 
 
 @inlined

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qtdexp._arrays import Floats, Ints
-from qtdexp.engines.compiled.jit import inlined
+from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.simd import BLOCK, load_block, load_four_blocks, store, zeros_like
+from qtdexp.engines.linear import scipy_fuses
 from qtdexp.features.matrix import Features
 
-_WIDE = 4 * BLOCK
+FOUR_BLOCKS = 4 * BLOCK
 
 
 class Phi(NamedTuple):
@@ -31,11 +32,29 @@ class Phi(NamedTuple):
         return cls(starts, columns.astype(np.uint32), values)
 
 
+def times(features: Features | None, phi: Phi, weights: Floats) -> Floats:
+    """`Learner.times_phi`, which only scipy can do if it fuses, or if a block is not full."""
+    if features is None:
+        return weights
+    seeds, _, rates = weights.shape
+    if scipy_fuses() or rates % BLOCK:
+        return features.times(weights)
+    values = np.empty((seeds, features.matrix.shape[0], rates))
+    _read_all(phi, np.ascontiguousarray(weights), values)
+    return values
+
+
+@compiled
+def _read_all(phi: Phi, weights: Floats, values: Floats) -> None:
+    for seed, x in np.ndindex(values.shape[:2]):
+        read(phi, x, weights[seed], values[seed, x])
+
+
 @inlined
 def read(phi: Phi, x: int, weights: Floats, row: Floats) -> None:
     """row = φ(x)ᵀ weights. It takes four blocks at a time where it can, as `add` does."""
-    entries, whole = range(phi.starts[x], phi.starts[x + 1]), len(row) & -_WIDE
-    for k in range(0, whole, _WIDE):
+    entries, whole = range(phi.starts[x], phi.starts[x + 1]), len(row) & -FOUR_BLOCKS
+    for k in range(0, whole, FOUR_BLOCKS):
         four = zeros_like(load_four_blocks(row, k))
         for j in entries:
             four = four + phi.values[j] * load_four_blocks(weights[phi.columns[j]], k)
@@ -50,8 +69,8 @@ def read(phi: Phi, x: int, weights: Floats, row: Floats) -> None:
 @inlined
 def add(phi: Phi, x: int, weights: Floats, row: Floats) -> None:
     """weights += φ(x) rowᵀ."""
-    entries, whole = range(phi.starts[x], phi.starts[x + 1]), len(row) & -_WIDE
-    for k in range(0, whole, _WIDE):
+    entries, whole = range(phi.starts[x], phi.starts[x + 1]), len(row) & -FOUR_BLOCKS
+    for k in range(0, whole, FOUR_BLOCKS):
         four = load_four_blocks(row, k)
         for j in entries:
             moved = weights[phi.columns[j]]

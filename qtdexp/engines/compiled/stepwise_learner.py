@@ -11,7 +11,7 @@ from qtdexp.algorithms.huber_td import HuberTD
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
 from qtdexp.engines.compiled import rules, step_sizes, stepwise_kernel
-from qtdexp.engines.compiled.features import Phi
+from qtdexp.engines.compiled.features import Phi, times
 from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import BLOCK, LANES
 from qtdexp.engines.compiled.valuation import Valuation, fill_values
@@ -24,12 +24,13 @@ _UNTOLD = np.empty((0, 0, 0, 0))
 
 class CompiledStepwise(Learner):
     engine = "numba"
+    is_local = True
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         assert isinstance(method.algorithm, Algorithm)
         self.algorithm, features = method.algorithm, method.features
-        self.is_local, self._key = features is None, "weights" if features else "theta"
+        self._key = "weights" if features else "theta"
         self.visits = np.zeros((seeds, states), np.int64)
 
         self._together = together = _rates_together(method)
@@ -76,12 +77,12 @@ class CompiledStepwise(Learner):
         return self._by_rate(changes)
 
     def values(self) -> Floats:
-        features = self.method.features
-        if features is None:
-            return self._values_of_rows()
-        if self.method.averages:  # Then θ, which can be large, need not be formed.
-            return features.times(self._values_of_rows())
+        if self.method.features is None or self.method.averages:  # Then θ need not be formed.
+            return self.times_phi(self._values_of_rows())
         return self.algorithm.value(self.parameters())
+
+    def times_phi(self, weights: Floats) -> Floats:
+        return times(self.method.features, self._runs.phi, weights)
 
     def parameters(self) -> Floats:
         rows, features = np.ascontiguousarray(self._rows()), self.method.features

@@ -58,8 +58,9 @@ def evaluate(valuation: Valuation, row: Floats) -> None:
         else:
             for k in range(0, n, BLOCK):
                 store(terms, a + k, load_block(terms, a + k) + load_block(terms, b + k))
-    for k in range(len(values)):
-        values[k] /= divisor
+    if divisor != 1:
+        for k in range(len(values)):
+            values[k] /= divisor
 
 
 @compiled
