@@ -24,6 +24,7 @@ from qtdexp.schedules import Constant
 from qtdexp.trajectories import Trajectories
 
 ALGOS = ["td", "qtd", "pqtd"]
+ENGINES = ["numpy"] if engines.lacks_numba() else ["numpy", "numba"]  # To share a slow plain loop.
 
 
 def fit(transitions, **options):
@@ -45,22 +46,24 @@ def steps(rewards):
     gamma=st.floats(0, 0.99),
     seed=st.integers(0, 999),
 )
-def test_matches_a_plain_loop(engine, algo, transitions, m, lr, gamma, seed):
+def test_matches_a_plain_loop(algo, transitions, m, lr, gamma, seed):
     noise = np.random.default_rng(seed).normal(size=len(transitions))  # So there are no ties.
     transitions = [(x, r * z, y, end) for (x, r, y, end), z in zip(transitions, noise, strict=True)]
     expected = plain_loop(algo, transitions, 3, m, lr, gamma)
-    got = fit(transitions, algo=algo, m=m, lr=lr, gamma=gamma, engine=engine)
-    np.testing.assert_allclose(got.quantiles, expected, rtol=1e-9, atol=1e-9)
-    np.testing.assert_allclose(got.values, expected.mean(axis=1), rtol=1e-9, atol=1e-9)
+    for engine in ENGINES:
+        got = fit(transitions, algo=algo, m=m, lr=lr, gamma=gamma, engine=engine)
+        np.testing.assert_allclose(got.quantiles, expected, rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(got.values, expected.mean(axis=1), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("algo", ["qtd", "pqtd"])
 @settings(max_examples=40)
 @given(transitions=steps(st.integers(-2, 2)), m=st.sampled_from([1, 2, 4, 16, 64]))
-def test_ties_fall_as_in_exact_arithmetic(engine, algo, transitions, m):
+def test_ties_fall_as_in_exact_arithmetic(algo, transitions, m):
     expected = plain_loop(algo, transitions, 3, m, 2.0, 0.5, Fraction)
-    got = fit(transitions, algo=algo, m=m, lr=2.0, gamma=0.5, engine=engine)
-    np.testing.assert_array_equal(got.quantiles, expected)
+    for engine in ENGINES:
+        got = fit(transitions, algo=algo, m=m, lr=2.0, gamma=0.5, engine=engine)
+        np.testing.assert_array_equal(got.quantiles, expected)
 
 
 def test_worked_example_with_ties(engine):
@@ -75,14 +78,15 @@ def test_worked_example_with_ties(engine):
 
 
 @pytest.mark.parametrize("m", [9, 128, 300])
-def test_crossed_quantiles_keep_their_levels(engine, m):
+def test_crossed_quantiles_keep_their_levels(m):
     transitions = [
         (t % 3, [0.31, -0.73, 0.17][t % 3] * np.pi, (t + 1) % 3, False) for t in range(60)
     ]
     expected = plain_loop("qtd", transitions, 3, m, 7.0, 0.9)
     assert (np.diff(expected) < 0).any()
-    got = fit(transitions, m=m, lr=7.0, engine=engine)
-    np.testing.assert_allclose(got.quantiles, expected, atol=1e-9)
+    for engine in ENGINES:
+        got = fit(transitions, m=m, lr=7.0, engine=engine)
+        np.testing.assert_allclose(got.quantiles, expected, atol=1e-9)
 
 
 def learn(learner_type, algorithm, mrp, updates, rates=(0.005, 0.3, 2.0, 10.0)):

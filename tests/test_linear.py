@@ -47,10 +47,12 @@ def rewritten(path, n):
                 break
 
 
-def last_iterate(algorithm, phi, updates, lr, init):
+def iterates(algorithm, phi, updates, lr, init):
+    """The values after each number of updates."""
     m, d = getattr(algorithm, "m", 1), phi.shape[1]
     w, z, h, tau = np.zeros((d, m)), np.zeros(d), np.zeros(d), (np.arange(m) + 0.5) / m
     a, b = np.zeros((d, d)), np.zeros(d)
+    yield np.full(len(phi), init)
     for x, r, discount, y, rho, decay in updates:
         theta, targets = init + phi[x] @ w, r + discount * (init + phi[y] @ w)
         delta = (targets - theta)[0]
@@ -67,23 +69,21 @@ def last_iterate(algorithm, phi, updates, lr, init):
             h = h + lr * ((rho * delta - h @ phi[x]) * phi[x] - algorithm.beta * h)
         a += rho * np.outer(phi[x], phi[x] - discount * phi[y])
         b += rho * phi[x] * (r + discount * init - init)
-    if isinstance(algorithm, Model):
-        return init + phi @ np.linalg.solve(a, b)
-    return init + phi @ w.mean(axis=1)
+        if isinstance(algorithm, Model):
+            w[:, 0] = np.linalg.lstsq(a, b)[0]
+        yield init + phi @ w.mean(axis=1)
 
 
 def plain_values(algorithm, phi, variant, path, lr):
     ends = np.arange(1, len(path) + 1) if variant.average is not None else [len(path)]
-    iterates = [
-        last_iterate(algorithm, phi, rewritten(path[:t], variant.n_step), lr, variant.init)
-        for t in ends
-    ]
-    return np.average(iterates, axis=0, weights=np.power(ends, variant.average or 0.0))
+    values = list(iterates(algorithm, phi, rewritten(path, variant.n_step), lr, variant.init))
+    at_ends = [values[len(list(rewritten(path[:t], variant.n_step)))] for t in ends]
+    return np.average(at_ends, axis=0, weights=np.power(ends, variant.average or 0.0))
 
 
 def path_of(chunk, seed):
     ratio = np.ones(chunk.state.shape) if chunk.ratio is None else chunk.ratio
-    return list(zip(*(column[seed] for column in (*chunk[:4], ratio)), strict=True))
+    return list(zip(*(column[seed].tolist() for column in (*chunk[:4], ratio)), strict=True))
 
 
 @pytest.mark.parametrize(("mrp", "phi"), [(ON, PHI), (OFF, PHI), (OFF, None)])

@@ -41,20 +41,21 @@ def rewritten(path, n):
 
 
 def centred(updates):
-    """The updates as the algorithm gets them, and the last c."""
-    paid, divisor, c, made = 0, 0, 0, []
+    """The updates as the algorithm gets them, and c after each number of them."""
+    paid, divisor, centres, made = 0, 0, [0], []
     for x, r, discount, y, decay in updates:
         paid, divisor = paid + r, divisor + 1 - discount
-        c = paid / divisor
-        made.append((x, r - (1 - discount) * c, discount, y, decay))
-    return made, c
+        centres.append(paid / divisor)
+        made.append((x, r - (1 - discount) * centres[-1], discount, y, decay))
+    return made, centres
 
 
-def last_iterate(algorithm, updates, lr, init):
-    """From `init` itself, not as an offset from it."""
+def iterates(algorithm, updates, lr, init):
+    """The values after each number of updates. From `init` itself, not as an offset from it."""
     m = getattr(algorithm, "m", 1)
     theta, trace, tau = np.full((3, m), float(init)), np.zeros((3, 1)), (np.arange(m) + 0.5) / m
     counts, onward, paid = np.zeros(3), np.zeros((3, 3)), np.zeros(3)
+    yield theta.mean(axis=1)
     for x, r, discount, y, decay in updates:
         targets = r + discount * theta[y]
         if isinstance(algorithm, TD):
@@ -68,22 +69,22 @@ def last_iterate(algorithm, updates, lr, init):
             theta += lr * (targets - theta[x]) * trace
             trace *= decay * algorithm.lam
         counts[x], onward[x, y], paid[x] = counts[x] + 1, onward[x, y] + discount, paid[x] + r
-    if isinstance(algorithm, Model):
-        left = np.maximum(counts, 1)
-        return np.linalg.solve(
-            np.eye(3) - onward / left[:, None], np.where(counts, paid / left, init)
-        )
-    return theta.mean(axis=1)
+        if isinstance(algorithm, Model):
+            left = np.maximum(counts, 1)
+            rewards = np.where(counts, paid / left, init)
+            theta[:, 0] = np.linalg.solve(np.eye(3) - onward / left[:, None], rewards)
+        yield theta.mean(axis=1)
 
 
 def plain_values(algorithm, variant, path, lr):
     """After each number of steps."""
-    values, centres = np.zeros((len(path), 3)), np.zeros((len(path), 1))
-    for t in range(len(path)):
-        updates, init = rewritten(path[: t + 1], variant.n_step), variant.init
-        if variant.centre:
-            (updates, centres[t]), init = centred(updates), 0
-        values[t] = last_iterate(algorithm, updates, lr, init)
+    updates = list(rewritten(path, variant.n_step))
+    made = [len(list(rewritten(path[: t + 1], variant.n_step))) for t in range(len(path))]
+    init, centres = variant.init, [0] * (len(updates) + 1)
+    if variant.centre:
+        (updates, centres), init = centred(updates), 0
+    values = np.array(list(iterates(algorithm, updates, lr, init)))[made]
+    centres = np.array(centres)[made, None]
     if variant.average is None:
         return values + centres
     weights = np.arange(1.0, len(path) + 1)[:, None] ** variant.average
@@ -108,11 +109,9 @@ VARIANTS = [
 def test_each_variant_matches_a_plain_loop_in_both_engines(mrp, algorithm):
     pytest.importorskip("numba")
     chunk = Trajectories(mrp, GAMMA, range(3)).sample(STEPS)
+    paths = [list(zip(*(c[seed].tolist() for c in chunk[:4]), strict=True)) for seed in range(3)]
     for variant in VARIANTS:
         method = Method(algorithm, Constant(), RATES, variant)
-        paths = (
-            list(zip(*(column[seed] for column in chunk[:4]), strict=True)) for seed in range(3)
-        )
         known = np.array(
             [[plain_values(algorithm, variant, path, lr) for lr in RATES] for path in paths]
         )
