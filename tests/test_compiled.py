@@ -21,6 +21,7 @@ from qtdexp.trajectories import Chunk
 pytest.importorskip("numba")
 
 SEEDS, STATES, STEPS = 2, 4, 60
+STATE = np.int32  # As in a run. Each kernel would be compiled again for another type.
 RATES = np.geomspace(0.01, 8, 9)  # One more than a vector's worth.
 
 ALGORITHMS = [
@@ -65,7 +66,7 @@ def steps(off_policy):
     reward = np.stack([rng.standard_t(2, STEPS), rng.random(STEPS) < 0.2])
     discount = np.where(rng.random(shape) < 0.2, 0, 0.9)
     ratio = rng.choice([0, 0.7, 1, 2.3], shape) if off_policy else None
-    x, y = rng.integers(STATES, size=(2, *shape))
+    x, y = rng.integers(STATES, size=(2, *shape)).astype(STATE)
     return Chunk(x, reward, discount, y, ratio)
 
 
@@ -100,7 +101,7 @@ def test_counts_in_any_disorder(m, disorder, numbers):
     offset = 2**33 if numbers == "int64" else 0
     key = "theta" if numbers == "float" else "points"
     method = Method(QTD(m), Constant(), np.array([2.0 * m]), off_policy=numbers == "float")
-    for x, y in itertools.product(range(STATES), repeat=2):
+    for x, y in itertools.product(np.arange(STATES, dtype=STATE), repeat=2):
         learner = engines.learner(method, "numba", 1, STATES)
         learner.restore({key: offset + rows[None, :, None]})
         learner.learn(Chunk(*(np.array([[v]]) for v in (x, 3.0, 1.0, y))), 0, 1)
