@@ -4,6 +4,7 @@ import gc
 import json
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -69,6 +70,17 @@ def whole_job(config: Config) -> float:
         job.run(session)
         seconds = time.perf_counter() - began
     return 1e9 * seconds / (job.simulation.updates_per_seed * config.seeds)
+
+
+def whole_command(overrides: list[str]) -> float:
+    """Nanoseconds an update, timed from outside the command, and so with its start-up."""
+    config = configure(overrides)
+    command = [sys.executable, "-c", "from qtdexp.cli.run import main; main()", *overrides]
+    with tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        subprocess.run([*command, f"out={out}"], check=True, capture_output=True)
+        seconds = time.perf_counter() - began
+    return 1e9 * seconds / (Simulation.of(Builder().build(config)).updates_per_seed * config.seeds)
 
 
 def seeds_for(seconds: float, config: Config) -> int:

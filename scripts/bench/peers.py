@@ -26,6 +26,9 @@ class Peer:
     seeds: int
     rates: int
 
+    def __str__(self) -> str:
+        return f"{self.name}, {self.seeds} × {self.rates}"
+
     def pace(self) -> float:
         """Nanoseconds an update."""
         rates, path = _rates(self.job, self.rates), _path(self.job, sample(self.job, self.seeds))

@@ -7,7 +7,7 @@ import platform
 import re
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
@@ -62,6 +62,7 @@ JOBS = {
     "QTD(128), one rate": "lr=0.5",
     "QTD(128), crossing quantiles": "env=random_walk reward=deterministic",
 }
+AVERAGED = ["TD(λ)", "TD, 10 features", "TDRC, 10 features", "QTD(32), 10 features"]
 
 
 def start(module: str, arguments: list[str], limit: str, cores: int = 1) -> Any:
@@ -91,6 +92,10 @@ def ask(process: Any, job: str) -> float:
 
 def shown(number: float) -> str:
     return f"{number:,.0f}" if number >= 20 else f"{number:.1f}" if number >= 2 else f"{number:.2f}"
+
+
+def with_range(ratios: list[float]) -> str:
+    return f"{shown(median(ratios))} ({shown(min(ratios))}–{shown(max(ratios))})"
 
 
 def jobs(rounds: int) -> Table:
@@ -123,18 +128,32 @@ def keys(rounds: int) -> Table:
             yield [name, *(f"{shown(median(each))}×" for each in zip(*ratios, strict=True))]
 
 
-def jax(rounds: int) -> Table:
+def average(rounds: int) -> Table:
+    """The time with `average=1`, over that without: the median of the rounds, and their range."""
+    yield ["job", "`average=1`"]
+    with start("paces", [], WIDEST) as process:
+        for name in AVERAGED:
+            job = f"{BASE} {JOBS[name]}"
+            ratios = [ask(process, f"{job} average=1") / ask(process, job) for _ in range(rounds)]
+            yield [name, with_range(ratios)]
+
+
+def jax(rounds: int, names: Iterable[str] = RACED) -> Table:
     """Speed over JAX's: the median of the rounds, and their range."""
     yield ["work", "vectors", "whole job", "updates alone", "JAX, ns", "its version and batch"]
-    races = [(name, WIDEST) for name in RACED]
-    races[1:1] = [("QTD(128)", limit) for limit in NARROWER]
-    for name, limit in races:
-        race = run("race", f"{rounds} {BASE} {RACED[name]}".split(), limit)
-        ratios = (
-            f"{shown(median(each))} ({shown(each[0])}–{shown(each[-1])})"
-            for each in (race["whole"], race["alone"])
-        )
-        yield [name, limit, *ratios, shown(race["jax"]), race["version"]]
+    for name in names:
+        for limit in LIMITS if name == "QTD(128)" else [WIDEST]:
+            race = run("race", f"job {rounds} {BASE} {RACED[name]}".split(), limit)
+            ratios = with_range(race["whole"]), with_range(race["alone"])
+            yield [name, limit, *ratios, shown(race["jax"]), race["version"]]
+
+
+def command(rounds: int) -> Table:
+    """The default job's speed over JAX's, timed from outside the command."""
+    yield ["vectors", "whole command", "JAX, ns", "its version and batch"]
+    for limit in [limit for limit in LIMITS if limit != "128-bit"] or [WIDEST]:
+        race = run("race", f"command {rounds} {BASE}".split(), limit)
+        yield [limit, with_range(race["command"]), shown(race["jax"]), race["version"]]
 
 
 def growth(_: int) -> Table:
@@ -155,10 +174,11 @@ def growth(_: int) -> Table:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (jobs, keys, growth, jax)}
+    tables = {table.__name__: table for table in (jobs, keys, average, growth, jax, command)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--only", choices=tables, help="one of the tables")
+    parser.add_argument("--raced", nargs="+", choices=RACED, default=RACED, help="rows of `jax`")
     arguments = parser.parse_args()
 
     model = re.findall(r"model name\s*: (.*)", CPU) or [platform.machine()]
@@ -166,7 +186,8 @@ def main() -> None:
     print(f"{model[0]}; Python {platform.python_version()}, {packages}")
     for table in [tables[arguments.only]] if arguments.only else tables.values():
         print(f"\n{table.__doc__}\n")
-        for count, row in enumerate(table(arguments.rounds)):
+        rows = jax(arguments.rounds, arguments.raced) if table is jax else table(arguments.rounds)
+        for count, row in enumerate(rows):
             print(f"| {' | '.join(row)} |", flush=True)
             if count == 0:
                 print("|---" + "|--:" * (len(row) - 1) + "|")
