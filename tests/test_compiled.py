@@ -90,15 +90,9 @@ def test_the_same_bits_even_if_the_engines_take_turns(algorithm, case):
     np.testing.assert_array_equal(found.values(), expected.values())
 
 
-@pytest.mark.parametrize("m", [31, 40, 128, 129, 1100])
-@pytest.mark.parametrize("disorder", [0, 2, 30, 10_000])
-@pytest.mark.parametrize("numbers", ["int32", "int64", "float"])
-def test_counts_in_any_disorder(m, disorder, numbers):
-    """Rows that rise by about 1 a place, but for noise. State 1's are far more spread out."""
-    rng = np.random.default_rng(m)
-    rows = (np.arange(m) + disorder * rng.normal(size=(STATES, m))).round().astype(np.int64)
-    rows[1] *= 9
-    offset = 2**33 if numbers == "int64" else 0
+def assert_counts(rows, numbers):
+    """In a step from each state to each, whose targets are the next row plus 3."""
+    m, offset = rows.shape[1], 2**33 if numbers == "int64" else 0
     key = "theta" if numbers == "float" else "points"
     method = Method(QTD(m), Constant(), np.array([2.0 * m]), off_policy=numbers == "float")
     for x, y in itertools.product(np.arange(STATES, dtype=STATE), repeat=2):
@@ -108,6 +102,26 @@ def test_counts_in_any_disorder(m, disorder, numbers):
         count = (rows[y, :, None] + 3 < rows[x]).sum(axis=0)
         moved = learner.save()[key][0, x, 0] - offset - rows[x]
         np.testing.assert_allclose(moved, np.arange(1, 2 * m, 2) - 2 * count, atol=1e-6)
+
+
+@pytest.mark.parametrize("m", [31, 40, 128, 129, 1100])
+@pytest.mark.parametrize("disorder", [0, 2, 30, 10_000])
+@pytest.mark.parametrize("numbers", ["int32", "int64", "float"])
+def test_counts_in_any_disorder(m, disorder, numbers):
+    """Rows that rise by about 1 a place, but for noise. State 1's are far more spread out."""
+    rng = np.random.default_rng(m)
+    rows = (np.arange(m) + disorder * rng.normal(size=(STATES, m))).round().astype(np.int64)
+    rows[1] *= 9
+    assert_counts(rows, numbers)
+
+
+@pytest.mark.parametrize("gap", [-4, -3, -2, 2, 3, 4])
+@pytest.mark.parametrize("numbers", ["int32", "int64", "float"])
+def test_counts_where_rows_are_apart_but_for_one_place(gap, numbers):
+    """That place is in the middle of a row, and ties with the other row or just misses it."""
+    rows = np.array([[0], [0], [100], [100]]).repeat(40, axis=1)
+    rows[1, 20], rows[3, 20] = 100 + gap, gap
+    assert_counts(rows, numbers)
 
 
 @pytest.mark.parametrize("m", [2, 7, 8, 9, 127, 128, 129, 255, 1000, 8193, 32_768])

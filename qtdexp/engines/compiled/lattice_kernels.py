@@ -17,7 +17,9 @@ from qtdexp.engines.compiled.simd import (
     bits_less,
     count_bits,
     floor_as,
+    largest,
     load,
+    smallest,
     store,
     to_float,
     where_less,
@@ -54,6 +56,28 @@ def _sum_row(row: Ints, m: int) -> int:
     return total  # type: ignore[no-any-return]
 
 
+@inlined
+def _extremes(row: Ints) -> tuple[int, int]:
+    low = high = load(row, 0)
+    for i in range(LANES, len(row), LANES):
+        n = load(row, i)
+        low, high = where_less(n, low, n, low), where_less(high, n, n, high)
+    return smallest(low), largest(high)
+
+
+@inlined
+def _shared_count(m: int, row: Ints, next_row: Ints, shift: float, discount: float) -> int:
+    """0 or m if the targets are all on one side of the quantiles, as is usual at small rates.
+
+    Otherwise −1. The rows are mostly in order, so their ends tell when to look at the rest.
+    """
+    if shift + discount * next_row[0] >= row[-1]:
+        return 0 if shift + discount * _extremes(next_row)[0] >= _extremes(row)[1] else -1
+    if shift + discount * next_row[-1] < row[0]:
+        return m if shift + discount * _extremes(next_row)[1] < _extremes(row)[0] else -1
+    return -1
+
+
 class Windows(NamedTuple):
     """QTD's update of one row, on any processor."""
 
@@ -62,6 +86,11 @@ class Windows(NamedTuple):
 
     def update(self, row: Ints, next_row: Ints, shift: float, discount: float) -> None:
         rise, targets = self
+        count = _shared_count(targets.m, row, next_row, shift, discount)
+        if count >= 0:
+            for i in range(0, len(row), LANES):
+                store(row, i, load(row, i) + load(rise, i) - 2 * count)
+            return
         fill_targets(targets.row, next_row, len(row), shift, discount)
         if targets.m > FEW:
             sort_targets(targets, len(row))
