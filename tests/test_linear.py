@@ -11,6 +11,7 @@ from support import DATA, ROOT, folders, in_process, table
 
 import qtdexp
 from qtdexp import MRP, engines
+from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.model import Model
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.td import TD
@@ -46,10 +47,12 @@ def rewritten(path, n):
                 break
 
 
-def last_iterate(algorithm, phi, updates, lr, init):
+def iterates(algorithm, phi, updates, lr, init):
+    """The values after each number of updates."""
     m, d = getattr(algorithm, "m", 1), phi.shape[1]
     w, z, h, tau = np.zeros((d, m)), np.zeros(d), np.zeros(d), (np.arange(m) + 0.5) / m
     a, b = np.zeros((d, d)), np.zeros(d)
+    yield np.full(len(phi), init)
     for x, r, discount, y, rho, decay in updates:
         theta, targets = init + phi[x] @ w, r + discount * (init + phi[y] @ w)
         delta = (targets - theta)[0]
@@ -66,23 +69,21 @@ def last_iterate(algorithm, phi, updates, lr, init):
             h = h + lr * ((rho * delta - h @ phi[x]) * phi[x] - algorithm.beta * h)
         a += rho * np.outer(phi[x], phi[x] - discount * phi[y])
         b += rho * phi[x] * (r + discount * init - init)
-    if isinstance(algorithm, Model):
-        return init + phi @ np.linalg.solve(a, b)
-    return init + phi @ w.mean(axis=1)
+        if isinstance(algorithm, Model):
+            w[:, 0] = np.linalg.lstsq(a, b)[0]
+        yield init + phi @ w.mean(axis=1)
 
 
 def plain_values(algorithm, phi, variant, path, lr):
     ends = np.arange(1, len(path) + 1) if variant.average is not None else [len(path)]
-    iterates = [
-        last_iterate(algorithm, phi, rewritten(path[:t], variant.n_step), lr, variant.init)
-        for t in ends
-    ]
-    return np.average(iterates, axis=0, weights=np.power(ends, variant.average or 0.0))
+    values = list(iterates(algorithm, phi, rewritten(path, variant.n_step), lr, variant.init))
+    at_ends = [values[len(list(rewritten(path[:t], variant.n_step)))] for t in ends]
+    return np.average(at_ends, axis=0, weights=np.power(ends, variant.average or 0.0))
 
 
 def path_of(chunk, seed):
     ratio = np.ones(chunk.state.shape) if chunk.ratio is None else chunk.ratio
-    return list(zip(*(column[seed] for column in (*chunk[:4], ratio)), strict=True))
+    return list(zip(*(column[seed].tolist() for column in (*chunk[:4], ratio)), strict=True))
 
 
 @pytest.mark.parametrize(("mrp", "phi"), [(ON, PHI), (OFF, PHI), (OFF, None)])
@@ -109,6 +110,36 @@ def test_each_update_matches_a_plain_loop(mrp, phi, algorithm, monkeypatch):
             for seed in range(3)
         ]
         np.testing.assert_allclose(learner.values().swapaxes(1, 2), known, 1e-8, 1e-9)
+
+
+class Greatest(QTD):
+    """Its value is not linear in its weights."""
+
+    def value(self, theta):
+        return theta.max(axis=-1)
+
+
+@pytest.mark.parametrize("algorithm", [CTD(5, -4, 9), Greatest(3), Model()], ids=str)
+def test_average_is_the_weighted_mean_of_the_iterates(algorithm):
+    chunk, iterates = Trajectories(ON, GAMMA, range(3)).sample(STEPS), []
+    last, averaged = (
+        engines.learner(Method(algorithm, Constant(), RATES, variant, Features(PHI)), "numpy", 3, 3)
+        for variant in (Variant(3), Variant(3, 1.5))
+    )
+    for t in range(STEPS):
+        last.learn(chunk, t, t + 1)
+        iterates.append(last.values())
+    averaged.learn(chunk, 0, STEPS)
+    known = np.average(iterates, axis=0, weights=np.arange(1, STEPS + 1) ** 1.5)
+    np.testing.assert_allclose(averaged.values(), known, 1e-9, 1e-9)
+
+
+def test_a_snapshot_that_averaged_the_values_is_not_taken_for_weights():
+    method = Method(TD(), Constant(), RATES, Variant(average=1), Features(np.eye(3) + 1))
+    learner = engines.learner(method, "numpy", 1, 3)
+    saved = {name: learner.save()[name] for name in ("weights", "visits", "seen", "total")}
+    with pytest.raises(KeyError):  # On which the batch starts again.
+        learner.restore({**saved, "lag": np.ones((1, 3, 2))})
 
 
 def test_the_semi_gradient_form_starts_from_initial():

@@ -3,7 +3,7 @@
 `table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
 cache. The last width − m places of a row hold copies of quantile m. `totals` is
 (seeds, states, rates), and holds the sum of each row. `changes`, which is (seeds, steps, rates),
-gets each step's change of that sum; numba compiles it away if it is None.
+gets each step's change of that sum, unless it is empty.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +17,9 @@ from qtdexp.engines.compiled.simd import (
     bits_less,
     count_bits,
     floor_as,
+    largest,
     load,
+    smallest,
     store,
     to_float,
     where_less,
@@ -54,6 +56,28 @@ def _sum_row(row: Ints, m: int) -> int:
     return total  # type: ignore[no-any-return]
 
 
+@inlined
+def _extremes(row: Ints) -> tuple[int, int]:
+    low = high = load(row, 0)
+    for i in range(LANES, len(row), LANES):
+        n = load(row, i)
+        low, high = where_less(n, low, n, low), where_less(high, n, n, high)
+    return smallest(low), largest(high)
+
+
+@inlined
+def _shared_count(m: int, row: Ints, next_row: Ints, shift: float, discount: float) -> int:
+    """0 or m if the targets are all on one side of the quantiles, as is usual at small rates.
+
+    Otherwise −1. The rows are mostly in order, so their ends tell when to look at the rest.
+    """
+    if shift + discount * next_row[0] >= row[-1]:
+        return 0 if shift + discount * _extremes(next_row)[0] >= _extremes(row)[1] else -1
+    if shift + discount * next_row[-1] < row[0]:
+        return m if shift + discount * _extremes(next_row)[1] < _extremes(row)[0] else -1
+    return -1
+
+
 class Windows(NamedTuple):
     """QTD's update of one row, on any processor."""
 
@@ -62,6 +86,11 @@ class Windows(NamedTuple):
 
     def update(self, row: Ints, next_row: Ints, shift: float, discount: float) -> None:
         rise, targets = self
+        count = _shared_count(targets.m, row, next_row, shift, discount)
+        if count >= 0:
+            for i in range(0, len(row), LANES):
+                store(row, i, load(row, i) + load(rise, i) - 2 * count)
+            return
         fill_targets(targets.row, next_row, len(row), shift, discount)
         if targets.m > FEW:
             sort_targets(targets, len(row))
@@ -75,7 +104,7 @@ class Windows(NamedTuple):
 
 
 @compiled
-def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None) -> None:
+def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
     """`rule` is `Windows` or `Tiles`."""
     m, rates, clamp, chunk, start, stop = work
     for seed, k in np.ndindex(len(table), len(rates)):
@@ -84,7 +113,7 @@ def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None
             x, y = np.uint64(chunk.state[seed, t]), np.uint64(chunk.next_state[seed, t])
             shift = _shift(chunk.reward[seed, t], m, rates[k], clamp)
             update(rule, rows[x], rows[y], shift, chunk.discount[seed, t])
-            if changes is not None:
+            if len(changes):
                 total = _sum_row(rows[x], m)
                 changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
         for n in range(min(stop - start, len(rows))):  # The rows updated or all, whichever is less.
@@ -93,9 +122,7 @@ def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats | None
 
 
 @compiled
-def pqtd(
-    rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats | None
-) -> None:
+def pqtd(rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
     """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
     m, rates, clamp, chunk, start, stop = work
     seeds, _, states, width = table.shape
@@ -117,7 +144,7 @@ def pqtd(
                     falls += count_bits(above)
                 falls -= (width - m) * (above >> (LANES - 1))  # The padding does not count.
                 totals[seed, x, k] += m * m - 2 * m * falls
-                if changes is not None:
+                if len(changes):
                     changes[seed, t, k] = m * m - 2 * m * falls
 
 
@@ -129,7 +156,7 @@ def median(
     chunk: Chunk,
     start: int,
     stop: int,
-    changes: Floats | None,
+    changes: Floats,
 ) -> None:
     """m = 1. Here `table` is (seeds, states, rates), and the lanes of a vector are rates.
 
@@ -149,5 +176,5 @@ def median(
                     gap = doubled / load(rates, k) + future - n
                 moved = where_less(gap, 0.0, n - 1, n + 1)
                 store(table, here + k, moved)
-                if changes is not None:
+                if len(changes):
                     store(changes, (seed * stop + t) * width + k, moved - n)
