@@ -310,6 +310,37 @@ def test_doubts_about_time():
         assert read_log(events("1|1|3"), last_row="cut").reward.tolist() == [2, 1, 3]
 
 
+def test_times_that_wrap_round():
+    def in_order(times):
+        rows = {"episode": 1, "time": times.split("|"), "s": "a", "r": [1, 2, 3, 4]}
+        return read_log(pd.DataFrame(rows), last_row="cut")
+
+    for times in ("Nov-23|Dec-23|Jan-24|Feb-24", "30 Dec|31 Dec|1 Jan|2 Jan"):
+        with pytest.raises(InputError, match="with its year"):
+            in_order(times)
+    for times in ("22:00|23:00|00:00|01:00", "2024.8|2024.9|2024.10|2024.11"):
+        with pytest.warns(UserWarning, match=r"nearly in order .* \(row 3\) are swapped"):
+            assert in_order(times).reward.tolist() == [3, 4, 1, 2]
+    year_first = events("23-12-25|24-01-02|24-01-25")
+    assert read_log(year_first, last_row="cut", day_first=False).reward.tolist() == [1, 2, 3]
+
+
+def test_steps_with_ids_but_no_flags(saved):
+    log = saved("episode,s,r,sp / 1,a,1,b / 1,b,1,a / 2,a,1,b / 2,b,1,a")
+    assert values(load(log)) == pytest.approx([10, 10])
+    assert values(load(log, last_row="cut")) == pytest.approx([10, 10])
+    assert values(load(log, last_row="terminal")) == [1.9, 1]
+
+
+def test_python_objects_in_a_frame():
+    states = {"s": [(0, True), (1, False)], "sp": [(np.int64(1), False), (np.int64(0), np.True_)]}
+    assert read_log(pd.DataFrame({**states, "r": 1})).names == ["(0, true)", "(1, false)"]
+    bins = [pd.Interval(0, 1)]
+    assert read_log(pd.DataFrame({"s": bins, "sp": bins, "r": 1})).names == ["(0, 1]"]
+    with pytest.raises(InputError, match="numbers, not times"):
+        read_log(pd.DataFrame({**states, "r": pd.to_timedelta([1, 2], unit="h")}))
+
+
 def test_events_with_flags(saved):
     rows = "step,s,r,done / 0,a,1,0 / 1,b,2,1 / 0,a,1,0 / 1,b,2,1 / 0,b,7,0 / 1,b,7,0"
     # b ends in two steps of four, and otherwise pays 7 and stays.

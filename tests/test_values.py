@@ -168,6 +168,8 @@ def test_a_tally_counts_as_its_rows(monkeypatch):
     whole = valued(log, 0.9)[0][columns]
     pd.testing.assert_frame_equal(valued(tally, 0.9)[0][columns], whole, rtol=1e-6)
 
+    assert "columns={'count': None}" in valued(tally, 0.9)[1]
+
     exact = standard_errors(log, 0.9)
     monkeypatch.setattr(units, "_MOST_CELLS", 20 * 400)  # So the rows are dealt into 400 units.
     for dealt in (log, log.sort_values("reward"), tally):
@@ -228,6 +230,12 @@ def test_what_the_log_cannot_tell():
     assert table.value.to_dict() == {"a": 4, "dead": 0} and "unseen" not in "".join(table.caution)
 
 
+def test_episodes_whose_ends_are_not_marked():
+    log = "episode,s,r,sp / 1,a,1,b / 1,b,1,a / 2,a,1,b / 2,b,1,a"
+    assert "taken to go on after its last row" in valued(log, 0.9)[1]
+    assert "taken to go on" not in valued(log, 0.9, last_row="cut")[1]
+
+
 def test_actions_never_tried():
     log = "s,a,r,sp / x,go,1,y / y,go,2,x / x,wait,0,x"
     policy = pd.DataFrame({"s": list("xyy"), "a": ["go", "go", "fly"], "p": [1, 0.5, 0.5]})
@@ -238,6 +246,15 @@ def test_actions_never_tried():
     table, said = valued(log, 0.5, policy={"x": "go", "y": "wait"})
     assert np.isnan(table.value["y"]) and table.value["x"] == 1 and "wait in state y" in said
     assert "no action for state y" in valued(log, 0.5, policy={"x": "go"})[1]
+
+
+def test_a_policy_in_any_usual_form():
+    log = "s,a,r,sp / 0,0,1,1 / 0,1,2,1 / 1,0,4,0 / 1,1,8,0"
+    for policy in ([1, 0], np.array([1, 0]), pd.Series({1: 0, 0: 1}), np.eye(2)[::-1]):
+        assert valued(log, 0, policy=policy)[0].value.tolist() == [2, 4]
+    assert valued(log, 0, policy={0: {0: 0.25, 1: 0.75}, 1: 1})[0].value.tolist() == [1.75, 8]
+    with pytest.raises(InputError, match="policy: must be a dict"):
+        valued(log, 0, policy=len)
 
 
 def test_with_a_policy_the_check_is_of_the_logged_one():

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
@@ -19,6 +20,7 @@ from qtdexp.envs.logs.reading import Log, read_log
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.policy_file import Policy
+from qtdexp.envs.readers import stored
 from qtdexp.envs.readers.source import blamed_on
 from qtdexp.valuation.table import Valuation, value
 
@@ -36,7 +38,7 @@ def values(
     gamma: float,
     columns: Mapping[str, str | Sequence[str] | None] | None = None,
     last_row: str | None = None,
-    policy: Source | Mapping[Any, Any] | None = None,
+    policy: Source | Mapping[Any, Any] | ArrayLike | None = None,
     quantiles: Sequence[float] = (0.05, 0.5, 0.95),
     level: float = 0.95,
     *,
@@ -52,8 +54,9 @@ def values(
         gamma: the discount, from 0 to 1.
         columns: the log's own names for ours, as in {"episode": "customer", "reward": "spend"}.
         last_row: "terminal" if an episode ends with its last row, or "cut" if only the record does.
-        policy: to value in place of the logged one. A dict from state to action, a DataFrame or a
-            file with state, action and optionally probability, or "uniform".
+        policy: to value in place of the logged one. A dict or an array that gives each state an
+            action, or its actions' chances; a DataFrame or a file with state, action and optionally
+            probability; or "uniform".
         quantiles: of the return. With (), none are computed, which is much quicker.
         level: of the confidence intervals.
         resets, day_first, encoding, decimal: as for `env=log`.
@@ -68,7 +71,7 @@ def values(
         ValueError: naming the argument, or the row, at fault.
     """
     reading = {"resets": resets, "day_first": day_first, "encoding": encoding, "decimal": decimal}
-    with spelled(_as_keyword):
+    with reworded(_as_keyword):
         found = valuation(
             log, gamma, columns, policy, quantiles, level, last_row=last_row, **reading
         )
@@ -86,7 +89,7 @@ def valuation(
 ) -> Valuation:
     gamma, level = checks.discount(gamma), _fraction("level", level)
     several = isinstance(quantiles, Iterable) and not isinstance(quantiles, str)
-    given: Any = quantiles if several else [quantiles]
+    given: Any = quantiles if several else [] if quantiles is None else [quantiles]
     levels = list(dict.fromkeys(_fraction("quantiles", q) for q in given))
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"log must be a path or a DataFrame, not {type(source).__name__}")
@@ -101,10 +104,10 @@ def valuation(
 
 
 @contextmanager
-def spelled(spelling: Spelling) -> Iterator[None]:
+def reworded(spelling: Spelling) -> Iterator[None]:
     """The readers name the keys of `env=log`. Within the block, they name the caller's options."""
 
-    def reworded(message: object) -> str:
+    def anew(message: object) -> str:
         return _KEY.sub(lambda found: spelling(*found.groups()), str(message))
 
     try:
@@ -112,8 +115,8 @@ def spelled(spelling: Spelling) -> Iterator[None]:
             warnings.simplefilter("always", UserWarning)
             yield
     except InputError as error:
-        raise InputError(reworded(error)) from None
-    for message, category in {reworded(w.message): w.category for w in caught}.items():
+        raise InputError(anew(error)) from None
+    for message, category in {anew(w.message): w.category for w in caught}.items():
         warnings.warn(message, category, stacklevel=4)
 
 
@@ -136,18 +139,34 @@ def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
     chance = count / np.maximum(np.bincount(log.pair, count), 1e-300)[log.pair]
     steps = log.state, log.action, log.next_state, chance, log.reward, log.terminal | stranded
     model = MDP(*steps, len(log.names), log.actions, names=log.names, is_log=True)
-    if isinstance(given, Mapping):
-        states = [f"({', '.join(map(str, x))})" if isinstance(x, tuple) else x for x in given]
-        given = pd.DataFrame({"state": states, "action": list(given.values())})
-    if isinstance(given, pd.DataFrame):
+    if not isinstance(given, str | os.PathLike):
         with blamed_on("policy"):
-            return policy_file.read(given, model, columns)
-    policies = Policies.checked(
-        os.fspath(given) if isinstance(given, os.PathLike) else given, None, None
-    )
+            return policy_file.read(_as_table(given), model, columns)
+    policies = Policies.checked(os.fspath(given), None, None)
     if policies.policy == "epsilon_greedy":
         warnings.warn(
             "the policy is chosen on this same log, so its values and intervals are too hopeful",
             stacklevel=1,
         )
     return policies.chances(policies.policy, model, gamma, columns=columns)
+
+
+def _as_table(policy: Any) -> pd.DataFrame:
+    """From something that gives each state an action, or gives each of its actions a chance."""
+    if isinstance(policy, pd.DataFrame):
+        return policy
+    if (by_state := _items(policy)) is None:
+        raise InputError(f"must be a dict, an array, a DataFrame or a path, not {policy!r}")
+    rows = [
+        (stored.spelled(state), stored.spelled(action), chance)
+        for state, choice in by_state
+        for action, chance in _items(choice) or [(choice, 1)]
+    ]
+    return pd.DataFrame(rows, columns=["state", "action", "probability"])
+
+
+def _items(given: Any) -> list[tuple[Any, Any]] | None:
+    if isinstance(given, Mapping | pd.Series):
+        return list(given.items())
+    is_array = isinstance(given, list) or (isinstance(given, np.ndarray) and given.ndim)
+    return list(enumerate(given)) if is_array else None

@@ -62,11 +62,11 @@ def _command() -> int:
     columns, quantiles = _columns(options.column), _quantiles(options.quantiles)
     table_path = options.out and _table_path(options.out, [options.log, options.policy])
 
-    from qtdexp.api.valuing import spelled, valuation
+    from qtdexp.api.valuing import reworded, valuation
     from qtdexp.report import values as report
 
     # The warnings go below the table, where they are read.
-    with warnings.catch_warnings(record=True) as caught, spelled(_as_option):
+    with warnings.catch_warnings(record=True) as caught, reworded(_as_option):
         found = valuation(
             options.log,
             options.gamma,

@@ -77,6 +77,18 @@ def of_blind_spot(rows: Rows, spot: Spot) -> None:
     warnings.warn(said, stacklevel=1)
 
 
+def of_unmarked_ends(fit: Fit) -> None:
+    log = fit.log
+    if not (log.unmarked and log.first[1:].any()):
+        return
+    if ((fit.visits > 0) & ~fit.absorbing)[log.next_state[np.roll(log.first, -1)]].all():
+        warnings.warn(
+            "no column marks the ends, so each episode is taken to go on after its last row; set "
+            "env.last_row=terminal if nothing more is earned, or env.last_row=cut if it does go on",
+            stacklevel=1,
+        )
+
+
 def of_model(rows: Rows, differs: Bools, value: Floats, observed: Floats, has_policy: bool) -> None:
     if not rows.caution(rows.extended(differs, 0) > 0, "observed differs"):
         return

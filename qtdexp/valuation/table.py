@@ -15,7 +15,14 @@ from qtdexp.envs.policy_file import Policy
 from qtdexp.valuation import blind, cautions, observed, spread
 from qtdexp.valuation.cautions import Rows
 from qtdexp.valuation.fit import Fit
-from qtdexp.valuation.units import Influence, Track, Units, has_enough_episodes, is_in_order
+from qtdexp.valuation.units import (
+    Influence,
+    Track,
+    Units,
+    has_enough_episodes,
+    is_in_order,
+    is_tally,
+)
 
 
 @dataclass(frozen=True)
@@ -48,9 +55,10 @@ def value(
     track: Track,
 ) -> Valuation:
     """Warns of each thing that the numbers leave out."""
-    ordered = is_in_order(log)
+    tally = is_tally(log)
+    ordered = not tally and is_in_order(log)
     has_episodes = log.has_ids or (ordered and bool(log.first[1:].any()))
-    by_episode = has_episodes and has_enough_episodes(log)
+    by_episode = has_episodes and not tally and has_enough_episodes(log)
     start = start_of(log) if has_episodes else None
     units = Units.of(log, log.first if by_episode else np.ones_like(log.first))
 
@@ -63,7 +71,8 @@ def value(
     columns = _estimates(rows, influence, level)
     for spot in spots:
         cautions.of_blind_spot(rows, spot)
-    if log.has_ids and not by_episode and log.first[1:].any():
+    cautions.of_unmarked_ends(fit)
+    if log.has_ids and not (by_episode or tally) and log.first[1:].any():
         warnings.warn(
             "there are too few episodes to compare, so the intervals take the rows as "
             "independent; if episodes differ from each other, the intervals are too narrow",
@@ -76,9 +85,12 @@ def value(
             rows, influence, by_episode, policy is not None, track
         )
     else:
+        why = "the rows are not in order of time"
+        if tally:
+            why = "each row counts as often as its count says (env.columns.count=null undoes that)"
         warnings.warn(
-            "the rows are not in order of time, so no returns are observed, and nothing checks "
-            "that the states hold all that matters",
+            f"{why}, so no returns are observed, and nothing checks that the states hold all that "
+            "matters",
             stacklevel=1,
         )
     if quantiles:

@@ -92,20 +92,17 @@ class Influence:
 
 
 def is_in_order(log: Log) -> bool:
-    """Do the rows follow each other in time? Those of a replay buffer or a tally may not."""
+    """Do the rows follow each other in time? Those of a replay buffer may not."""
     moving = ~log.first[1:] & ~log.cut[:-1] & (log.state != log.next_state)[:-1]
-    follow = 5 * np.count_nonzero(moving & log.breaks[1:]) <= np.count_nonzero(moving)
-    return bool(follow) and not _tallies_steps(log)
+    return bool(5 * np.count_nonzero(moving & log.breaks[1:]) <= np.count_nonzero(moving))
+
+
+def is_tally(log: Log) -> bool:
+    """Does `count` vary within an episode? If not, it counts whole episodes."""
+    return bool((~log.first[1:] & (log.count[1:] > 0) & (log.count[1:] != log.count[:-1])).any())
 
 
 def has_enough_episodes(log: Log) -> bool:
-    if _tallies_steps(log):
-        return False
     begins = np.flatnonzero(log.first)
     lengths, count = np.diff(begins, append=len(log.first)).astype(float), log.count[begins]
     return bool((count @ lengths) ** 2 >= _FEWEST_EPISODES * (count @ lengths**2) > 0)
-
-
-def _tallies_steps(log: Log) -> bool:
-    """Does `count` vary within an episode? If not, it counts whole episodes."""
-    return bool((~log.first[1:] & (log.count[1:] > 0) & (log.count[1:] != log.count[:-1])).any())

@@ -1,6 +1,7 @@
 """Puts a log's rows in order: by stream, which is an id or an environment, and then by time."""
 
 import itertools
+import re
 import warnings
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from qtdexp.envs.readers.table import Table
 from qtdexp.sorting import order_by
 
 _MOST_STREAMS = 1024
+_PLAIN_TIME = re.compile(r"-?\d{1,5}|\d{4}-\d\d-\d\d.*")  # These cannot be misread.
 
 
 class Order(NamedTuple):
@@ -72,4 +74,22 @@ def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> Order:
             f"episode ({tied.sum():,} such in all); these stay in the file's order",
             stacklevel=1,
         )
+    elif len(times) == 1 and not _PLAIN_TIME.fullmatch(table.cell("time", 0)):
+        _warn_of_wraps(table, stream[:10_000], times[0])
     return order
+
+
+def _warn_of_wraps(table: Table, stream: Ints, time: Array) -> None:
+    """Times that mostly run one way in the file may be misread where they do not, as at 00:00."""
+    in_file = Order.of(stream)
+    before, after = (rows[~in_file.last[:-1]] for rows in (in_file.rows[:-1], in_file.rows[1:]))
+    falls = time[after] < time[before]
+    odd = np.flatnonzero(falls if 2 * falls.sum() < len(falls) else ~falls)
+    if 0 < 3 * len(odd) <= len(falls):
+        first, second = (table.cell("time", rows[odd[0]]) for rows in (before, after))
+        warnings.warn(
+            f"the rows are nearly in order of time, but {first!r} and {second!r} (row "
+            f"{table.rows[after[odd[0]]]}) are swapped, as are any like them; if that is wrong, "
+            "write the times as 2024-03-22 08:00",
+            stacklevel=1,
+        )

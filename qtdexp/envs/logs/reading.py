@@ -34,6 +34,7 @@ class Log:
     cut: Bools  # The episode went on, but where to is unknown.
     first: Bools  # The step begins an episode.
     has_ids: bool  # Otherwise the episodes are told only by their ends.
+    unmarked: bool  # It has ids and next states, but nothing says whether an episode ever ends.
     actions: list[str]
     action: Ints  # All 0, unless the actions were asked for.
     row: Ints  # Its place in the file.
@@ -92,8 +93,16 @@ def read_log(
         unknown = np.zeros_like(stops) if dropped.any() else stops.copy()
         unknown[order.rows[order.last]] = True
     unflagged = unknown & ~stops & ~dropped
-    if _unflagged_rows_end(table, int(unflagged.sum()), last_row):
-        terminal = terminal | unflagged
+    unmarked = "episode" in table.columns and not (stops.any() or unflagged.any())
+    if unflagged.any():
+        if _unflagged_rows_end(table, int(unflagged.sum()), last_row):
+            terminal = terminal | unflagged
+    elif unmarked and last_row == "terminal":
+        terminal[order.rows[order.last]] = True
+    elif last_row is not None and not unmarked:
+        warnings.warn(
+            "env.last_row has no effect: every row has a next state or a flag", stacklevel=1
+        )
     cut = unknown & ~terminal
     table.require("reward", cut | dropped | ~table.blank("reward"), "a finite number")
     actions, action = _actions(table, cut | dropped)
@@ -119,6 +128,7 @@ def read_log(
         cut=cut[rows],
         first=first[kept],
         has_ids="episode" in table.columns,
+        unmarked=unmarked and last_row is None,
         actions=actions,
         action=action[rows],
         row=rows,
@@ -137,6 +147,8 @@ def read_log(
 def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
     """Each row's reward and count. A blank reward is 0, for a row that is cut off needs none."""
     rewards = table.columns["reward"]
+    if pa.types.is_temporal(rewards.type):
+        raise InputError("reward must hold numbers, not times; convert them to a unit such as days")
     if table.cell("reward", 0).casefold() in ("true", "false", "yes", "no"):
         warnings.warn("a reward of true or yes is 1, and false or no is 0", stacklevel=1)
         rewards = pa.array(cells.flags(table, "reward").astype(float))
@@ -216,12 +228,8 @@ def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
 def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
     """Of the rows that have no next state and no flag: are they terminal, or cut off?"""
     if last_row is not None:
-        if not count:
-            warnings.warn(
-                "env.last_row has no effect: every row has a next state or a flag", stacklevel=1
-            )
         return last_row == "terminal"
-    if not count or "terminal" in table.columns:
+    if "terminal" in table.columns:
         return False
     if "next_state" not in table.columns:
         raise InputError(

@@ -170,9 +170,9 @@ class _Stream:
         kinds = np.bincount(steps[np.diff(steps, prepend=-1) > 0] // n, minlength=n)[x].clip(1)
         anywhere = (np.bincount(steps % n, minlength=n)[y] + 1) / (others.sum() + n)
         odds = np.log(as_reset * (visits + kinds) / (seen + kinds * anywhere))
-        if odds.sum() > enough and odds.mean() > np.log(2):
-            return True
-        return bool(odds.sum() > _LIKELY) and _undecided(len(rows))
+        if odds.mean() < np.log(2):  # The smoothing alone can tilt each of many rows so little.
+            return bool(odds.sum() > _SURE) and _undecided(len(rows))
+        return bool(odds.sum() > enough or (odds.sum() > _LIKELY and _undecided(len(rows))))
 
 
 def _undecided(rows: int) -> bool:

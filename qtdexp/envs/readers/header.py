@@ -27,7 +27,7 @@ _USUAL = {
     "truncateds",
     "count": "counts frequency freq",
     "episode": "episode_id episodes ep trajectory trajectory_id traj_id",
-    "time": "timestamp datetime date_time event_time ts t step timestep date",
+    "time": "timestamp datetime date_time event_time ts t step timestep date created_at",
     "P": "transitions transition_matrix transition transition_probabilities transition_probs "
     "probability probabilities T",
     "R": "rewards reward reward_matrix",

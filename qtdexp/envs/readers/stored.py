@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -43,12 +44,19 @@ def of_frame(frame: pd.DataFrame | pa.Table, wanted: Wanted) -> Table:
             and values.cat.categories.dtype.kind == "O"
         ):
             values = values.cat.rename_categories(str)  # As for the intervals of pandas.cut.
-        try:
-            return pa.array(values)
-        except (pa.ArrowException, OverflowError):  # Values of several types.
-            return pa.array(values.map(str, na_action="ignore"))
+        with suppress(pa.ArrowException, OverflowError):  # As with values of several types.
+            if not isinstance((cells := pa.array(values)).type, pa.BaseExtensionType):
+                return cells
+        return pa.array(values.astype(object).map(spelled, na_action="ignore"))
 
     return _table([str(name) for name in flat.columns], column, wanted)
+
+
+def spelled(value: object) -> str:
+    """A Python object as a name. Equal tuples get one, whatever numpy's types are called."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(spelled, value))})"
+    return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
 
 
 def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:

@@ -16,7 +16,9 @@ _ALLOWED = "a number, or a date such as 2024-03-22 08:00"
 _DATE = r"(^|[ ,])(\d\d?)(?:[./-] ?| )(\d\d?)(?:[./-] ?| )(\d{4}|\d\d)($|[ ,T])"  # 22/03/2024
 _NUMBER = r"(?!\d+\.\d\d?\.)[+−-]?[\d.,]+([eE][+-]?\d+)?"  # But not 22.03.2024.
 _ZONE = r":\d\d(\.\d+)?( [AaPp][Mm])? ?(Z|UTC|GMT|[+-]\d\d)"
-_NO_YEAR = r"(^| )\d\d?[./-]\d\d?\.?($| )"
+_MONTH = r"[A-Za-z]{3,9}\.?"
+# 22/03, 22 Mar, or Mar-22, which may be a day or a year.
+_NO_YEAR = rf"(^| )\d\d?[./-]\d\d?\.?($| )|^({_MONTH}[ -]\d\d?|\d\d?[ -]{_MONTH})($| \d\d?:)"
 
 
 def readings(table: Table, name: str, decimal: str | None, day_first: bool | None) -> list[Array]:
@@ -34,7 +36,9 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
 
     encoded = table.text(name).dictionary_encode()
     texts, codes = encoded.dictionary, encoded.indices.to_numpy()
-    table.require(name, ~mask(pc.match_substring_regex(texts, _NO_YEAR))[codes], _ALLOWED)
+    has_year = ~mask(pc.match_substring_regex(texts, _NO_YEAR))
+    has_year |= mask(pc.match_substring_regex(texts, r"^\d+ days?\b"))  # A duration needs none.
+    table.require(name, has_year[codes], f"{_ALLOWED}, with its year")
     zoned = mask(pc.match_substring_regex(texts, _ZONE))
     table.require(name, (zoned == zoned[0])[codes], "given a time zone in all rows, or in none")
     tried = [_moments(written) for written in _as_iso(texts, day_first)]
@@ -49,9 +53,9 @@ def _as_iso(texts: pa.StringArray, day_first: bool | None) -> list[pa.StringArra
     if not pc.any(pc.match_substring_regex(texts, _DATE)).as_py():
         return [texts]
     orders: dict[bool | None, list[str]] = {True: [r"\4-\3-\2"], False: [r"\4-\2-\3"]}
-    orders[None] = orders[True] + orders[False]
     if pc.all(pc.match_substring_regex(texts, r"^\d\d-\d\d-\d\d($|[ T])")).as_py():
-        orders[None].append(r"\2-\3-\4")
+        orders[False].append(r"\2-\3-\4")  # The year may be first too.
+    orders[None] = orders[True] + orders[False]
     found = []
     for order in orders[day_first]:
         iso = pc.replace_substring_regex(texts, _DATE, rf"\1<{order}\5", max_replacements=1)

@@ -7,8 +7,6 @@ import zipfile
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
-
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.cells import UNCLEAR
 from qtdexp.envs.readers.source import DAMAGED, check_size
@@ -26,6 +24,8 @@ def is_workbook(content: bytes) -> bool:
 
 def read_sheets(content: bytes) -> list[Sheet]:
     """Those that hold anything."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum  # Seldom needed.
+
     try:
         if content.startswith(b"PK"):
             archive = zipfile.ZipFile(io.BytesIO(content))
