@@ -62,6 +62,7 @@ JOBS = {
     "QTD(128), one rate": "lr=0.5",
     "QTD(128), crossing quantiles": "env=random_walk reward=deterministic",
 }
+APART = "sweeps", "loading"  # These modules print their own tables.
 AVERAGED = ["TD(λ)", "TD, 10 features", "TDRC, 10 features", "QTD(32), 10 features"]
 
 
@@ -177,14 +178,19 @@ def main() -> None:
     tables = {table.__name__: table for table in (jobs, keys, average, growth, jax, command)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("--only", choices=tables, help="one of the tables")
+    parser.add_argument("--only", choices=[*tables, *APART], help="one of the tables")
     parser.add_argument("--raced", nargs="+", choices=RACED, default=RACED, help="rows of `jax`")
     arguments = parser.parse_args()
 
     model = re.findall(r"model name\s*: (.*)", CPU) or [platform.machine()]
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "jax", "rlax"))
     print(f"{model[0]}; Python {platform.python_version()}, {packages}")
-    for table in [tables[arguments.only]] if arguments.only else tables.values():
+    for name in [arguments.only] if arguments.only else [*tables, *APART]:
+        if name in APART:
+            print(flush=True)
+            subprocess.run([sys.executable, "-m", f"bench.{name}"], check=True)
+            continue
+        table = tables[name]
         print(f"\n{table.__doc__}\n")
         rows = jax(arguments.rounds, arguments.raced) if table is jax else table(arguments.rounds)
         for count, row in enumerate(rows):
