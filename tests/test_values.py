@@ -307,6 +307,8 @@ def test_quantiles_with_few_atoms(monkeypatch):
     )
     table, _ = valued(log.astype({"r": int}), 1, quantiles=(0.8, 0.95))
     assert table.loc["0", ["q80", "q95"]].tolist() == [0, 1]  # One episode in 9 is paid.
+    monkeypatch.setattr(spread, "_SAMPLES", (16,))
+    assert "some may be off by" in valued(log.assign(r=1), 1, quantiles=[0.95])[1]
     monkeypatch.setattr(spread, "_MOST_WORK", 1e4)
     table, said = valued(log, 1, quantiles=[0.025])
     assert table["q2.5"].isna().all() and "quantiles are left out" in said
