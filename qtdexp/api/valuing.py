@@ -88,9 +88,7 @@ def valuation(
     **reading: Any,
 ) -> Valuation:
     gamma, level = checks.discount(gamma), _fraction("level", level)
-    several = isinstance(quantiles, Iterable) and not isinstance(quantiles, str)
-    given: Any = quantiles if several else [] if quantiles is None else [quantiles]
-    levels = list(dict.fromkeys(_fraction("quantiles", q) for q in given))
+    levels = _levels(quantiles)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"log must be a path or a DataFrame, not {type(source).__name__}")
     where = source if isinstance(source, pd.DataFrame) else os.fspath(source)
@@ -126,6 +124,14 @@ def _as_keyword(key: str, column: str | None, given: str | None) -> str:
     if column:
         return f"columns={{{column!r}: {shown}}}" if shown else f"columns[{column!r}]"
     return f"{key}={shown}" if shown else key
+
+
+def _levels(quantiles: object) -> list[float]:
+    if quantiles is None:
+        return []
+    if isinstance(quantiles, str) or not isinstance(quantiles, Iterable):
+        quantiles = [quantiles]
+    return list(dict.fromkeys(_fraction("quantiles", q) for q in quantiles))
 
 
 def _fraction(key: str, given: object) -> float:

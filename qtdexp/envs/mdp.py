@@ -49,6 +49,11 @@ class MDP:
         """Which actions each state has."""
         return self._totals > 0
 
+    @cached_property
+    def acting(self) -> Bools:
+        """Which states have any action."""
+        return np.asarray(self.offered.any(axis=1))
+
     def name(self, state: int) -> str:
         return str(state) if self.names is None else self.names[state]
 
@@ -102,16 +107,15 @@ class MDP:
             raise InputError(message)
         chance = policy.ravel()[self.pair] * self.probability
         columns: list[Array] = [self.state, self.next_state, chance, self.reward, self.terminal]
-        acting = self.offered.sum(axis=1) > 0
         try:
             return MRP(
                 *merged(*(column[kept] for column in columns)),
-                start=acting / acting.sum() if self.start is None else self.start,
+                start=self.acting / self.acting.sum() if self.start is None else self.start,
                 names=self.names,
             )
         except DeadEnd as error:
             x = error.state
-            if not acting[x]:
+            if not self.acting[x]:
                 raise
             why = "gives it no action"
             if impossible[x].any():

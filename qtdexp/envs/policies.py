@@ -75,7 +75,7 @@ class Policies:
 
 
 def _warn_of_untried(model: MDP, policy: str) -> None:
-    untried = ~model.offered & model.offered.any(axis=1, keepdims=True) & model.offered.any(axis=0)
+    untried = ~model.offered & model.acting[:, None] & model.offered.any(axis=0)
     if (k := checks.first(untried)) is not None:
         warnings.warn(
             f"the log never tried {model.describe(k)} ({untried.sum():,} such in all), so "

@@ -48,7 +48,7 @@ def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Po
 
 def _array(content: bytes, model: MDP, names: list[str]) -> Policy:
     array, (states, actions) = np.atleast_1d(read_arrays(content)[""]), model.shape
-    acting = np.flatnonzero(model.offered.any(axis=1)) if model.is_log else np.arange(states)
+    acting = np.flatnonzero(model.acting) if model.is_log else np.arange(states)
     rows = labels.rows_of(len(array), names, acting, "the policy")
     are_chances = array.dtype.kind in "biuf" and array.shape[1:] == (actions,)
     are_actions = array.dtype.kind in "biufU" and array.shape[1:] in ((), (1,))
@@ -98,9 +98,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
     actions, places = _actions(texts, model)
     action, acts = places[codes], known & (places[codes] >= 0)
     if model.is_log:
-        acts &= (model.offered.sum(axis=1) > 0)[
-            state
-        ]  # What it would do at an end does not matter.
+        acts &= model.acting[state]  # What it would do at an end does not matter.
     else:
         table.require("action", action < len(model.actions), _one_of(model.actions))
     policy = np.zeros((model.n_states, len(actions)))
