@@ -100,7 +100,10 @@ def _factorised(system: sparse.csr_array, ordering: str) -> Inverse:
 def _links(system: sparse.csr_array) -> sparse.csr_array:
     """The strength of the moves between two states, either way."""
     moves = abs(system - sparse.diags_array(system.diagonal()))
-    return sparse.csr_array(moves + moves.T)
+    links = sparse.csr_array(moves + moves.T)
+    # The spanning tree of scipy 1.15 takes only 32-bit indices.
+    links.indices, links.indptr = sparse.safely_cast_index_arrays(links, np.int32)
+    return links
 
 
 def _is_narrow(system: sparse.csr_array) -> bool:

@@ -1,10 +1,12 @@
 import gc
 import importlib
+import multiprocessing
 import os
 import sys
 from pathlib import Path
 from unittest import mock
 
+import pandas as pd
 import pytest
 import warm
 from hypothesis import HealthCheck, settings
@@ -25,6 +27,9 @@ settings.load_profile("seeded")
 
 # The commands under test are those of the interpreter that runs the tests.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+# Tests patch code that workers run. From Python 3.14, `warm` would leave another default behind.
+multiprocessing.set_start_method("fork", force=True)
 
 gc.set_threshold(100_000)  # As the commands do.
 
@@ -118,3 +123,16 @@ def configs():
             return [config for _, config in composer.configs(multirun=True)]
 
     return configs
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(content, name="log.csv"):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        if isinstance(content, str):
+            content = content.replace(" / ", "\n").encode()
+        (tmp_path / name).write_bytes(content)
+        return tmp_path / name
+
+    return saved

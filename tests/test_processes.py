@@ -173,7 +173,7 @@ def test_ctrl_c_stops_a_launchers_processes(plugins, out):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     job = dawdle(plugins, "-m", "first_seed=0,2", "seeds=2", "updates=1e6", "workers=2")
     process = start(*job, "hydra/launcher=joblib", f"out={out}", warm=True)
-    wait_until(lambda: len(list(out.glob(".qtdexp/*/"))) == 2)
+    wait_until(lambda: sum(path.is_dir() for path in out.glob(".qtdexp/*")) == 2)
     workers = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=30)[1]

@@ -48,3 +48,15 @@ def test_a_singular_system_is_an_error():
     ring = sparse.csr_array((np.ones(N), (X, np.roll(X, 1))))
     with pytest.raises(np.linalg.LinAlgError):
         solver.solve(sparse.eye_array(N) - ring, np.ones(N))
+
+
+def test_a_system_with_64_bit_indices():
+    """As `solve_each` makes them. The spanning tree of scipy 1.15 would not take these."""
+    chances = np.tile([0.998, 0.001, 0.001], N)
+    row, next_state = np.repeat(X, 3), np.stack(SHUFFLED, axis=1).ravel()
+    row, next_state, q = (a[row != next_state] for a in (row, next_state, 0.9999 * chances))
+    values = np.random.default_rng(0).normal(size=N) + 5
+    rewards = values - np.bincount(row, q * values[next_state], N)
+    np.testing.assert_allclose(
+        solver.solve_each(row, next_state, q, rewards[None])[0], values, 1e-9
+    )

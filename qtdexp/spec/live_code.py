@@ -26,6 +26,7 @@ from qtdexp.spec.user_code import is_users
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"),
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "__repr__", "_abc_impl"),
+    *("__annotate_func__", "__annotations_cache__"),
 }
 
 # Their state differs in every process, and every scipy distribution refers to numpy's.
