@@ -4,17 +4,15 @@ import bz2
 import gzip
 import io
 import lzma
-import re
-import warnings
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, table, values
+from logs import PROBLEMS, STEPS, by_name, load, walked
+from support import table, values
 
 from qtdexp.checks import InputError
-from qtdexp.envs.log import from_log
 from qtdexp.envs.logs.reading import read_log
 from qtdexp.envs.readers import rows as lines
 from qtdexp.envs.readers import source
@@ -23,37 +21,8 @@ from qtdexp.sorting import order_by
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-PROBLEMS = DATA / "problems"
 CLEAN, CUT = [-1.6516, -0.3789, 1.5949, 7.1647], [-1.7220, -0.4737, 1.4818, 7.1429]
 JOURNEYS = {"episode": "user", "time": "when", "state": "channel", "reward": "bought"}
-
-
-def load(path, *said, **keys):
-    """All that is said must come in one warning."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        mrp = from_log(str(path), **keys)
-    assert len(caught) == bool(said), [str(warning.message) for warning in caught]
-    for pattern in said:
-        assert re.search(pattern, str(caught[0].message)), caught[0].message
-    return mrp
-
-
-def by_name(mrp, gamma=0.9):
-    return dict(zip(mrp.names[mrp.occupied], values(mrp, gamma), strict=True))
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def saved(content, name="log.csv"):
-        if isinstance(content, pd.DataFrame):
-            content = content.to_csv(index=False)
-        if isinstance(content, str):
-            content = content.replace(" / ", "\n").encode()
-        (tmp_path / name).write_bytes(content)
-        return tmp_path / name
-
-    return saved
 
 
 @pytest.mark.parametrize(
@@ -104,32 +73,6 @@ def test_json(saved):
         load(saved('{"s":1,"r":1,"sp":1} / {"s":1,"r"'))
 
 
-def walked(convention, envs=1, steps=400, starts=(0,), limit=6, seed=0):
-    """A walk on 0 to 4 that pays only at its end. `real` marks the steps that were taken."""
-    rng, rows = np.random.default_rng(seed), []
-    for env in range(envs):
-        x, age, episode, ended = rng.choice(starts), 0, 0, False
-        for t in range(steps):
-            y, start = max(0, x + rng.choice([-1, 1, 1])), rng.choice(starts)
-            if ended:
-                rows.append((t, env, f"{env}-{episode}", x, 0, start, False, False, False))
-                x, ended = start, False
-                continue
-            age += 1
-            done, cut = y == 4, y < 4 and age == limit
-            shown = start if (done or cut) and convention == "same" else y
-            rows.append((t, env, f"{env}-{episode}", x, 5 * done, shown, done, cut, True))
-            x = y
-            if done or cut:
-                age, episode, ended = 0, episode + 1, convention == "next"
-                x = y if ended else start
-    names = ["t", "env", "run", "s", "r", "sp", "done", "truncated", "real"]
-    return pd.DataFrame(rows, columns=names).sort_values(["t", "env"])
-
-
-STEPS = ["s", "r", "sp", "done", "truncated"]
-
-
 @pytest.mark.parametrize("starts", [(0,), (0, 1, 2)])
 @pytest.mark.parametrize("ids", [None, "env", "run"])
 def test_resets_of_interleaved_environments(saved, ids, starts):
@@ -168,8 +111,7 @@ def test_the_user_may_name_the_convention(saved):
     log = walked("next")
     as_written = load(saved(log[STEPS]), resets="none")
     assert "4" in by_name(as_written) and "4" not in by_name(load(saved(log[STEPS]), "only resets"))
-    with pytest.raises(InputError, match="not every end is followed by a row"):
-        load(saved(walked("none")[STEPS]), resets="next_step")
+    load(saved(walked("none")[STEPS]), "is dropped.*; but not all of them", resets="next_step")
 
     # One end is too few to tell. As written, b leads back to a; as a reset, it is never left.
     short = saved("s,r,sp,done,timeout / a,1,b,1,0 / b,0,a,0,0 / a,2,a,0,0")
@@ -265,66 +207,6 @@ def test_a_frame_keeps_order_episodes_and_actions():
     assert [log.actions[a] for a in log.action[~log.cut]] == ["1", "2", "2"]
 
 
-def events(times):
-    """Pays 1, 2, 3 in the order given, and is saved in another."""
-    rows = pd.DataFrame({"episode": 1, "time": times.split("|"), "state": "a", "reward": [1, 2, 3]})
-    return rows.iloc[[1, 2, 0]]
-
-
-@pytest.mark.parametrize(
-    "times",
-    [
-        "9|10|100",
-        "-0,5|9,25|10",
-        "1700000000000000001|1700000000000000002|1700000000000000003",
-        "2024-03-01T09:00+02:00|2024-03-01T08:00Z|2024-03-01T04:00-05:00",
-        "2024/9/30|2024/10/1 8:00|2024/10/1 10:00",
-        "02/01/2024|01/02/2024|13/02/2024",
-        "2/1/24 9:00 AM|2/1/24 1:00 PM|12/31/24 8:00 AM",
-        "2024.9.30|2024.10.1|2024.10.2",
-        "31.12.99|1.1.00|2.1.00",
-        "01/02/2024|01/03/2024|01/04/2024",
-        "Feb 3, 2024|1 April 2024|02-May-2024",
-        "9:05|10:00|10:00:01",
-        "2024-W09|2024-W10|2025-W01",
-        "2023-12|2024-01|2024-10",
-        "0 days 23:00:00|2 days|10 days",
-    ],
-)
-def test_spellings_of_time(times):
-    assert read_log(events(times), last_row="cut").reward.tolist() == [1, 2, 3]
-
-
-def test_doubts_about_time():
-    unclear = events("02/01/2024|01/02/2024|03/03/2024")
-    with pytest.raises(InputError, match=r"which is the day.*env.day_first"):
-        read_log(unclear, last_row="cut")
-    assert read_log(unclear, last_row="cut", day_first=True).reward.tolist() == [1, 2, 3]
-    assert read_log(unclear, last_row="cut", day_first=False).reward.tolist() == [2, 1, 3]
-    for times in ("13/01/2024|01/14/2024|01/15/2024", "1|soon|3", "1||3", "1/2|2/2|3/2"):
-        with pytest.raises(InputError, match=r"row \d: time="):
-            read_log(events(times), last_row="cut")
-    with pytest.raises(InputError, match="time zone in all rows"):
-        read_log(events("2024-01-01|2024-01-02T08:00Z|2024-01-03"), last_row="cut")
-    with pytest.warns(UserWarning, match="row 3 has the same time"):
-        assert read_log(events("1|1|3"), last_row="cut").reward.tolist() == [2, 1, 3]
-
-
-def test_times_that_wrap_round():
-    def in_order(times):
-        rows = {"episode": 1, "time": times.split("|"), "s": "a", "r": [1, 2, 3, 4]}
-        return read_log(pd.DataFrame(rows), last_row="cut")
-
-    for times in ("Nov-23|Dec-23|Jan-24|Feb-24", "30 Dec|31 Dec|1 Jan|2 Jan"):
-        with pytest.raises(InputError, match="with its year"):
-            in_order(times)
-    for times in ("22:00|23:00|00:00|01:00", "2024.8|2024.9|2024.10|2024.11"):
-        with pytest.warns(UserWarning, match=r"nearly in order .* \(row 3\) are swapped"):
-            assert in_order(times).reward.tolist() == [3, 4, 1, 2]
-    year_first = events("23-12-25|24-01-02|24-01-25")
-    assert read_log(year_first, last_row="cut", day_first=False).reward.tolist() == [1, 2, 3]
-
-
 def test_steps_with_ids_but_no_flags(saved):
     log = saved("episode,s,r,sp / 1,a,1,b / 1,b,1,a / 2,a,1,b / 2,b,1,a")
     assert values(load(log)) == pytest.approx([10, 10])
@@ -395,8 +277,58 @@ def test_a_buffer_that_is_not_full(tmp_path):
     arrays = dict(np.load(PROBLEMS / "buffer.npz"))
     padded = {name: np.concatenate([array, 0 * array]) for name, array in arrays.items()}
     np.savez(tmp_path / "log.npz", **padded)
-    found = load(tmp_path / "log.npz", "last 85 steps hold only zeros")
+    found = load(tmp_path / "log.npz", "85 steps of zeros.*left out")
     assert found.digest == load(PROBLEMS / "buffer.npz", "time limits").digest
+
+
+HALF_FULL = [-4.2216, -3.1140, -1.0475, 1.6956]
+
+
+def test_a_buffer_of_steps_by_environments():
+    found = load(PROBLEMS / "half_full.npz", "150 steps of zeros.*left out")
+    assert values(found) == pytest.approx(HALF_FULL, abs=5e-5)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "csv"])
+@pytest.mark.parametrize(
+    ("last", "zeros", "verdict"),
+    [
+        ("sp == 2 and not truncated", 1, "left out"),  # The zeros start elsewhere than it led.
+        ("done", 50, "left out"),
+        ("sp == 0 and s == 1", 50, "left out"),
+        ("done", 9, "kept"),
+    ],
+)
+def test_a_buffer_of_one_environment(saved, tmp_path, suffix, last, zeros, verdict):
+    log = walked("none", steps=150)[STEPS].reset_index(drop=True)
+    log = log[: log.query(last).index[-1] + 1].astype(int)
+    padded = log.reindex(range(len(log) + zeros), fill_value=0)
+    np.savez(tmp_path / "log.npz", **padded)
+    path = tmp_path / "log.npz" if suffix == "npz" else saved(padded)
+    found = load(path, f"{zeros} steps? of zeros.*{verdict}")
+    assert (found.digest == load(saved(log)).digest) == (verdict == "left out")
+
+
+def test_real_steps_that_are_all_zeros_stay(saved):
+    assert len(read_log(str(saved("s,r,sp" + " / 0,0,0 / 0,1,1 / 1,0,0 / 0,0,0" * 9))).state) == 36
+    log = walked("none")[STEPS].astype(int).sort_values(STEPS, ascending=False)
+    with pytest.warns(UserWarning, match="steps of zeros.*are kept"):
+        assert len(read_log(log, resets="none").state) == 400
+
+
+def test_resets_that_pay(saved):
+    path, right = PROBLEMS / "reset_pays.csv", [-4.2122, -3.1099, -1.0458, 1.6963]
+    found = load(path, "dropped: 30 rows, the first being row 10$", resets="next_step")
+    assert values(found) == pytest.approx(right, abs=5e-5)
+    load(path, "30 rows may show the resets.*set env.resets")
+
+    log = walked("next", 3)
+    log["r"] = log.r + np.random.default_rng(0).random(len(log))  # A bonus for exploring.
+    found = load(saved(log[STEPS]), "only resets", resets="next_step")
+    assert found.digest == load(saved(log[log.real][STEPS])).digest
+    load(saved(log[STEPS]), "may show the resets")
+    shuffled = pd.read_csv(path).sample(frac=1, random_state=0)
+    load(saved(shuffled), "as steps that only reset do")
 
 
 def test_features_need_no_row_for_an_end(saved, tmp_path):

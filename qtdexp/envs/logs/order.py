@@ -59,10 +59,12 @@ def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> Order:
         differ = order.rows != Order.of(stream, *other).rows
         if differ.any():
             row = order.rows[differ.argmax()]
+            unclear = table.parts("time")[[len(ways) > 1 for ways in readings].index(True)]
             raise InputError(
-                f"row {table.rows[row]}: the order of the rows depends on which is the day and "
-                f"which the month in dates such as {table.cell('time', row)!r}; set "
-                "env.day_first to true or false, or write them as 2024-03-22"
+                f"row {table.rows[row]}: the order of the rows depends on which is the day, the "
+                f"month and the year in {table.cell(unclear, row)!r}, in the column "
+                f"{table.alone(unclear)[1]!r}; set env.day_first to true for 22/03/24 or "
+                "22-Mar-24, or to false for 03/22/24, or else write the dates as 2024-03-22"
             )
     tied = ~order.last[:-1]
     for time in times:

@@ -13,6 +13,7 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.logs import states
+from qtdexp.envs.logs.buffers import without_empty_slots
 from qtdexp.envs.logs.columns import NO_NEXT_STATE, read_columns
 from qtdexp.envs.logs.order import Order, by_time, in_turns, streams_in_turns
 from qtdexp.envs.logs.resets import CONVENTIONS, Steps, find_resets
@@ -75,6 +76,7 @@ def read_log(
         checks.choice("env.resets", resets, CONVENTIONS)
 
     table, wanted = read_columns(source, columns, encoding, with_actions)
+    table = without_empty_slots(table)
     names, state, next_state = labels.states(table, in_log=True)
     reward, count = _amounts(table, mark)
     states.check(names, state, count)
@@ -191,8 +193,7 @@ def _order(
     has_ids, has_time = "episode" in table.columns, "time" in table.columns
     stream = in_turns(len(stops), table.streams if has_ids else streams)
     if has_ids:
-        table.require("episode", ~labels.blank(table, "episode"), "an id, in every row")
-        ids = table.codes("episode")
+        ids = labels.episodes(table)
         stream = ids if table.streams == 1 else combined([ids, stream])
     elif has_time and stops.any() and not time_was_named:
         has_time = table.codes("time").max() + 1 == len(stops)  # Or it restarts in each episode.
@@ -208,8 +209,8 @@ def _order(
             )
     if not has_time:
         return Order.of(stream)
-    readings = [times.readings(table, part, decimal, day_first) for part in table.parts("time")]
-    return by_time(table, stream, readings)
+    parts = [table.alone(part) for part in table.parts("time")]
+    return by_time(table, stream, [times.readings(*part, decimal, day_first) for part in parts])
 
 
 def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:

@@ -14,7 +14,6 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.checks import InputError
 from qtdexp.envs.logs.order import Order, in_turns
 from qtdexp.envs.readers.table import Table
 
@@ -53,27 +52,23 @@ def find_resets(
     views = [_Stream(steps, following)]
     if has_next and has_ids:  # A reset may cross from one id to the next.
         views.append(_Stream(steps, Order.of(in_turns(len(none), streams)).following()))
+    if convention == "next_step":
+        view = max(views, key=lambda view: (view.fits_next_step(), len(view.after) > 0))
+        return view.resets_as_named(table.rows), none
     for view in views:
-        if view.fits_next_step() and (convention or view.looks_like_next_step()):
-            warnings.warn(
-                "the step after each end only resets, as in a vector environment, so it is "
-                f"dropped: {checks.counted(len(view.after), 'row')}, the first being row "
-                f"{table.rows[view.after.min()]}" + "; env.resets=none keeps it" * (not convention),
-                stacklevel=1,
-            )
+        if view.fits_next_step() and view.pay_nothing() and view.looks_like_next_step():
+            view.warn_of_dropping(table.rows, "; env.resets=none keeps it")
             return view.is_after, none
-        if has_next and not convention and view.looks_like_same_step():
+        if has_next and view.looks_like_same_step():
             warnings.warn(
                 "the next state of a truncated row is the next episode's first, as in a vector "
                 "environment, so it counts as unknown; env.resets=none keeps it",
                 stacklevel=1,
             )
             return none, steps.truncated & ~steps.terminal
-    if convention:
-        raise InputError(
-            "env.resets=next_step, but not every end is followed by a row that starts where it "
-            "led, pays 0 and is no end; are the rows in order?"
-        )
+    for view in views:  # A wrapper that changes the rewards changes the resets' too.
+        if view.fits_next_step() and not view.pay_nothing() and view.looks_like_next_step():
+            _undecided(len(view.after))
     views[0].warn_if_out_of_order()
     return none, none
 
@@ -94,8 +89,29 @@ class _Stream:
         return flags
 
     def fits_next_step(self) -> bool:
-        quiet = not (self.reward[self.after].any() or self.stops[self.after].any())
-        return quiet and self._lead_on(self.stops)
+        """Does the row after each end start where that led, and end nothing itself?"""
+        return not self.stops[self.after].any() and self._lead_on(self.stops)
+
+    def pay_nothing(self) -> bool:
+        return not self.reward[self.after].any()
+
+    def resets_as_named(self, numbers: Ints) -> Bools:
+        """The rows to drop under env.resets=next_step. `numbers` are the rows' in the file."""
+        if len(self.after):
+            doubt = (
+                "; but not all of them start where the end led and end nothing, as resets do, so "
+                "check env.resets and the order of the rows"
+            )
+            self.warn_of_dropping(numbers, "" if self.fits_next_step() else doubt)
+        return self.is_after
+
+    def warn_of_dropping(self, numbers: Ints, remark: str) -> None:
+        warnings.warn(
+            "the step after each end only resets, as in a vector environment, so it is dropped: "
+            f"{checks.counted(len(self.after), 'row')}, the first being row "
+            f"{numbers[self.after].min()}{remark}",
+            stacklevel=1,
+        )
 
     def looks_like_next_step(self) -> bool:
         only_after_ends = np.setdiff1d(self.state[self.after], self.next_state[~self.stops])
@@ -105,10 +121,11 @@ class _Stream:
         if len(exits) and not np.isin(exits, self.state[~self.is_after]).any():
             return len(self.after) > 1 or _undecided(1)
         others = ~self.is_after & ~self.terminal
-        free = others & (self.reward == 0)
-        if 2 * free.sum() > others.sum() and self._are_first_steps(exits):
+        paid = self.reward[self.after]
+        alike = others & (self.reward == paid[0]) if np.ptp(paid) == 0 else others
+        if 2 * alike.sum() > others.sum() and self._are_first_steps(exits):
             return False
-        return self._are_resets(self.after, others, free, _SURE)
+        return self._are_resets(self.after, others, alike, _SURE)
 
     def looks_like_same_step(self) -> bool:
         cut = self.truncated & ~self.terminal
@@ -126,9 +143,9 @@ class _Stream:
             return
         exits = np.setdiff1d(self.next_state[self.terminal], self.next_state[~self.terminal])
         leaving = np.isin(self.state, exits) & (self.state != self.next_state)
-        if 2 * leaving.sum() > self.terminal.sum() and not self.reward[leaving].any():
+        if 2 * leaving.sum() > self.terminal.sum() and np.ptp(self.reward[leaving]) == 0:
             warnings.warn(
-                f"{leaving.sum():,} rows leave a terminal state and pay 0, as steps that only "
+                f"{leaving.sum():,} rows leave a terminal state and pay alike, as steps that only "
                 "reset do; if so, the values are wrong, for those after a time limit cannot be "
                 "found in rows that are out of order; set env.columns.episode to the "
                 "environment's number, and env.columns.time",

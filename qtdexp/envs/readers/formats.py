@@ -16,7 +16,7 @@ from qtdexp.envs.readers.encoding import as_utf8
 from qtdexp.envs.readers.header import MissingColumns, Wanted
 from qtdexp.envs.readers.records import holds_records, read_records
 from qtdexp.envs.readers.table import Table
-from qtdexp.envs.readers.text import Grid, read_grid, read_text
+from qtdexp.envs.readers.text import Grid, locate, read_grid, read_text
 from qtdexp.envs.readers.workbook import Sheet, is_workbook, read_sheets
 
 Reader = Callable[[Wanted], Table]
@@ -54,22 +54,39 @@ def grid(content: bytes, encoding: str | None) -> Grid:
         return read_grid(frame.to_csv(index=not isinstance(frame.index, pd.RangeIndex)).encode())
     if is_workbook(content):
         sheets = read_sheets(content)
-        _warn_of_other_sheets(sheets, sheets[0])
+        _check_choice(sheets, sheets[0])
+        sheets[0].refuse_any(sheets[0].without_value)
         return read_grid(sheets[0].utf8, ",")
     return read_grid(as_utf8(content, encoding))
 
 
 def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
     def read(sheet: Sheet) -> Table:
+        header, places = locate(sheet.utf8, wanted)
+        _check_choice(sheets, sheet)
+        unreadable = {*sheet.without_value, *sheet.covered}
+        sheet.refuse_any((row, k) for row, k in unreadable if row > header and k in places)
         table = read_text(sheet.utf8, wanted)
-        _warn_of_other_sheets(sheets, sheet)
+        if not sheet.is_xlsx and any(table.blank(name).any() for name in table.columns):
+            warnings.warn(
+                "some cells are read as blank, which in this format errors and merged cells may be "
+                "too; save the file as .xlsx to have them checked",
+                stacklevel=1,
+            )
         return table if sheet.has_commas else replace(table, numeric=frozenset(table.columns))
 
     return first_fit([partial(read, sheet) for sheet in sheets])
 
 
-def _warn_of_other_sheets(sheets: list[Sheet], chosen: Sheet) -> None:
-    if others := [repr(sheet.name) for sheet in sheets if sheet is not chosen]:
+def _check_choice(sheets: list[Sheet], chosen: Sheet) -> None:
+    """Refuses to read a hidden sheet, and names the sheets that go unread."""
+    if chosen.is_hidden:
+        raise MissingColumns(
+            f"no visible sheet holds the table, and {chosen.name!r} is hidden; unhide it if it is "
+            "the one to read"
+        )
+    others = [f"{s.name!r}{' (hidden)' * s.is_hidden}" for s in sheets if s is not chosen]
+    if others:
         warnings.warn(
             f"only the sheet {chosen.name!r} is read, and not {checks.some(others)}", stacklevel=1
         )

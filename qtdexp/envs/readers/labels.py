@@ -8,16 +8,19 @@ from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.readers.cells import MISSING
-from qtdexp.envs.readers.table import Table, combined
+from qtdexp.envs.readers.table import Table, as_text, combined
 
 END = "(end)"  # Where a transition leads if its row does not say.
 _NUMBER = re.compile(r"[+−-]?(0|[1-9]\d*)(\.\d+|,(?!\d{3}$)\d+)?([eE][+-]?\d{1,3})?", re.ASCII)
 _EXACT = 2**53  # A float holds every whole number up to here.
+_LONG_FLOAT = r"^-?(\d{16,}[.,]\d+|[\d.,]+[eE]\+?\d{2,3})$"
+_SHORTENED = r"\d[.,]\d{1,5}E\+1[1-5]"  # As Excel writes an id of 12 digits or more to CSV.
 
 Column = tuple[list[str], Ints]  # Different names, and which of them each row holds.
 
@@ -42,6 +45,15 @@ def actions(table: Table, in_log: bool = False) -> Column:
     texts = _without_points(texts, [])
     names = sorted(set(texts), key=_natural_order)
     return names, places(texts, names)[codes]
+
+
+def episodes(table: Table) -> Ints:
+    """Gives each row its episode's number, from 0."""
+    table.require("episode", ~blank(table, "episode"), "an id, in every row")
+    for part in table.parts("episode"):
+        if not pa.types.is_integer(table.columns[part].type):
+            _check_digits(part, as_text(table.columns[part].unique()))
+    return table.codes("episode")
 
 
 def blank(table: Table, key: str) -> Bools:
@@ -100,6 +112,10 @@ def _columns(table: Table, keys: Sequence[str], in_log: bool) -> list[Column]:
     for alike in zip(*map(table.parts, keys), strict=True):
         texts, codes = zip(*map(_narrowed(table, alike).distinct, alike), strict=True)
         _check_count(max(map(len, texts)))
+        for key, names in zip(alike, texts, strict=True):
+            # In a model, states that were rounded into one show in the sum of their probabilities.
+            if in_log or any(re.fullmatch(r"-?\d{16,}", name) for one in texts for name in one):
+                _check_digits(key, pa.array(names, pa.string()))
         parts.append(list(zip(_one_spelling(list(texts), in_log), codes, strict=True)))
     return [_joined(list(column)) for column in zip(*parts, strict=True)]
 
@@ -146,7 +162,6 @@ def _one_spelling(columns: list[list[str]], in_log: bool) -> list[list[str]]:
     for text in sorted(set().union(*columns), key=lambda t: ("e" in t.lower(), len(t), t)):
         if (value := _value(text)) is not None:
             spellings.setdefault(value, []).append(text)
-    _check_digits(columns, spellings)
     several = [texts for texts in spellings.values() if len(texts) > 1]
     for column in map(set, columns):
         for texts in several:
@@ -171,14 +186,17 @@ def _one_spelling(columns: list[list[str]], in_log: bool) -> list[list[str]]:
     return [[name.get(text, text) for text in column] for column in columns]
 
 
-def _check_digits(columns: list[list[str]], spellings: dict[Decimal, list[str]]) -> None:
-    long = [text for value, texts in spellings.items() if abs(value) >= _EXACT for text in texts]
-    floats = [text for text in long if not text.lstrip("-").isdigit()]
-    if len(columns) > 1 and 0 < len(floats) < len(long):
-        raise InputError(
-            f"the id {floats[0]} was saved as a float, which cannot hold all of its digits; "
-            "save the ids as integers or as text"
-        )
+def _check_digits(key: str, names: pa.StringArray) -> None:
+    """Refuses ids that were saved as floats, if different ones may have become equal."""
+    floats = names.filter(pc.match_substring_regex(names, _LONG_FLOAT)).to_pylist()
+    if not floats or not _all_match(_NUMBER.pattern, names.to_pylist()):  # 3e81 may be a hash.
+        return
+    for text in floats:
+        if abs(_value(text) or Decimal()) >= _EXACT or re.fullmatch(_SHORTENED, text):
+            raise InputError(
+                f"the {key} {text} was saved as a float, which cannot hold all of its digits; "
+                "save the ids as integers or as text"
+            )
 
 
 def _value(text: str) -> Decimal | None:

@@ -2,10 +2,12 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.json
 
 from qtdexp.checks import InputError
@@ -16,12 +18,19 @@ def holds_records(utf8: bytes) -> bool:
 
 
 def read_records(utf8: bytes) -> pa.Table | pd.DataFrame:
-    try:
+    with suppress(pa.ArrowException):  # It wants one record to a line, and one type to a key.
         table = _by_pyarrow(utf8, {})
-        dates = [field.name for field in table.schema if pa.types.is_timestamp(field.type)]
-        return _by_pyarrow(utf8, dict.fromkeys(dates, pa.string())) if dates else table
-    except pa.ArrowException:  # It wants one record to a line, and one type to a key.
-        return pd.DataFrame(_by_json(utf8.decode()), dtype=object)
+        if not any(map(_may_be_rounded, table.columns)):
+            dates = [field.name for field in table.schema if pa.types.is_timestamp(field.type)]
+            return _by_pyarrow(utf8, dict.fromkeys(dates, pa.string())) if dates else table
+    return pd.DataFrame(_by_json(utf8.decode()), dtype=object)
+
+
+def _may_be_rounded(column: pa.ChunkedArray) -> bool:
+    """pyarrow turns integers into floats if one of them needs more than 63 bits."""
+    if pa.types.is_list(column.type):
+        return _may_be_rounded(pc.list_flatten(column))
+    return pa.types.is_floating(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= 2**53
 
 
 def _by_pyarrow(utf8: bytes, types: dict[str, pa.DataType]) -> pa.Table:

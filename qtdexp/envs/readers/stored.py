@@ -1,7 +1,8 @@
 """Tables whose columns have types: parquet, JSON, a DataFrame, or an array for each column."""
 
 import math
-import warnings
+import re
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -64,7 +65,7 @@ def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
     wanted, header = replace(wanted, noun="array"), list(arrays)
     places = wanted.places(header)
     used = {place: np.atleast_1d(arrays[header[place]]) for place in places.values()}
-    rewards, is_buffer = used[places["reward"]], used[places["state"]].ndim > 2
+    rewards = used[places["reward"]]
     shape = rewards.shape[:2] if math.prod(rewards.shape[1:2]) > 1 else rewards.shape[:1]
     for place, array in used.items():
         kinds = "biufUSM" if array.size == math.prod(shape) else "biuUS"
@@ -74,11 +75,10 @@ def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
                 f"{' × '.join(f'{n:,}' for n in shape)} rows, not {array.dtype} in shape "
                 f"{array.shape}; a vector must hold integers, so put continuous ones into bins"
             )
-    steps = _filled(list(used.values())) if is_buffer else shape[0]
     streams = math.prod(shape[1:])
 
     def column(place: int) -> pa.Array:
-        array = used[place][:steps]
+        array = used[place]
         if array.dtype.kind == "M":  # pyarrow has no hours or months.
             array = array.astype(np.result_type(array.dtype, "datetime64[s]"))
         values = pa.array(array.ravel().astype(array.dtype.newbyteorder("=")))
@@ -88,23 +88,8 @@ def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
     return replace(_table(header, column, wanted), streams=streams)
 
 
-def _filled(arrays: list[Array]) -> int:
-    """The steps of a buffer, less the zeros that follow if it is not full."""
-    steps = len(arrays[0])
-    written = np.flatnonzero(sum(array.astype(bool).reshape(steps, -1).any(1) for array in arrays))
-    runs = np.diff(written, prepend=-1, append=steps) - 1  # Of steps that hold only zeros.
-    if len(written) == 0 or runs[-1] <= 2 * runs[:-1].max() + 1:
-        return steps
-    warnings.warn(
-        f"the last {runs[-1]:,} steps hold only zeros, as in a buffer that is not full, and are "
-        "left out",
-        stacklevel=1,
-    )
-    return int(steps - runs[-1])
-
-
 def _table(header: list[str], column: Callable[[int], pa.Array], wanted: Wanted) -> Table:
-    places, columns = wanted.places(header), {}
+    places, columns, headings = wanted.places(header), {}, {}
     for name, place in places.items():
         stored = column(place)
         if not len(stored):
@@ -114,13 +99,15 @@ def _table(header: list[str], column: Callable[[int], pa.Array], wanted: Wanted)
             raise InputError(f"{name} must hold one number or name in each row, not a list")
         for k, part in enumerate(parts):
             columns[part_name(name, k)] = _plain(name, part)
+            headings[part_name(name, k)] = header[place]
     numeric = frozenset(
         name
         for name, cells in columns.items()
         if pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
     )
     unused = wanted.warn_unused(header, places)
-    return Table(columns, np.arange(1, len(stored) + 1), numeric=numeric, unused=unused)
+    rows = np.arange(1, len(stored) + 1)
+    return Table(columns, rows, numeric=numeric, unused=unused, headings=headings)
 
 
 def _parts(cells: pa.Array) -> list[pa.Array]:
@@ -138,7 +125,25 @@ def _plain(name: str, cells: pa.Array) -> pa.Array:
     kind = cells.type
     if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
         return cells
+    if isinstance(cells, pa.ExtensionArray) and _is_binary(kind.storage_type):  # As a UUID is.
+        return _plain(name, cells.storage)
     try:
+        if _is_binary(kind.value_type if pa.types.is_dictionary(kind) else kind):
+            encoded = cells.dictionary_encode()
+            names = [_name_of_bytes(one or b"") for one in encoded.dictionary.to_pylist()]
+            cells = pa.array(names, pa.string()).take(encoded.indices)
         return as_text(cells)
     except pa.ArrowException:
         raise InputError(f"{name} must hold numbers or names, not {kind}") from None
+
+
+def _is_binary(kind: pa.DataType) -> bool:
+    return "binary" in str(kind) and not pa.types.is_nested(kind)
+
+
+def _name_of_bytes(value: bytes) -> str:
+    """Their text, if they are text. Otherwise a UUID, or hexadecimal digits."""
+    with suppress(UnicodeDecodeError):
+        if not re.search(rb"[\x00-\x08\x0e-\x1f]", value):
+            return value.decode()
+    return str(uuid.UUID(bytes=value)) if len(value) == 16 else f"0x{value.hex()}"

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import numpy as np
@@ -22,6 +22,17 @@ class Table:
     numeric: frozenset[str] = frozenset()  # The columns whose decimal mark is surely a point.
     unused: Sequence[str] = ()  # The names of the file's other columns.
     streams: int = 1  # Environments that ran side by side, and whose rows take turns.
+    headings: Mapping[str, str] = field(default_factory=dict)  # The file's names for the columns.
+
+    def alone(self, column: str) -> tuple["Table", str]:
+        """Returns a table of this one column, under the name that the file gives it."""
+        name = self.headings.get(column, column)
+        numeric = frozenset([name] if column in self.numeric else [])
+        return replace(self, columns={name: self.columns[column]}, numeric=numeric), name
+
+    def head(self, length: int) -> "Table":
+        columns = {name: cells[:length] for name, cells in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[:length])
 
     def parts(self, column: str) -> list[str]:
         """The columns that make up this one, as several may make up a state."""

@@ -19,6 +19,7 @@ from qtdexp.envs.readers.rows import Rows, split, split_line
 from qtdexp.envs.readers.table import Table, cleaned, has_text, mask
 
 _HEADER_WITHIN = 100  # Lines.
+_ERRORS = "#N/A #REF! #NAME? #VALUE! #DIV/0! #NUM! #NULL! #SPILL! #CALC!"  # A spreadsheet's.
 
 
 class Grid(NamedTuple):
@@ -28,7 +29,7 @@ class Grid(NamedTuple):
 
 
 def read_text(utf8: bytes, wanted: Wanted) -> Table:
-    top = [line.decode() for line in itertools.islice(io.BytesIO(utf8), _HEADER_WITHIN)]
+    top = _top_lines(utf8)
     start, separator, header = _find_header(top, wanted)
     _warn_of_rows_above(top[:start], separator, wanted)
     rows = split(utf8, separator, start + 1, len(header) + 2)
@@ -53,7 +54,17 @@ def read_text(utf8: bytes, wanted: Wanted) -> Table:
             header[place] = f"(column {place + 1})"
     unused = wanted.warn_unused(header, places)
     columns = {name: rows.columns[place] for name, place in places.items()}
-    return Table(columns, rows.line, separator, unused=unused)
+    headings = {name: header[place] for name, place in places.items()}
+    table = Table(columns, rows.line, separator, unused=unused, headings=headings)
+    if b"#" in utf8:
+        _warn_of_errors(table)
+    return table
+
+
+def locate(utf8: bytes, wanted: Wanted) -> tuple[int, set[int]]:
+    """Returns the header's line, and the places of the columns that are read. Both count from 0."""
+    start, _, header = _find_header(_top_lines(utf8), wanted)
+    return start, set(wanted.places(header).values())
 
 
 def read_grid(utf8: bytes, separator: str | None = None) -> Grid:
@@ -70,6 +81,10 @@ def read_grid(utf8: bytes, separator: str | None = None) -> Grid:
     filled = [column for column in columns if has_text(column).any()]
     cells = np.array([column.to_pylist() for column in filled], object).T
     return Grid(cells, np.array(list(lines)), separator)
+
+
+def _top_lines(utf8: bytes) -> list[str]:
+    return [line.decode() for line in itertools.islice(io.BytesIO(utf8), _HEADER_WITHIN)]
 
 
 def _find_header(lines: list[str], wanted: Wanted) -> tuple[int, str, list[str]]:
@@ -104,6 +119,16 @@ def _warn_of_rows_above(titles: list[str], separator: str, wanted: Wanted) -> No
                 stacklevel=1,
             )
             return
+
+
+def _warn_of_errors(table: Table) -> None:
+    for name, cells in table.columns.items():
+        if (k := checks.first(mask(pc.is_in(cells, pa.array(_ERRORS.split()))))) is not None:
+            warnings.warn(
+                f"row {table.rows[k]}: the {name} {table.cell(name, k)} looks like a spreadsheet's "
+                "error, but is read as text",
+                stacklevel=1,
+            )
 
 
 def _repeats(rows: Rows, header: list[str]) -> Bools:

@@ -8,21 +8,27 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qtdexp._arrays import Array
-from qtdexp.envs.readers import cells
+from qtdexp._arrays import Array, Bools
+from qtdexp.envs.readers import cells, zones
 from qtdexp.envs.readers.table import Table, cast, mask
 
 _ALLOWED = "a number, or a date such as 2024-03-22 08:00"
-_DATE = r"(^|[ ,])(\d\d?)(?:[./-] ?| )(\d\d?)(?:[./-] ?| )(\d{4}|\d\d)($|[ ,T])"  # 22/03/2024
 _NUMBER = r"(?!\d+\.\d\d?\.)[+−-]?[\d.,]+([eE][+-]?\d+)?"  # But not 22.03.2024.
-_ZONE = r":\d\d(\.\d+)?( [AaPp][Mm])? ?(Z|UTC|GMT|[+-]\d\d)"
 _MONTH = r"[A-Za-z]{3,9}\.?"
 # 22/03, 22 Mar, or Mar-22, which may be a day or a year.
 _NO_YEAR = rf"(^| )\d\d?[./-]\d\d?\.?($| )|^({_MONTH}[ -]\d\d?|\d\d?[ -]{_MONTH})($| \d\d?:)"
+_DURATION = r"^-?\d+( days?\b|:\d\d:\d\d(\.\d+)?$)"
+_HOURS_AND_MINUTES = r"^\d+:\d\d$"
+_NO_DATE = r"^\d\d?(:\d\d(:\d\d)?([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)?$"
+
+# Groups 2, 3 and 4 are the parts of a date such as 22/03/2024, or 22-Mar-24.
+_DATE = r"(^|[ ,])({first})(?:[./-] ?| )(\d\d?)(?:[./-] ?| )({last})($|[ ,T])"
+_NAMED_DATE = r"(^|[ ,])({first})[ /-]?([A-Za-z]{{3,9}})\.?[ /-]?({last})($|[ ,T])"
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = r"\4-\3-\2", r"\4-\2-\3", r"\2-\3-\4"
 
 
 def readings(table: Table, name: str, decimal: str | None, day_first: bool | None) -> list[Array]:
-    """There are several if the dates leave open which is the day, and which the month."""
+    """Returns the times in each way that they can be read. 01/02/03 has three."""
     table.require(name, ~table.blank(name), _ALLOWED)
     column = table.columns[name]
     if pa.types.is_temporal(column.type):
@@ -30,40 +36,110 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     if not pa.types.is_floating(column.type) and (whole := cast(column, pa.int64())) is not None:
         return [np.asarray(whole)]  # A float would lose nanoseconds.
     if re.fullmatch(_NUMBER, table.cell(name, 0)):
-        return [cells.numbers(table, [name], decimal)[name].values]
+        return [_numbers(table, name, decimal)]
     if (moments := _iso(table.text(name))) is not None:
         return [moments]
 
     encoded = table.text(name).dictionary_encode()
     texts, codes = encoded.dictionary, encoded.indices.to_numpy()
-    has_year = ~mask(pc.match_substring_regex(texts, _NO_YEAR))
-    has_year |= mask(pc.match_substring_regex(texts, r"^\d+ days?\b"))  # A duration needs none.
-    table.require(name, has_year[codes], f"{_ALLOWED}, with its year")
-    zoned = mask(pc.match_substring_regex(texts, _ZONE))
-    table.require(name, (zoned == zoned[0])[codes], "given a time zone in all rows, or in none")
-    tried = [_moments(written) for written in _as_iso(texts, day_first)]
-    closest = min(tried, key=lambda moments: np.isnat(moments).sum())
+    if (lengths := _durations(texts)) is not None:
+        table.require(name, ~np.isnat(lengths)[codes], "a duration such as 30:15:00")
+        return [lengths.view(np.int64)[codes]]
+    texts, minutes_ahead = zones.split(table, name, texts, codes)
+    table.require(name, ~_matching(texts, _NO_YEAR)[codes], f"{_ALLOWED}, with its year")
+    no_date = _matching(texts, _NO_DATE)
+    table.require(name, (no_date == no_date[0])[codes], "given a date in all rows, or in none")
+    if _has_part(texts, r"[789]\d").any():  # Is the year 65 before 75, or 90 years after it?
+        table.require(name, ~_has_part(texts, r"[456]\d")[codes], "a date with a four-digit year")
+
+    tried = {
+        order: _moments(written) - minutes_ahead.astype("timedelta64[m]")
+        for order, written in _rewritten(texts, day_first).items()
+    }
+    closest = min(tried.values(), key=lambda moments: np.isnat(moments).sum())
     allowed = _ALLOWED + ", with day and month in one order throughout" * (len(tried) > 1)
     table.require(name, ~np.isnat(closest)[codes], allowed)
-    return [moments.view(np.int64)[codes] for moments in tried if not np.isnat(moments).any()]
+    valid = {order: moments for order, moments in tried.items() if not np.isnat(moments).any()}
+    if _year_first_is_far_fetched(valid):
+        del valid[_YEAR_FIRST]
+        warnings.warn(
+            f"in the column {name!r}, dates such as {table.cell(name, 0)!r} are taken to end with "
+            "the year, or they would span over a decade; if they start with it, write all four "
+            "of its digits",
+            stacklevel=1,
+        )
+    return [moments.view(np.int64)[codes] for moments in valid.values()]
 
 
-def _as_iso(texts: pa.StringArray, day_first: bool | None) -> list[pa.StringArray]:
-    """With the year first in dates such as 01/02/2024, for each order that they may have."""
-    if not pc.any(pc.match_substring_regex(texts, _DATE)).as_py():
-        return [texts]
-    orders: dict[bool | None, list[str]] = {True: [r"\4-\3-\2"], False: [r"\4-\2-\3"]}
-    if pc.all(pc.match_substring_regex(texts, r"^\d\d-\d\d-\d\d($|[ T])")).as_py():
-        orders[False].append(r"\2-\3-\4")  # The year may be first too.
-    orders[None] = orders[True] + orders[False]
-    found = []
-    for order in orders[day_first]:
-        iso = pc.replace_substring_regex(texts, _DATE, rf"\1<{order}\5", max_replacements=1)
-        for old, new in ((r"<([0-6]\d-)", r"20\1"), (r"<(\d\d-)", r"19\1"), ("<", "")):
-            iso = pc.replace_substring_regex(iso, old, new)
-        swapped = pc.match_substring_regex(iso, r"\d{4}-(1[3-9]|[2-9]\d)-")  # pandas would mend it.
-        found.append(pc.if_else(swapped, "", iso))
-    return found
+def _matching(texts: pa.StringArray, pattern: str) -> Bools:
+    return mask(pc.match_substring_regex(texts, pattern))
+
+
+def _numbers(table: Table, name: str, decimal: str | None) -> Array:
+    values = cells.numbers(table, [name], decimal)[name].values
+    if np.abs(values).max() >= 2**63 and _matching(table.text(name), r"^-?\d+$").all():
+        texts, codes = table.distinct(name)  # As floats, such long integers would tie.
+        return np.unique(np.array(list(map(int, texts)), object), return_inverse=True)[1][codes]
+    return values
+
+
+def _durations(texts: pa.StringArray) -> Array | None:
+    """Reads 30:15, 30:15:00 or "1 day, 6:15:00". None unless all the texts are durations."""
+    if _matching(texts, _HOURS_AND_MINUTES).all():
+        texts = pc.binary_join_element_wise(texts, "00", ":")
+    if not _matching(texts, _DURATION).all():
+        return None
+    return np.asarray(pd.to_timedelta(pd.Index(texts.to_pylist(), dtype=object), errors="coerce"))
+
+
+def _has_date(texts: pa.StringArray, first: str, last: str) -> Bools:
+    """Finds the dates whose first and last parts match these patterns."""
+    forms = (form.format(first=first, last=last) for form in (_DATE, _NAMED_DATE))
+    return _matching(texts, "|".join(forms))
+
+
+def _has_part(texts: pa.StringArray, part: str) -> Bools:
+    return _has_date(texts, part, r"\d\d") | _has_date(texts, r"\d\d?", part)
+
+
+def _rewritten(texts: pa.StringArray, day_first: bool | None) -> dict[str, pa.StringArray]:
+    """Rewrites dates such as 01/02/03 as year-month-day, once for each order that they may have."""
+    in_digits = _DATE.format(first=r"\d\d?", last=r"\d{4}|\d\d")
+    named = _NAMED_DATE.format(first=r"\d\d?", last=r"\d\d")
+    if _matching(texts, in_digits).any():
+        pattern = in_digits
+        orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
+    elif _matching(texts, named).any():
+        pattern, orders = named, {day_first: [_DAY_FIRST]}
+    else:
+        return {"": texts}
+    found = {order: _reordered(texts, pattern, order) for order in orders[day_first]}
+    if day_first or not _has_date(texts, r"\d\d", r"\d\d").all():
+        return found
+    # day_first=false means month first in 01/02/03. But 01-02-03 often has its year first.
+    is_settled = day_first is False and not _matching(texts, r"^\d\d-\d\d-").all()
+    if is_settled and _MONTH_FIRST in found and _matching(found[_MONTH_FIRST], r"\d").all():
+        return found
+    return {**found, _YEAR_FIRST: _reordered(texts, pattern, _YEAR_FIRST)}
+
+
+def _year_first_is_far_fetched(readings: dict[str, Array]) -> bool:
+    """A month of dates such as 22/03/24 would span 30 years, if they were read with the year first.
+
+    Unless it is as far-fetched as that, a reading is kept, and the user is asked.
+    """
+    days = {order: np.ptp(dates) / np.timedelta64(1, "D") for order, dates in readings.items()}
+    span = days.pop(_YEAR_FIRST, 0)
+    return bool(days and span > max(10 * 365, 5 * min(days.values())))
+
+
+def _reordered(texts: pa.StringArray, pattern: str, order: str) -> pa.StringArray:
+    """A two-digit year is from 1970 to 2069. A date with a month above 12 becomes blank."""
+    iso = pc.replace_substring_regex(texts, pattern, rf"\1<{order}\5", max_replacements=1)
+    for old, new in ((r"<([0-6]\d-)", r"20\1"), (r"<(\d\d-)", r"19\1"), ("<", "")):
+        iso = pc.replace_substring_regex(iso, old, new)
+    swapped = pc.match_substring_regex(iso, r"\d{4}-(1[3-9]|[2-9]\d)-")  # pandas would mend it.
+    return pc.if_else(swapped, "", iso)
 
 
 def _iso(texts: pa.StringArray) -> Array | None:
@@ -74,12 +150,10 @@ def _iso(texts: pa.StringArray) -> Array | None:
 
 
 def _moments(texts: pa.StringArray) -> Array:
-    """Dates, times of day or durations. NaT where a text is none."""
+    """Reads dates or times of day. NaT where a text is neither."""
     if (moments := _iso(texts)) is not None:
         return moments.view("datetime64[ns]")
     written = pd.Index(texts.to_pylist(), dtype=object)
-    if re.match(r"-?\d+ days?\b", written[0]):
-        return np.asarray(pd.to_timedelta(written, errors="coerce"))
     written = written.str.replace(r"^(\d{4})-?W(\d\d)$", _monday, regex=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # That pandas found no one format.
