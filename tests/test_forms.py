@@ -131,6 +131,15 @@ def test_rewards_that_are_never_paid(text, npz):
     load(text(header + "a,z,1,5000,1,1\nz,z,1,0,0,0"))
 
 
+def test_both_ways_to_pay_an_exit_give_the_values_that_they_promise(npz):
+    """From state 0, a step that costs 1 enters the exit, whose reward is 10."""
+    chain = {"P": [[0, 1], [0, 0]], "terminal": [1]}
+    advice = "add gamma times the reward if it is paid in the state.*itself if it is paid on enter"
+    assert values(load(npz(**chain, R=[-1, 10]), advice)) == [-1]
+    textbook = np.linalg.solve(np.eye(2) - 0.9 * np.array(chain["P"]), [-1, 10])  # V = R + γPV.
+    assert values(load(npz(**chain, R=[-1 + 0.9 * 10, 0]))) == pytest.approx(textbook[:1])
+
+
 def test_all_that_is_not_used_is_named_in_one_line(text, npz):
     path = text(HEADER.replace("\n", ",over,note\n") + "a,a,1,1,yes,x")
     assert values(load(path, "columns 'over', 'note' are ignored.*env.columns.terminal")) != [1]

@@ -27,6 +27,8 @@ def warn(states: Sequence[str], rewards: Sequence[float]) -> None:
         listed[4:] = [f"{len(listed) - 4:,} more"]
     warnings.warn(
         f"the rewards of terminal states are never paid ({', '.join(listed)}), as an episode ends "
-        "on entering one; to pay them, add them to the rewards of the transitions that enter",
+        "on entering one; to pay them, move them onto the transitions that enter: add gamma times "
+        "the reward if it is paid in the state, a step after entering, as textbooks have it; or "
+        "add the reward itself if it is paid on entering",
         stacklevel=1,
     )
