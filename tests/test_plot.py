@@ -1,6 +1,7 @@
 """From presets and own runs to figures, tables and the report."""
 
 import html
+import io
 import os
 import re
 import shlex
@@ -126,6 +127,12 @@ def test_users_text_stays_text(run, out, tmp_path):
         ax = Figure().subplots()
         qtdexp.plot(out, "updates", ax=ax).draw_without_rendering()
     assert to_csv(pd.DataFrame({"a": ["=1+1"], "b": [-1]})).decode().splitlines()[1] == "'=1+1,-1"
+    numbers, formulas = (
+        ["-3", "+1.5", "-.5e-3", "-2%"],
+        ["-3+A1", "-inf", "@a", "+1 to 2", "-3\n=A1"],
+    )
+    written = pd.read_csv(io.BytesIO(to_csv(pd.DataFrame({"a": numbers + formulas}))), dtype=str)
+    assert written.a.tolist() == numbers + [f"'{text}" for text in formulas]
 
 
 def test_axes_hide_nothing():

@@ -10,6 +10,7 @@ from qtdexp.studies import beyond, controls, rivals
 
 # These presets have a table of their own under their name, so a study's usual one gives way.
 _OWN = {"rivals": rivals.table, "controls": controls.table, "beyond": beyond.table}
+_NUMBER = r"[+-]([0-9][0-9.,]*|[.,][0-9]+)([eE][+-]?[0-9]+)?%?"
 _OTHER_FILES = r"methods|verdicts|left_out|report|fig\d\d|theory_.*"
 
 
@@ -31,14 +32,14 @@ def of_studies(studies: Sequence[Study]) -> dict[str, tuple[pd.DataFrame, Study]
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
-    """With a byte-order mark for spreadsheets, and a ' before text that they would run."""
-
-    def inert(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
-
+    """Encodes a table for spreadsheets: with a byte-order mark, and no text that they would run."""
     texts = table.select_dtypes(exclude=["number", "bool"])
-    return (
-        table.assign(**{str(k): texts[k].map(inert) for k in texts})
-        .to_csv(index=False)
-        .encode("utf-8-sig")
-    )
+    guarded = table.assign(**{str(k): texts[k].map(_guarded) for k in texts})
+    return guarded.to_csv(index=False).encode("utf-8-sig")
+
+
+def _guarded(cell: object) -> object:
+    """Puts a ' before a formula such as =A1 or -3+A1, but not before the number -3."""
+    if not isinstance(cell, str) or re.fullmatch(_NUMBER, cell):
+        return cell
+    return f"'{cell}" if cell.startswith(tuple("=+-@\t\r")) else cell
