@@ -153,6 +153,38 @@ def test_a_task_with_no_requeue_left_says_so(cluster, dawdling):
     assert not (cluster.folder / "requeued").exists()
 
 
+def test_an_early_signal_still_counts_as_a_timeout(cluster, dawdling, monkeypatch):
+    """The signal is due after 30 minutes of 60, and Slurm sends it a minute sooner."""
+
+    def scenario():
+        assert "#SBATCH --time=60\n" in (cluster.folder / "script").read_text()
+        clock = iter([0, 29 * 60])
+        now = SimpleNamespace(time=lambda: next(clock))
+        monkeypatch.setattr("submitit.core.job_environment.time", now)
+        cluster.interrupt("7", signal.SIGUSR2)
+        cluster.states["7"] = "FAILED"
+        yield
+
+    limits = "hydra.launcher.timeout_min=60", "hydra.launcher.signal_delay_s=1800"
+    code, _, errors = cluster.sweep(scenario(), *dawdling, "algo=dawdler", *limits)
+    assert code == 1 and "it ran out of time" in errors
+    assert not (cluster.folder / "requeued").exists()
+
+
+@pytest.mark.parametrize(("launcher", "name"), [("local", "%j"), ("slurm", "%A"), ("slurm", "%x")])
+def test_a_placeholder_in_out_is_refused(cluster, tmp_path, launcher, name):
+    out = tmp_path / f"run{name}"
+    with pytest.raises(InputError, match=f"would replace the {name} .*submitit_folder"):
+        in_process("qtdexp", *SMALL, f"hydra/launcher=submitit_{launcher}", f"out={out}")
+    assert not list(out.glob("logs/*"))
+
+
+def test_a_placeholder_in_out_is_harmless_if_the_logs_go_elsewhere(tmp_path):
+    out, logs = tmp_path / "run%j", f"hydra.launcher.submitit_folder={tmp_path}/logs/%j"
+    assert in_process("qtdexp", *SMALL, "hydra/launcher=submitit_local", logs, f"out={out}") == 0
+    assert len(folders(out)) == 1
+
+
 def test_a_dead_task_fails_only_its_own_jobs(cluster, dawdling, out):
     def scenario():
         cluster.interrupt("7_0", signal.SIGKILL)
@@ -226,7 +258,15 @@ def test_packing(seconds, most, tasks):
     assert all(sum(seconds[k] for k in share[:-1]) <= even for share in shares)
 
 
-@pytest.mark.parametrize(("config", "size"), [("MaxArraySize    = 40\n", 40), ("", 1001)])
+@pytest.mark.parametrize(
+    ("config", "size"),
+    [
+        ("MaxArraySize    = 40\n", 40),
+        ("", 1001),
+        ("MaxArraySize = 100001\nSchedulerParameters = defer,max_array_tasks=2000,x=1", 2000),
+        ("MaxArraySize = 40\nSchedulerParameters = max_array_tasks=2000", 40),
+    ],
+)
 def test_the_clusters_own_array_size(cluster, config, size):
     (cluster.folder / "config").write_text(config)
     assert slurm.max_array_size() == size

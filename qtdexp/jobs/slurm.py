@@ -50,8 +50,11 @@ def _bytes(key: str, size: object, default_unit: str) -> int:
 
 
 def max_array_size() -> int:
-    match = re.search(r"MaxArraySize\s*=\s*(\d+)", _ask("scontrol", "show", "config") or "")
-    return max(1, int(match[1])) if match else _MAX_ARRAY_SIZE
+    """The most tasks that one array may have. `max_array_tasks` can lower `MaxArraySize`."""
+    config = _ask("scontrol", "show", "config") or ""
+    size = re.findall(r"MaxArraySize\s*=\s*(\d+)", config) or [_MAX_ARRAY_SIZE]
+    tasks = re.findall(r"max_array_tasks=(\d+)", config, re.IGNORECASE)
+    return max(1, min(map(int, [*size, *tasks])))
 
 
 def states(array: str) -> dict[str, str] | None:

@@ -5,6 +5,7 @@ of them at the first that fails. So it serves only as the function that each tas
 """
 
 import io
+import re
 import time
 from contextlib import redirect_stderr
 from typing import Any
@@ -18,6 +19,8 @@ from qtdexp.jobs import slurm
 _COMMON = (
     "timeout_min cpus_per_task gpus_per_node tasks_per_node mem_gb nodes name stderr_to_stdout"
 )
+# What submitit, or Slurm too, replaces in the path of a task's logs.
+_PLACEHOLDER = {"local": r"%[jtAa]", "slurm": r"%\d*[jtAaJNnsux%]"}
 _SOONEST, _LATEST = 2.0, 30.0  # Seconds between two questions to Slurm, at first and in the end.
 
 
@@ -26,6 +29,7 @@ class Submission:
 
     def __init__(self, launcher: Any, cluster: str, count: int) -> None:
         self._cluster = cluster
+        _check_log_folder(launcher, cluster)
         try:
             with redirect_stderr(io.StringIO()):  # submitit both prints and raises a refusal.
                 self._tasks = _submit(launcher, cluster, count)
@@ -76,12 +80,38 @@ class Submission:
         return ended
 
 
+def _check_log_folder(launcher: Any, cluster: str) -> None:
+    ours = str(launcher.config.hydra.sweep.dir)
+    found = re.search(_PLACEHOLDER[cluster], ours)
+    if found and launcher.params["submitit_folder"].startswith(ours):
+        raise InputError(
+            f"submitit_{cluster} would replace the {found[0]} in the path of its logs, {ours}; "
+            "choose another out, or set hydra.launcher.submitit_folder=FOLDER/%j"
+        )
+
+
+def _time_limits(keys: dict[str, Any]) -> dict[str, Any]:
+    """Tells Slurm the time limit, and submitit the time at which the signal is due.
+
+    submitit counts a signal against `max_num_timeout` only in the last ten minutes, or fifth, of
+    its `timeout_min`. It takes an earlier one for pre-emption, and then requeues without end.
+    """
+    limit, delay = keys["timeout_min"], keys["signal_delay_s"] // 60
+    if not limit or delay <= 5:  # Even if Slurm is a minute early, that is within the ten.
+        return {}
+    for_slurm = {"time": limit, **keys["additional_parameters"]}
+    return {"timeout_min": max(limit - delay, 1), "additional_parameters": for_slurm}
+
+
 def _submit(launcher: Any, cluster: str, count: int) -> list[Any]:
     import submitit
 
     keys = dict(launcher.params)
     folder = keys.pop("submitit_folder")
-    retries = {"slurm_max_num_timeout": keys.pop("max_num_timeout")} if cluster == "slurm" else {}
+    retries = {}
+    if cluster == "slurm":
+        retries = {"slurm_max_num_timeout": keys.pop("max_num_timeout")}
+        keys.update(_time_limits(keys))
     executor = submitit.AutoExecutor(folder, cluster, **retries)
     executor.update_parameters(
         **{key if key in _COMMON.split() else f"{cluster}_{key}": keys[key] for key in keys}
