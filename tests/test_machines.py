@@ -1,9 +1,8 @@
-"""Threads, control groups, file systems and platforms."""
+"""Threads, control groups, and file systems."""
 
 import errno
 import fcntl
 import os
-import sys
 
 import numpy as np
 import pytest
@@ -117,22 +116,6 @@ def test_a_file_system_without_locks(run, out, monkeypatch, number):
         pass
 
 
-def test_windows_gets_at_most_61_workers(monkeypatch):
-    sizes, start = [], pool.Pool._start
-
-    def spy(self, workers):
-        sizes.append(workers)
-        monkeypatch.undo()
-        return start(self, 1)
-
-    monkeypatch.setattr(pool.Pool, "_start", spy)
-    monkeypatch.setattr(sys, "platform", "win32")
-    batches = [range(k) for k in range(100)]
-    with pool.Pool() as workers:
-        lengths = list(workers.map(lambda batch, _: len(batch), batches, 100, lambda _: None))
-    assert sizes == [61] and lengths == list(range(100))
-
-
 def test_a_theory_job_that_crashes_stops_no_other(out, monkeypatch, capsys):
     tables, sweep = Analysis.tables, os.getpid()
 
@@ -144,5 +127,5 @@ def test_a_theory_job_that_crashes_stops_no_other(out, monkeypatch, capsys):
 
     monkeypatch.setattr(Analysis, "tables", crash_at_two)
     assert in_process("qtdexp-theory", "-m", "m=1,2,4", "env=rare_reward", f"out={out}") == 1
-    assert "m=2: RuntimeError: a worker process died" in capsys.readouterr().err
+    assert "m=2: RuntimeError: a worker process died with exit code 9" in capsys.readouterr().err
     assert len(folders(out)) == 2

@@ -5,6 +5,7 @@ appear. When a task has ended, any of its jobs that has no outcome has failed.
 """
 
 import os
+import re
 import shutil
 import threading
 import time
@@ -27,6 +28,7 @@ from qtdexp.jobs.job import Job, Outcome
 from qtdexp.jobs.submission import Submission
 from qtdexp.jobs.task import Mailbox, Tasks
 from qtdexp.runner import machine
+from qtdexp.runner.pool import describe_death
 from qtdexp.spec import overrides
 from qtdexp.spec.compose import Composer
 
@@ -183,10 +185,17 @@ def _run_by_hydra(launcher: Any, tasks: Tasks, waiting: _Waiting) -> None:
     try:
         launcher.launch([[] for _ in tasks.shares], initial_job_idx=0)
     except Exception as error:  # When one of its processes is killed, joblib ends them all.
-        reason = one_line(error)[:300]
+        reason = _joblib_failure(error)
     finally:
         over.set()
         watcher.join()
     waiting.collect()
     for number in range(len(tasks.shares)):
         waiting.give_up(number, str(number), reason, tasks.mailbox.folder)
+
+
+def _joblib_failure(error: Exception) -> str:
+    """Of a dead worker, joblib lists possible causes and then the exit codes. We keep the codes."""
+    if type(error).__name__ != "TerminatedWorkerError":
+        return one_line(error)[:300]
+    return describe_death([int(code) for code in re.findall(r"\((-?\d+)\)", str(error))])

@@ -1,6 +1,7 @@
 """Worker processes. Threads would not do: numpy's short calls fight over the interpreter lock."""
 
 import multiprocessing
+import multiprocessing.connection
 import os
 import pickle
 import signal
@@ -64,7 +65,7 @@ class Pool:
             while waiting or running:
                 # A short queue bounds the finished work that waits, unsaved, for an earlier batch.
                 while waiting and len(running) < 2 * workers + 1:
-                    with _main_hidden():  # Processes start on demand.
+                    with _ready_to_spawn():  # Processes start on demand.
                         running.append(executor.submit(_work, pickled, waiting.popleft()))
                 finished = wait([running[0]], timeout=0.1).done
                 count = self._counter.get_obj().value  # No lock: a killed worker may hold it.
@@ -72,10 +73,10 @@ class Pool:
                 told = count
                 if finished:
                     yield running.popleft().result()
-        except BaseException as error:
+        except BrokenExecutor as error:
+            raise RuntimeError(self._close_broken(executor)) from error
+        except BaseException:
             self.close()
-            if isinstance(error, BrokenExecutor):
-                raise RuntimeError("a worker process died; was it out of memory?") from error
             raise
 
     def call(self, function: Callable[[], T], report: Report) -> T:
@@ -91,6 +92,13 @@ class Pool:
             self._executor.shutdown(cancel_futures=True)
             self._executor, self._size = None, 0
 
+    def _close_broken(self, executor: ProcessPoolExecutor) -> str:
+        """Closes the pool, and says how its dead worker ended."""
+        processes = list(executor._processes.values())
+        dead = [p for p in processes if multiprocessing.connection.wait([p.sentinel], 0)]
+        self.close()
+        return describe_death([p.exitcode for p in dead if p.exitcode])
+
     def _start(self, workers: int) -> ProcessPoolExecutor:
         if self._executor is None or self._size != workers:
             self.close()
@@ -100,6 +108,18 @@ class Pool:
                 workers, context, _become_worker, (os.getpid(), self._counter)
             )
         return self._executor
+
+
+def describe_death(exit_codes: Sequence[int]) -> str:
+    """Says how a worker ended. A negative exit code is a signal's number."""
+    # SIGTERM is how an executor ends the other workers.
+    codes = [code for code in exit_codes if code != -signal.SIGTERM] or exit_codes
+    if not codes:
+        return "a worker process died"
+    if codes[0] > 0:
+        return f"a worker process died with exit code {codes[0]}"
+    names = {number.value: number.name for number in signal.Signals}
+    return f"a worker process died of signal {names.get(-codes[0], -codes[0])}"
 
 
 def in_a_worker() -> bool:
@@ -113,15 +133,23 @@ def _start_method() -> str:
 
 
 @contextmanager
-def _main_hidden() -> Iterator[None]:
-    """A spawned process would run the caller's script again. It is sent all that it needs."""
-    main = sys.modules["__main__"]
-    if _start_method() == "spawn":
-        sys.modules["__main__"] = ModuleType("__main__")
+def _ready_to_spawn() -> Iterator[None]:
+    """Hides two things that a spawned process would copy from this one.
+
+    It would run the caller's script again, though it is sent all that it needs. And it would adopt
+    the default start method, which under joblib is "loky", a name that a new Python does not know.
+    """
+    if _start_method() != "spawn":
+        yield
+        return
+    main, default = sys.modules["__main__"], multiprocessing.get_start_method(allow_none=True)
+    sys.modules["__main__"] = ModuleType("__main__")
+    multiprocessing.set_start_method("spawn", force=True)
     try:
         yield
     finally:
         sys.modules["__main__"] = main
+        multiprocessing.set_start_method(default, force=True)
 
 
 def _work(task: bytes, batch: range) -> Any:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from qtdexp import checks, trajectories
@@ -21,7 +22,7 @@ from qtdexp.schedules import Schedule
 from qtdexp.spec import built_in, corrections
 from qtdexp.spec.config import Config, Node
 from qtdexp.spec.facts import Facts
-from qtdexp.spec.fingerprint import code_fingerprint
+from qtdexp.spec.fingerprint import code_fingerprint, fingerprint_under
 from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import TABULAR, Part, Setting
 
@@ -55,9 +56,8 @@ class Spec:
             if isinstance(getattr(self.config, group), Given):  # Its code came along with it.
                 continue
             part = getattr(self.setting, group)
-            if code_fingerprint(component, part.target) != part.fingerprint.removesuffix(
-                corrections.MARK
-            ):
+            now = [code_fingerprint(component, part.target, keep) for keep in (False, True)]
+            if part.fingerprint.removesuffix(corrections.MARK) not in now:
                 raise InputError(f"{part.target} was edited after this job was submitted")
 
 
@@ -71,12 +71,13 @@ class Builder:
     def build(self, config: Config, label: str = "") -> Spec:
         checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
         gamma = checks.discount(config.gamma)
-        algorithm, algo = self._component("algo", config.algo)
-        noise, reward = self._component("reward", config.reward)
+        out = checks.expand(str(config.out))
+        algorithm, algo = self._component("algo", config.algo, out)
+        noise, reward = self._component("reward", config.reward, out)
         steps, schedule = self._component(
-            "schedule", config.schedule if algorithm.has_rate else _CONSTANT
+            "schedule", config.schedule if algorithm.has_rate else _CONSTANT, out
         )
-        mrp, env = self._component("env", config.env, gamma=gamma)
+        mrp, env = self._component("env", config.env, out, gamma=gamma)
         mrp.check_discount(gamma)
         variant = Variant.checked(config.n_step, config.average, config.init, config.centre)
         error = checks.choice("error", config.error, MEASURES)
@@ -105,12 +106,12 @@ class Builder:
             self._built[key] = _build_features(node, mrp)
         return self._built[key]
 
-    def _component(self, group: str, node: Any, **offered: Any) -> tuple[Any, Part]:
+    def _component(self, group: str, node: Any, out: Path, **offered: Any) -> tuple[Any, Part]:
         if isinstance(node, Given):
             return node.component, node.part
         key = json.dumps([group, node, offered], sort_keys=True, default=repr)
         if key not in self._built:
-            self._built[key] = _build(group, node, offered)
+            self._built[key] = _build(group, node, offered, out)
         return self._built[key]
 
 
@@ -151,7 +152,7 @@ def _build_features(node: Node, mrp: MRP) -> tuple[Features | None, Part]:
     return features, Part(str(node["name"]), node["_target_"], params, features.digest)
 
 
-def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
+def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Part]:
     built, params = _call(group, node, offered)
     target, kind = node["_target_"], KINDS[group]
     if not isinstance(built, kind):
@@ -159,7 +160,7 @@ def _build(group: str, node: Node, offered: Node) -> tuple[Any, Part]:
         raise InputError(f"{group}._target_={target!r}: must give {named(kind)}, not {got}")
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
-    fingerprint = built.digest if isinstance(built, MRP) else code_fingerprint(built, target)
+    fingerprint = built.digest if isinstance(built, MRP) else fingerprint_under(out, built, target)
     return built, Part(str(node["name"]), target, params, fingerprint)
 
 

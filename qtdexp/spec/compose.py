@@ -4,8 +4,8 @@ Hydra composes once for each combination of config groups. The values are then s
 far quicker for a large sweep, and lets a refusal name the key.
 """
 
+import codecs
 import copy
-import shlex
 import sys
 import warnings
 from collections import defaultdict
@@ -156,7 +156,7 @@ class Composer:
     def _preset(self, choice: Choice) -> plan.Preset:
         config = self._compose(self._picked([choice])).whole
         _warn_of_hydras_folders(config)
-        lines = [shlex.split(line) for line in config.sweeps.values()]
+        lines = [overrides.words(line) for line in config.sweeps.values()]
         if params := config.hydra.sweeper.params:
             lines.append([f"{key}={value}" for key, value in params.items()])
         name, study = choice.value or "", config.study
@@ -203,6 +203,7 @@ class Composer:
             except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
                 if "experiment=theory" in arguments and self._schema is Config:
                     raise InputError("experiment=theory is a preset of qtdexp-theory") from None
+                self._check_encodings(picked)
                 cause = error.__cause__ or error
                 reason = str(cause).partition("full_key")[0].partition("Config search path")[0]
                 if "Key 'experiment'" in reason or "Cannot merge DictConfig" in reason:
@@ -217,6 +218,19 @@ class Composer:
             plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
             self._composed[picked] = _Composed(config, {**plain, "sweeps": {}, "study": None})
         return self._composed[picked]
+
+    def _check_encodings(self, picked: _Picked) -> None:
+        """Refuses a YAML file that Hydra cannot read as some editors on Windows save it."""
+        for group, name in picked:
+            path = self._folders[-1] / group / f"{name}.yaml"
+            content = path.read_bytes() if path.is_file() else b""
+            if content.startswith(codecs.BOM_UTF8) and b"@package _global_" in content:
+                fault = "starts with a byte-order mark, which hides its `# @package` from Hydra"
+            elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                fault = "is in UTF-16"
+            else:
+                continue
+            raise InputError(f"{path} {fault}; save it as UTF-8 without a BOM") from None
 
     def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
         """The job's config, and a refusal for each key that it does not have."""
@@ -301,6 +315,11 @@ def _warn_of_hydras_folders(config: DictConfig) -> None:
 def _check_launcher(name: str) -> None:
     plugins = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}
     checks.choice("hydra/launcher", name, ["basic", *plugins])
+    if name.startswith("submitit") and sys.platform == "win32":
+        raise InputError(
+            f"hydra/launcher={name} needs Unix signals, which Windows does not have; "
+            "use hydra/launcher=joblib, or no launcher"
+        )
     if name != "basic" and f"hydra_plugins.hydra_{plugins[name]}_launcher" not in sys.modules:
         raise InputError(
             f'hydra/launcher={name}: install the extra "cluster" '

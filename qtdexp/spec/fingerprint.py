@@ -12,11 +12,12 @@ from typing import Any
 from qtdexp.spec.user_code import is_installed
 
 
-def code_fingerprint(component: Any, target: str) -> str:
+def code_fingerprint(component: Any, target: str, keep_crlf: bool = False) -> str:
     """A built-in's version; for a user's class, also a hash of the user's source behind it.
 
     That source is the module named in `target`, and every module that it imports in turn, short
-    of the standard library and other installed packages.
+    of the standard library and other installed packages. Its line ends do not count, so that a
+    checkout on Windows gives the same hash, unless `keep_crlf` is set.
     """
     if target.startswith("qtdexp."):
         return f"v{component.version}"
@@ -28,9 +29,26 @@ def code_fingerprint(component: Any, target: str) -> str:
         path = _users_file(module, package)
         if path is not None and module not in sources:
             sources[module] = path.read_bytes()
+            if path.suffix == ".py" and not keep_crlf:
+                sources[module] = sources[module].replace(b"\r\n", b"\n")
             pending += _imports(sources[module], module, path)
     digest = hashlib.sha256(repr((target, sorted(sources.items()))).encode()).hexdigest()
     return f"v{component.version}-{digest[:16]}"
+
+
+def fingerprint_under(out: Path, component: Any, target: str) -> str:
+    """The code's fingerprint, as the results in `out` have it.
+
+    Earlier releases hashed CRLF line ends as they stood. A folder that has such a hash keeps it,
+    so that its results are still found.
+    """
+    new, old = (code_fingerprint(component, target, keep_crlf) for keep_crlf in (False, True))
+    if old != new:
+        for config in out.glob("*/config.yaml"):
+            with suppress(OSError):
+                if old.encode() in config.read_bytes():
+                    return old
+    return new
 
 
 def _users_file(module: str, package: str) -> Path | None:

@@ -1,6 +1,8 @@
 """Reads `key=value` arguments with Hydra's grammar, except that a path is taken as typed."""
 
 import math
+import re
+import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +45,21 @@ Axes = dict[str, list[Choice]]  # A sweep has a job for each combination of thes
 def quoted(text: str) -> str:
     """Any text, as a value in Hydra's override grammar."""
     return QuotedString(text, Quote.single).with_quotes()
+
+
+def words(line: str) -> list[str]:
+    r"""Splits a line of overrides as a shell would, but keeps the backslashes of C:\data\log.csv.
+
+    A shell has no use for a lone backslash before a letter or a digit, so that marks such a path.
+    """
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if re.search(r"(?<!\\)\\\w", line):
+        lexer.escape = ""
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise InputError(f"{line!r} cannot be read: {error}") from None
 
 
 def as_typed(choices: Sequence[Choice]) -> str:

@@ -1,7 +1,6 @@
 """The `study` key: named problems and named methods, with a job for every pair."""
 
 import itertools
-import shlex
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 from qtdexp import checks
 from qtdexp.checks import InputError
 from qtdexp.spec import keywords
-from qtdexp.spec.overrides import Axes, Choice, as_typed
+from qtdexp.spec.overrides import Axes, Choice, as_typed, words
 
 Entries = dict[str, list[Axes]]  # By name, the sweeps that an entry joins.
 Parse = Callable[[Sequence[str]], Axes]
@@ -112,11 +111,7 @@ def _axes(part: Any, parse: Parse) -> Axes:
     if isinstance(read := keywords.entry(part), keywords.Read):
         axes: Axes = read
     elif isinstance(part, str):
-        try:
-            words = shlex.split(part)
-        except ValueError as error:
-            raise InputError(f"{part!r} cannot be read: {error}") from None
-        axes = parse(words)
+        axes = parse(words(part))
     else:
         checks.refuse("it", part, 'overrides such as "algo=td", a dict of keys, or a list of those')
     for key in axes:

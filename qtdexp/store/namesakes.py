@@ -59,4 +59,4 @@ def _cause(then: Node) -> str:
     ]
     if changes:
         return f"it was made with {' and '.join(changes)}"
-    return "has the environment's file or code changed?"
+    return "has the environment's file or code changed, or was that result made on another system?"

@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -125,8 +126,8 @@ class Slot:
             shutil.rmtree(staged, ignore_errors=True)
             raise
         if self.folder.exists():
-            self.folder.rename(self._retired)
-        staged.rename(self.folder)
+            rename(self.folder, self._retired)
+        rename(staged, self.folder)
         self._forced.unlink(missing_ok=True)
         self._finish_swap()
 
@@ -135,14 +136,24 @@ class Slot:
         staged = self.work / "staged"
         if self._retired.exists():
             if not self.folder.exists():
-                (staged if staged.exists() else self._retired).rename(self.folder)
+                rename(staged if staged.exists() else self._retired, self.folder)
             for path in self._retired.glob("*"):  # Files that the user put there move along.
                 if not (self.folder / path.name).exists():
-                    path.rename(self.folder / path.name)
+                    rename(path, self.folder / path.name)
             shutil.rmtree(self._retired, ignore_errors=True)
         shutil.rmtree(staged, ignore_errors=True)
         for draft in self.work.glob("*.draft"):
             draft.unlink(missing_ok=True)
+
+
+def rename(old: Path, new: Path) -> None:
+    """Tries for five seconds. Windows refuses while a reader or a virus scanner has a file open."""
+    for attempt in range(9):
+        with suppress(PermissionError):
+            old.replace(new)
+            return
+        time.sleep(0.01 * 2**attempt)
+    old.replace(new)
 
 
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
@@ -150,7 +161,7 @@ def write_atomically(path: Path, content: bytes | memoryview) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         draft.write_bytes(content)
-        draft.replace(path)
+        rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
