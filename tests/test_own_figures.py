@@ -66,11 +66,8 @@ def test_any_method_can_be_the_reference(out, call, tmp_path):
 
     options = "--methods", "pqtd,TD", "--reference", "QTD(4)", "--updates", "100"
     call("qtdexp-plot", out, *options, "--figures", "fig05", "--format", "tex", "--out", tmp_path)
-    pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "methods.csv", converters={"handicap": str}),
-        table,
-        check_dtype=False,
-    )
+    written = pd.read_csv(tmp_path / "methods.csv", dtype={"handicap": str})
+    pd.testing.assert_frame_equal(written.fillna({"handicap": ""}), table, check_dtype=False)
     assert len(pd.read_csv(tmp_path / "left_out.csv")) == 2  # QTD(1) and QTD(16).
     td = rows.loc["TD"]
     tex = (tmp_path / "methods.tex").read_text(encoding="utf-8")
