@@ -12,6 +12,7 @@ import pytest
 from logs import PROBLEMS, by_name, load
 
 from qtdexp.checks import InputError
+from qtdexp.envs.file import from_file
 from qtdexp.envs.logs.reading import read_log
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -93,3 +94,10 @@ def test_uuids(saved, first):
 def test_bytes_that_are_text_keep_their_names():
     log = read_log(pd.DataFrame(cycle([b"sixteen letters.", "é".encode(), b"\xff"])))
     assert [log.names[x] for x in log.state] == ["sixteen letters.", "é", "0xff"]
+
+
+def test_a_model_may_name_its_states_by_large_floats(saved):
+    """Unless other names show that they are integers, of which some were rounded."""
+    assert from_file(str(saved("s,sp,p,r / 1e+20,1e+21,1,1 / 1e+21,1e+20,1,1"))).n_states == 2
+    with pytest.raises(InputError, match="was saved as a float"):
+        from_file(str(saved("s,sp,p,r / 9007199254740993,9.007199254740992e15,1,1")))

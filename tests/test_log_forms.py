@@ -316,6 +316,24 @@ def test_real_steps_that_are_all_zeros_stay(saved):
         assert len(read_log(log, resets="none").state) == 400
 
 
+def test_zeros_are_no_sign_in_one_environment_of_two_or_among_jumps(saved, tmp_path):
+    stuck, moving = np.zeros(20, int), np.arange(21) % 2
+    arrays = {"s": [stuck, moving[:-1]], "sp": [stuck, moving[1:]], "r": [stuck, moving[1:]]}
+    arrays = {name: np.array(array)[::-1].T for name, array in arrays.items()}
+    for array in arrays.values():
+        array[0, 1] = array[0, 0]
+    np.savez(tmp_path / "log.npz", **arrays)
+    assert len(read_log(str(tmp_path / "log.npz")).state) == 40
+    assert len(read_log(str(saved("s,r,sp" + " / 0,1,1" * 20 + " / 0,0,0"))).state) == 21
+
+
+@pytest.mark.parametrize("ids", ["env", "run"])
+def test_named_resets_may_cross_from_one_id_to_the_next(saved, ids):
+    log, keys = walked("next", 3), {"columns": {"episode": ids}}
+    found = load(saved(log[[*STEPS, ids]]), r"dropped.*row \d+$", resets="next_step", **keys)
+    assert found.digest == load(saved(log[log.real][[*STEPS, ids]]), **keys).digest
+
+
 def test_resets_that_pay(saved):
     path, right = PROBLEMS / "reset_pays.csv", [-4.2122, -3.1099, -1.0458, 1.6963]
     found = load(path, "dropped: 30 rows, the first being row 10$", resets="next_step")

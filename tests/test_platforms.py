@@ -1,5 +1,6 @@
 """What macOS and Windows do otherwise than Linux, simulated here."""
 
+import importlib.util
 import os
 import signal
 import sys
@@ -120,6 +121,8 @@ def test_line_ends_do_not_rename_a_result(run, plugins, out, tmp_path, monkeypat
         run(*job, out=tmp_path / "old")
     assert folders(tmp_path / "old")[0].name != folders(out)[0].name
     assert "already done" in run(*job, out=tmp_path / "old")
+    if importlib.util.find_spec("joblib"):  # A task checks that the code is still the same.
+        run(*job, "seeds=5", "hydra/launcher=joblib", out=tmp_path / "old")
 
 
 def test_a_rename_waits_for_a_file_that_is_held_open(run, out, tmp_path, monkeypatch):

@@ -137,7 +137,7 @@ def test_zones_durations_and_long_numbers(times):
         (["UTC", "BST", "BST"], "an offset from UTC"),
         (["ET", "ET", "ET"], "an offset from UTC"),
         (["EST+5", "EST+5", "EDT+4"], "an offset from UTC"),
-        (["Europe/Paris", "Etc/GMT+1", "Etc/GMT+1"], "(an offset from UTC|or a date)"),
+        (["Europe/Paris", "Europe/Paris", "Asia/Tokyo"], "an offset from UTC"),
         (["", "EST", "EST"], "in all rows, or in none"),
     ],
 )
@@ -158,6 +158,10 @@ def test_two_digit_years():
             paid(times)
     with pytest.raises(InputError, match="in the column 'when'"):  # Yearly, with the year first.
         paid("20/03/01|21/02/01|22/01/01", day_first=None)
+    with pytest.raises(InputError, match="in the column 'when'"):  # Long, but so is the other.
+        paid("05/03/20|12/02/15|20/01/13")
+    with pytest.warns(UserWarning, match="taken to end with the year"):
+        assert paid("15-JAN-24|14-FEB-24|15-MAR-24") == [1, 2, 3]
     assert paid("11/02/23|10/11/24|11/02/24", day_first=False) == [1, 2, 3]
     for times in ("30/12/23|02/01/24|15/01/24", "30-Dec-23|02-Jan-24|15-Jan-24"):
         with pytest.warns(UserWarning, match="'when', .* are taken to end with the year"):
@@ -170,3 +174,12 @@ def test_two_digit_years():
 def test_a_time_of_day_among_dates_is_refused():
     with pytest.raises(InputError, match="a date in all rows, or in none"):
         paid("20:00:00|1900-01-01 06:00:00|1900-01-02 02:00:00")
+
+
+def test_dates_that_may_have_been_mangled_draw_a_warning():
+    for times in ("11.2023|12.2023|01.2024", "30122023|2012024|15012024"):
+        with pytest.warns(UserWarning, match="'when' is sorted as numbers"):
+            paid(times)
+    assert paid("1.2023|2|3") == paid("20231230|20240102|20240115") == [1, 2, 3]
+    with pytest.warns(UserWarning, match="may have swapped their days and months"):
+        paid("2024-11-03|2024-12-03|13/03/2024")

@@ -102,6 +102,8 @@ def test_a_merged_title_over_a_matrix(book):
     rows = [[None, "x", "y"], ["x", 0.5, 0.5], ["y", 0.5, 0.5]]
     path = book(["Today", "Tomorrow"], *rows, merged=["B1:C1"])
     assert by_name(from_file(str(path), rewards=1), 0.5) == {"x": 2, "y": 2}
+    with pytest.warns(UserWarning, match="hidden"):
+        assert from_file(str(book(*rows, hidden=[[1]])), rewards=1).n_states == 2
 
 
 def test_a_hidden_sheet_is_never_read(book):

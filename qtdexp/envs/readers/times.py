@@ -14,6 +14,7 @@ from qtdexp.envs.readers.table import Table, cast, mask
 
 _ALLOWED = "a number, or a date such as 2024-03-22 08:00"
 _NUMBER = r"(?!\d+\.\d\d?\.)[+−-]?[\d.,]+([eE][+-]?\d+)?"  # But not 22.03.2024.
+_NUMERIC_DATE = r"^(\d\d?\.|\d{3,4})(19|20)\d\d$"  # 11.2023, or 30112023.
 _MONTH = r"[A-Za-z]{3,9}\.?"
 # 22/03, 22 Mar, or Mar-22, which may be a day or a year.
 _NO_YEAR = rf"(^| )\d\d?[./-]\d\d?\.?($| )|^({_MONTH}[ -]\d\d?|\d\d?[ -]{_MONTH})($| \d\d?:)"
@@ -33,6 +34,8 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     column = table.columns[name]
     if pa.types.is_temporal(column.type):
         return [np.asarray(column.view(pa.int64() if column.type.bit_width == 64 else pa.int32()))]
+    if re.search(_NUMERIC_DATE, table.cell(name, 0)):
+        _warn_of_numeric_dates(table, name)
     if not pa.types.is_floating(column.type) and (whole := cast(column, pa.int64())) is not None:
         return [np.asarray(whole)]  # A float would lose nanoseconds.
     if re.fullmatch(_NUMBER, table.cell(name, 0)):
@@ -52,6 +55,14 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     if _has_part(texts, r"[789]\d").any():  # Is the year 65 before 75, or 90 years after it?
         table.require(name, ~_has_part(texts, r"[456]\d")[codes], "a date with a four-digit year")
 
+    ends_in_year = _has_date(texts, r"\d\d?", r"\d{4}|\d\d")
+    if ends_in_year.any() and _matching(texts, r"^\d{4}-").any():
+        warnings.warn(
+            f"the column {name!r} mixes dates such as 2024-03-22 with others; if a spreadsheet "
+            "converted some of them, it may have swapped their days and months",
+            stacklevel=1,
+        )
+
     tried = {
         order: _moments(written) - minutes_ahead.astype("timedelta64[m]")
         for order, written in _rewritten(texts, day_first).items()
@@ -60,11 +71,11 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     allowed = _ALLOWED + ", with day and month in one order throughout" * (len(tried) > 1)
     table.require(name, ~np.isnat(closest)[codes], allowed)
     valid = {order: moments for order, moments in tried.items() if not np.isnat(moments).any()}
-    if _year_first_is_far_fetched(valid):
+    if _year_first_is_far_fetched(valid, _matching(texts, "[A-Za-z]{3}").all()):
         del valid[_YEAR_FIRST]
         warnings.warn(
             f"in the column {name!r}, dates such as {table.cell(name, 0)!r} are taken to end with "
-            "the year, or they would span over a decade; if they start with it, write all four "
+            "the year, which gives the log a shorter span; if they start with it, write all four "
             "of its digits",
             stacklevel=1,
         )
@@ -123,14 +134,23 @@ def _rewritten(texts: pa.StringArray, day_first: bool | None) -> dict[str, pa.St
     return {**found, _YEAR_FIRST: _reordered(texts, pattern, _YEAR_FIRST)}
 
 
-def _year_first_is_far_fetched(readings: dict[str, Array]) -> bool:
+def _year_first_is_far_fetched(readings: dict[str, Array], names_months: np.bool) -> bool:
     """A month of dates such as 22/03/24 would span 30 years, if they were read with the year first.
 
-    Unless it is as far-fetched as that, a reading is kept, and the user is asked.
+    Hardly anyone puts the year first in 22-Mar-24, so there any longer span counts against it.
     """
     days = {order: np.ptp(dates) / np.timedelta64(1, "D") for order, dates in readings.items()}
-    span = days.pop(_YEAR_FIRST, 0)
-    return bool(days and span > max(10 * 365, 5 * min(days.values())))
+    span, other = days.pop(_YEAR_FIRST, 0), min(days.values(), default=np.inf)
+    return bool(span > (other if names_months else max(10 * 365, 5 * other)))
+
+
+def _warn_of_numeric_dates(table: Table, name: str) -> None:
+    if _matching(table.text(name), _NUMERIC_DATE).all():
+        warnings.warn(
+            f"the column {name!r} is sorted as numbers, but {table.cell(name, 0)} looks like a "
+            "date; if it is one, write it as 2024-03-22",
+            stacklevel=1,
+        )
 
 
 def _reordered(texts: pa.StringArray, pattern: str, order: str) -> pa.StringArray:

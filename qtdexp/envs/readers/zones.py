@@ -27,7 +27,10 @@ _ZONED = re.compile(
     rf"(?P<zone>{_OFFSET}(?:{_GLOSS})?|(?P<name>{_NAME}))(?P<after>[ ,].*)?",
     re.IGNORECASE,
 )
-_LEFT_OVER = re.compile(rf"\+|(?<![A-Za-z])(?!{_WORD})[A-Z]{{1,5}}(?![A-Za-z])|:\d\d.* -\d")
+# What shows a zone that was not taken off: a sign, a word in capitals, or a name like Asia/Tokyo.
+_LEFT_OVER = re.compile(
+    rf"\+|:\d\d.* -\d|(?<![A-Za-z])(?!{_WORD})[A-Z]{{1,5}}(?![A-Za-z])|[a-z]/[A-Z]"
+)
 _MAY_HAVE_ONE = r"[A-Za-z+−–]|:\d\d.*-"
 _UTC = {"Z", "UT", "UTC", "GMT"}
 
