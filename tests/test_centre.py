@@ -6,7 +6,9 @@ from support import DATA, folders, table
 
 import qtdexp
 from qtdexp import MRP
+from qtdexp.engines.centre import Centre
 from qtdexp.store import folder
+from qtdexp.trajectories import Chunk
 
 
 class Idle(qtdexp.Algorithm):
@@ -76,3 +78,11 @@ def test_format_3_is_for_centred_results_alone(run, out, monkeypatch):
     monkeypatch.setattr(folder, "FORMAT_VERSION", 2)
     with pytest.warns(UserWarning, match="format version 3"):
         assert not qtdexp.load_results(out).centre.any()
+
+
+def test_with_n_step_the_centre_still_weighs_each_update_by_its_ratio(engine):
+    """The third update is an idle one, in the spare state 9."""
+    steps = Chunk(*map(np.array, ([[0, 1, 9]], [[4.0, 1, 7]], [[0.5] * 3], [[1, 0, 9]])))
+    centre = Centre(1, spare=9, engine=engine)
+    centre.apply(steps._replace(ratio=np.array([[3.0, 1, 1]])))
+    assert centre.value == pytest.approx((3 * 4 + 1) / (3 * 0.5 + 0.5))

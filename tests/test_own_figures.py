@@ -153,6 +153,16 @@ def test_the_overview_ranks_all_and_draws_the_leaders(out):
         np.testing.assert_allclose(curves(states)[method][1], truth + grid(method)[column])
 
 
+def test_under_heavy_tails_the_ranking_shows_the_median(run, tmp_path):
+    with mock.patch("qtdexp.runner.batch.simulate", made_up.simulate):
+        run("-m", "algo=td,qtd", "m=4", "reward=t2", "seeds=40", out=tmp_path)
+    (view,) = views.of_problem(*problems(find_results([tmp_path])))
+    ax = style.made(lambda: views.alone(view, "ranking")).axes[0]
+    row = qtdexp.compare(tmp_path, ["qtd"]).iloc[0]
+    assert row.median_ratio == pytest.approx(row.ratio * 2 / 1.5)  # The means of `made_up`'s luck.
+    assert curves(ax)["QTD(4)"][0] == pytest.approx(row.median_ratio)
+
+
 def test_the_states_panel_mixes_no_updates(run, tmp_path):
     run("algo=td", "updates=100", out=tmp_path)
     run("m=4", out=tmp_path)

@@ -127,6 +127,12 @@ def test_the_interval_of_one_draws_held_out_ratio_covers():
     assert covered / 150 >= 0.9 and np.median(widths) < 2.2
 
 
+def test_no_resample_is_scored_by_the_seeds_that_chose():
+    """Each half prefers the rate at which the other half's error is 5."""
+    errors = np.tile([[1.0, 5.0], [5.0, 1.0]], (10, 1))
+    np.testing.assert_array_equal(tuning.resampled_held_out(errors), 5)
+
+
 def test_draws_that_share_their_rewards_win_once():
     thrice = np.tile([0.5, 0.7, 1.3, 0.9, 0.4, 1.1], 3), np.tile(np.arange(6) + 10, 3)
     wilson = stats.binomtest(4, 6).proportion_ci(method="wilson")

@@ -3,7 +3,9 @@
 import shlex
 import shutil
 from dataclasses import dataclass
+from unittest import mock
 
+import made_up
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,6 +108,23 @@ def test_the_table_is_a_plain_recomputation(done):
         for _, own in errors.query("algo == 'td'").groupby(["env", "draw", "reward"])
     )
     assert any(table[::2].mean().idxmin() != table[1::2].mean().idxmin() for table in tables)
+
+
+def test_draws_with_one_env_seed_do_not_tune_each_other(out):
+    """They share their mean rewards. The best rate is 0.01 for one seed, and 1 for the other."""
+
+    def simulate(simulation, slot, seeds, report):
+        finished = made_up.simulate(simulation, slot, seeds, report)
+        is_qtd, draw = simulation.setting.algo.name == "qtd", simulation.setting.env_seed
+        by_rate = [[1.0, 2.0], [8.0, 1.0]][draw] if is_qtd else [1.0, 1.0]
+        finished.errors[:] = np.array(by_rate)[:, None]
+        return finished
+
+    problems = {"all": "env=garnet,cycle,dirichlet env.seed=0,1"}
+    methods = {"TD": "algo=td", "QTD": "algo=qtd m=1"}
+    with mock.patch("qtdexp.runner.batch.simulate", simulate), pytest.warns(UserWarning):
+        table = qtdexp.study(problems, methods, lr=[0.01, 1], out=out, **SMALL)
+    assert table.query("method == 'QTD'").ratio.tolist() == pytest.approx([1, (2 * 8) ** 0.5])
 
 
 def test_the_choice_is_named_as_overrides(done):
