@@ -15,8 +15,8 @@ from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.noise.base import Noise
 from qtdexp.noise.deterministic import Deterministic
-from qtdexp.solver import solve
-from qtdexp.sorting import is_sorted, order_by
+from qtdexp.numerics.solver import solve
+from qtdexp.numerics.sorting import is_sorted, order_by
 
 _LONGEST_EPISODE = 1e10  # Mean steps. Beyond it, undiscounted values are lost to rounding.
 

@@ -7,8 +7,8 @@ from support import DATA, folders, table
 import qtdexp
 from qtdexp import MRP
 from qtdexp.engines.centre import Centre
+from qtdexp.engines.trajectories import Chunk
 from qtdexp.store import folder
-from qtdexp.trajectories import Chunk
 
 
 class Idle(qtdexp.Algorithm):

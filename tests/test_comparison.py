@@ -9,10 +9,10 @@ import pytest
 from support import DATA, folders, in_process, studies_in
 
 import qtdexp
-from qtdexp import trajectories
 from qtdexp.comparison.findings import of_problem
 from qtdexp.comparison.problems import problems
 from qtdexp.comparison.theory import fixed_points
+from qtdexp.engines import trajectories
 from qtdexp.paper import claims, theory_claims
 from qtdexp.paper.results import of_the_paper
 from qtdexp.paper.verdicts import verdict_table

@@ -14,9 +14,9 @@ from qtdexp.algorithms.td import TD
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.learner import Method, Variant
+from qtdexp.engines.trajectories import Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Constant, Polynomial
-from qtdexp.trajectories import Chunk
 
 pytest.importorskip("numba")
 

@@ -17,11 +17,11 @@ from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.td import TD
 from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Method
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.t2 import StudentT2
 from qtdexp.schedules import Constant
-from qtdexp.trajectories import Trajectories
 
 ALGOS = ["td", "qtd", "pqtd"]
 ENGINES = ["numpy"] if engines.lacks_numba() else ["numpy", "numba"]  # To share a slow plain loop.

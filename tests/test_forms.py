@@ -18,7 +18,7 @@ from support import DATA, folders, table, values
 
 from qtdexp.checks import InputError
 from qtdexp.envs.file import from_file
-from qtdexp.envs.readers import rows
+from qtdexp.readers import rows
 
 PROBLEMS = DATA / "problems"
 HEADER = "state,next_state,probability,reward\n"

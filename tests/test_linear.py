@@ -18,14 +18,14 @@ from qtdexp.algorithms.td import TD
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.learner import Method, Variant
+from qtdexp.engines.measures.projected import Projected
+from qtdexp.engines.measures.squared import visit_shares
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.baird import baird
 from qtdexp.envs.garnet import garnet
 from qtdexp.features.matrix import Features
-from qtdexp.measures.projected import Projected
-from qtdexp.measures.squared import visit_shares
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.schedules import Constant
-from qtdexp.trajectories import Trajectories
 
 # Self-transitions, short episodes, and ratios that include 0.
 MOVES = [0, 0, 0, 1, 1, 2, 2], [0, 1, 2, 2, 0, 2, 0], [0.3, 0.5, 0.2, 0.6, 0.4, 0.7, 0.3]

@@ -13,11 +13,11 @@ from logs import PROBLEMS, STEPS, by_name, load, walked
 from support import table, values
 
 from qtdexp.checks import InputError
-from qtdexp.envs.logs.reading import read_log
-from qtdexp.envs.readers import rows as lines
-from qtdexp.envs.readers import source
 from qtdexp.features.file import from_file as features_from
-from qtdexp.sorting import order_by
+from qtdexp.numerics.sorting import order_by
+from qtdexp.readers import rows as lines
+from qtdexp.readers import source
+from qtdexp.readers.logs.reading import read_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 

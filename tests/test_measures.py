@@ -9,11 +9,11 @@ from support import folders, table
 import qtdexp
 from qtdexp import MRP
 from qtdexp.comparison.problems import problems
+from qtdexp.engines.measures.squared import visit_shares
+from qtdexp.engines.measures.wasserstein import Wasserstein, distance, return_laws
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.garnet import garnet
 from qtdexp.figures import style, views
-from qtdexp.measures.squared import visit_shares
-from qtdexp.measures.wasserstein import Wasserstein, distance, return_laws
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.store.folder import find_results
 

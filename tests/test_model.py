@@ -8,6 +8,7 @@ import qtdexp
 from qtdexp import engines
 from qtdexp.algorithms.model import Model
 from qtdexp.engines.learner import Method
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.envs.random_walk import random_walk
 from qtdexp.runner import batch
@@ -15,7 +16,6 @@ from qtdexp.schedules import Constant
 from qtdexp.spec.components import Builder
 from qtdexp.spec.simulation import Simulation
 from qtdexp.store.slot import Slot, save_arrays
-from qtdexp.trajectories import Trajectories
 
 
 class Stepwise(Model):

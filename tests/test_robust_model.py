@@ -10,10 +10,10 @@ import qtdexp
 from qtdexp import engines
 from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.engines.learner import Method, Variant
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.random_walk import random_walk
 from qtdexp.noise.t2 import StudentT2
 from qtdexp.schedules import Constant
-from qtdexp.trajectories import Trajectories
 
 
 def plain_rule(x, r, rho):

@@ -15,11 +15,11 @@ from support import DATA, ROOT, assert_same_result, command, folders, plain_loop
 
 import qtdexp
 from qtdexp.cli import keys
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.t2 import StudentT2
 from qtdexp.spec import built_in, compose
 from qtdexp.spec.config import Config
-from qtdexp.trajectories import Trajectories
 
 
 @pytest.mark.parametrize("algo", ["td", "qtd", "pqtd"])

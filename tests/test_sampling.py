@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from qtdexp import MRP, engines
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.dirichlet import dirichlet
 from qtdexp.envs.garnet import garnet
@@ -12,7 +13,6 @@ from qtdexp.noise.exponential import Exponential
 from qtdexp.noise.exponential_mirrored import MirroredExponential
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.noise.t2 import StudentT2
-from qtdexp.trajectories import Trajectories
 
 LAWS = [(Gaussian, stats.norm()), (Exponential, stats.expon(-1)), (StudentT2, stats.t(2))]
 EPISODIC = MRP([0, 1, 1], [1, 0, 2], [1, 0.7, 0.3], [1, 2, 3], [0, 0, 1], start=[0.2, 0.8, 0])

@@ -12,18 +12,18 @@ from support import DATA, folders
 
 from qtdexp import engines
 from qtdexp.engines import counting
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.mrp import MRP
+from qtdexp.numerics import bootstrap
 from qtdexp.runner import batch, pool, replay
 from qtdexp.runner.complete import Session
 from qtdexp.spec.components import Builder
 from qtdexp.spec.objects import given
 from qtdexp.spec.simulation import Simulation
-from qtdexp.stats import bootstrap
 from qtdexp.store import config_text, folder
 from qtdexp.store.merge import errors_at
-from qtdexp.trajectories import Trajectories
 
 SMALL = "algo=td", "engine=numpy", "seeds=4", "updates=50", "lr_grid.num=3", "workers=1"
 

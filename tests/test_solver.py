@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from qtdexp import MRP, solver
+from qtdexp import MRP
 from qtdexp.envs.random_walk import random_walk
+from qtdexp.numerics import solver
 
 N = 3000
 X = np.arange(N)

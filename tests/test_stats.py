@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from qtdexp.numerics import bootstrap, tuning
+from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
+from qtdexp.numerics.edge import open_side
+from qtdexp.numerics.over_draws import pool, share_of_wins
 from qtdexp.paper import measures
 from qtdexp.paper.verdicts import Case, Claim, judge
-from qtdexp.stats import bootstrap, tuning
-from qtdexp.stats.bootstrap import MIN_SEEDS, Estimate
-from qtdexp.stats.edge import open_side
-from qtdexp.stats.over_draws import pool, share_of_wins
 
 
 def block(errors):

@@ -70,7 +70,7 @@ def test_identity_covers_what_determines_the_numbers(run, out, monkeypatch):
         assert "already done" not in run("reward=t2", change)
     for same in ["engine=numpy", "workers=2", "reward.scale=1", "updates=5e1"]:
         assert "already done" in run("reward=t2", same)
-    for version in ["qtdexp.trajectories.VERSION", "qtdexp.algorithms.qtd.QTD.version"]:
+    for version in ["qtdexp.engines.trajectories.VERSION", "qtdexp.algorithms.qtd.QTD.version"]:
         monkeypatch.setattr(version, 2)
         assert "already done" not in run("reward=t2")
 

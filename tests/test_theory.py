@@ -16,6 +16,7 @@ from qtdexp.algorithms.pqtd import PQTD
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.algorithms.td import TD
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.deterministic import Deterministic
@@ -24,7 +25,6 @@ from qtdexp.noise.gaussian import Gaussian
 from qtdexp.noise.t2 import StudentT2
 from qtdexp.theory import bounds, updates
 from qtdexp.theory.fixed_point import solve
-from qtdexp.trajectories import Trajectories
 
 COIN = MRP(0, 0, 0.5, [0, 10])
 LAWS = [(Gaussian(), stats.norm()), (Exponential(), stats.expon(-1)), (StudentT2(), stats.t(2))]

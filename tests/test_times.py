@@ -7,7 +7,7 @@ import pytest
 from logs import PROBLEMS
 
 from qtdexp.checks import InputError
-from qtdexp.envs.logs.reading import read_log
+from qtdexp.readers.logs.reading import read_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -25,7 +25,9 @@ EPISODIC = {
 
 @pytest.mark.parametrize("problem", [LOTTERY, EPISODIC], ids=["lottery", "episodic"])
 def test_the_size_of_the_rewards_changes_no_ratio(tmp_path, monkeypatch, problem):
-    monkeypatch.setattr("qtdexp.trajectories._stream_key", lambda _: 0)  # The same trajectories.
+    monkeypatch.setattr(
+        "qtdexp.engines.trajectories._stream_key", lambda _: 0
+    )  # The same trajectories.
 
     def compared(factor, out, **keys):
         mrp = qtdexp.MRP(**{**problem, "reward": factor * problem["reward"]})

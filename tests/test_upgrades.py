@@ -12,11 +12,11 @@ from support import ROOT, folders
 import qtdexp
 from qtdexp import engines
 from qtdexp.checks import InputError
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.dirichlet import dirichlet
 from qtdexp.envs.garnet import garnet
 from qtdexp.store import folder
-from qtdexp.trajectories import Trajectories
 
 KERNEL = """
 from qtdexp.engines.compiled.jit import compiled

@@ -13,14 +13,14 @@ from bench import made_up_logs, trust
 from support import DATA, ROOT
 
 import qtdexp
-from qtdexp import solver
 from qtdexp.api.valuing import valuation
 from qtdexp.checks import InputError
 from qtdexp.cli import values as command
 from qtdexp.envs.log import from_log
 from qtdexp.figures import style
 from qtdexp.figures import values as figures
-from qtdexp.stats.influence import Error
+from qtdexp.numerics import solver
+from qtdexp.numerics.influence import Error
 from qtdexp.valuation import fit, spread, units
 
 PROBLEMS = DATA / "problems"

@@ -15,10 +15,10 @@ from qtdexp.algorithms.td import TD
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.engines.learner import Method, Variant
 from qtdexp.engines.n_step import NStep
+from qtdexp.engines.trajectories import Chunk, Trajectories
 from qtdexp.noise.gaussian import Gaussian
 from qtdexp.runner import batch
 from qtdexp.schedules import Constant
-from qtdexp.trajectories import Chunk, Trajectories
 
 # Self-transitions, and episodes of any length from one step up.
 EPISODIC = MRP(

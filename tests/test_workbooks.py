@@ -10,8 +10,8 @@ from logs import PROBLEMS, by_name, load
 
 from qtdexp.checks import InputError
 from qtdexp.envs.file import from_file
-from qtdexp.envs.logs.reading import read_log
-from qtdexp.envs.readers import xlsx
+from qtdexp.readers import xlsx
+from qtdexp.readers.logs.reading import read_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ from qtdexp.algorithms.lstd import LSTD
 from qtdexp.checks import InputError
 from qtdexp.features.matrix import MAX_DENSE, Features
 from qtdexp.mrp import leading_to
-from qtdexp.solver import solve_each
+from qtdexp.numerics.solver import solve_each
 
 
 @dataclass

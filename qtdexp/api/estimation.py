@@ -12,11 +12,11 @@ from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method, Variant
+from qtdexp.engines.trajectories import Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
 from qtdexp.spec import built_in
-from qtdexp.trajectories import Chunk
 
 _STRIDE = 2048  # Steps between chances to interrupt, and to measure the lattice's reach.
 

@@ -16,12 +16,12 @@ from qtdexp import checks, progress
 from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
 from qtdexp.envs.log import one_warning, weights
-from qtdexp.envs.logs.reading import Log, read_log
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.policy_file import Policy
-from qtdexp.envs.readers import stored
-from qtdexp.envs.readers.source import blamed_on
+from qtdexp.readers import stored
+from qtdexp.readers.logs.reading import Log, read_log
+from qtdexp.readers.source import blamed_on
 from qtdexp.valuation.table import Valuation, value
 
 Source = str | os.PathLike[str] | pd.DataFrame

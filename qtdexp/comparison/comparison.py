@@ -8,9 +8,9 @@ import numpy as np
 
 from qtdexp.comparison.ratio import Ratio, ratio
 from qtdexp.comparison.runs import Runs
-from qtdexp.measures import MEASURES
+from qtdexp.engines.measures import MEASURES
+from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.spec.setting import Setting
-from qtdexp.stats.bootstrap import MIN_SEEDS
 from qtdexp.store.folder import Result
 
 _FAMILIES = 3  # That get a curve beside the reference, where there is no room for all methods.

@@ -8,8 +8,8 @@ import numpy as np
 from qtdexp._arrays import Array, Bools, Floats
 from qtdexp.comparison.ratio import Ratio, ratio
 from qtdexp.comparison.runs import Best, Runs
-from qtdexp.stats.bootstrap import MIN_SEEDS
-from qtdexp.stats.summary import summarise
+from qtdexp.numerics.bootstrap import MIN_SEEDS
+from qtdexp.numerics.summary import summarise
 
 BY_MEDIAN, BY_MEAN = "by the median", "by the mean"
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.comparison.runs import Runs
-from qtdexp.measures import MEASURES
+from qtdexp.engines.measures import MEASURES
+from qtdexp.numerics import bootstrap, over_draws, tuning
+from qtdexp.numerics.bootstrap import HUGE, Estimate
+from qtdexp.numerics.edge import open_side
 from qtdexp.spec.setting import with_params
-from qtdexp.stats import bootstrap, over_draws, tuning
-from qtdexp.stats.bootstrap import HUGE, Estimate
-from qtdexp.stats.edge import open_side
 
 # "best" is the paper's way, which only the tables on its own questions use.
 Tuned = Literal["each", "across", "best"]

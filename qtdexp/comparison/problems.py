@@ -13,9 +13,9 @@ from qtdexp.comparison import loose
 from qtdexp.comparison.comparison import Comparison, LeftOut
 from qtdexp.comparison.runs import Runs
 from qtdexp.jobs.design import default_reference
+from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.spec.setting import Setting
 from qtdexp.spec.simulation import checkpoints, reported
-from qtdexp.stats.bootstrap import MIN_SEEDS
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
 from qtdexp.store.runs import seeds_of

@@ -8,8 +8,8 @@ import numpy as np
 
 from qtdexp._arrays import Floats
 from qtdexp.comparison.runs import Runs
-from qtdexp.stats import bootstrap, tuning
-from qtdexp.stats.bootstrap import Estimate
+from qtdexp.numerics import bootstrap, tuning
+from qtdexp.numerics.bootstrap import Estimate
 
 EDGE, UNFAIR = "†", "‡"
 EDGE_MEANING = "a best rate or setting is at an edge"

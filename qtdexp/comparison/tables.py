@@ -11,9 +11,9 @@ from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.problems import Problem
 from qtdexp.comparison.ratio import ratio
 from qtdexp.comparison.runs import Runs
+from qtdexp.numerics import tuning
+from qtdexp.numerics.bootstrap import Estimate
 from qtdexp.spec.setting import MSE
-from qtdexp.stats import tuning
-from qtdexp.stats.bootstrap import Estimate
 from qtdexp.store.merge import folder_names
 
 

@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 
-from qtdexp import checks, trajectories
+from qtdexp import checks
 from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.algorithms.huber_td import HuberTD
@@ -15,7 +15,7 @@ from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.algorithms.td import TD
 from qtdexp.algorithms.td_lambda import TDLambda
 from qtdexp.algorithms.tdrc import TDRC
-from qtdexp.engines import score
+from qtdexp.engines import score, trajectories
 from qtdexp.engines.counting import CountingLearner, RobustLearner
 from qtdexp.engines.general import GeneralLearner
 from qtdexp.engines.learner import Learner, Method

@@ -8,7 +8,7 @@ The sums are added strictly in order, which makes the bits the same for any chun
 import numpy as np
 
 from qtdexp._arrays import Array, Floats
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class Centre:

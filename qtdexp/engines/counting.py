@@ -9,9 +9,9 @@ from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.model import Equations
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.stateful import SPARE
-from qtdexp.solver import DENSE_STATES
-from qtdexp.stats.huber import robust_means
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
+from qtdexp.numerics.huber import robust_means
+from qtdexp.numerics.solver import DENSE_STATES
 
 _FEW = 2**18  # Moves that may always wait to be merged.
 

@@ -7,7 +7,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.base import Algorithm, Step
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class StepwiseLearner(Learner):

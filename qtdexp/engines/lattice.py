@@ -19,7 +19,7 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class LatticeLearner(Learner):

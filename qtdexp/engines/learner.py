@@ -14,9 +14,9 @@ from qtdexp.algorithms.estimator import Estimator, Memory
 from qtdexp.algorithms.model import Model
 from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.checks import InputError
+from qtdexp.engines.trajectories import Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
-from qtdexp.trajectories import Chunk
 
 
 @dataclass(frozen=True)

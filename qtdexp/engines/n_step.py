@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class Updates(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Method
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class PackedQTD(LatticeLearner):

@@ -7,7 +7,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.estimator import Estimator, Memory, Transition
 from qtdexp.engines.learner import Learner, Method, initial_memory
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 SPARE = -1  # The state of a step in which a seed has nothing to learn.
 

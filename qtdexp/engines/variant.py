@@ -9,7 +9,7 @@ from qtdexp.engines.centre import Centre
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.n_step import NStep, Updates
 from qtdexp.engines.stateful import SPARE
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class VariantLearner(Learner):

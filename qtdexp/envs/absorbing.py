@@ -8,9 +8,9 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools
-from qtdexp.envs.logs.reading import Log
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers.header import is_name_for
+from qtdexp.readers.header import is_name_for
+from qtdexp.readers.logs.reading import Log
 
 
 def states(steps: MDP | Log, possible: Bools, n: int) -> Bools:

@@ -11,10 +11,10 @@ from qtdexp._arrays import Array, Bools, Floats
 from qtdexp.checks import InputError
 from qtdexp.envs import unpaid
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers.arrays import is_matlab, read_arrays
-from qtdexp.envs.readers.header import MissingColumns, Wanted
-from qtdexp.envs.readers.probabilities import rescaled
 from qtdexp.envs.rewards import HINT, TWICE
+from qtdexp.readers.arrays import is_matlab, read_arrays
+from qtdexp.readers.header import MissingColumns, Wanted
+from qtdexp.readers.probabilities import rescaled
 
 _OPTIONAL = "terminal", "start", "names", "action_names", "gamma"
 _LAYOUTS = "0 for (A, S, S), 1 for (S, A, S) or 2 for (S, S, A)"

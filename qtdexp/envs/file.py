@@ -6,11 +6,11 @@ from typing import Any
 from qtdexp import checks
 from qtdexp.envs import absorbing, array_model, table_model, unpaid
 from qtdexp.envs.policies import Policies
-from qtdexp.envs.readers.arrays import holds_arrays
-from qtdexp.envs.readers.cells import decimal_mark
-from qtdexp.envs.readers.source import reading
 from qtdexp.envs.rewards import paying
 from qtdexp.mrp import MRP
+from qtdexp.readers.arrays import holds_arrays
+from qtdexp.readers.cells import decimal_mark
+from qtdexp.readers.source import reading
 
 
 def from_file(

@@ -12,8 +12,8 @@ from qtdexp import checks
 from qtdexp.checks import InputError
 from qtdexp.envs import absorbing, gym_model, gym_rollout
 from qtdexp.envs.policies import EPSILON, Policies
-from qtdexp.envs.readers.cells import truth
 from qtdexp.mrp import MRP
+from qtdexp.readers.cells import truth
 
 
 def from_gym(

@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers.probabilities import rescaled
+from qtdexp.readers.probabilities import rescaled
 
 _START_NAMES = ("initial_state_distrib", "isd", "initial_state_distribution")
 _FORM = (

@@ -11,11 +11,11 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import absorbing
-from qtdexp.envs.logs.reading import Log, read_log
 from qtdexp.envs.mdp import MDP, merged
 from qtdexp.envs.policies import Policies
-from qtdexp.envs.readers.source import blamed_on
 from qtdexp.mrp import MRP
+from qtdexp.readers.logs.reading import Log, read_log
+from qtdexp.readers.source import blamed_on
 
 
 def from_log(

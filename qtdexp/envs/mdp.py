@@ -11,7 +11,7 @@ from qtdexp import checks
 from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.mrp import MRP, DeadEnd, check_outcomes
-from qtdexp.sorting import order_by
+from qtdexp.numerics.sorting import order_by
 
 MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
 

@@ -13,8 +13,8 @@ from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.policy_file import Policy
-from qtdexp.envs.readers.source import blamed_on, reading
 from qtdexp.mrp import MRP
+from qtdexp.readers.source import blamed_on, reading
 
 EPSILON = 0.1
 _UNDISCOUNTED_SWEEPS = 30_000

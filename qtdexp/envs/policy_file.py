@@ -12,10 +12,10 @@ from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MAX_PAIRS, MDP
-from qtdexp.envs.readers import cells, formats, labels, stored
-from qtdexp.envs.readers.arrays import read_arrays
-from qtdexp.envs.readers.header import Wanted, is_name_for
-from qtdexp.envs.readers.probabilities import unrounded
+from qtdexp.readers import cells, formats, labels, stored
+from qtdexp.readers.arrays import read_arrays
+from qtdexp.readers.header import Wanted, is_name_for
+from qtdexp.readers.probabilities import unrounded
 
 _COLUMNS = Wanted(("state", "action"), ("probability",))
 _NO_ACTION = {"-1", "-1.0", *cells.MISSING}  # As solvers write for a terminal state.

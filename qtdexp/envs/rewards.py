@@ -9,11 +9,11 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers import cells, formats, labels
-from qtdexp.envs.readers.arrays import read_arrays
-from qtdexp.envs.readers.header import MissingColumns, Wanted
-from qtdexp.envs.readers.source import reading
-from qtdexp.envs.readers.table import Table
+from qtdexp.readers import cells, formats, labels
+from qtdexp.readers.arrays import read_arrays
+from qtdexp.readers.header import MissingColumns, Wanted
+from qtdexp.readers.source import reading
+from qtdexp.readers.table import Table
 
 HINT = (
     "if it holds only probabilities, set env.rewards to a number or to a file of rewards by state"

@@ -9,10 +9,10 @@ from qtdexp import checks
 from qtdexp._arrays import Array, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers import cells, labels
-from qtdexp.envs.readers.probabilities import MOST_DRIFT, unrounded
-from qtdexp.envs.readers.table import Table
-from qtdexp.envs.readers.text import Grid
+from qtdexp.readers import cells, labels
+from qtdexp.readers.probabilities import MOST_DRIFT, unrounded
+from qtdexp.readers.table import Table
+from qtdexp.readers.text import Grid
 
 
 class NotSquare(InputError):

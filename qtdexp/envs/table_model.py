@@ -10,10 +10,10 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import rewards, square_model
 from qtdexp.envs.mdp import MDP
-from qtdexp.envs.readers import cells, formats, labels
-from qtdexp.envs.readers.header import MissingColumns, Wanted
-from qtdexp.envs.readers.probabilities import MOST_DRIFT, unrounded
-from qtdexp.envs.readers.table import Table
+from qtdexp.readers import cells, formats, labels
+from qtdexp.readers.header import MissingColumns, Wanted
+from qtdexp.readers.probabilities import MOST_DRIFT, unrounded
+from qtdexp.readers.table import Table
 
 _MOVES = "state", "next_state", "probability"
 _OPTIONAL = "terminal", "start_probability", "action"

@@ -7,12 +7,12 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
-from qtdexp.envs.readers import cells, formats, labels
-from qtdexp.envs.readers.arrays import read_arrays
-from qtdexp.envs.readers.header import Wanted
-from qtdexp.envs.readers.source import reading
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import MRP
+from qtdexp.readers import cells, formats, labels
+from qtdexp.readers.arrays import read_arrays
+from qtdexp.readers.header import Wanted
+from qtdexp.readers.source import reading
 
 
 def from_file(

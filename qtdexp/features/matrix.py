@@ -10,8 +10,8 @@ from scipy import sparse
 from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.readers import labels
 from qtdexp.mrp import MRP
+from qtdexp.readers import labels
 
 MAX_DENSE = 5000  # Features, where a matrix over all pairs of them is needed.
 

@@ -18,7 +18,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from qtdexp.comparison.findings import TOO_FEW, spanned
 from qtdexp.figures import colours
 from qtdexp.figures.colours import Palette
-from qtdexp.stats.bootstrap import MIN_SEEDS
+from qtdexp.numerics.bootstrap import MIN_SEEDS
 
 _COLUMN = 3.5  # Inches.
 PAGE = 7.2

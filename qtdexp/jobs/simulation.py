@@ -10,9 +10,10 @@ import numpy as np
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import counted
+from qtdexp.engines.measures import MEASURES
 from qtdexp.jobs.job import Job, Outcome, divergence_warning
 from qtdexp.jobs.tuning import Tuning, edge_warning, free_sides
-from qtdexp.measures import MEASURES
+from qtdexp.numerics.summary import summarise
 from qtdexp.runner import batch, distributions, machine
 from qtdexp.runner.complete import Session, complete, skipped
 from qtdexp.spec.components import Spec
@@ -20,7 +21,6 @@ from qtdexp.spec.config import OF_A_SWEEP
 from qtdexp.spec.objects import Given
 from qtdexp.spec.setting import MSE, short_hash
 from qtdexp.spec.simulation import Simulation
-from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
 from qtdexp.store.slot import Slot

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from qtdexp._arrays import Floats
+from qtdexp.numerics.edge import Side, open_side
 from qtdexp.spec import rates
 from qtdexp.spec.config import Config
 from qtdexp.spec.simulation import checkpoints, reported
-from qtdexp.stats.edge import Side, open_side
 
 
 class Tuning:

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qtdexp._arrays import Floats
-from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import Estimate, divide, interval, resampled_means
+from qtdexp.numerics import bootstrap
+from qtdexp.numerics.bootstrap import Estimate, divide, interval, resampled_means
 
 Arrays = Sequence[Floats]
 Measure = Callable[[Arrays, Arrays], Estimate]

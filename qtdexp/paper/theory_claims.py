@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from qtdexp.comparison.theory import FixedPoints, fixed_points
+from qtdexp.numerics.bootstrap import Estimate, divide
 from qtdexp.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
 from qtdexp.paper.results import (
     HEAVY,
@@ -14,7 +15,6 @@ from qtdexp.paper.results import (
     problem_title,
 )
 from qtdexp.paper.verdicts import Case, Claim
-from qtdexp.stats.bootstrap import Estimate, divide
 from qtdexp.theory.bounds import NAMES
 from qtdexp.theory.fixed_point import ACCURACY
 

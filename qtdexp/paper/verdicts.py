@@ -10,8 +10,8 @@ from qtdexp.comparison.curves import Missing
 from qtdexp.comparison.findings import TOO_FEW
 from qtdexp.comparison.ratio import EDGE
 from qtdexp.comparison.runs import Runs
+from qtdexp.numerics.bootstrap import Estimate
 from qtdexp.paper.results import Stored
-from qtdexp.stats.bootstrap import Estimate
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from qtdexp.comparison.comparison import LeftOut
 from qtdexp.comparison.entry import Entry, Tuned
 from qtdexp.comparison.ratio import MEANINGS, marks
 from qtdexp.comparison.study import Study
-from qtdexp.stats.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
+from qtdexp.numerics.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
 
 Row = dict[Hashable, Any]
 

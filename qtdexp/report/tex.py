@@ -9,7 +9,7 @@ from qtdexp.checks import listed
 from qtdexp.comparison import findings
 from qtdexp.comparison.entry import Tuned
 from qtdexp.comparison.ratio import MEANINGS, marks
-from qtdexp.measures import MEASURES
+from qtdexp.engines.measures import MEASURES
 from qtdexp.report import latex
 from qtdexp.report.latex import DIGIT, GAP, WIDTH, box, cell, number, row_of
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
+from qtdexp.numerics.summary import summarise
 from qtdexp.runner import batch, distributions
 from qtdexp.runner.pool import Pool
 from qtdexp.runner.tally import Tally
 from qtdexp.spec.config import Node
 from qtdexp.spec.simulation import Simulation
-from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns, Result
 from qtdexp.store.slot import Slot

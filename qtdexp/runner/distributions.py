@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from qtdexp.engines.trajectories import Trajectories
 from qtdexp.runner.batch import Batch
 from qtdexp.spec.simulation import Simulation
 from qtdexp.store.folder import Columns, Result
 from qtdexp.store.runs import product
-from qtdexp.trajectories import Trajectories
 
 _RETURNS = 10_000
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Ints
+from qtdexp.engines.trajectories import Chunk, Trajectories
 from qtdexp.runner import pool
 from qtdexp.spec.simulation import Simulation
-from qtdexp.trajectories import Chunk, Trajectories
 
 MOST_STEPS = 2**19  # That a worker keeps, over all seeds. A step takes up to 40 bytes.
 

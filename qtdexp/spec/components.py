@@ -8,13 +8,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from qtdexp import checks, trajectories
+from qtdexp import checks
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
+from qtdexp.engines import trajectories
 from qtdexp.engines.learner import Variant
+from qtdexp.engines.measures import MEASURES
 from qtdexp.features.matrix import Features
-from qtdexp.measures import MEASURES
 from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile

@@ -8,8 +8,8 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Floats
 from qtdexp.algorithms.base import Rule
+from qtdexp.numerics.edge import Side
 from qtdexp.spec.config import Config
-from qtdexp.stats.edge import Side
 
 NO_RATE = 0.0  # Stands for the rate of a method that has none.
 DECADES = 10  # How far a grid may be continued on either side.

@@ -9,8 +9,8 @@ from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method
-from qtdexp.measures import MEASURES
-from qtdexp.measures.base import Measure
+from qtdexp.engines.measures import MEASURES
+from qtdexp.engines.measures.base import Measure
 from qtdexp.mrp import MRP
 from qtdexp.spec.components import Spec
 from qtdexp.spec.facts import Facts

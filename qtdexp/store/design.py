@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qtdexp.checks import one_line
+from qtdexp.numerics.edge import Side
 from qtdexp.spec.study import Heading
-from qtdexp.stats.edge import Side
 from qtdexp.store.slot import write_atomically
 
 FOLDER, VERSION = "studies", 1

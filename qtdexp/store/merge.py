@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qtdexp._arrays import Floats, Ints
+from qtdexp.numerics.summary import summarise
 from qtdexp.spec.setting import MSE
-from qtdexp.stats.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
 

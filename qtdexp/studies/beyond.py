@@ -16,8 +16,8 @@ from qtdexp.comparison.study import Study
 from qtdexp.figures import style
 from qtdexp.figures.colours import GREY
 from qtdexp.figures.panels import Sheet
-from qtdexp.stats import bootstrap
-from qtdexp.stats.bootstrap import Estimate
+from qtdexp.numerics import bootstrap
+from qtdexp.numerics.bootstrap import Estimate
 
 CAPTION = (
     "Left of the dashed line, QTD is better. On the star, an error above the start has diverged."

@@ -14,7 +14,7 @@ from qtdexp.comparison.study import Study
 from qtdexp.figures import style
 from qtdexp.figures.colours import GREY
 from qtdexp.figures.panels import Sheet
-from qtdexp.stats.over_draws import pool, share_of_wins
+from qtdexp.numerics.over_draws import pool, share_of_wins
 
 CAPTION = "Each dot is a draw with one start. Below the dashed line, QTD is better."
 

@@ -9,10 +9,10 @@ import pandas as pd
 from qtdexp.comparison.entry import Entry
 from qtdexp.comparison.runs import Runs
 from qtdexp.comparison.study import Study
+from qtdexp.numerics import bootstrap
+from qtdexp.numerics.edge import open_side
+from qtdexp.numerics.over_draws import share_of_wins
 from qtdexp.paper.results import ENVS, QTD, REWARDS, TD, Environment, environment_of, method_of
-from qtdexp.stats import bootstrap
-from qtdexp.stats.edge import open_side
-from qtdexp.stats.over_draws import share_of_wins
 
 
 def table(studies: Sequence[Study]) -> pd.DataFrame:

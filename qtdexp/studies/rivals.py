@@ -8,8 +8,8 @@ import pandas as pd
 from qtdexp._arrays import Bools
 from qtdexp.comparison.entry import Entry
 from qtdexp.comparison.study import Study
+from qtdexp.numerics.over_draws import pool, share_of_wins
 from qtdexp.paper.results import title
-from qtdexp.stats.over_draws import pool, share_of_wins
 
 
 def table(study: Study) -> pd.DataFrame:

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
+from qtdexp.engines.measures.projected import whitening
+from qtdexp.engines.measures.squared import visit_shares
 from qtdexp.features.matrix import Features
-from qtdexp.measures.projected import whitening
-from qtdexp.measures.squared import visit_shares
 from qtdexp.spec.components import Spec
 from qtdexp.spec.setting import short_hash
 from qtdexp.store import runs

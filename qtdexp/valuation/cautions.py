@@ -7,7 +7,7 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats
-from qtdexp.stats.influence import Error
+from qtdexp.numerics.influence import Error
 from qtdexp.valuation.blind import Spot
 from qtdexp.valuation.fit import Fit
 from qtdexp.valuation.units import FEWEST_WITNESSES, Influence

@@ -9,9 +9,9 @@ from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import absorbing
 from qtdexp.envs.log import weights
-from qtdexp.envs.logs.reading import Log
 from qtdexp.mrp import leading_to
-from qtdexp.solver import SMALL, solve
+from qtdexp.numerics.solver import SMALL, solve
+from qtdexp.readers.logs.reading import Log
 
 
 class Fit:

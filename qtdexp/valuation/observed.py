@@ -9,7 +9,7 @@ from scipy.linalg.blas import dtbsv
 from scipy.special import ndtri
 
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.solver import solve
+from qtdexp.numerics.solver import solve
 from qtdexp.valuation.fit import Fit, matrix
 from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtdexp._arrays import Floats
+from qtdexp.engines.returns import backups
 from qtdexp.mrp import MRP
-from qtdexp.returns import backups
 from qtdexp.valuation.fit import Fit
 from qtdexp.valuation.units import Track
 

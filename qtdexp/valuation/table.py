@@ -10,8 +10,8 @@ import pandas as pd
 from qtdexp._arrays import Array, Floats
 from qtdexp.checks import InputError
 from qtdexp.envs.log import start_of
-from qtdexp.envs.logs.reading import Log
 from qtdexp.envs.policy_file import Policy
+from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation import blind, cautions, observed, spread
 from qtdexp.valuation.cautions import Rows
 from qtdexp.valuation.fit import Fit

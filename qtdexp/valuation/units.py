@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.envs.logs.reading import Log
-from qtdexp.solver import SMALL, solve_many
-from qtdexp.stats.influence import Error
+from qtdexp.numerics.influence import Error
+from qtdexp.numerics.solver import SMALL, solve_many
+from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation.fit import Fit, totals
 
 _FEWEST_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.

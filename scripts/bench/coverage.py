@@ -11,7 +11,7 @@ import numpy as np
 import qtdexp
 from qtdexp._arrays import Floats
 from qtdexp.comparison.problems import problems
-from qtdexp.stats import bootstrap
+from qtdexp.numerics import bootstrap
 from qtdexp.store.folder import find_results
 
 SAMPLES, SEEDS = 400, 20

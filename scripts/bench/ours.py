@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qtdexp import engines
+from qtdexp.engines.trajectories import Chunk, Trajectories
 from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.runner.complete import Session
 from qtdexp.runner.pool import Pool
@@ -19,7 +20,6 @@ from qtdexp.spec import compose
 from qtdexp.spec.components import Builder
 from qtdexp.spec.config import Config
 from qtdexp.spec.simulation import Simulation
-from qtdexp.trajectories import Chunk, Trajectories
 
 
 def configure(overrides: list[str]) -> Config:

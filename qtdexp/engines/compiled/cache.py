@@ -31,7 +31,6 @@ SOURCES = [
     _PACKAGE / "_arrays.py",
     _PACKAGE / "features" / "matrix.py",
     _PACKAGE / "schedules.py",
-    _PACKAGE / "trajectories.py",
 ]
 
 

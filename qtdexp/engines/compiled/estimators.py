@@ -15,7 +15,7 @@ from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, load_four_blocks, store
 from qtdexp.engines.learner import Lag, Learner, Method
 from qtdexp.engines.stateful import SPARE
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 _NO_LAG = Lag(np.empty((0, 0, 0)), np.empty((0, 0)))
 

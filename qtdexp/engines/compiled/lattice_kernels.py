@@ -25,7 +25,7 @@ from qtdexp.engines.compiled.simd import (
     where_less,
 )
 from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few, sort_targets
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class Work(NamedTuple):

@@ -12,7 +12,7 @@ from qtdexp.engines.compiled.tiles import Tiles
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 _UNTOLD = np.empty((0, 0, 0))
 

@@ -14,7 +14,7 @@ from qtdexp.engines.compiled.jit import compiled, inlined, update
 from qtdexp.engines.compiled.rules import RowStep
 from qtdexp.engines.compiled.simd import BLOCK, load_block, store
 from qtdexp.engines.compiled.valuation import Valuation, evaluate
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 
 class Runs(NamedTuple):

@@ -17,7 +17,7 @@ from qtdexp.engines.compiled.simd import BLOCK, LANES
 from qtdexp.engines.compiled.valuation import Valuation, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.trajectories import Chunk
+from qtdexp.engines.trajectories import Chunk
 
 _UNTOLD = np.empty((0, 0, 0, 0))
 

@@ -1,10 +1,10 @@
-"""`qtdexp.trajectories.walk`, compiled."""
+"""`qtdexp.engines.trajectories.walk`, compiled."""
 
 import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled
-from qtdexp.trajectories import RESOLUTION, Chain
+from qtdexp.engines.trajectories import RESOLUTION, Chain
 
 _TOGETHER = 8  # A step waits for the one before it, so several seeds take theirs side by side.
 _ONE = np.uint64(1)

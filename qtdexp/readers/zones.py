@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qtdexp._arrays import Ints
-from qtdexp.envs.readers.table import Table, mask
+from qtdexp.readers.table import Table, mask
 
 _DIGITS = r"(?:\d[:h]\d\d(?::\d\d)?|\dT\d{2,6}|\d{8} ?\d{4,6})(?:[.,]\d+)?"  # Of a time of day.
 _CLOCK = rf"(?:{_DIGITS}(?: ?[AP]\.?M\.?)?|\d ?[AP]\.?M\.?)"

@@ -14,8 +14,8 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.envs.logs.order import Order, in_turns
-from qtdexp.envs.readers.table import Table
+from qtdexp.readers.logs.order import Order, in_turns
+from qtdexp.readers.table import Table
 
 CONVENTIONS = "next_step", "same_step", "none"
 _SURE, _LIKELY = np.log(200), np.log(10)  # Log-odds for resets, against ordinary steps.

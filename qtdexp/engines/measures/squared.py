@@ -7,9 +7,9 @@ from scipy.sparse import csgraph
 from qtdexp import engines
 from qtdexp._arrays import Floats
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.measures.base import Measure
+from qtdexp.engines.measures.base import Measure
 from qtdexp.mrp import MRP
-from qtdexp.solver import solve
+from qtdexp.numerics.solver import solve
 
 
 class MeanSquared(Measure):

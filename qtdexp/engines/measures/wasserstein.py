@@ -11,9 +11,9 @@ from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.ctd import CTD
 from qtdexp.checks import InputError
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.measures.base import Measure
+from qtdexp.engines.measures.base import Measure
+from qtdexp.engines.returns import backups
 from qtdexp.mrp import MRP
-from qtdexp.returns import backups
 
 _MOST_ATOMS, _FEWEST_ATOMS = 2**15, 2**10  # Of the reference law at one state.
 _MOST_HELD, _MOST_WORK = 2**22, 1e9  # Atoms of all states, and those times the backups.

@@ -9,8 +9,8 @@ import numpy as np
 
 from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.readers.table import Table
-from qtdexp.sorting import order_by
+from qtdexp.numerics.sorting import order_by
+from qtdexp.readers.table import Table
 
 _MOST_STREAMS = 1024
 _PLAIN_TIME = re.compile(r"-?\d{1,5}|\d{4}-\d\d-\d\d.*")  # These cannot be misread.

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.envs.readers.table import Table, as_text, cast, mask
+from qtdexp.readers.table import Table, as_text, cast, mask
 
 MISSING = {"", "na", "n/a", "<na>", "nan", "none", "null"}
 _TRUE = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "verdadero"}

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from qtdexp._arrays import Floats
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.measures.base import Measure
-from qtdexp.measures.squared import visit_shares
+from qtdexp.engines.measures.base import Measure
+from qtdexp.engines.measures.squared import visit_shares
 from qtdexp.mrp import MRP
 
 

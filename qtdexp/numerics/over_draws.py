@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from qtdexp._arrays import Floats, Ints
-from qtdexp.stats.bootstrap import Estimate
+from qtdexp.numerics.bootstrap import Estimate
 
 
 def pool(ratios: Floats, observations: Ints) -> Estimate:

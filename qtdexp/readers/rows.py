@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.readers.table import cleaned, has_text
+from qtdexp.readers.table import cleaned, has_text
 
 _BATCH = 2000  # Rows that are Python objects at a time.
 _LARGE = 2**24  # Bytes.

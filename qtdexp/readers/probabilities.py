@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from qtdexp._arrays import Floats, Ints
-from qtdexp.envs.readers.cells import Number, Numbers
+from qtdexp.readers.cells import Number, Numbers
 
 MOST_DRIFT = Fraction(1, 40)  # Six times 0.17 is within it.
 _SINGLE_PRECISION = 7  # Decimals that a number saved from a float32 can be trusted to.

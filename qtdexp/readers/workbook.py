@@ -10,10 +10,10 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from qtdexp.checks import InputError
-from qtdexp.envs.readers import xlsx
-from qtdexp.envs.readers.cells import UNCLEAR
-from qtdexp.envs.readers.source import DAMAGED, check_size
-from qtdexp.envs.readers.xlsx import Cell
+from qtdexp.readers import xlsx
+from qtdexp.readers.cells import UNCLEAR
+from qtdexp.readers.source import DAMAGED, check_size
+from qtdexp.readers.xlsx import Cell
 
 
 @dataclass(frozen=True)

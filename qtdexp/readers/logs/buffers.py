@@ -10,8 +10,8 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
-from qtdexp.envs.readers import cells, labels
-from qtdexp.envs.readers.table import Table
+from qtdexp.readers import cells, labels
+from qtdexp.readers.table import Table
 
 _ZERO = re.compile(r"|-?0+([.,]0*)?(e[+-]0+)?|false|1970-01-01[ T0:.]*", re.IGNORECASE)
 _MANY = 10  # Rows of zeros that are unlikely to end a real log by chance.

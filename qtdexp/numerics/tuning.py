@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtdexp._arrays import Floats, Ints
-from qtdexp.stats.bootstrap import HUGE, RESAMPLES
+from qtdexp.numerics.bootstrap import HUGE, RESAMPLES
 
 
 class Score(NamedTuple):

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.readers.cells import MISSING
-from qtdexp.envs.readers.table import Table, as_text, combined
+from qtdexp.readers.cells import MISSING
+from qtdexp.readers.table import Table, as_text, combined
 
 END = "(end)"  # Where a transition leads if its row does not say.
 _NUMBER = re.compile(r"[+−-]?(0|[1-9]\d*)(\.\d+|,(?!\d{3}$)\d+)?([eE][+-]?\d{1,3})?", re.ASCII)

@@ -6,8 +6,8 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats
 from qtdexp.algorithms.quantiles import levels
+from qtdexp.engines.trajectories import sample_noise
 from qtdexp.mrp import MRP
-from qtdexp.trajectories import sample_noise
 
 
 def backups(

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from qtdexp import checks
 from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.readers.header import Wanted
-from qtdexp.envs.readers.rows import Rows, split, split_line
-from qtdexp.envs.readers.table import Table, cleaned, has_text, mask
+from qtdexp.readers.header import Wanted
+from qtdexp.readers.rows import Rows, split, split_line
+from qtdexp.readers.table import Table, cleaned, has_text, mask
 
 _HEADER_WITHIN = 100  # Lines.
 _ERRORS = "#N/A #REF! #NAME? #VALUE! #DIV/0! #NUM! #NULL! #SPILL! #CALC!"  # A spreadsheet's.

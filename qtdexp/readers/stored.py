@@ -16,8 +16,8 @@ import pyarrow.parquet as pq
 from qtdexp import checks
 from qtdexp._arrays import Array
 from qtdexp.checks import InputError
-from qtdexp.envs.readers.header import SEVERAL, Wanted, part_name
-from qtdexp.envs.readers.table import Table, as_text
+from qtdexp.readers.header import SEVERAL, Wanted, part_name
+from qtdexp.readers.table import Table, as_text
 
 
 def of_parquet(content: bytes, wanted: Wanted) -> Table:

@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from qtdexp import checks
 from qtdexp.checks import InputError
-from qtdexp.envs.readers import stored
-from qtdexp.envs.readers.encoding import as_utf8
-from qtdexp.envs.readers.header import MissingColumns, Wanted
-from qtdexp.envs.readers.records import holds_records, read_records
-from qtdexp.envs.readers.table import Table
-from qtdexp.envs.readers.text import Grid, locate, read_grid, read_text
-from qtdexp.envs.readers.workbook import Sheet, is_workbook, read_sheets
+from qtdexp.readers import stored
+from qtdexp.readers.encoding import as_utf8
+from qtdexp.readers.header import MissingColumns, Wanted
+from qtdexp.readers.records import holds_records, read_records
+from qtdexp.readers.table import Table
+from qtdexp.readers.text import Grid, locate, read_grid, read_text
+from qtdexp.readers.workbook import Sheet, is_workbook, read_sheets
 
 Reader = Callable[[Wanted], Table]
 

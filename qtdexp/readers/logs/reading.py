@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.logs import states
-from qtdexp.envs.logs.buffers import without_empty_slots
-from qtdexp.envs.logs.columns import NO_NEXT_STATE, read_columns
-from qtdexp.envs.logs.order import Order, by_time, in_turns, streams_in_turns
-from qtdexp.envs.logs.resets import CONVENTIONS, Steps, find_resets
 from qtdexp.envs.mdp import MAX_PAIRS
-from qtdexp.envs.readers import cells, labels, times
-from qtdexp.envs.readers.table import Table, combined
+from qtdexp.readers import cells, labels, times
+from qtdexp.readers.logs import states
+from qtdexp.readers.logs.buffers import without_empty_slots
+from qtdexp.readers.logs.columns import NO_NEXT_STATE, read_columns
+from qtdexp.readers.logs.order import Order, by_time, in_turns, streams_in_turns
+from qtdexp.readers.logs.resets import CONVENTIONS, Steps, find_resets
+from qtdexp.readers.table import Table, combined
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qtdexp._arrays import Array, Bools
-from qtdexp.envs.readers import cells, zones
-from qtdexp.envs.readers.table import Table, cast, mask
+from qtdexp.readers import cells, zones
+from qtdexp.readers.table import Table, cast, mask
 
 _ALLOWED = "a number, or a date such as 2024-03-22 08:00"
 _NUMBER = r"(?!\d+\.\d\d?\.)[+−-]?[\d.,]+([eE][+-]?\d+)?"  # But not 22.03.2024.

@@ -8,11 +8,11 @@ import pandas as pd
 
 from qtdexp import checks
 from qtdexp.checks import InputError
-from qtdexp.envs.readers import formats, stored
-from qtdexp.envs.readers.arrays import holds_arrays, read_arrays
-from qtdexp.envs.readers.header import Wanted, is_name_for
-from qtdexp.envs.readers.source import reading
-from qtdexp.envs.readers.table import Table
+from qtdexp.readers import formats, stored
+from qtdexp.readers.arrays import holds_arrays, read_arrays
+from qtdexp.readers.header import Wanted, is_name_for
+from qtdexp.readers.source import reading
+from qtdexp.readers.table import Table
 
 NO_NEXT_STATE = "no column is named next_state (env.columns.next_state=NAME gives another name)"
 _OPTIONAL = "terminal", "truncated", "count", "episode", "time", "action"
