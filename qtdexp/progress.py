@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
-    from qtdexp.jobs.job import Outcome
-    from qtdexp.jobs.sweep import Sweep
+    from qtdexp.running.job import Outcome
+    from qtdexp.running.sweep import Sweep
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # A notebook without ipywidgets gets the text bar.

@@ -20,7 +20,7 @@ from PIL import Image
 from qtdexp.cli import keys
 from qtdexp.comparison.ratio import EDGE
 from qtdexp.numerics.bootstrap import Estimate
-from qtdexp.spec.config import Config
+from qtdexp.running.config.schema import Config
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 Row = dict[Hashable, Any]

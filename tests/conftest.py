@@ -13,8 +13,8 @@ from hypothesis import HealthCheck, settings
 from support import PLUGINS, in_process
 
 from qtdexp.figures import style
-from qtdexp.spec import compose
-from qtdexp.spec.config import Config
+from qtdexp.running.config import compose
+from qtdexp.running.config.schema import Config
 
 settings.register_profile(
     "seeded",

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from qtdexp.runner import batch
+from qtdexp.running import batch
 
 # The best rate at 1,000 updates, and the power of the updates that the error falls as.
 SHAPES = {"td": (0.05, 0.5), "qtd": (0.4, 0.6), "pqtd": (0.2, 0.4)}

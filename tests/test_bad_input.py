@@ -8,8 +8,8 @@ from support import command, folders, table
 
 from qtdexp import engines
 from qtdexp.checks import InputError
-from qtdexp.jobs.simulation import SimulationJob
-from qtdexp.spec.components import Builder
+from qtdexp.running.config.components import Builder
+from qtdexp.running.simulation import SimulationJob
 
 REFUSALS = {
     "m=0": "m=0: must be a whole number from 1 to 32,768",

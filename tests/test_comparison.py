@@ -16,7 +16,7 @@ from qtdexp.engines import trajectories
 from qtdexp.paper import claims, theory_claims
 from qtdexp.paper.results import of_the_paper
 from qtdexp.paper.verdicts import verdict_table
-from qtdexp.runner import batch
+from qtdexp.running import batch
 from qtdexp.store.folder import find_results
 from qtdexp.studies import draws
 

@@ -10,9 +10,9 @@ import threadpoolctl
 from support import assert_same_result, folders, in_process
 
 from qtdexp.checks import InputError
-from qtdexp.runner import cgroups, machine, pool
+from qtdexp.running import cgroups, machine, pool
+from qtdexp.running.theory_tables import Analysis
 from qtdexp.store.slot import Slot
-from qtdexp.theory.analysis import Analysis
 
 
 def blas_threads():

@@ -11,10 +11,10 @@ from qtdexp.engines.learner import Method
 from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.envs.random_walk import random_walk
-from qtdexp.runner import batch
+from qtdexp.running import batch
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.simulation import Simulation
 from qtdexp.schedules import Constant
-from qtdexp.spec.components import Builder
-from qtdexp.spec.simulation import Simulation
 from qtdexp.store.slot import Slot, save_arrays
 
 

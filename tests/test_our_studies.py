@@ -12,7 +12,7 @@ from support import in_process, studies_in
 import qtdexp
 from qtdexp.envs.cycle import cycle
 from qtdexp.figures import style
-from qtdexp.runner import batch
+from qtdexp.running import batch
 from qtdexp.studies import beyond, controls
 
 DRAWS = 3
@@ -46,7 +46,7 @@ def simulate(simulation, slot, seeds, report):
 
 
 def made_up(out, *arguments):
-    with mock.patch("qtdexp.runner.batch.simulate", simulate):
+    with mock.patch("qtdexp.running.batch.simulate", simulate):
         in_process("qtdexp", *SMALL, *arguments, f"out={out}")
 
 
@@ -87,7 +87,7 @@ def test_rivals(call, out):
 
 def test_controls_with_another_discount_and_length(out):
     keys = {"env": "cycle", "gamma": 0.95, "updates": 5000, "seeds": 4, "extend": False}
-    with mock.patch("qtdexp.runner.batch.simulate", simulate), pytest.warns(UserWarning):
+    with mock.patch("qtdexp.running.batch.simulate", simulate), pytest.warns(UserWarning):
         overrides = f"env.seed=range({DRAWS})", "lr_grid.num=3", "reward=exponential_mirrored"
         qtdexp.run("experiment=controls", *overrides, workers=1, out=out, **keys)
     shutil.rmtree(out / "studies")  # The design is then recovered from the call.
@@ -119,7 +119,7 @@ def test_beyond(out):
         return finished
 
     small = "env.seed=0,1", "seeds=20", "updates=10", "lr_grid.num=3", "workers=1", "engine=numpy"
-    with mock.patch("qtdexp.runner.batch.simulate", by_case):
+    with mock.patch("qtdexp.running.batch.simulate", by_case):
         in_process("qtdexp", "experiment=beyond", *small, f"out={out}")
         in_process(
             "qtdexp",

@@ -47,7 +47,7 @@ def curves(ax):
 def out(tmp_path_factory):
     out = tmp_path_factory.mktemp("own")
     common = "-m", "env=cycle", "reward=gaussian", f"seeds={SEEDS}", "lr_grid.num=12", "workers=1"
-    with mock.patch("qtdexp.runner.batch.simulate", made_up.simulate):
+    with mock.patch("qtdexp.running.batch.simulate", made_up.simulate):
         in_process("qtdexp", *common, "algo=td,qtd,pqtd", "m=1,4,16", f"out={out}")
         in_process("qtdexp", *common, "algo=td,qtd", "m=4", "reward.scale=10,1000", f"out={out}")
     return out
@@ -154,7 +154,7 @@ def test_the_overview_ranks_all_and_draws_the_leaders(out):
 
 
 def test_under_heavy_tails_the_ranking_shows_the_median(run, tmp_path):
-    with mock.patch("qtdexp.runner.batch.simulate", made_up.simulate):
+    with mock.patch("qtdexp.running.batch.simulate", made_up.simulate):
         run("-m", "algo=td,qtd", "m=4", "reward=t2", "seeds=40", out=tmp_path)
     (view,) = views.of_problem(*problems(find_results([tmp_path])))
     ax = style.made(lambda: views.alone(view, "ranking")).axes[0]

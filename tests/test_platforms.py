@@ -13,8 +13,8 @@ from support import PLUGINS, assert_same_summaries, command, folders, succeed
 import qtdexp
 from qtdexp.checks import InputError
 from qtdexp.envs.dirichlet import dirichlet
-from qtdexp.runner import pool
-from qtdexp.spec import components, fingerprint, overrides
+from qtdexp.running import pool
+from qtdexp.running.config import components, fingerprint, overrides
 from qtdexp.store import slot
 
 SMALL = {"seeds": 2, "updates": 20, "lr": 0.1, "engine": "numpy", "workers": 1}
@@ -152,7 +152,7 @@ def test_a_rename_waits_for_a_file_that_is_held_open(run, out, tmp_path, monkeyp
 
 
 def test_submitit_is_refused_on_windows(run, out, monkeypatch):
-    monkeypatch.setattr("qtdexp.spec.compose.sys", type("sys", (), {"platform": "win32"}))
+    monkeypatch.setattr("qtdexp.running.config.compose.sys", type("sys", (), {"platform": "win32"}))
     with pytest.raises(InputError, match=r"submitit_local needs Unix signals.*use hydra/launcher"):
         run("hydra/launcher=submitit_local")
     assert not out.exists()

@@ -17,9 +17,9 @@ import qtdexp
 from qtdexp.comparison.curves import Curve
 from qtdexp.figures.panels import Sheet
 from qtdexp.report.tables import to_csv
-from qtdexp.spec.components import Builder
-from qtdexp.spec.config import TheoryConfig
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.schema import TheoryConfig
+from qtdexp.running.config.simulation import Simulation
 
 
 def test_the_presets(configs):

@@ -68,7 +68,7 @@ def test_a_killed_job_resumes_to_the_same_numbers(plugins, out, tmp_path, sent, 
 @pytest.mark.parametrize("engines", [("numpy", "numba"), ("numba", "numpy")], ids="-".join)
 def test_either_engine_picks_up_a_snapshot(run, out, tmp_path, monkeypatch, job, engines):
     pytest.importorskip("numba")
-    from qtdexp.runner import batch
+    from qtdexp.running import batch
 
     arguments, advance, taken = (
         (job, "reward=t2", "updates=2500", "seeds=2"),

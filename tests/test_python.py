@@ -20,7 +20,7 @@ from support import ROOT, assert_same_result, folders, start, succeed, wait_unti
 import qtdexp
 from qtdexp.algorithms.qtd import QTD
 from qtdexp.noise.t2 import StudentT2
-from qtdexp.spec import objects, pickling
+from qtdexp.running.config import objects, pickling
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*edge")
 

@@ -40,7 +40,7 @@ def out(tmp_path_factory):
         ODD[1]: "algo=pqtd",
         ODD[2]: "algo=qtd m=2",
     }
-    with mock.patch("qtdexp.runner.batch.simulate", simulate), pytest.warns(UserWarning):
+    with mock.patch("qtdexp.running.batch.simulate", simulate), pytest.warns(UserWarning):
         qtdexp.study(problems, methods, name="mine", out=out, **QUICK)
         qtdexp.run("env=file", f"env.path={file}", algo=["td", "qtd"], m=[2, 4], out=out, **QUICK)
     in_process("qtdexp-plot", out, "--format", "tex")
@@ -109,7 +109,7 @@ def test_nothing_is_cut_off_on_a_phone_and_a_figure_opens(browser, out):
 
 
 def test_the_papers_report_opens_with_its_verdicts_and_links(browser, tmp_path):
-    with mock.patch("qtdexp.runner.batch.simulate", made_up.simulate):
+    with mock.patch("qtdexp.running.batch.simulate", made_up.simulate):
         in_process(
             "qtdexp", "experiment=fig05", "seeds=20", "workers=1", "engine=numpy", f"out={tmp_path}"
         )

@@ -14,12 +14,13 @@ import yaml
 from support import DATA, ROOT, assert_same_result, command, folders, plain_loop, succeed, table
 
 import qtdexp
+from qtdexp import built_in
 from qtdexp.cli import keys
 from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.t2 import StudentT2
-from qtdexp.spec import built_in, compose
-from qtdexp.spec.config import Config
+from qtdexp.running.config import compose
+from qtdexp.running.config.schema import Config
 
 
 @pytest.mark.parametrize("algo", ["td", "qtd", "pqtd"])

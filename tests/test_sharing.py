@@ -14,14 +14,14 @@ from qtdexp import engines
 from qtdexp.engines import counting
 from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
-from qtdexp.jobs.simulation import SimulationJob
 from qtdexp.mrp import MRP
 from qtdexp.numerics import bootstrap
-from qtdexp.runner import batch, pool, replay
-from qtdexp.runner.complete import Session
-from qtdexp.spec.components import Builder
-from qtdexp.spec.objects import given
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running import batch, pool, replay
+from qtdexp.running.complete import Session
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.objects import given
+from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.simulation import SimulationJob
 from qtdexp.store import config_text, folder
 from qtdexp.store.merge import errors_at
 
@@ -108,7 +108,7 @@ def test_only_a_worker_keeps_trajectories_and_only_so_many(simulations, monkeypa
 
 
 def test_a_sweep_samples_and_solves_each_problem_once(run, out, calls, in_a_worker, monkeypatch):
-    monkeypatch.setattr("qtdexp.jobs.sweep.Pool", lambda isolate: pool.Pool())  # To count here.
+    monkeypatch.setattr("qtdexp.running.sweep.Pool", lambda isolate: pool.Pool())  # To count here.
     counted = calls(Trajectories, "sample"), calls(MRP, "true_values")
     run("-m", *SMALL, "init=0,1,2", "env.seed=0,1", "gamma=0.5,0.9")
     assert len(folders(out)) == 12 and [len(seen) for seen in counted] == [4, 4]

@@ -47,7 +47,7 @@ def out(tmp_path_factory):
     out = tmp_path_factory.mktemp("made_up")
     common = f"seeds={SEEDS}", "workers=1", "engine=numpy", f"out={out}"
     presets = ",".join(f"fig{k:02}" for k in (2, 4, 5, 6, 7, 11, 12))
-    with mock.patch("qtdexp.runner.batch.simulate", made_up.simulate):
+    with mock.patch("qtdexp.running.batch.simulate", made_up.simulate):
         in_process("qtdexp", f"experiment={presets}", *common)
         in_process("qtdexp", "experiment=draws", "env=cycle", "reward=t2", *common)
     in_process("qtdexp", "experiment=fig01", "updates=3000", f"out={out}")

@@ -12,8 +12,8 @@ from support import assert_same_result, assert_same_summaries, folders, in_proce
 from threadpoolctl import threadpool_limits
 
 from qtdexp.checks import InputError
-from qtdexp.jobs import launch, packing, slurm, submission
-from qtdexp.runner import batch, machine
+from qtdexp.running import batch, machine
+from qtdexp.running.cluster import launch, packing, slurm, submission
 
 submitit = pytest.importorskip("submitit")
 process_job = pytest.importorskip("submitit.core.submission").process_job
@@ -288,7 +288,7 @@ def test_the_clusters_own_array_size(cluster, config, size):
 )
 def test_memory_is_checked_against_the_request(monkeypatch, out, options, refusal):
     monkeypatch.setattr(machine, "memory", lambda: 10**6)  # Of the submitting machine.
-    monkeypatch.setattr("qtdexp.jobs.sweep.Sweep.listing", lambda _: [])
+    monkeypatch.setattr("qtdexp.running.sweep.Sweep.listing", lambda _: [])
     job = "m=30000", "lr_grid.num=100", "dry_run=true", "hydra/launcher=submitit_slurm"
     arguments = *SMALL, *job, f"out={out}", *(f"hydra.launcher.{o}" for o in options.split())
     if refusal:
@@ -314,7 +314,7 @@ def test_submitit_local_gives_each_job_the_time_limit(dawdling, out, monkeypatch
         launcher.task_function.run(0)
         return [SimpleNamespace(job_id="1", done=lambda: True, paths=SimpleNamespace(folder=out))]
 
-    monkeypatch.setattr("qtdexp.jobs.task.time", SimpleNamespace(monotonic=clock))
+    monkeypatch.setattr("qtdexp.running.cluster.task.time", SimpleNamespace(monotonic=clock))
     monkeypatch.setattr(submission, "_submit", run_here)
     local = "hydra/launcher=submitit_local", "hydra.launcher.timeout_min=10", "workers=1"
     code = in_process("qtdexp", *SMALL, *dawdling, "algo=dawdler,td", *local, f"out={out}")

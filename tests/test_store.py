@@ -8,7 +8,7 @@ import pytest
 from support import DATA, assert_same_result, assert_same_summaries, folders, table
 
 import qtdexp
-from qtdexp.runner import batch
+from qtdexp.running import batch
 
 
 @pytest.fixture

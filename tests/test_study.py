@@ -122,7 +122,7 @@ def test_draws_with_one_env_seed_do_not_tune_each_other(out):
 
     problems = {"all": "env=garnet,cycle,dirichlet env.seed=0,1"}
     methods = {"TD": "algo=td", "QTD": "algo=qtd m=1"}
-    with mock.patch("qtdexp.runner.batch.simulate", simulate), pytest.warns(UserWarning):
+    with mock.patch("qtdexp.running.batch.simulate", simulate), pytest.warns(UserWarning):
         table = qtdexp.study(problems, methods, lr=[0.01, 1], out=out, **SMALL)
     assert table.query("method == 'QTD'").ratio.tolist() == pytest.approx([1, (2 * 8) ** 0.5])
 

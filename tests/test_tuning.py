@@ -6,8 +6,8 @@ import pytest
 from support import DATA, folders, rings
 
 import qtdexp
-from qtdexp.runner import distributions
-from qtdexp.spec import rates
+from qtdexp.running import distributions
+from qtdexp.running.config import rates
 
 CENTS = "env=file", f"env.path={DATA}/mrp/cents.csv", "m=8", "updates=200", "lr_grid.num=14"
 TUNED = "extend=true"

@@ -8,8 +8,8 @@ import qtdexp
 from qtdexp.checks import InputError
 from qtdexp.envs.file import from_file
 from qtdexp.envs.random_walk import random_walk
-from qtdexp.spec.components import Builder
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.simulation import Simulation
 
 SIXTHS = np.arange(1, 6) / 6
 

@@ -17,7 +17,7 @@ from qtdexp.engines.learner import Method, Variant
 from qtdexp.engines.n_step import NStep
 from qtdexp.engines.trajectories import Chunk, Trajectories
 from qtdexp.noise.gaussian import Gaussian
-from qtdexp.runner import batch
+from qtdexp.running import batch
 from qtdexp.schedules import Constant
 
 # Self-transitions, and episodes of any length from one step up.

@@ -6,8 +6,8 @@ from hydra.core.plugins import Plugins
 
 import qtdexp
 import qtdexp.cli.sweep
-import qtdexp.jobs.theory
 import qtdexp.report.publish
+import qtdexp.running.theory_jobs
 
 Plugins.instance()
 qtdexp.estimate([0], [0], [0], "td")  # numba sets itself up when it loads its first kernel.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qtdexp import checks, engines
+from qtdexp import built_in, checks, engines
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
@@ -16,7 +16,6 @@ from qtdexp.engines.trajectories import Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
-from qtdexp.spec import built_in
 
 _STRIDE = 2048  # Steps between chances to interrupt, and to measure the lattice's reach.
 

@@ -12,13 +12,13 @@ import pandas as pd
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
 from qtdexp.comparison.study import COLUMNS, Study
-from qtdexp.jobs.job import Outcome
-from qtdexp.jobs.simulation import make_jobs
-from qtdexp.jobs.sweep import Sweep
-from qtdexp.runner.complete import RESUMING, SKIPPED
-from qtdexp.spec import compose, keywords, pickling
-from qtdexp.spec.config import Config
-from qtdexp.spec.overrides import Axes
+from qtdexp.running.complete import RESUMING, SKIPPED
+from qtdexp.running.config import compose, keywords, pickling
+from qtdexp.running.config.overrides import Axes
+from qtdexp.running.config.schema import Config
+from qtdexp.running.job import Outcome
+from qtdexp.running.simulation import make_jobs
+from qtdexp.running.sweep import Sweep
 from qtdexp.store.merge import by_setting, results_table
 
 

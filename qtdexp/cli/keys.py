@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Collection
 from dataclasses import dataclass, fields
 
-from qtdexp.spec import built_in
-from qtdexp.spec.config import Config
+from qtdexp import built_in
+from qtdexp.running.config.schema import Config
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import sys
 from dataclasses import fields
 
 from qtdexp.cli.shell import Parser
-from qtdexp.spec.config import Config
+from qtdexp.running.config.schema import Config
 
 
 class _OverridesParser(Parser):

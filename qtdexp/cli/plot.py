@@ -88,12 +88,12 @@ def _command() -> int:
 
     # No backend is used, and a notebook's may not even be installed here.
     os.environ.pop("MPLBACKEND", None)
+    from qtdexp import built_in
     from qtdexp.comparison.entry import Tuned
     from qtdexp.comparison.problems import Request
     from qtdexp.comparison.studies import studies
     from qtdexp.report.publish import Order, Publisher
-    from qtdexp.runner.machine import one_blas_thread
-    from qtdexp.spec import built_in
+    from qtdexp.running.machine import one_blas_thread
     from qtdexp.store.design import find_designs
     from qtdexp.store.slot import check_room
 

@@ -1,7 +1,7 @@
 """The `qtdexp` command."""
 
 from qtdexp.cli import options, shell
-from qtdexp.spec.config import Config
+from qtdexp.running.config.schema import Config
 
 DESCRIPTION = """\
 Estimate values over many seeds and learning rates, and store the errors.
@@ -28,6 +28,6 @@ def _command() -> int:
     parsed = options.parse("qtdexp", DESCRIPTION, f"{keys.as_help(Config)}\n\n{EXAMPLES}")
     # Imported only now: --help stays quick, and Ctrl-C is already handled.
     from qtdexp.cli.sweep import run_sweep
-    from qtdexp.jobs.simulation import make_jobs
+    from qtdexp.running.simulation import make_jobs
 
     return run_sweep(parsed, Config, make_jobs, shell.typed_command("qtdexp"))

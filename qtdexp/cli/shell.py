@@ -73,7 +73,7 @@ def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
 
 def _kill_descendants() -> None:
     # Not imported at the top, to handle Ctrl-C sooner. Until it is, there can be no descendants.
-    machine = sys.modules.get("qtdexp.runner.machine")
+    machine = sys.modules.get("qtdexp.running.machine")
     if machine is not None and hasattr(machine, "kill_descendants"):
         machine.kill_descendants()
 

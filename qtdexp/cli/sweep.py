@@ -12,12 +12,13 @@ from qtdexp import progress
 from qtdexp.checks import counted
 from qtdexp.comparison import findings
 from qtdexp.comparison.study import Study
-from qtdexp.jobs.job import Outcome
-from qtdexp.jobs.simulation import SimulationJob
-from qtdexp.jobs.sweep import MakeJobs, Sweep
-from qtdexp.runner.complete import RESUMING, SKIPPED
-from qtdexp.spec import compose, stored
-from qtdexp.spec.config import Config
+from qtdexp.running.complete import RESUMING, SKIPPED
+from qtdexp.running.config import compose
+from qtdexp.running.config import stored_config as stored
+from qtdexp.running.config.schema import Config
+from qtdexp.running.job import Outcome
+from qtdexp.running.simulation import SimulationJob
+from qtdexp.running.sweep import MakeJobs, Sweep
 from qtdexp.store.merge import by_setting
 
 _MOST_ANSWERS = 20

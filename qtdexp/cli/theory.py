@@ -1,7 +1,7 @@
 """The `qtdexp-theory` command."""
 
 from qtdexp.cli import options, shell
-from qtdexp.spec.config import Config, TheoryConfig
+from qtdexp.running.config.schema import Config, TheoryConfig
 
 DESCRIPTION = """\
 Solve for the fixed points of QTD or PQTD, without simulating. Gives their bias, the paper's bounds
@@ -27,6 +27,6 @@ def _command() -> int:
     own = keys.as_help(TheoryConfig, vars(TheoryConfig()).keys() - vars(Config()).keys())
     parsed = options.parse("qtdexp-theory", DESCRIPTION, f"{own}\n\n{EXAMPLES}")
     from qtdexp.cli.sweep import run_sweep
-    from qtdexp.jobs.theory import make_jobs
+    from qtdexp.running.theory_jobs import make_jobs
 
     return run_sweep(parsed, TheoryConfig, make_jobs, shell.typed_command("qtdexp-theory"))

@@ -10,8 +10,8 @@ from qtdexp.comparison.ratio import Ratio, ratio
 from qtdexp.comparison.runs import Runs
 from qtdexp.engines.measures import MEASURES
 from qtdexp.numerics.bootstrap import MIN_SEEDS
-from qtdexp.spec.setting import Setting
 from qtdexp.store.folder import Result
+from qtdexp.store.setting import Setting
 
 _FAMILIES = 3  # That get a curve beside the reference, where there is no room for all methods.
 MOST_CURVES = 10

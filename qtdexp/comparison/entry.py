@@ -14,7 +14,7 @@ from qtdexp.engines.measures import MEASURES
 from qtdexp.numerics import bootstrap, over_draws, tuning
 from qtdexp.numerics.bootstrap import HUGE, Estimate
 from qtdexp.numerics.edge import open_side
-from qtdexp.spec.setting import with_params
+from qtdexp.store.setting import with_params
 
 # "best" is the paper's way, which only the tables on its own questions use.
 Tuned = Literal["each", "across", "best"]

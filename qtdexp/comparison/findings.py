@@ -10,8 +10,8 @@ from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.entry import Entry, Tuned
 from qtdexp.comparison.ratio import EDGE_MEANING, MEANINGS, marks, ratio
 from qtdexp.comparison.study import Study
-from qtdexp.jobs.job import divergence_warning, tallied
 from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
+from qtdexp.running.job import divergence_warning, tallied
 from qtdexp.store.runs import CONTINUES
 
 TOO_FEW = f"an interval needs {MIN_SEEDS} seeds"

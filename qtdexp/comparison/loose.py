@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtdexp.comparison.runs import Runs
-from qtdexp.spec.simulation import reported
+from qtdexp.running.config.simulation import reported
 from qtdexp.store.folder import Result
 from qtdexp.store.runs import CONTINUES, grid_of, seeds_of
 

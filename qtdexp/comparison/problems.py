@@ -12,13 +12,13 @@ from qtdexp.checks import counted
 from qtdexp.comparison import loose
 from qtdexp.comparison.comparison import Comparison, LeftOut
 from qtdexp.comparison.runs import Runs
-from qtdexp.jobs.design import default_reference
 from qtdexp.numerics.bootstrap import MIN_SEEDS
-from qtdexp.spec.setting import Setting
-from qtdexp.spec.simulation import checkpoints, reported
+from qtdexp.running.config.simulation import checkpoints, reported
+from qtdexp.running.designs import default_reference
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
 from qtdexp.store.runs import seeds_of
+from qtdexp.store.setting import Setting
 
 TD = "TD"  # As a reference, it stands for the default one.
 NOT_ASKED = "not among the methods asked for"

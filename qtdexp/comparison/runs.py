@@ -10,12 +10,12 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.numerics.edge import Side, open_side
 from qtdexp.numerics.summary import summarise
-from qtdexp.spec.rates import NO_RATE
-from qtdexp.spec.setting import Setting
-from qtdexp.spec.simulation import checkpoints
+from qtdexp.running.config.rates import NO_RATE
+from qtdexp.running.config.simulation import checkpoints
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import errors_at
 from qtdexp.store.runs import seeds_of
+from qtdexp.store.setting import Setting
 
 
 class Best(NamedTuple):

@@ -10,20 +10,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from qtdexp import built_in
 from qtdexp.comparison import loose
 from qtdexp.comparison.problems import in_order
 from qtdexp.comparison.study import Study, named
-from qtdexp.jobs.design import Unplaced, arranged, designs
-from qtdexp.jobs.simulation import SimulationJob
-from qtdexp.jobs.tuning import free_sides
-from qtdexp.spec import built_in, compose, keywords
-from qtdexp.spec.components import Builder
-from qtdexp.spec.config import Config
-from qtdexp.spec.setting import short_hash
-from qtdexp.spec.study import Heading
+from qtdexp.running.config import compose, keywords
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.entries import Heading
+from qtdexp.running.config.schema import Config
+from qtdexp.running.designs import Unplaced, arranged, designs
+from qtdexp.running.simulation import SimulationJob
 from qtdexp.store.design import Cell, Design, largest
 from qtdexp.store.folder import Result
+from qtdexp.store.grids import free_sides
 from qtdexp.store.merge import by_setting
+from qtdexp.store.setting import short_hash
 
 
 def studies(results: Sequence[Result], recorded: Sequence[Design]) -> list[Study]:

@@ -11,9 +11,9 @@ import pandas as pd
 from qtdexp.checks import counted, listed
 from qtdexp.comparison.entry import Entry, Tuned
 from qtdexp.comparison.runs import Runs
-from qtdexp.jobs.tuning import Tuning
 from qtdexp.store.design import Cell, Design
 from qtdexp.store.folder import Result
+from qtdexp.store.grids import Tuning
 from qtdexp.store.merge import errors_at
 
 Choice = tuple[str, int]  # A method, and one of its settings.

@@ -13,8 +13,8 @@ from qtdexp.comparison.ratio import ratio
 from qtdexp.comparison.runs import Runs
 from qtdexp.numerics import tuning
 from qtdexp.numerics.bootstrap import Estimate
-from qtdexp.spec.setting import MSE
 from qtdexp.store.merge import folder_names
+from qtdexp.store.setting import MSE
 
 
 def methods(problems: Iterable[Problem]) -> pd.DataFrame:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from qtdexp.comparison import curves, loose
 from qtdexp.comparison.curves import Curve
-from qtdexp.spec.setting import Setting
+from qtdexp.running import theory_tables as analysis
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
-from qtdexp.theory import analysis
+from qtdexp.store.setting import Setting
 
 _SETTLING_RATE = 0.3  # In units of the rewards' size.
 

@@ -14,7 +14,7 @@ from qtdexp.comparison.comparison import Comparison
 from qtdexp.comparison.curves import Curve
 from qtdexp.comparison.problems import Problem
 from qtdexp.comparison.runs import Runs
-from qtdexp.spec.setting import Setting, short_hash, slug
+from qtdexp.store.setting import Setting, short_hash, slug
 
 
 @dataclass

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from matplotlib.colors import to_hex, to_rgb
 
 from qtdexp.comparison.problems import TD, in_order
-from qtdexp.spec.setting import Setting
+from qtdexp.store.setting import Setting
 
 Palette = dict[str, str]  # By a method's name, or a family's.
 

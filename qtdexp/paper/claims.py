@@ -33,7 +33,7 @@ from qtdexp.paper.results import (
     for_claim,
 )
 from qtdexp.paper.verdicts import Case, Claim
-from qtdexp.spec.simulation import UPDATES, checkpoints
+from qtdexp.running.config.simulation import UPDATES, checkpoints
 
 FAR, NEAR = 2.0, 1.25
 FIXED_CYCLE, GAUSSIAN_CYCLE = (

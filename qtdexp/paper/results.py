@@ -10,11 +10,11 @@ from qtdexp.comparison import loose
 from qtdexp.comparison.comparison import Comparison, LeftOut
 from qtdexp.comparison.curves import Missing
 from qtdexp.comparison.runs import Runs
-from qtdexp.spec.rates import log_grid
-from qtdexp.spec.setting import MSE, Setting
-from qtdexp.spec.simulation import UPDATES
+from qtdexp.running.config.rates import log_grid
+from qtdexp.running.config.simulation import UPDATES
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
+from qtdexp.store.setting import MSE, Setting
 
 ENVS = ("dirichlet", "garnet", "cycle")
 REWARDS = ("deterministic", "gaussian", "exponential")

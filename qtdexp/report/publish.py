@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from qtdexp import built_in
 from qtdexp.checks import counted
 from qtdexp.comparison import estimates, findings
 from qtdexp.comparison import tables as own_tables
@@ -26,7 +27,6 @@ from qtdexp.progress import bar
 from qtdexp.report import gallery, page, tables, tex
 from qtdexp.report.files import Files
 from qtdexp.report.gallery import Plot
-from qtdexp.spec import built_in
 from qtdexp.store.folder import Result
 from qtdexp.studies import draws
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from qtdexp.spec.config import Node
+from qtdexp.running.config.schema import Node
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NEXT_ENTRY = re.compile(rb"(?<=\n)(?=\w+:)")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from qtdexp.checks import one_line
 from qtdexp.numerics.edge import Side
-from qtdexp.spec.study import Heading
+from qtdexp.running.config.entries import Heading
 from qtdexp.store.slot import write_atomically
 
 FOLDER, VERSION = "studies", 1

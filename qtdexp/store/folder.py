@@ -20,9 +20,9 @@ import yaml
 from qtdexp._arrays import Array, Floats
 from qtdexp._version import __version__
 from qtdexp.checks import InputError
-from qtdexp.spec.config import Node
-from qtdexp.spec.setting import Setting, short_hash
+from qtdexp.running.config.schema import Node
 from qtdexp.store import config_text
+from qtdexp.store.setting import Setting, short_hash
 
 FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"

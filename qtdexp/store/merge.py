@@ -8,9 +8,9 @@ import pandas as pd
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.numerics.summary import summarise
-from qtdexp.spec.setting import MSE
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
+from qtdexp.store.setting import MSE
 
 
 def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:

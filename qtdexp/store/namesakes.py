@@ -12,9 +12,9 @@ from pathlib import Path
 
 import yaml
 
-from qtdexp.spec.config import Node
-from qtdexp.spec.setting import Setting, short_hash
+from qtdexp.running.config.schema import Node
 from qtdexp.store import folder
+from qtdexp.store.setting import Setting, short_hash
 
 
 class Namesakes:

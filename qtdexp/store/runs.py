@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from qtdexp._arrays import Array
 from qtdexp.mrp import MRP
-from qtdexp.spec.setting import MSE, Setting
 from qtdexp.store.folder import Columns, Result
+from qtdexp.store.setting import MSE, Setting
 
 KIND = "runs"
 CONTINUES = "continues"  # In the config of a part that continues a grid: `grid_of` that grid.

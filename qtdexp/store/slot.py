@@ -18,7 +18,7 @@ import numpy as np
 
 from qtdexp._arrays import Array
 from qtdexp.checks import InputError
-from qtdexp.spec.config import Node
+from qtdexp.running.config.schema import Node
 from qtdexp.store import folder
 from qtdexp.store.folder import Columns, Result
 

@@ -14,11 +14,11 @@ from qtdexp.checks import InputError
 from qtdexp.engines.measures.projected import whitening
 from qtdexp.engines.measures.squared import visit_shares
 from qtdexp.features.matrix import Features
-from qtdexp.spec.components import Spec
-from qtdexp.spec.setting import short_hash
+from qtdexp.running.config.components import Spec
+from qtdexp.running.theory_tables import check_plain, solves_for
 from qtdexp.store import runs
 from qtdexp.store.folder import Columns
-from qtdexp.theory.analysis import check_plain, solves_for
+from qtdexp.store.setting import short_hash
 
 KIND = "linear_theory"
 VERSION = 1  # Part of a result's identity. Raise it when any of these numbers changes.

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from qtdexp.runner import batch
+from qtdexp.running import batch
 
 
 def made_up(simulation: Any, slot: object, seeds: range, report: object) -> batch.Finished:

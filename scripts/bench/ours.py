@@ -13,13 +13,13 @@ from dataclasses import replace
 
 from qtdexp import engines
 from qtdexp.engines.trajectories import Chunk, Trajectories
-from qtdexp.jobs.simulation import SimulationJob
-from qtdexp.runner.complete import Session
-from qtdexp.runner.pool import Pool
-from qtdexp.spec import compose
-from qtdexp.spec.components import Builder
-from qtdexp.spec.config import Config
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running.complete import Session
+from qtdexp.running.config import compose
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.schema import Config
+from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.pool import Pool
+from qtdexp.running.simulation import SimulationJob
 
 
 def configure(overrides: list[str]) -> Config:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 from bench import ours
-from qtdexp.spec.config import Config
+from qtdexp.running.config.schema import Config
 
 
 @cache

@@ -11,7 +11,7 @@ from bench.in_jax import VERSIONS, Path, Problem
 from bench.ours import mean_seconds, sample
 from qtdexp import engines
 from qtdexp.engines.trajectories import Chunk
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running.config.simulation import Simulation
 
 # Seeds × rates in one call.
 QUANTILE_BATCHES = [(1, 8), (1, 1), (1, 20), (1, 40), (4, 40)]

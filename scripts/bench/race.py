@@ -9,8 +9,8 @@ import sys
 from dataclasses import replace
 
 from bench import ours, peers
-from qtdexp.spec.components import Builder
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.simulation import Simulation
 
 
 def race_job(rounds: int, overrides: list[str]) -> dict[str, object]:

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bench import ours
-from qtdexp.spec.components import Builder
-from qtdexp.spec.simulation import Simulation
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.simulation import Simulation
 
 RELEASE = "4028a18"
 ROOT = Path(__file__).resolve().parents[2]

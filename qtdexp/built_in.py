@@ -1,0 +1,41 @@
+"""The built-in choices of each group. They are the files in conf/, so no list names them."""
+
+import pkgutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from qtdexp.running.config.schema import Node
+
+_PACKAGE = Path(__file__).resolve().parent
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def read(name: str) -> Node:
+    node: Node = yaml.safe_load((CONF / f"{name}.yaml").read_text(encoding="utf-8"))
+    return node
+
+
+@cache
+def choices(group: str) -> dict[str, Node]:
+    """Each choice's YAML, by name."""
+    return {
+        path.stem: read(f"{group}/{path.stem}") for path in sorted(CONF.glob(f"{group}/*.yaml"))
+    }
+
+
+def studies() -> list[str]:
+    """The presets that are studies."""
+    return [name for name, node in choices("experiment").items() if "study" in node]
+
+
+def locate(target: str) -> Any:
+    """The class or function that a `_target_` names."""
+    module, _, name = target.rpartition(".")
+    return pkgutil.resolve_name(f"{module}:{name}")
+
+
+def factories(group: str) -> dict[str, Any]:
+    return {name: locate(node["_target_"]) for name, node in choices(group).items()}

@@ -1,1 +1,0 @@
-"""Runs a simulation in batches of seeds, over several cores, and can resume it at any point."""

@@ -1,0 +1,215 @@
+"""Turns the `env`, `reward`, `algo`, `schedule` and `features` of a config into objects."""
+
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from qtdexp import built_in, checks
+from qtdexp.algorithms.base import Algorithm
+from qtdexp.algorithms.estimator import Estimator
+from qtdexp.checks import InputError
+from qtdexp.engines import trajectories
+from qtdexp.engines.learner import Variant
+from qtdexp.engines.measures import MEASURES
+from qtdexp.features.matrix import Features
+from qtdexp.mrp import MRP
+from qtdexp.noise.base import Noise
+from qtdexp.noise.check import check_quantile
+from qtdexp.running.config import corrections
+from qtdexp.running.config.facts import Facts
+from qtdexp.running.config.fingerprint import code_fingerprint, fingerprint_under
+from qtdexp.running.config.objects import Given
+from qtdexp.running.config.schema import Config, Node
+from qtdexp.schedules import Schedule
+from qtdexp.store.setting import TABULAR, Part, Setting
+
+KINDS: dict[str, tuple[type, ...]] = {
+    "algo": (Algorithm, Estimator),
+    "reward": (Noise,),
+    "schedule": (Schedule,),
+    "env": (MRP,),
+}
+_CONSTANT = {"name": "constant", **built_in.choices("schedule")["constant"]}
+_signature = lru_cache(256)(inspect.signature)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One job's config, with the objects that it names and their identity."""
+
+    config: Config
+    label: str  # The overrides that set it apart in its sweep.
+    setting: Setting
+    mrp: MRP
+    algorithm: Algorithm | Estimator
+    schedule: Schedule
+    features: Features | None
+    facts: Facts
+
+    def check_code(self) -> None:
+        """In a process that starts late, as from a queue: is the code still what was checked?"""
+        built = {"algo": self.algorithm, "reward": self.mrp.noise, "schedule": self.schedule}
+        for group, component in built.items():
+            if isinstance(getattr(self.config, group), Given):  # Its code came along with it.
+                continue
+            part = getattr(self.setting, group)
+            now = [code_fingerprint(component, part.target, keep) for keep in (False, True)]
+            if part.fingerprint.removesuffix(corrections.MARK) not in now:
+                raise InputError(f"{part.target} was edited after this job was submitted")
+
+
+class Builder:
+    """Builds the components of a sweep's jobs, each distinct one once."""
+
+    def __init__(self) -> None:
+        self._built: dict[object, tuple[Any, Part]] = {}
+        self._facts: dict[tuple[int, float], Facts] = {}
+
+    def build(self, config: Config, label: str = "") -> Spec:
+        checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
+        gamma = checks.discount(config.gamma)
+        out = checks.expand(str(config.out))
+        algorithm, algo = self._component("algo", config.algo, out)
+        noise, reward = self._component("reward", config.reward, out)
+        steps, schedule = self._component(
+            "schedule", config.schedule if algorithm.has_rate else _CONSTANT, out
+        )
+        mrp, env = self._component("env", config.env, out, gamma=gamma)
+        mrp.check_discount(gamma)
+        variant = Variant.checked(config.n_step, config.average, config.init, config.centre)
+        error = checks.choice("error", config.error, MEASURES)
+        features, basis = self._features(config.features, mrp)
+        if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
+            algo = replace(algo, fingerprint=algo.fingerprint + corrections.MARK)
+        setting = Setting(
+            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
+        )
+        return Spec(
+            config,
+            label or setting.stem,
+            setting,
+            mrp.with_noise(noise),
+            algorithm,
+            steps,
+            features,
+            self._facts.setdefault((id(mrp), gamma), Facts(mrp, gamma)),
+        )
+
+    def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, Part]:
+        if isinstance(node, Given):
+            return node.component.for_states_of(mrp), node.part
+        key = id(mrp), json.dumps(node, sort_keys=True, default=repr)
+        if key not in self._built:
+            self._built[key] = _build_features(node, mrp)
+        return self._built[key]
+
+    def _component(self, group: str, node: Any, out: Path, **offered: Any) -> tuple[Any, Part]:
+        if isinstance(node, Given):
+            return node.component, node.part
+        key = json.dumps([group, node, offered], sort_keys=True, default=repr)
+        if key not in self._built:
+            self._built[key] = _build(group, node, offered, out)
+        return self._built[key]
+
+
+def named(kinds: tuple[type, ...]) -> str:
+    return " or ".join(f"a qtdexp.{kind.__name__}" for kind in kinds)
+
+
+def keys_of(group: str, node: Node) -> list[str] | None:
+    """The keys that a node's target takes, or None if it takes any."""
+    parameters = _signature(_locate(group, node)).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    offered = ("mrp", "n_states") if group == "features" else ()
+    return [parameter.name for parameter in parameters if parameter.name not in offered]
+
+
+def _call(group: str, node: Node, offered: Node) -> tuple[Any, Node]:
+    """What the node's target gives, and the arguments that identify it."""
+    factory, target = _locate(group, node), node["_target_"]
+    params = _arguments(group, node, factory, offered)
+    try:
+        built = factory(**params)
+        if isinstance(built, Noise) and not target.startswith("qtdexp."):
+            check_quantile(built)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{group}={node['name']}: {target} raised {error!r}") from error
+    return built, {key: value for key, value in params.items() if key in node or key not in offered}
+
+
+def _build_features(node: Node, mrp: MRP) -> tuple[Features | None, Part]:
+    if node.get("_target_") == TABULAR.target:
+        return None, TABULAR
+    built, params = _call("features", node, {"mrp": mrp, "n_states": mrp.n_states})
+    features = built if isinstance(built, Features) else Features(built)
+    features.check_states(mrp.n_states)
+    return features, Part(str(node["name"]), node["_target_"], params, features.digest)
+
+
+def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Part]:
+    built, params = _call(group, node, offered)
+    target, kind = node["_target_"], KINDS[group]
+    if not isinstance(built, kind):
+        got = type(built).__name__
+        raise InputError(f"{group}._target_={target!r}: must give {named(kind)}, not {got}")
+    if isinstance(built, Noise):
+        params["scale"] = float(getattr(built, "scale", 1.0))
+    fingerprint = built.digest if isinstance(built, MRP) else fingerprint_under(out, built, target)
+    return built, Part(str(node["name"]), target, params, fingerprint)
+
+
+def _locate(group: str, node: Node) -> Callable[..., Any]:
+    target = node.get("_target_")
+    if not isinstance(target, str):
+        raise InputError(f"{group}={node['name']}: its YAML needs `_target_: module.Name`")
+    try:
+        factory: Callable[..., Any] = built_in.locate(target)
+    except Exception as error:
+        raise InputError(f"{group}._target_={target!r}: cannot be imported: {error!r}") from error
+    if not callable(factory):
+        checks.refuse(f"{group}._target_", target, "a class or a function")
+    return factory
+
+
+def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Node) -> Node:
+    """The node's values, checked against the factory's signature, with its plain defaults."""
+    given = {key: value for key, value in node.items() if key not in ("name", "_target_")}
+    for name, parameter in inspect.signature(factory).parameters.items():
+        key = f"{group}.{name}"
+        if given.get(name, "???") != "???":
+            given[name] = _typed(key, given[name], parameter.annotation)
+        elif name in offered:
+            given[name] = offered[name]
+        elif isinstance(parameter.default, int | float | str):
+            given[name] = parameter.default
+        elif parameter.default is parameter.empty and parameter.kind not in (
+            parameter.VAR_KEYWORD,
+            parameter.VAR_POSITIONAL,
+        ):
+            raise InputError(f"{group}={node['name']} needs a value for {key}")
+    return given
+
+
+def _typed(key: str, value: Any, annotation: Any) -> Any:
+    kind = getattr(annotation, "__name__", annotation)
+    if kind == "int":
+        if isinstance(value, float) and value.is_integer():
+            return int(value)
+        if type(value) is not int:
+            checks.refuse(key, value, "a whole number")
+    elif kind == "float":
+        if type(value) not in (int, float) or not abs(value) < float("inf"):
+            checks.refuse(key, value, "a finite number")
+        return float(value)
+    elif kind == "bool":
+        checks.flag(key, value)
+    elif kind == "str" and not isinstance(value, str):
+        checks.refuse(key, value, "text")
+    return value

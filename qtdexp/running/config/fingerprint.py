@@ -1,0 +1,84 @@
+"""Fingerprints of code, so that an edit never brings back a stale result."""
+
+import ast
+import hashlib
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec, resolve_name
+from pathlib import Path
+from typing import Any
+
+from qtdexp.running.config.user_code import is_installed
+
+
+def code_fingerprint(component: Any, target: str, keep_crlf: bool = False) -> str:
+    """A built-in's version; for a user's class, also a hash of the user's source behind it.
+
+    That source is the module named in `target`, and every module that it imports in turn, short
+    of the standard library and other installed packages. Its line ends do not count, so that a
+    checkout on Windows gives the same hash, unless `keep_crlf` is set.
+    """
+    if target.startswith("qtdexp."):
+        return f"v{component.version}"
+    package = target.partition(".")[0]
+    pending = [target.rpartition(".")[0], type(component).__module__]
+    sources: dict[str, bytes] = {}
+    while pending:
+        module = pending.pop()
+        path = _users_file(module, package)
+        if path is not None and module not in sources:
+            sources[module] = path.read_bytes()
+            if path.suffix == ".py" and not keep_crlf:
+                sources[module] = sources[module].replace(b"\r\n", b"\n")
+            pending += _imports(sources[module], module, path)
+    digest = hashlib.sha256(repr((target, sorted(sources.items()))).encode()).hexdigest()
+    return f"v{component.version}-{digest[:16]}"
+
+
+def fingerprint_under(out: Path, component: Any, target: str) -> str:
+    """The code's fingerprint, as the results in `out` have it.
+
+    Earlier releases hashed CRLF line ends as they stood. A folder that has such a hash keeps it,
+    so that its results are still found.
+    """
+    new, old = (code_fingerprint(component, target, keep_crlf) for keep_crlf in (False, True))
+    if old != new:
+        for config in out.glob("*/config.yaml"):
+            with suppress(OSError):
+                if old.encode() in config.read_bytes():
+                    return old
+    return new
+
+
+def _users_file(module: str, package: str) -> Path | None:
+    top = module.partition(".")[0]
+    if not top or top == "qtdexp" or top in sys.stdlib_module_names:
+        return None
+    try:
+        if top != package and _is_installed(top):
+            return None
+        spec = find_spec(module)
+    except (ImportError, ValueError, AttributeError):  # Such as `from module import function`.
+        return None
+    return Path(spec.origin) if spec and spec.origin and spec.has_location else None
+
+
+def _is_installed(top: str) -> bool:
+    spec = find_spec(top)
+    return spec is None or is_installed(spec.origin or "")
+
+
+def _imports(source: bytes, module: str, path: Path) -> Iterator[str]:
+    parent = module.rpartition(".")[0]
+    yield parent
+    if path.suffix != ".py":
+        return
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                name = "." * node.level + (node.module or "")
+                base = resolve_name(name, module if path.stem == "__init__" else parent)
+                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))

@@ -1,0 +1,111 @@
+"""Reads the keywords of `qtdexp.run`, as `overrides` reads the command's arguments."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp.checks import InputError
+from qtdexp.running.config import objects
+from qtdexp.running.config.components import KINDS, named
+from qtdexp.running.config.overrides import Axes, Choice
+from qtdexp.store.setting import with_params
+
+
+def axes(keywords: Mapping[str, Any]) -> Axes:
+    """A sequence sweeps, except that `lr` takes one as its rates."""
+    found = {}
+    for key, given in keywords.items():
+        if key == "study":
+            found[key] = [_study(given)]
+            continue
+        if key == "features":
+            found[key] = [_features(one) for one in (given if _are_several(given) else [given])]
+            continue
+        value = _plain(given)
+        values = value if isinstance(value, list) and key != "lr" else [value]
+        if not values:
+            raise InputError(f"{key}=[]: this sweep has no values")
+        found[key] = [_choice(key, one) for one in values]
+    return found
+
+
+def modules_of(found: Any) -> set[str]:
+    """The user's modules behind the objects among some axes, a study's included."""
+    if isinstance(found, Choice):
+        return found.value.modules if found.is_object else modules_of(found.value)
+    parts = found.values() if isinstance(found, dict) else found if isinstance(found, list) else []
+    return {module for part in parts for module in modules_of(part)}
+
+
+def entry(value: Any) -> Any:
+    """A study's entry, with each dict of keywords read as axes."""
+    if isinstance(value, list | tuple):
+        return [entry(part) for part in value]
+    is_keywords = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
+    return Read(axes(value)) if is_keywords and not isinstance(value, Read) else value
+
+
+class Read(Axes):
+    """Keywords that have been read. An object is copied once, when the study is called."""
+
+    def __repr__(self) -> str:
+        return f"dict({', '.join(written(key, choices) for key, choices in self.items())})"
+
+
+def written(key: str, choices: list[Choice]) -> str:
+    values = ", ".join(c.text if c.is_object else repr(c.value) for c in choices)
+    return f"{key}={values}" if len(choices) == 1 else f"{key}=[{values}]"
+
+
+def _study(tables: Any) -> Choice:
+    if isinstance(tables, Mapping):
+        tables = {
+            side: {name: entry(one) for name, one in table.items()}
+            if isinstance(table, Mapping)
+            else table
+            for side, table in tables.items()
+        }
+    return Choice("study", tables, repr(tables))
+
+
+def _are_several(features: Any) -> bool:
+    """A list of names or of matrices, and not one matrix as a list of rows."""
+    if not isinstance(features, list | tuple) or not features:
+        return False
+    return all(isinstance(one, str) or getattr(one, "ndim", 0) == 2 for one in features)
+
+
+def _features(value: Any) -> Choice:
+    if isinstance(value, str):
+        return Choice("features", value, value)
+    given = objects.given_features(value)
+    return Choice("features", given, f"<{with_params('array', given.part.params)}>")
+
+
+def _choice(key: str, value: Any) -> Choice:
+    if key in KINDS and not isinstance(value, str):
+        if isinstance(value, type):
+            checks.refuse(key, value, f"an instance, as in {value.__name__}()")
+        if not isinstance(value, KINDS[key]):
+            checks.refuse(key, value, f"a name, or {named(KINDS[key])}")
+        given = objects.given(key, value)
+        return Choice(key, given, f"<{with_params(given.part.name, given.part.params)}>")
+    if not isinstance(value, bool | int | float | str | list | dict | None):
+        checks.refuse(key, value, "a number, text, true or false, or a list of them")
+    return Choice(key, value, str(value))
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types, in place of numpy's and the like."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic) or hasattr(value, "__array__"):
+        return _plain_items(np.asarray(value).tolist())
+    return _plain_items(value)
+
+
+def _plain_items(value: Any) -> Any:
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value

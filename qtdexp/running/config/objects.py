@@ -1,0 +1,83 @@
+"""An MRP, an Algorithm or a Noise that Python hands over ready-made, in place of a YAML's name."""
+
+import copy
+import inspect
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qtdexp import built_in, checks
+from qtdexp.checks import InputError
+from qtdexp.features.matrix import Features
+from qtdexp.mrp import MRP
+from qtdexp.noise.base import Noise
+from qtdexp.noise.check import check_quantile
+from qtdexp.running.config import pickling
+from qtdexp.running.config.live_code import GLOBAL_GENERATORS, Trail
+from qtdexp.running.config.schema import Node
+from qtdexp.store.setting import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A copy of the caller's object, which neither side can change for the other."""
+
+    component: Any
+    part: Part
+    modules: set[str] = field(default_factory=set)  # The user's, which hold its code.
+
+
+def given(group: str, component: Any) -> Given:
+    kind = type(component)
+    target = f"{kind.__module__}.{kind.__qualname__}"
+    try:
+        component = copy.deepcopy(component, {id(shared): shared for shared in GLOBAL_GENERATORS})
+        pickling.dumps(component)
+        trail = None if isinstance(component, MRP) else Trail(component)
+    except Exception as error:
+        raise InputError(
+            f"{group}: {kind.__name__}, and all that its code uses, must be fit to pickle "
+            f"for the workers: {checks.one_line(error)}"
+        ) from error
+    if trail is None:
+        return _mrp(component, target)
+
+    params = _settings(component)
+    for name, node in built_in.choices(group).items():
+        if node["_target_"] == target:  # The same job as by its name, where 1 is read as 1.0.
+            params = {
+                k: float(v) if isinstance(node.get(k), float) else v for k, v in params.items()
+            }
+            return Given(component, Part(name, target, params, f"v{component.version}"))
+    if isinstance(component, Noise):
+        check_quantile(component)
+    fingerprint = f"v{component.version}-{trail.fingerprint}"
+    return Given(component, Part(kind.__name__, target, params, fingerprint), trail.modules)
+
+
+def given_features(array: Any) -> Given:
+    features = Features(array)
+    params = {"size": features.size, "digest": features.digest[:6]}
+    return Given(features, Part("given", "", params, features.digest))
+
+
+def _mrp(mrp: MRP, target: str) -> Given:
+    if mrp.noise.scale:
+        raise InputError("env: this MRP has noise of its own; pass that as reward= instead")
+    params = {"states": mrp.n_states, "digest": mrp.digest[:6]}
+    return Given(mrp, Part("mrp", target, params, mrp.digest))
+
+
+def _settings(component: Any) -> Node:
+    """The constructor's arguments that it keeps as plain values. They label the result."""
+    settings = {}
+    for name in inspect.signature(type(component)).parameters:
+        value = getattr(component, name, None)
+        if isinstance(value, np.generic):
+            value = value.item()
+        if type(value) in (bool, int, float, str) and name not in ("name", "_target_"):
+            settings[name] = value
+    if isinstance(component, Noise):
+        settings["scale"] = float(component.scale)
+    return settings

@@ -1,0 +1,343 @@
+"""Identity: which results belong together, and what they are called."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import PurePath
+from typing import Any
+
+from qtdexp import built_in
+from qtdexp._arrays import Array, Floats
+from qtdexp.engines.learner import Variant
+from qtdexp.running.config.schema import Node
+
+GROUPS = ("env", "reward", "algo", "schedule", "features")
+MSE = "mse"
+
+# How a method's name says each key: the words for it, and what its value is called.
+_VARIANTS = {
+    "n_step": ("n-step", "n"),
+    "average": ("averaged", "p"),
+    "init": ("", "init"),
+    "centre": ("centred", ""),
+}
+_SCHEDULES = {"polynomial": "decaying steps", "harmonic": "harmonic steps"}
+_LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β"}
+
+_located = cache(built_in.locate)
+
+
+def short_hash(*things: object) -> str:
+    return hashlib.sha256(json.dumps(things, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def slug(text: str) -> str:
+    """Text that is safe in a file name."""
+    return re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:40]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A choice from a config group. The fingerprint stands for its code, or its MRP's content."""
+
+    name: str
+    target: str
+    params: Node
+    fingerprint: str
+
+    def to_config(self) -> Node:
+        return {
+            "name": self.name,
+            "_target_": self.target,
+            **self.params,
+            "_fingerprint_": self.fingerprint,
+        }
+
+    @classmethod
+    def from_config(cls, node: Node) -> "Part":
+        params = dict(node)
+        name, target = params.pop("name"), params.pop("_target_")
+        return cls(name, target, params, params.pop("_fingerprint_"))
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.name, self.params, self.fingerprint
+
+
+TABULAR = Part("tabular", built_in.choices("features")["tabular"]["_target_"], {}, "")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that determines the error of a given seed, at a given rate and number of updates."""
+
+    env: Part
+    reward: Part
+    algo: Part
+    schedule: Part
+    gamma: float
+    sampler_version: int
+    variant: Variant = field(default_factory=Variant)
+    error: str = MSE
+    features: Part = TABULAR
+
+    def to_config(self) -> Node:
+        parts = {group: getattr(self, group).to_config() for group in GROUPS}
+        return {
+            **parts,
+            "gamma": self.gamma,
+            "sampler_version": self.sampler_version,
+            **self.later_keys(),
+        }
+
+    @classmethod
+    def from_config(cls, config: Node) -> "Setting":
+        env, reward, algo, schedule = (Part.from_config(config[group]) for group in GROUPS[:4])
+        features = Part.from_config(config["features"]) if "features" in config else TABULAR
+        variant = Variant(**{key: config[key] for key in vars(Variant()) if key in config})
+        return cls(
+            env,
+            reward,
+            algo,
+            schedule,
+            config["gamma"],
+            config["sampler_version"],
+            variant,
+            config.get("error", MSE),
+            features,
+        )
+
+    def later_keys(self) -> Node:
+        """Those that came after the first release. At its default, none is part of a hash."""
+        return {**vars(self.variant), "error": self.error}
+
+    @property
+    def is_tabular(self) -> bool:
+        return not self.features.fingerprint
+
+    @property
+    def format_version(self) -> int:
+        """The earliest whose readers know all of its keys. Others would take it for a plain run."""
+        if self.variant.centre:
+            return 3
+        return 1 if self.error == MSE and self.is_tabular and not self.variant.changed else 2
+
+    @cached_property
+    def problem_id(self) -> str:
+        """Shared by settings whose seeds are paired. An MRP counts by content, not by path."""
+        env = self.env.name, self.env_seed, self.env.fingerprint
+        later: list[object] = [] if self.error == MSE else [self.error]
+        if not self.is_tabular:  # They count by content too.
+            later.append((self.features.name, self.features.fingerprint))
+        return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *later)
+
+    @cached_property
+    def id(self) -> str:
+        variant = [self.variant.changed] if self.variant.changed else []
+        return short_hash(self.problem_id, self.algo.key, self.schedule.key, *variant)
+
+    def built_in(self, group: str) -> Any:
+        """The class or function of a built-in choice. None for a user's, which may be gone."""
+        part = getattr(self, group)
+        known = built_in.choices(group).get(part.name, {}).get("_target_") == part.target
+        return _located(part.target) if known else None
+
+    def rate_limit(self, states: Array) -> float | None:
+        """The natural limit of the rate, if any. `states` has each transition's state."""
+        algorithm, random_moves = self.built_in("algo"), len(set(states)) < len(states)
+        exact = (
+            self.is_tabular
+            and self.schedule.name == "constant"
+            and not (random_moves or self.scale)
+        )
+        if algorithm is None or not exact:
+            return None
+        limit: float | None = algorithm._exact_rate
+        return limit
+
+    def without(self, key: str) -> "Setting":
+        """For the label of all that differ from this one in that key alone."""
+        if key == "gamma":
+            return replace(self, gamma=math.nan)
+        if key in vars(self.variant):
+            return replace(self, variant=replace(self.variant, **{key: getattr(Variant, key)}))
+        group, _, name = ("algo.m" if key == "m" else key).partition(".")
+        if group not in GROUPS:
+            return self
+        part = getattr(self, group)
+        params = {k: value for k, value in _flattened(part.params).items() if k != name}
+        return replace(self, **{group: replace(part, params=params)})
+
+    @property
+    def m(self) -> int:
+        """The number of quantiles, or 0 for an algorithm that has none."""
+        m = self.algo.params.get("m")
+        return m if isinstance(m, int) else 0
+
+    @property
+    def env_seed(self) -> int:
+        seed = self.env.params.get("seed")
+        return seed if isinstance(seed, int) else 0
+
+    @property
+    def scale(self) -> float:
+        return float(self.reward.params.get("scale", 0.0))
+
+    @property
+    def problem_stem(self) -> str:
+        return f"{slug(self.env.name)}-{slug(self.reward.name)}"
+
+    @property
+    def stem(self) -> str:
+        return f"{self.problem_stem}-{slug(self.algo.name)}{self.m or ''}"
+
+    @cached_property
+    def method_label(self) -> str:
+        """As results store it: "QTD(128)", or "huber_td kappa=1, average=0"."""
+        name = self.algo.name
+        if (algorithm := self.built_in("algo")) and name.upper() == algorithm.__name__:
+            name = algorithm.__name__  # An acronym.
+        label = with_params(name + (f"({self.m})" if self.m else ""), self._labelled_params())
+        if self.schedule.name != "constant":
+            label += f", {with_params(self.schedule.name, self.schedule.params)}"
+        if self.variant.changed:
+            label += with_params(",", self.variant.changed).replace("=True", "=true")
+        return label
+
+    @cached_property
+    def method_name(self) -> str:
+        """As people read it: "QTD(128)", or "Huber TD κ=1, averaged p=0"."""
+        return self.name_without(())
+
+    @cached_property
+    def family(self) -> str:
+        """Its name without any numbers: "QTD", or "Huber TD, averaged"."""
+        return self.name_without(("m", *self.dotted_keys(), *vars(self.variant)))
+
+    def name_without(self, keys: Collection[str]) -> str:
+        """The name of all the methods that differ from it only in the values of these keys."""
+        name, params = self.algo.name, _flattened(self._labelled_params())
+        params = {key: value for key, value in params.items() if f"algo.{key}" not in keys}
+        if algorithm := self.built_in("algo"):
+            is_acronym = name.upper() == algorithm.__name__
+            name = algorithm._title or (name.upper() if is_acronym else name.replace("_", " "))
+            params = {_LETTERS.get(key, key): value for key, value in params.items()}
+        with_m = self.m and not {"m", "algo.m"} & set(keys)
+        parts = [with_params(f"{name}({self.m})" if with_m else name, params)]
+        if self.schedule.name != "constant":
+            steps = {k: v for k, v in self.schedule.params.items() if f"schedule.{k}" not in keys}
+            word = _SCHEDULES.get(self.schedule.name, self.schedule.name)
+            parts.append(with_params(word, _flattened(steps)))
+        for key, value in self.variant.changed.items():
+            word, letter = _VARIANTS[key]
+            parts.append(with_params(word, {letter: value} if letter and key not in keys else {}))
+        return ", ".join(part.strip() for part in parts if part)
+
+    def tuned_name(self, keys: Collection[str]) -> str:
+        """`name_without`, except that QTD with a tuned κ must not pass for the paper's QTD."""
+        algorithm = self.built_in("algo")
+        extras = (
+            [key for key, _ in algorithm._unlabelled if f"algo.{key}" in keys] if algorithm else []
+        )
+        return ", ".join(
+            [self.name_without(keys), *(f"{_LETTERS.get(k, k)} tuned" for k in extras)]
+        )
+
+    def _labelled_params(self) -> Node:
+        algorithm = self.built_in("algo")
+        unlabelled = algorithm._unlabelled if algorithm else ()
+        return {k: v for k, v in self.algo.params.items() if k != "m" and (k, v) not in unlabelled}
+
+    @property
+    def problem_label(self) -> str:
+        env = _shown(self.env.params)
+        noise = with_params(self.reward.name, _flattened(self.reward.params) if self.scale else {})
+        drawn_here = self.built_in("env") and not {"path", "id"} & env.keys()
+        if self.reward.name == "deterministic" and not drawn_here:  # Its own rewards may be random.
+            noise = "no added noise"
+        label = f"{with_params(self.env.name, env)}, {noise}"
+        if not math.isnan(self.gamma):
+            label += f", gamma={self.gamma:.12g}"
+        if not self.is_tabular:
+            label += with_params(f", {self.features.name} features", _shown(self.features.params))
+        return label if self.error == MSE else f"{label}, error={self.error}"
+
+    @property
+    def observation(self) -> str:
+        """Problems with the same value are not independent evidence about a method.
+
+        The built-in random environments share their mean rewards if they share `env.seed`.
+        """
+        is_drawn = self.built_in("env") and "seed" in self.env.params
+        return f"env.seed={self.env_seed}" if is_drawn else self.problem_id
+
+    @property
+    def support(self) -> tuple[float, float] | None:
+        """The range that its estimates cannot leave, measured from their start."""
+        is_categorical = self.built_in("algo") and self.algo.name == "ctd"
+        return (self.algo.params["low"], self.algo.params["high"]) if is_categorical else None
+
+    def handicap(self, true_values: Floats) -> str:
+        """Why the method could not learn these values at any rate, if there is such a reason."""
+        offsets = true_values - (true_values.mean() if self.variant.centre else self.variant.init)
+        if not self.support or self.support[0] <= offsets.min() <= offsets.max() <= self.support[1]:
+            return ""
+        return (
+            "CTD's support, algo.low={:g} to algo.high={:g}, misses the true values, ".format(
+                *self.support
+            )
+            + f"which lie {offsets.min():,.6g} to {offsets.max():,.6g} from the start"
+        )
+
+    def keys(self) -> Node:
+        """The overrides that make it."""
+        dotted = self.dotted_keys()
+        names = {group: getattr(self, group).name for group in GROUPS}
+        m = {"m": dotted.pop("algo.m")} if "algo.m" in dotted else {}
+        return {**names, **m, **dotted, "gamma": self.gamma, **self.later_keys()}
+
+    def dotted_keys(self) -> Node:
+        """Each component's settings under its key, as in {"algo.kappa": 1.0}."""
+        return _flattened({group: getattr(self, group).params for group in GROUPS})
+
+    def columns(self) -> Node:
+        """The columns that name this setting in a table."""
+        return {
+            "algo": self.algo.name,
+            "m": self.m,
+            "env": self.env.name,
+            "reward": self.reward.name,
+            "env_seed": self.env_seed,
+            "gamma": self.gamma,
+            "reward_scale": self.scale,
+            "schedule": self.schedule.name,
+            "method": self.method_label,
+            "problem": self.problem_id,
+            "setting": self.id,
+        }
+
+
+def _shown(params: Node) -> Node:
+    shown = _flattened(params)
+    if isinstance(shown.get("path"), str):
+        shown["path"] = PurePath(shown["path"]).name
+    return shown
+
+
+def _flattened(node: Node) -> Node:
+    flat = {}
+    for key, value in node.items():
+        if isinstance(value, dict):
+            flat.update({f"{key}.{inner}": v for inner, v in _flattened(value).items()})
+        elif value is not None:
+            flat[key] = str(value) if isinstance(value, list) else value
+    return flat
+
+
+def with_params(name: str, params: Node) -> str:
+    shown = (f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
+    return " ".join([name, *shown])
