@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
+from qtdexp.analysis.ratio import EDGE
 from qtdexp.cli import keys
-from qtdexp.comparison.ratio import EDGE
 from qtdexp.numerics.bootstrap import Estimate
 from qtdexp.running.config.schema import Config
 

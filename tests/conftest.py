@@ -12,7 +12,7 @@ import warm
 from hypothesis import HealthCheck, settings
 from support import PLUGINS, in_process
 
-from qtdexp.figures import style
+from qtdexp.reporting.figures import style
 from qtdexp.running.config import compose
 from qtdexp.running.config.schema import Config
 

@@ -12,7 +12,7 @@ import pandas as pd
 from warm import PROGRAMS, Process
 
 import qtdexp
-from qtdexp.comparison.studies import studies
+from qtdexp.analysis.find_studies import studies
 from qtdexp.store.design import find_designs
 from qtdexp.store.folder import find_results
 

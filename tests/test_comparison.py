@@ -9,16 +9,16 @@ import pytest
 from support import DATA, folders, in_process, studies_in
 
 import qtdexp
-from qtdexp.comparison.findings import of_problem
-from qtdexp.comparison.problems import problems
-from qtdexp.comparison.theory import fixed_points
+from qtdexp.analysis.findings import of_problem
+from qtdexp.analysis.problems import problems
+from qtdexp.analysis.solved import fixed_points
 from qtdexp.engines import trajectories
-from qtdexp.paper import claims, theory_claims
-from qtdexp.paper.results import of_the_paper
-from qtdexp.paper.verdicts import verdict_table
+from qtdexp.reporting.paper import claims, theory_claims
+from qtdexp.reporting.paper.results import of_the_paper
+from qtdexp.reporting.paper.verdicts import verdict_table
+from qtdexp.reporting.studies import draws
 from qtdexp.running import batch
 from qtdexp.store.folder import find_results
-from qtdexp.studies import draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:left out")
 
@@ -224,7 +224,7 @@ def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
     call("qtdexp-theory", "-m", "env=rare_reward", "env.chance=0.001", "m=1,128", f"out={out}")
     assert verdict(out, claim).verdict == "undecided" and "no results" in verdict(out, claim).basis
     sizes = {"chance": 0.001, "prize": 10.0}
-    monkeypatch.setattr("qtdexp.paper.results._SIZES", {"rare_reward": sizes})
+    monkeypatch.setattr("qtdexp.reporting.paper.results._SIZES", {"rare_reward": sizes})
     assert verdict(out, claim)[["verdict", "value"]].tolist() == ["undecided", 1]
 
 

@@ -8,13 +8,13 @@ from support import folders, table
 
 import qtdexp
 from qtdexp import MRP
-from qtdexp.comparison.problems import problems
+from qtdexp.analysis.problems import problems
 from qtdexp.engines.measures.squared import visit_shares
 from qtdexp.engines.measures.wasserstein import Wasserstein, distance, return_laws
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.garnet import garnet
-from qtdexp.figures import style, views
 from qtdexp.noise.gaussian import Gaussian
+from qtdexp.reporting.figures import style, views
 from qtdexp.store.folder import find_results
 
 

@@ -11,9 +11,9 @@ from support import in_process, studies_in
 
 import qtdexp
 from qtdexp.envs.cycle import cycle
-from qtdexp.figures import style
+from qtdexp.reporting.figures import style
+from qtdexp.reporting.studies import beyond, controls
 from qtdexp.running import batch
-from qtdexp.studies import beyond, controls
 
 DRAWS = 3
 SMALL = (

@@ -15,8 +15,8 @@ from scipy import stats
 from support import DATA, band, folders, in_process
 
 import qtdexp
-from qtdexp.comparison.problems import problems
-from qtdexp.figures import colours, style, views
+from qtdexp.analysis.problems import problems
+from qtdexp.reporting.figures import colours, style, views
 from qtdexp.store.folder import find_results
 
 SEEDS, MS, SCALES = 40, [1, 4, 16], [1, 10, 1000]

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from support import folders, succeed
 
 import qtdexp
-from qtdexp.comparison.curves import Curve
-from qtdexp.figures.panels import Sheet
-from qtdexp.report.tables import to_csv
+from qtdexp.analysis.curves import Curve
+from qtdexp.reporting.csv_tables import to_csv
+from qtdexp.reporting.figures.panels import Sheet
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.schema import TheoryConfig
 from qtdexp.running.config.simulation import Simulation

@@ -11,7 +11,7 @@ import pytest
 from support import command, in_process
 
 import qtdexp
-from qtdexp.report import latex
+from qtdexp.reporting import latex
 
 ODD = ["<b>ε & λ_1 100%</b>", "東京 ñ “q” ^~\\{#}$", "a" * 70]
 NOISES = ["gaussian", "t2", "exponential"]

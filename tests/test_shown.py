@@ -11,10 +11,10 @@ import pytest
 from scipy import stats
 from support import band, folders, in_process
 
-from qtdexp.comparison.theory import fixed_points
-from qtdexp.figures import style
-from qtdexp.paper.results import of_the_paper, problem_title
-from qtdexp.report import gallery
+from qtdexp.analysis.solved import fixed_points
+from qtdexp.reporting import gallery
+from qtdexp.reporting.figures import style
+from qtdexp.reporting.paper.results import of_the_paper, problem_title
 from qtdexp.store.folder import find_results
 
 SEEDS, DRAWS = 100, 30

@@ -10,8 +10,8 @@ from qtdexp.numerics import bootstrap, tuning
 from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
 from qtdexp.numerics.edge import open_side
 from qtdexp.numerics.over_draws import pool, share_of_wins
-from qtdexp.paper import measures
-from qtdexp.paper.verdicts import Case, Claim, judge
+from qtdexp.reporting.paper import measures
+from qtdexp.reporting.paper.verdicts import Case, Claim, judge
 
 
 def block(errors):

@@ -14,8 +14,7 @@ from scipy import stats
 from support import DATA, ROOT, folders, studies_in
 
 import qtdexp
-from qtdexp.figures import study as study_figure
-from qtdexp.figures import style
+from qtdexp.reporting.figures import study_figure, style
 from qtdexp.store.folder import find_results
 
 SMALL = {"seeds": 6, "updates": 60, "workers": 1, "engine": "numpy"}

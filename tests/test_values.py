@@ -17,10 +17,10 @@ from qtdexp.api.valuing import valuation
 from qtdexp.checks import InputError
 from qtdexp.cli import values as command
 from qtdexp.envs.log import from_log
-from qtdexp.figures import style
-from qtdexp.figures import values as figures
 from qtdexp.numerics import solver
 from qtdexp.numerics.influence import Error
+from qtdexp.reporting.figures import style
+from qtdexp.reporting.figures import values_figure as figures
 from qtdexp.valuation import fit, spread, units
 
 PROBLEMS = DATA / "problems"

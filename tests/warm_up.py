@@ -6,7 +6,7 @@ from hydra.core.plugins import Plugins
 
 import qtdexp
 import qtdexp.cli.sweep
-import qtdexp.report.publish
+import qtdexp.reporting.publish
 import qtdexp.running.theory_jobs
 
 Plugins.instance()

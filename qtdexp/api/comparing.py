@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from qtdexp import checks
+from qtdexp.analysis import methods_table as tables
+from qtdexp.analysis.problems import NOT_ASKED, TD, Problem, Request, problems
 from qtdexp.api.results import simulations
 from qtdexp.checks import InputError
-from qtdexp.comparison import tables
-from qtdexp.comparison.problems import NOT_ASKED, TD, Problem, Request, problems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +68,7 @@ def plot(
     """
     from matplotlib.axes import Axes  # Slow to import, and `compare` has no need of it.
 
-    from qtdexp.figures import colours, style, views
+    from qtdexp.reporting.figures import colours, style, views
 
     for key, text in {"x": x, "problem": problem}.items():
         if not isinstance(text, str):

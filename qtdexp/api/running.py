@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from qtdexp import checks, progress
+from qtdexp.analysis.study import COLUMNS, Study
 from qtdexp.checks import InputError
-from qtdexp.comparison.study import COLUMNS, Study
 from qtdexp.running.complete import RESUMING, SKIPPED
 from qtdexp.running.config import compose, keywords, pickling
 from qtdexp.running.config.overrides import Axes

@@ -81,7 +81,7 @@ def _command() -> int:
     paths = [checks.expand(path) for path in options.paths or ["outputs"]]
     results = find_results(paths)
     if options.list:
-        from qtdexp.report.listing import listing
+        from qtdexp.reporting.listing import listing
 
         print(*listing(results), sep="\n")
         return 0
@@ -89,10 +89,10 @@ def _command() -> int:
     # No backend is used, and a notebook's may not even be installed here.
     os.environ.pop("MPLBACKEND", None)
     from qtdexp import built_in
-    from qtdexp.comparison.entry import Tuned
-    from qtdexp.comparison.problems import Request
-    from qtdexp.comparison.studies import studies
-    from qtdexp.report.publish import Order, Publisher
+    from qtdexp.analysis.entry import Tuned
+    from qtdexp.analysis.find_studies import studies
+    from qtdexp.analysis.problems import Request
+    from qtdexp.reporting.publish import Order, Publisher
     from qtdexp.running.machine import one_blas_thread
     from qtdexp.store.design import find_designs
     from qtdexp.store.slot import check_room

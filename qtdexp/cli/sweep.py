@@ -9,9 +9,9 @@ from dataclasses import asdict, replace
 import yaml
 
 from qtdexp import progress
+from qtdexp.analysis import findings
+from qtdexp.analysis.study import Study
 from qtdexp.checks import counted
-from qtdexp.comparison import findings
-from qtdexp.comparison.study import Study
 from qtdexp.running.complete import RESUMING, SKIPPED
 from qtdexp.running.config import compose
 from qtdexp.running.config import stored_config as stored

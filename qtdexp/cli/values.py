@@ -63,7 +63,7 @@ def _command() -> int:
     table_path = options.out and _table_path(options.out, [options.log, options.policy])
 
     from qtdexp.api.valuing import reworded, valuation
-    from qtdexp.report import values as report
+    from qtdexp.reporting import values_text as report
 
     # The warnings go below the table, where they are read.
     with warnings.catch_warnings(record=True) as caught, reworded(_as_option):

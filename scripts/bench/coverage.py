@@ -10,7 +10,7 @@ import numpy as np
 
 import qtdexp
 from qtdexp._arrays import Floats
-from qtdexp.comparison.problems import problems
+from qtdexp.analysis.problems import problems
 from qtdexp.numerics import bootstrap
 from qtdexp.store.folder import find_results
 

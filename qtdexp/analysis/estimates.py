@@ -1,0 +1,76 @@
+"""The estimates by state, and the split of their error into squared bias and variance.
+
+A result stores estimates only where it ends, so a method that ran further has none here.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from qtdexp._arrays import Array, Floats
+from qtdexp.analysis.runs import Runs
+from qtdexp.store.folder import Result
+from qtdexp.store.runs import seeds_of
+
+_COLUMNS = ["state", "lr", "true_value", "mean_estimate", "sum_of_squares"]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """By state, over the seeds, at the best rate."""
+
+    states: Array
+    truth: Floats
+    mean: Floats
+    spread: Floats  # The mean squared deviation from the mean.
+
+    @property
+    def squared_bias(self) -> float:
+        """With `variance`, it adds up to the MSE."""
+        with np.errstate(over="ignore"):
+            return float(np.square(self.mean - self.truth).mean())
+
+    @property
+    def variance(self) -> float:
+        return float(self.spread.mean())
+
+
+@lru_cache(maxsize=256)
+def moments(runs: Runs) -> Moments | None:
+    if not (results := _ending_results(runs)):
+        return None
+    parts = [result.read("values", _COLUMNS) for result in results]
+    parts = [{k: v[part["lr"] == runs.best.lr] for k, v in part.items()} for part in parts]
+    seeds = np.array([[result.config["seeds"]] for result in results])
+    means = np.array([part["mean_estimate"] for part in parts])
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = (seeds * means).sum(axis=0) / seeds.sum()
+        squares = np.array([part["sum_of_squares"] for part in parts]) + seeds * (means - mean) ** 2
+    return Moments(
+        parts[0]["state"], parts[0]["true_value"], mean, squares.sum(axis=0) / seeds.sum()
+    )
+
+
+def by_state(methods: Iterable[Runs]) -> pd.DataFrame:
+    """The true value, and each method's mean estimate."""
+    table = pd.DataFrame()
+    for runs in methods:
+        if found := moments(runs):
+            table["true value"] = pd.Series(found.truth, found.states)
+            table[runs.name] = found.mean
+    return table
+
+
+def _ending_results(runs: Runs) -> list[Result]:
+    """Those that end where the runs do, hold their best rate, and share out just their seeds."""
+    chosen: list[Result] = []
+    unseen = set(runs.seeds.tolist())
+    for result in sorted(runs.results, key=lambda result: -result.config["seeds"]):
+        fits = result.config["updates"] == runs.updates and runs.best.lr in result.config["rates"]
+        if fits and unseen.issuperset(seeds_of(result)):
+            chosen.append(result)
+            unseen.difference_update(seeds_of(result))
+    return [] if unseen else chosen

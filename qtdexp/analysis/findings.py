@@ -1,0 +1,174 @@
+"""Conclusions in words. No method is called best unless its interval and the tuning allow it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from qtdexp.analysis.comparison import Comparison
+from qtdexp.analysis.entry import Entry, Tuned
+from qtdexp.analysis.ratio import EDGE_MEANING, MEANINGS, marks, ratio
+from qtdexp.analysis.study import Study
+from qtdexp.checks import counted, listed
+from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
+from qtdexp.running.job import divergence_warning, tallied
+from qtdexp.store.runs import CONTINUES
+
+TOO_FEW = f"an interval needs {MIN_SEEDS} seeds"
+TUNED: dict[Tuned, str] = {
+    "each": "tuned on each draw, by other seeds",
+    "across": "tuned on the other draws",
+}
+_MOST_ENTRIES = 20  # On a terminal.
+
+
+def of_problem(comparison: Comparison) -> str:
+    if len(comparison.all_runs) == 1:
+        (only,) = comparison.methods
+        mark = f", but {EDGE_MEANING}" if only.at_edge() else ""
+        rate = f" at the rate {only.best.lr:.3g}" if only.has_rate else ""
+        alone = f"{only.name} alone: {comparison.measure} {only.best.mean_error:.3g}{rate}{mark}."
+        return f"{alone} But {only.handicap}." if only.handicap else alone
+    solid = {runs.name: runs for runs in comparison.ranking if comparison.is_solid(runs)}
+    order, reference = list(solid), comparison.reference
+    if reference is not None and reference.name not in solid and len(reference.seeds) >= MIN_SEEDS:
+        solid[reference.name] = reference  # It was not among the methods asked for.
+        is_behind = bool(order) and comparison.ratios.get(solid[order[0]]) is not None
+        is_behind = is_behind and comparison.ratios[solid[order[0]]].trusted.value < 1
+        order.insert(len(order) if is_behind else 0, reference.name)
+
+    def over(first: str, second: str) -> Estimate:
+        found = ratio(solid[first], solid[second])
+        return found.trusted if found else Estimate(math.nan)
+
+    if len(order) < 2 or math.isnan(over(*order[:2]).low):
+        return f"Too few shared seeds to say which method is best: {TOO_FEW}."
+    return _sentence(
+        order,
+        reference.name if reference and reference.name in solid else order[0],
+        over,
+        comparison.trusted_measure,
+        [name for name in order if solid[name].at_edge()],
+        [name for name in order if solid[name].handicap],
+    )
+
+
+def of_entry(entry: Entry, tuned: Tuned) -> str:
+    if len(entry.methods) == 1:
+        return f"{entry.reference} is the only method."
+    order = entry.ranking(tuned)
+    text = _sentence(
+        order,
+        entry.reference,
+        lambda first, second: entry.trusted(first, tuned, second),
+        entry.measure,
+        # The tables mark an edge on any draw. One on a few draws hardly moves their mean.
+        [m for m in order if 2 * sum(entry.scored(m, tuned).at_edge) > len(entry.draws)],
+        [method for method in order if entry.handicap(method)],
+    )
+    if len(entry.draws) > 1 and not entry.observations.any():
+        return f"{text} An interval needs draws with different env.seed, or different problems."
+    if len(entry.draws) == 1 and len(entry.draws[0].seeds) < MIN_SEEDS:
+        return f"{text} {TOO_FEW.capitalize()}."
+    return text
+
+
+def _sentence(
+    order: list[str],
+    reference: str,
+    over: Callable[[str, str], Estimate],
+    measure: str,
+    untuned: list[str],
+    unfair: list[str],
+) -> str:
+    """`order` has the best method first. `over` gives one method's ratio to another."""
+    best, *others = order
+    rival = others[0] if best == reference else reference
+    gaps = {other: over(best, other) for other in others}
+    unsure = [other for other in others if not gaps[other].high < 1 and gaps[other].value > 0]
+    tied = [other for other in unsure if not math.isnan(gaps[other].high)]
+    untuned = [name for name in untuned if name not in unfair]
+    could_win = [name for name in untuned if name != best]
+    verb = "leads so far" if could_win or unfair else "leads" if unsure else "is best"
+    if tied:
+        verb = "leads, but not clearly"
+    text = f"{best} {verb}: its {measure} is {gaps[rival]} times that of {rival}"
+    if tied == [rival]:
+        text += ", so the two cannot be told apart."
+    else:
+        text += f"; {listed(tied)} cannot be told apart from it." if tied else "."
+    if untuned:
+        text += f" {listed(untuned)} may do better at a rate or setting that was not tried."
+    if unfair:
+        text += f" {listed(unfair)} had no fair chance: its support misses the true values."
+    return text
+
+
+def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
+    """What the jobs warned of, for the runs that are compared."""
+    found = []
+    for comparison in comparisons:
+        for runs in comparison.methods:
+            own = [result for result in runs.results if CONTINUES not in result.config]
+            texts = [text for result in own[:1] for text in result.config.get("warnings", [])]
+            on_grid = np.isin(runs.rates, [rate for r in own for rate in r.config["rates"]])
+            diverged = (runs.errors() > runs.threshold).sum(axis=0) * on_grid
+            texts.append(divergence_warning(runs.rates, diverged))
+            if len(runs.rates) > 1 and (side := runs.open_side()):
+                texts.append(f"a better rate may lie beyond the grid's {side} edge")
+            title = f"{runs.name} on {comparison.title}"
+            found += [(title, text) for text in [*texts, runs.handicap] if text]
+    return tallied(found)
+
+
+def extent(entries: Iterable[Entry]) -> str:
+    """As in "30 draws, 80 seeds, 1,000 updates"."""
+    counts = [
+        {"draw": len(entry.draws), "seed": len(runs.seeds), "update": runs.updates}
+        for entry in entries
+        for runs in entry.draws
+    ]
+    return ", ".join(spanned((one[noun] for one in counts), noun) for noun in counts[0])
+
+
+def spanned(counts: Iterable[int], noun: str) -> str:
+    least, *more = sorted(set(counts))
+    return f"{least:,} to {counted(more[-1], noun)}" if more else counted(least, noun)
+
+
+def table_lines(study: Study) -> Iterator[str]:
+    """A study's table for a terminal."""
+    yield from (f"warning: {note}" for note in study.notes)
+    if not study.entries:
+        return
+    rows = {(r["problems"], r["method"], r["tuning"]): r for r in study.table.to_dict("records")}
+    shown, marked = study.entries[:_MOST_ENTRIES], set[str]()
+    yield f"Error over the reference's, with 95% intervals ({extent(shown)})"
+    for entry in shown:
+        yield f"{entry.name}: {of_entry(entry, 'each')}"
+        by_mean = ["by the mean"] if entry.heavy_tailed else []
+        lines = [
+            [
+                f"over {entry.reference}",
+                *(f"tuned {t}" for t in entry.tunings),
+                *by_mean,
+                "chosen on each",
+            ]
+        ]
+        for method in (m for m in entry.ranking("each") if m != entry.reference):
+            own = [rows[entry.name, method, tuned] for tuned in entry.tunings]
+            signs = [marks(row["at_edge"], row["handicap"]) for row in own]
+            cells = [
+                f"{entry.trusted(method, t)}{s}" for t, s in zip(entry.tunings, signs, strict=True)
+            ]
+            mean = [f"{own[0]['ratio']:.3g}"] if by_mean else []
+            lines.append([method, *cells, *mean, own[0]["chosen"]])
+            marked.update(*signs)
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        for line in lines:
+            yield "  " + "  ".join(map(str.ljust, line, widths)).rstrip()
+    if len(study.entries) > len(shown):
+        yield f"qtdexp-plot has the other {len(study.entries) - len(shown):,} problems"
+    used = dict.fromkeys(tuned for entry in shown for tuned in entry.tunings)
+    legend = [f"{tuned}: {TUNED[tuned]}" for tuned in used]
+    yield ". ".join([*legend, *(f"{sign} {MEANINGS[sign]}" for sign in sorted(marked))]) + "."

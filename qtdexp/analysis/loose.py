@@ -1,0 +1,108 @@
+"""The one rule for which stored results take part, where no study's design says.
+
+docs/comparisons.md states it in five sentences. Their aim is that a quick trial in the same folder
+changes no conclusion.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qtdexp.analysis.runs import Runs
+from qtdexp.running.config.simulation import reported
+from qtdexp.store.folder import Result
+from qtdexp.store.runs import CONTINUES, grid_of, seeds_of
+
+_FEW = 10
+
+Rates = tuple[float, ...]
+
+
+class _Grid(NamedTuple):
+    rates: Rates
+    seeds: frozenset[int]
+    by_hand: bool
+
+
+def choose(stored: Sequence[Result], updates: int, continued: bool = True) -> Runs | None:
+    """The runs to compare at a checkpoint, from all the results of one setting."""
+    reaching = [result for result in stored if updates in result.config["checkpoints"]]
+    if not reaching:
+        return None
+    grids = _grids([result for result in reaching if CONTINUES not in result.config] or reaching)
+    serious = [grid for grid in grids if not any(_gives_way(grid, other) for other in grids)]
+    main = max(serious, key=lambda grid: (len(grid.seeds), len(grid.rates), -min(grid.seeds)))
+    runs = Runs(stored, np.array(sorted(main.seeds)), np.array(main.rates), updates)
+    if not continued or len(reaching) == 1:
+        return runs
+
+    others = {rates for rates, seeds in _seeds_by_rates(reaching).items() if seeds >= main.seeds}
+    own = {grid_of(rates) for rates in others if set(rates) <= set(main.rates)}
+    parts = [r.config["rates"] for r in reaching if tuple(r.config.get(CONTINUES, ())) in own]
+    runs = runs.on_rates(np.array(_joined([main.rates, *(others & set(map(tuple, parts)))])))
+    available = np.array(_joined(others))
+    if len(runs.rates) in (1, len(available)):
+        return runs
+    sides = {runs.open_side(count) for count in reported(updates)}
+    joins = np.isin(available, runs.rates)
+    joins |= ("lower" in sides) & (available < runs.rates[0])
+    joins |= ("upper" in sides) & (available > runs.rates[-1])
+    return runs.on_rates(available[joins])
+
+
+def ends(stored: Sequence[Result]) -> list[int]:
+    """The numbers of updates at which a setting's results end, less those of smaller trials."""
+    kept, largest = list[int](), 0
+    for end in sorted({result.config["updates"] for result in stored}, reverse=True):
+        runs = choose([r for r in stored if r.config["updates"] == end], end, continued=False)
+        if runs is not None and (size := len(runs.seeds) * len(runs.rates)) > largest:
+            kept, largest = [end, *kept], size
+    return kept
+
+
+def on_equal_terms(results: Iterable[Result]) -> list[tuple[list[Result], int]]:
+    """Groups of results whose draws can be pooled, each with the seeds that most of them have."""
+    groups = defaultdict(list)
+    for result in results:
+        config = result.config
+        if CONTINUES not in config:
+            terms = config["lr"], config["lr_grid"], config["updates"], config["first_seed"]
+            groups[repr(terms)].append(result)
+    found = []
+    for group in groups.values():
+        counts = Counter(result.config["seeds"] for result in group)
+        seeds = max(counts, key=lambda seeds: (counts[seeds], seeds))
+        found.append(([result for result in group if result.config["seeds"] >= seeds], seeds))
+    return found
+
+
+def _seeds_by_rates(results: Iterable[Result]) -> dict[Rates, frozenset[int]]:
+    found: dict[Rates, frozenset[int]] = defaultdict(frozenset)
+    for result in results:
+        found[tuple(result.config["rates"])] |= frozenset(seeds_of(result))
+    return found
+
+
+def _grids(results: list[Result]) -> list[_Grid]:
+    """Lists of one length on the same seeds make one grid, as the jobs of `-m lr=0.1,0.2` do."""
+    lists = _seeds_by_rates(results)
+    typed = {tuple(result.config["rates"]) for result in results if result.config["lr"] is not None}
+    grids = []
+    for rates, seeds in lists.items():
+        alike = [other for other in lists if len(other) == len(rates) and lists[other] >= seeds]
+        grids.append(_Grid(_joined(alike), seeds, typed.issuperset(alike)))
+    return grids
+
+
+def _gives_way(grid: _Grid, other: _Grid) -> bool:
+    """Whether it is a mere spot check beside the other, however many seeds it has."""
+    count = len(grid.rates)
+    return count < len(other.rates) and (
+        count < 3 or (grid.by_hand and count < _FEW <= len(other.seeds))
+    )
+
+
+def _joined(lists: Iterable[Rates]) -> Rates:
+    return tuple(sorted({rate for rates in lists for rate in rates}))

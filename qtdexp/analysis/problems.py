@@ -1,0 +1,234 @@
+"""Sorts results by problem, makes each one's comparisons, and names what they leave out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qtdexp import checks
+from qtdexp.analysis import loose
+from qtdexp.analysis.comparison import Comparison, LeftOut
+from qtdexp.analysis.runs import Runs
+from qtdexp.checks import counted
+from qtdexp.numerics.bootstrap import MIN_SEEDS
+from qtdexp.running.config.simulation import checkpoints, reported
+from qtdexp.running.designs import default_reference
+from qtdexp.store.folder import Result
+from qtdexp.store.merge import by_setting
+from qtdexp.store.runs import seeds_of
+from qtdexp.store.setting import Setting
+
+TD = "TD"  # As a reference, it stands for the default one.
+NOT_ASKED = "not among the methods asked for"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks to have compared. A method goes by its name, its label or its `algo`."""
+
+    methods: Sequence[str] | None = None
+    reference: str = TD
+    updates: int | None = None
+
+
+class Problem:
+    """All that is stored under one `problem` hash. A method is known by its `setting` hash."""
+
+    def __init__(self, results: list[Result], title: str, request: Request) -> None:
+        self.title, self.setting, self._request = title, results[0].setting, request
+        self.name = f"{self.setting.problem_stem}-{self.setting.problem_id[:8]}"
+        self.stored = by_setting(sorted(results, key=lambda result: in_order(result.setting)))
+        self.settings = {method: own[0].setting for method, own in self.stored.items()}
+        counts = Counter(setting.method_label for setting in self.settings.values())
+        self._tags = {
+            method: _told_apart(method, own) if counts[own[0].setting.method_label] > 1 else ""
+            for method, own in self.stored.items()
+        }
+        self.asked = list(self.stored)
+        if request.methods is not None:
+            self.asked = list(
+                dict.fromkeys(m for name in request.methods for m in self.named(name))
+            )
+        self._td = self._only(TD)
+        self._reference = (
+            self._default() if request.reference == TD else self._only(request.reference)
+        )
+
+        self.ends = self._ends() if request.updates is None else [request.updates]
+        wanted = {count for end in self.ends for count in reported(end)}
+        found = map(self.at, sorted(wanted) if request.updates is None else self.ends)
+        self.comparisons = [comparison for comparison in found if comparison is not None]
+
+    @property
+    def made(self) -> str:
+        return max(result.made for own in self.stored.values() for result in own)
+
+    def name_of(self, method: str) -> str:
+        return self.settings[method].method_name + self._tags[method]
+
+    def named(self, name: str) -> list[str]:
+        """By the first that fits any: a label or a name, one less its tag, the algo, the family."""
+        ways = [
+            lambda one, tag: (one.method_label + tag, one.method_name + tag),
+            lambda one, _: (one.method_label, one.method_name),
+            lambda one, _: (one.algo.name,),
+            lambda one, _: (one.family,),
+        ]
+        wanted = name.strip().casefold()
+        for way in ways:
+            names = {m: way(one, self._tags[m]) for m, one in self.settings.items()}  # type: ignore[no-untyped-call]
+            if found := [method for method in names if wanted in map(str.casefold, names[method])]:
+                return found
+        return []
+
+    def at(self, updates: int) -> Comparison | None:
+        chosen = {
+            method: replace(runs, tag=self._tags[method]) if self._tags[method] else runs
+            for method, own in self.stored.items()
+            if (runs := loose.choose(own, updates))
+        }
+        asked = [chosen[method] for method in self.asked if method in chosen]
+        if not asked:
+            return None
+        reference = chosen.get(self._reference)
+        if reference is None and self._request.reference == TD:
+            reference = chosen[default_reference([runs.setting for runs in chosen.values()]).id]
+        absent = [self.name_of(method) for method in self.asked if method not in chosen]
+        picked = self._request.methods is not None
+        return Comparison(
+            self.title, updates, asked, reference, chosen.get(self._td), absent, picked
+        )
+
+    @property
+    def at_ends(self) -> list[Comparison]:
+        """A comparison for each number of updates that runs were made for."""
+        return [comparison for comparison in self.comparisons if comparison.updates in self.ends]
+
+    @cached_property
+    def main(self) -> Comparison:
+        """The longest comparison that is nearly as well supported as any."""
+        supports = {comparison: _support(comparison) for comparison in self.at_ends}
+        paired, most = max(supports.values())
+        return [c for c, (two, size) in supports.items() if two == paired and 2 * size >= most][-1]
+
+    def left_out(self) -> list[LeftOut]:
+        """Each result of which some run is in no comparison."""
+        compared = defaultdict(list)
+        for runs in (runs for comparison in self.comparisons for runs in comparison.methods):
+            compared[runs.setting.id].append(runs)
+        found = []
+        for method, own in self.stored.items():
+            label = self.settings[method].method_label + self._tags[method]
+            for result in own:
+                if method in self.asked:
+                    reason = _why_left_out(result, compared[method])
+                else:
+                    reason = "" if method == self._reference else NOT_ASKED
+                if reason:
+                    found.append(LeftOut(self.title, label, result.folder.name, reason))
+        return found
+
+    def _only(self, name: str) -> str:
+        """The method of this name, if any. Of versions of it, the latest."""
+        found = self.named(name)
+        if name == TD:
+            found = [method for method in found if self.settings[method].method_label == TD]
+        if len({self.settings[method].method_label for method in found}) > 1:
+            fits = "; ".join(map(self.name_of, found))
+            checks.refuse("reference", name, f"one method, but it fits {fits}")
+        return max(found, key=lambda m: max(r.made for r in self.stored[m]), default="")
+
+    def _default(self) -> str:
+        """A method that was only tried on a few seeds has no say."""
+        seeds = {m: sum(result.config["seeds"] for result in own) for m, own in self.stored.items()}
+        enough = min(max(seeds.values()), MIN_SEEDS)
+        serious = [self.settings[method] for method in seeds if seeds[method] >= enough]
+        return self._only(default_reference(serious).method_label)
+
+    def _ends(self) -> list[int]:
+        """A method that ends where the reference has no checkpoint is compared earlier too."""
+        ends = {end for method in self.asked for end in loose.ends(self.stored[method])}
+        if self._reference:
+            kept = {t for r in self.stored[self._reference] for t in r.config["checkpoints"]}
+            for end in ends - kept:
+                ends |= {max(kept.intersection(checkpoints(end)))}
+        return sorted(ends)
+
+
+def problems(results: Iterable[Result], request: Request | None = None) -> list[Problem]:
+    request = request or Request()
+    groups: dict[str, list[Result]] = defaultdict(list)
+    for own in by_setting(results).values():
+        groups[own[0].setting.problem_id] += own
+    titles = Counter(group[0].setting.problem_label for group in groups.values())
+    found = []
+    for identity, group in groups.items():
+        title = group[0].setting.problem_label
+        if titles[title] > 1:  # As after an edit to a file.
+            title += _told_apart(identity, group)
+        found.append(Problem(group, title, request))
+    _check_request(request, found)
+    return sorted(found, key=lambda problem: problem.title)
+
+
+def in_order(setting: Setting) -> tuple[object, ...]:
+    """TD, then the methods with quantiles from the most down, then the rest."""
+    label = setting.method_label
+    return label != TD, -setting.m, len(label), label
+
+
+def _why_left_out(result: Result, compared: list[Runs]) -> str:
+    """Nothing, if runs that go as far hold all of its own."""
+    config, seeds = result.config, seeds_of(result)
+    far_enough = [runs for runs in compared if runs.updates >= config["updates"]]
+    far_enough = far_enough or compared  # The user asked for an earlier checkpoint.
+    if any(runs.holds(result) for runs in far_enough):
+        return ""
+    if not compared:
+        return f"it has no checkpoint at the updates asked for, and ends at {config['updates']:,}"
+    runs = far_enough[0]
+    used = f"{counted(len(runs.seeds), 'seed')} × {counted(len(runs.rates), 'rate')}"
+    own = f"{counted(len(seeds), 'seed')} × {counted(len(config['rates']), 'rate')}"
+    if config["updates"] < runs.updates:
+        return f"{own} to {config['updates']:,} updates, beside {used} to {runs.updates:,}"
+    if np.isin(config["rates"], runs.rates).all():
+        spare = len(np.setdiff1d(seeds, runs.seeds))
+        return f"{spare:,} of its seeds were not run at all of the {len(runs.rates)} rates compared"
+    if not np.isin(runs.seeds, seeds).all():
+        return f"{own}, which lack some seeds of the {used} compared"
+    return f"{own}, beside the grid of {used} compared"
+
+
+def _check_request(request: Request, found: list[Problem]) -> None:
+    asked = [("methods", name) for name in request.methods or []]
+    if request.reference != TD:
+        asked.append(("reference", request.reference))
+    for key, name in asked:
+        if not any(problem.named(name) for problem in found):
+            stored = dict.fromkeys(p.name_of(method) for p in found for method in p.stored)
+            checks.refuse(key, name, f"a stored method: {'; '.join(stored)}")
+    if found and not any(problem.comparisons for problem in found):
+        results = (result for p in found for method in p.asked for result in p.stored[method])
+        kept = sorted({t for result in results for t in result.config["checkpoints"]})
+        checks.refuse(
+            "updates", request.updates, f"a stored checkpoint: {', '.join(map(str, kept[1:]))}"
+        )
+
+
+def _support(comparison: Comparison) -> tuple[bool, int]:
+    """Sort key: comparisons of two or more methods come first, then those with more runs.
+
+    The runs are those of the second largest method, and ten rates count as plenty.
+    """
+    sizes = sorted(
+        len(runs.seeds) * (min(len(runs.rates), 10) if runs.has_rate else 10)
+        for runs in comparison.methods
+    )
+    return (True, sizes[-2]) if len(sizes) > 1 else (False, sizes[0])
+
+
+def _told_apart(identity: str, results: list[Result]) -> str:
+    made = max(result.made for result in results)
+    return f" [{identity[:4]}, made {made}]" if made else f" [{identity[:4]}]"

@@ -1,0 +1,198 @@
+"""Reads the runs that a study's design names, and makes its table."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qtdexp.analysis.entry import Entry, Tuned
+from qtdexp.analysis.runs import Runs
+from qtdexp.checks import counted, listed
+from qtdexp.store.design import Cell, Design
+from qtdexp.store.folder import Result
+from qtdexp.store.grids import Tuning
+from qtdexp.store.merge import errors_at
+
+Choice = tuple[str, int]  # A method, and one of its settings.
+Draw = dict[Choice, Runs]
+
+COLUMNS = [
+    *("problems", "method", "tuning", "ratio", "ratio_low", "ratio_high"),
+    *("median_ratio", "median_ratio_low", "median_ratio_high", "draws", "at_edge", "chosen"),
+    *("draws_at_edge", "reference", "heavy_tailed", "handicap"),
+]
+
+
+class Study:
+    """A run's error depends on its setting, seed and rate alone. So whatever else is stored, a
+    design always gives the same table."""
+
+    def __init__(self, design: Design, stored: Mapping[str, Sequence[Result]]) -> None:
+        self.design, self._stored = design, stored
+        self.name = design.stem  # Of its files.
+        self.notes: list[str] = []  # On all that the table leaves out.
+        self._missing: list[str] = []
+        by_entry = _grouped(design.cells, "entry")
+        beside = _grouped(by_entry.pop("", []), "setting").values()
+        self.beside = [runs for cells in beside if (runs := self._runs(cells))]
+        found = (self._entry(name, cells) for name, cells in by_entry.items())
+        self.entries = [entry for entry in found if entry is not None]
+        if self._missing:
+            which = listed(self._missing, between="; ")
+            what = f"{counted(len(self._missing), 'result')} missing ({which})"
+            self.notes.insert(0, f"{what}; run: {design.command}" if design.command else what)
+
+    @property
+    def preset(self) -> str:
+        """The name of the built-in preset that it comes from, if any."""
+        return self.design.heading.name if self.design.heading.built_in else ""
+
+    @cached_property
+    def all_runs(self) -> list[Runs]:
+        return [*(runs for entry in self.entries for runs in entry.all_runs), *self.beside]
+
+    @cached_property
+    def results(self) -> list[Result]:
+        return [result for runs in self.all_runs for result in runs.results]
+
+    def tuned(self, way: Tuned) -> list[Entry]:
+        """The entries that can be tuned in this way."""
+        return [entry for entry in self.entries if way in entry.tunings]
+
+    @property
+    def has_many_draws(self) -> bool:
+        return any(len(entry.draws) > 1 for entry in self.entries)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "problems": entry.name,
+                "method": method,
+                "tuning": tuned,
+                **entry.ratio(method, tuned).columns("ratio"),
+                **entry.ratio(method, tuned, median=True).columns("median_ratio"),
+                "draws": len(entry.draws),
+                "at_edge": bool(entry.at_edge(method, tuned).any()),
+                "chosen": entry.chosen(method, tuned),
+                "draws_at_edge": int(entry.at_edge(method, tuned).sum()),
+                "reference": entry.reference,
+                "heavy_tailed": entry.heavy_tailed,
+                "handicap": entry.handicap(method) or entry.handicap(entry.reference),
+            }
+            for entry in self.entries
+            for method in entry.methods
+            for tuned in entry.tunings
+        ]
+        return pd.DataFrame(rows, columns=COLUMNS)
+
+    def _entry(self, name: str, cells: list[Cell]) -> Entry | None:
+        """If results are missing: the largest block of draws and settings that is whole."""
+        draws = [self._draw(own) for own in _grouped(cells, "draw").values()]
+        methods = list(dict.fromkeys(cell.method for cell in cells))
+        needed = {methods[0]} if self.design.heading.declared else set()
+        blocks = [
+            (choices, [draw for draw in draws if draw.keys() >= choices])
+            for choices in dict.fromkeys(map(frozenset, draws))
+            if (own := {method for method, _ in choices}) >= needed
+            and len(own) >= min(2, len(methods))
+        ]
+        if not blocks:
+            if any(draws):
+                self.notes.append(
+                    f"{name}: no draw has results of the reference and another method"
+                )
+            return None
+        choices, whole = max(
+            blocks, key=lambda block: (len(block[0]) * len(block[1]), len(block[0]))
+        )
+        if len(whole) < len(draws):
+            self.notes.append(f"{name}: only {len(whole)} of {len(draws)} draws have all results")
+        absent = {choice for draw in draws for choice in draw} - choices
+        missing = set(self._missing)
+        absent |= {(cell.method, cell.choice) for cell in cells if cell.label in missing} - choices
+        lacking, present = ({method for method, _ in own} for own in (absent, choices))
+        names = [f"some settings of {m}" if m in present else m for m in methods if m in lacking]
+        if names:
+            self.notes.append(f"{name}: {listed(names, len(names))} left out, for lack of results")
+
+        paired = [
+            draw for one in whole if (draw := self._paired(name, {c: one[c] for c in choices}))
+        ]
+        by_method = {m: sorted(choice for choice in choices if choice[0] == m) for m in methods}
+        found = {
+            method: [[draw[choice] for choice in own] for draw in paired]
+            for method, own in by_method.items()
+            if own
+        }
+        return Entry(name, found) if paired else None
+
+    def _draw(self, cells: list[Cell]) -> Draw:
+        """Jobs that differ only in their seeds or rates are joined."""
+        jobs = defaultdict(list)
+        for cell in cells:
+            jobs[cell.method, cell.setting, cell.updates].append(cell)
+        found = {(own[0].method, own[0].choice): self._runs(own) for own in jobs.values()}
+        return {choice: runs for choice, runs in found.items() if runs is not None}
+
+    def _paired(self, name: str, draw: Draw) -> Draw:
+        """On the seeds that all of its methods have."""
+        seeds = reduce(np.intersect1d, (runs.seeds for runs in draw.values()))
+        note = ""
+        if len(seeds) < 2:
+            note = f"{name}: tuning needs two seeds that all methods have"
+        elif any(len(runs.seeds) > len(seeds) for runs in draw.values()):
+            note = f"{name}: only the {len(seeds):,} seeds that all methods have are used"
+        if note and note not in self.notes:
+            self.notes.append(note)
+        return {choice: runs.on_seeds(seeds) for choice, runs in draw.items() if len(seeds) > 1}
+
+    def _runs(self, cells: list[Cell]) -> Runs | None:
+        """With its grid continued just as far as its own job continued it."""
+        seeds_by_grid = (
+            np.unique(np.concatenate([c.first_seed + np.arange(c.seeds) for c in own]))
+            for own in _grouped(cells, "rates").values()
+        )
+        first, rates = cells[0], np.unique(np.concatenate([cell.rates for cell in cells]))
+        stored = self._stored.get(first.setting, [])
+        runs = Runs(stored, reduce(np.intersect1d, seeds_by_grid), rates, first.updates)
+        if not (stored and len(runs.seeds) and runs.is_stored):
+            self._missing.append(first.label)
+            return None
+        free = first.continues if len(rates) == len(first.rates) else ()
+        centred = runs.setting.variant.centre
+        tuning = Tuning(rates, runs.all_errors, runs.checkpoints, runs.rate_limit, free, centred)
+        while (more := tuning.next_part()) is not None:
+            part = runs.on_rates(more)
+            if not part.is_stored:
+                if len(set(cells)) == 1:  # Jobs that are split by seeds each decide alone.
+                    self._missing.append(f"more rates for {first.label}")
+                break
+            tuning.add(more, errors_at(stored, runs.seeds, more, np.array(runs.checkpoints)))
+        return runs.on_rates(tuning.rates)
+
+
+def named(studies: Iterable[Study]) -> list[Study]:
+    """Named studies first, and the larger first. The first of a name has it for its files."""
+
+    def place(study: Study) -> tuple[object, ...]:
+        heading = study.design.heading
+        return not heading.name, -study.design.size, len(heading.overrides), study.name
+
+    found, taken = sorted(studies, key=place), Counter[str]()
+    for study in found:
+        plain = study.name.rpartition("-")[0]
+        taken[plain.casefold()] += 1
+        if study.design.heading.name and taken[plain.casefold()] == 1:
+            study.name = plain
+    return found
+
+
+def _grouped(cells: Iterable[Cell], field: str) -> dict[Any, list[Cell]]:
+    groups = defaultdict(list)
+    for cell in cells:
+        groups[getattr(cell, field)].append(cell)
+    return groups

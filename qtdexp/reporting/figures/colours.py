@@ -1,0 +1,76 @@
+"""A colour for each method in a folder, which it keeps in every figure."""
+
+import colorsys
+import itertools
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from matplotlib.colors import to_hex, to_rgb
+
+from qtdexp.analysis.problems import TD, in_order
+from qtdexp.store.setting import Setting
+
+Palette = dict[str, str]  # By a method's name, or a family's.
+
+BLUE, VERMILION, GREY, LIGHT = "#0072b2", "#d55e00", "#777777", "#b8dcf2"
+# Okabe and Ito's palette without its yellow, and then Paul Tol's muted one. Black is kept for TD.
+_CHOSEN = (
+    *(BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
+    *("#882255", "#999933", "#332288", "#aa4499", "#117733", "#44aa99"),
+)
+_GOLDEN = 0.6180339887  # Multiples of it spread evenly around a circle.
+
+_in_use: ContextVar[Palette] = ContextVar("palette")
+
+
+@contextmanager
+def using(found: Palette) -> Iterator[None]:
+    """For the figures that are drawn meanwhile, as matplotlib's `rc_context` is."""
+    token = _in_use.set(found)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+
+
+def pick(name: str, taken: Collection[str]) -> str:
+    """This method's colour, unless its figure has that already. Other things get a free one."""
+    own = {TD: "#000000", **_in_use.get({})}.get(name)
+    return next(c for c in itertools.chain([own], _endless()) if c is not None and c not in taken)
+
+
+def palette(settings: Iterable[Setting]) -> Palette:
+    """Families get distinct colours first. Once those run out, methods are shades of theirs."""
+    methods = {s.method_name: s.family for s in sorted(settings, key=_simplest_first)}
+    found, fresh = {TD: "#000000"}, _endless()
+    firsts = set()
+    for name, family in methods.items():
+        if family not in firsts:
+            firsts.add(family)
+            found[name] = found[family] = found.get(family) or next(fresh)
+    for name, family in methods.items():
+        if name not in found:
+            options = itertools.chain(_CHOSEN, _shades(found[family]))
+            taken = set(found.values())
+            found[name] = next(colour for colour in options if colour not in taken)
+    return found
+
+
+def _endless() -> Iterator[str]:
+    yield from _CHOSEN
+    for k in itertools.count(1):
+        yield to_hex(colorsys.hls_to_rgb(k * _GOLDEN % 1, 0.3 + 0.3 * (k * 2**0.5 % 1), 0.7))
+
+
+def _shades(colour: str) -> Iterator[str]:
+    hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    for k in range(1, 8):
+        yield to_hex(colorsys.hls_to_rgb(hue, 0.2 + 0.55 * (k * _GOLDEN % 1), saturation))
+    yield from _endless()
+
+
+def _simplest_first(setting: Setting) -> tuple[object, ...]:
+    """So that QTD is blue in most folders, whatever else they hold."""
+    name = setting.method_name
+    return name != TD, name.count(","), setting.algo.name != "qtd", *in_order(setting)

@@ -1,0 +1,200 @@
+"""What there is to draw of a user's own results, and the ways to lay it out."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qtdexp.analysis.comparison import Comparison
+from qtdexp.analysis.problems import Problem
+from qtdexp.analysis.trends import Trend, trends
+from qtdexp.checks import counted
+from qtdexp.reporting.figures import problem_panels as panels
+from qtdexp.reporting.figures import ranking, style
+from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.store.folder import Result
+
+Panel = Callable[[Sheet, Axes], None]
+
+_CAPTIONS = {
+    "ranking": (
+        "At the top, each method's error over the reference's: left of the dashed line it is "
+        "better, and the bar is a 95% interval over seeds."
+    ),
+    "bias": "The grey bars split the MSE into squared bias and variance.",
+    "rate": "Against the learning rate, the bottom of a curve is that method's best rate.",
+    "ratio": "Where a ratio is below 1, that method beats the reference.",
+    "states": "An estimate far from its state's true value is biased.",
+}
+_HEAVY_TAILS = "The noise has infinite variance, so ratios go by the median error."
+
+_PANELS = {
+    "ranking": ranking.draw,
+    "bias": ranking.bias_and_variance,
+    "rate": panels.against_rate,
+    "learning": panels.learning,
+    "ratio": panels.ratio,
+    "states": panels.states,
+}
+_BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    title: str
+    panels: dict[str, Panel]
+    labels: list[str]  # In the order in which they get their colours.
+    comparisons: list[Comparison]
+
+    @property
+    def results(self) -> list[Result]:
+        return [result for comparison in self.comparisons for result in comparison.results]
+
+    @property
+    def caption(self) -> str:
+        parts = [f"{self.title}.", *(_CAPTIONS[key] for key in self.panels if key in _CAPTIONS)]
+        if any(comparison.heavy_tailed for comparison in self.comparisons):
+            parts.append(_HEAVY_TAILS)
+        return " ".join(parts)
+
+
+def of_problem(problem: Problem, x: str | None = None) -> list[View]:
+    """One for each number of updates that runs were made for; the main one comes first."""
+    views = []
+    for comparison in sorted(problem.at_ends, key=lambda one: one is not problem.main):
+        name = (
+            problem.name
+            if comparison is problem.main
+            else f"{problem.name}-at-{comparison.updates}"
+        )
+        shown, keys = comparison.with_curves(every=bool(x)), _BY_AXIS.get(x or "", _PANELS)
+        chosen = {key: partial(_PANELS[key], comparison, shown) for key in keys}
+        labels = [runs.name for runs in shown]
+        views.append(
+            View(
+                f"{name}-by-{x}" if x else name,
+                _title(comparison, len(shown)),
+                dict(chosen),
+                labels,
+                [comparison],
+            )
+        )
+    return views
+
+
+def against(problems: list[Problem], x: str) -> tuple[list[View], list[str]]:
+    """With a line on each thing that they leave out."""
+    if x in _BY_AXIS:
+        return [view for problem in problems for view in of_problem(problem, x)], []
+    found, left_out = trends(problems, x)
+    views = []
+    for trend in found:
+        chosen: dict[str, Panel] = {
+            "error": partial(_trend_errors, trend),
+            "ratio": partial(_trend_ratios, trend),
+        }
+        labels = [curve.label for curve in trend.errors()]
+        views.append(View(trend.name, trend.title, chosen, labels, trend.comparisons))
+    return views, left_out
+
+
+def whole(view: View) -> Figure:
+    if "ranking" not in view.panels:
+        return rows([view])
+    top = ranking.height(view.comparisons[0], wide=True)
+    figure = style.new_figure(style.PAGE, top + 4.8)
+    grid = figure.add_gridspec(2, height_ratios=[top, 4.3])
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    sheet = Sheet([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
+    _fill(view, sheet, sheet.axes)
+    return sheet.finish(f"{view.title}; {{seeds}}")
+
+
+def rows(views: Sequence[View]) -> Figure:
+    """A row of panels for each view."""
+    columns = len(views[0].panels)
+    sheet = Sheet.grid(
+        len(views), columns, style.PAGE if columns > 1 else 4.8, 0.6 + 2.4 * len(views)
+    )
+    for k, view in enumerate(views):
+        axes = sheet.axes[k * columns : (k + 1) * columns]
+        _fill(view, sheet, axes)
+        if len(views) > 1:
+            axes[0].set_title(f"{textwrap.fill(view.title, 55)}\n{axes[0].get_title()}")
+    return sheet.finish(f"{views[0].title}; {{seeds}}" if len(views) == 1 else "{seeds}")
+
+
+def alone(view: View, panel: str) -> Figure:
+    """One panel, a column wide, with no title: a paper gives it a caption."""
+    width = style.column()
+    height = 0.7 * width + 0.1 * len(view.labels)
+    if panel in ("ranking", "bias"):
+        height = 0.3 + ranking.height(view.comparisons[0], wide=width > 5)
+    sheet = Sheet.grid(1, 1, width, height)
+    sheet.reserve(view.labels)
+    view.panels[panel](sheet, sheet.axes[0])
+    return sheet.finish("")
+
+
+def on_axes(view: View, axes: Sequence[Axes]) -> Figure:
+    """The first panels, on the caller's axes and in the caller's style."""
+    sheet = Sheet(axes)
+    _fill(view, sheet, axes)
+    axes[0].legend(*sheet.legend())
+    for ax in axes:
+        style.literal(ax)
+    return sheet.figure
+
+
+def _fill(view: View, sheet: Sheet, axes: Sequence[Axes]) -> None:
+    sheet.reserve(view.labels)
+    for panel, ax in zip(view.panels.values(), axes, strict=False):
+        panel(sheet, ax)
+
+
+def _title(comparison: Comparison, curves: int) -> str:
+    parts, total = [comparison.title], len(comparison.methods)
+    if curves < total:
+        parts.append(f"curves for {curves} of {total} methods")
+    if comparison.absent:
+        parts.append(
+            f"no runs at {counted(comparison.updates, 'update')} of {', '.join(comparison.absent)}"
+        )
+    return "; ".join(parts)
+
+
+def _trend_errors(trend: Trend, sheet: Sheet, ax: Axes) -> None:
+    sheet.draw(ax, trend.errors(), dots=True)
+    when = counted(trend.comparisons[0].updates, "update")
+    ax.set(
+        ylabel=panels.error_label(trend.comparisons[0]),
+        title=f"Error at the best rate, after {when}",
+    )
+    _name_the_key(trend, ax)
+
+
+def _trend_ratios(trend: Trend, sheet: Sheet, ax: Axes) -> None:
+    if not (lines := trend.ratios()):
+        panels.note(ax, "A ratio needs the reference and another method, on the same seeds.")
+        return
+    sheet.draw_ratios(ax, lines, dots=True)
+    ax.set_title(
+        textwrap.fill(
+            f"Best {trend.comparisons[0].trusted_measure} over that of {trend.reference}", 50
+        )
+    )
+    ax.set_ylabel("ratio, with 95% interval")
+    _name_the_key(trend, ax)
+
+
+def _name_the_key(trend: Trend, ax: Axes) -> None:
+    ax.set_xlabel(trend.key)
+    if names := trend.categories:
+        ax.set_xscale("linear")
+        ax.set_xticks(range(len(names)), [name[-20:] for name in names])
+    elif len(trend.values) <= 7 and ax.get_xscale() == "log":
+        ax.set_xticks(trend.values)

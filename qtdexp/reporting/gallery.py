@@ -1,0 +1,120 @@
+"""The figures that a folder of results allows, each with its name and caption."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from qtdexp.analysis.curves import Missing
+from qtdexp.analysis.entry import Tuned
+from qtdexp.analysis.runs import Runs
+from qtdexp.analysis.solved import FixedPoints
+from qtdexp.analysis.study import Study
+from qtdexp.reporting.figures import study_figure, views
+from qtdexp.reporting.figures import theory_figures as theory
+from qtdexp.reporting.figures.views import View
+from qtdexp.reporting.paper import figures, theory_claims
+from qtdexp.reporting.paper.results import Stored
+from qtdexp.reporting.studies import beyond, controls
+from qtdexp.store.folder import Result
+
+_PANELS = 16  # On one page of a theory figure.
+_OWN_FIGURES = {"controls": controls, "beyond": beyond}
+_STUDY = (
+    "Each row is a tuned method, and the dashed line is the reference: to the left of it a method "
+    "has less error. A diamond pools the draws, its bar is a 95% interval, and a dot is one draw."
+)
+_THEORY: dict[str, tuple[str, Callable[[Sequence[FixedPoints]], Figure]]] = {
+    "bias": (
+        "Fixed-point bias against the number of quantiles. A bound holds where its black line "
+        "lies above QTD's.",
+        theory.bias,
+    ),
+    "floor": (
+        "Simulated error at one rate, and the floor that the fixed point sets. A run can dip "
+        "below it on its way, or when its steps are large.",
+        theory.floor,
+    ),
+    "variance": (
+        "Update variance at and away from the fixed point. Lower means steadier steps.",
+        partial(theory.updates, column="variance", title="Variance of one parameter's update"),
+    ),
+    "progress": (
+        "Expected update size at and away from the fixed point. Higher means faster progress.",
+        partial(
+            theory.updates, column="expected_size", title="Size of one parameter's expected update"
+        ),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    draw: Callable[[], Figure]  # Raises Missing.
+    results: Sequence[Result] = ()  # What it shows.
+    runs: Sequence[Runs] = ()  # The same, for a figure of the paper.
+    command: str = ""  # Makes the results that it needs.
+
+
+def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
+    plots = []
+    for k, (caption, find, draw) in figures.FIGURES.items():
+        name = f"fig{k:02}"
+        command = f"qtdexp experiment={name}"
+        if env_seed and k != 5:  # Its MRP is not drawn.
+            command += f" env.seed={env_seed}"
+        try:
+            found = find(stored)
+        except Missing:
+            plots.append(missing(name, command))
+            continue
+        runs = [runs for comparison in found for runs in comparison.methods]
+        results = [result for one in runs for result in one.results]
+        plots.append(
+            Plot(name, f"Figure {k}. {caption}", partial(draw, found), results, runs, command)
+        )
+    return plots
+
+
+def missing(name: str, command: str) -> Plot:
+    def draw() -> Figure:
+        raise Missing
+
+    return Plot(name, "", draw, command=command)
+
+
+def study_plots(study: Study, name: str, tuned: Tuned, width: float | None) -> list[Plot]:
+    """Its figure. One of our studies may have a figure of its own too, which then has its name."""
+    plot = partial(Plot, results=study.results, command=study.design.command)
+    draw = partial(study_figure.draw, study, tuned, width)
+    if own := _OWN_FIGURES.get(study.preset):
+        return [
+            plot(f"{name}-study", _STUDY, draw),
+            plot(name, own.CAPTION, partial(own.draw, study)),
+        ]
+    return [plot(name, _STUDY, draw)]
+
+
+def theory_plots(problems: Sequence[FixedPoints], one_panel: bool = False) -> list[Plot]:
+    size, plots = 1 if one_panel else _PANELS, []
+    for page, start in enumerate(range(0, len(problems) or 1, size), 1):
+        own = problems[start : start + size]
+        results = [result for points in own for result in points.results]
+        for kind, (caption, draw) in _THEORY.items():
+            name = f"theory_{kind}_{page}" if page > 1 else f"theory_{kind}"
+            plots.append(
+                Plot(name, caption, partial(draw, own), results, command=theory_claims.COMMAND)
+            )
+    return plots
+
+
+def view_plots(view: View, one_panel: bool) -> list[Plot]:
+    if not one_panel:
+        return [Plot(view.name, view.caption, partial(views.whole, view), view.results)]
+    return [
+        Plot(f"{view.name}-{panel}", view.caption, partial(views.alone, view, panel), view.results)
+        for panel in view.panels
+    ]

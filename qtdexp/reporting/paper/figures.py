@@ -1,0 +1,127 @@
+"""The paper's twelve figures. The list is at the end."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from qtdexp.analysis import curves
+from qtdexp.analysis.comparison import Comparison
+from qtdexp.reporting.figures import style
+from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.paper import figure_1, figure_5
+from qtdexp.reporting.paper.results import (
+    HEAVY,
+    NINE,
+    NOISE_LEVELS,
+    PQTD,
+    QTD,
+    QTD1,
+    QTD16,
+    RARE,
+    TD,
+    Environment,
+    Stored,
+    for_figure,
+    shared_updates,
+    title,
+)
+
+_HEAVY_TAILS = (
+    "The solid lines are the paper's statistic, the mean. Under t2 TD's true MSE is infinite, "
+    "so their bands are no 95% intervals: read the dotted medians."
+)
+
+
+class PaperFigure(NamedTuple):
+    caption: str
+    find: Callable[[Stored], list[Comparison]]  # What it shows. Raises Missing.
+    draw: Callable[[list[Comparison]], Figure]
+
+
+def _each(
+    environments: Sequence[Environment], *methods: str
+) -> Callable[[Stored], list[Comparison]]:
+    return lambda stored: [for_figure(stored, one, methods) for one in environments]
+
+
+def _sheet(found: list[Comparison]) -> Sheet:
+    """Nine panels, with a row for each environment and a column for each reward; or one row."""
+    rows = len(found) // 3
+    sheet = Sheet.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
+    for k, (ax, comparison) in enumerate(zip(sheet.axes, found, strict=True)):
+        if k < 3:
+            ax.set_title(title(comparison.setting.reward.name) if rows > 1 else comparison.title)
+        if k % 3 == 0 and rows > 1:
+            ax.set_ylabel(title(comparison.setting.env.name))
+    return sheet
+
+
+def mse_against_rate(found: list[Comparison]) -> Figure:
+    updates, sheet = shared_updates(found), _sheet(found)
+    for ax, comparison in zip(sheet.axes, found, strict=True):
+        sheet.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
+    return sheet.finish(f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate")
+
+
+def ratio_against_updates(found: list[Comparison]) -> Figure:
+    sheet = _sheet(found)
+    for ax, comparison in zip(sheet.axes, found, strict=True):
+        sheet.draw_ratios(ax, [_ratio(comparison)])
+    band = "bootstrap band" if found[0].heavy_tailed else "95% interval"
+    return sheet.finish(f"Best MSE over TD's best, with {band}, {{seeds}}", "updates")
+
+
+def noise_levels(found: list[Comparison]) -> Figure:
+    """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
+    lines = {c.setting.scale: _ratio(c).named(f"σ = {c.setting.scale:g}") for c in found}
+    sheet = Sheet.grid(1, 2, style.column(), 2.5)
+    sheet.draw_ratios(sheet.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
+    sheet.draw_ratios(sheet.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
+    sheet.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")
+    return sheet.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
+
+
+def best_rates(found: list[Comparison]) -> Figure:
+    sheet = _sheet(found)
+    for ax, comparison in zip(sheet.axes, found, strict=True):
+        sheet.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
+    return sheet.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
+
+
+def _ratio(comparison: Comparison) -> curves.Curve:
+    td, other = comparison.methods
+    return curves.ratio_against_updates(other, td, by_mean=True)
+
+
+_RATES, _RATIO = (partial(PaperFigure, draw=d) for d in (mse_against_rate, ratio_against_updates))
+
+FIGURES = {
+    1: PaperFigure(
+        "A return distribution, QTD(5)'s learnt quantiles, and one update.",
+        figure_1.find,
+        figure_1.draw,
+    ),
+    2: _RATES("TD and QTD(128) against learning rate.", _each(NINE, TD, QTD)),
+    3: _RATIO("QTD(128) over TD. Below 1, QTD is better.", _each(NINE, TD, QTD)),
+    4: _RATIO(f"QTD(128) over TD under t2 rewards. {_HEAVY_TAILS}", _each(HEAVY, TD, QTD)),
+    5: PaperFigure(
+        "Few quantiles miss a rare reward. The MRP and the values of m are ours.",
+        _each([RARE], TD, QTD, QTD16, "QTD(4)", QTD1),
+        figure_5.draw,
+    ),
+    6: PaperFigure(
+        "QTD(128) over TD as reward noise grows. The deviations are ours.",
+        _each(NOISE_LEVELS, TD, QTD),
+        noise_levels,
+    ),
+    7: _RATES("TD and PQTD(128) against learning rate.", _each(NINE, TD, PQTD)),
+    8: _RATIO("PQTD(128) over TD.", _each(NINE, TD, PQTD)),
+    9: PaperFigure(
+        "The best learning rates, with the band of Appendix D.1.", _each(NINE, TD, QTD), best_rates
+    ),
+    10: _RATES(f"TD and QTD(128) under t2 rewards. {_HEAVY_TAILS}", _each(HEAVY, TD, QTD)),
+    11: _RATIO("QTD(1) over TD.", _each(NINE, TD, QTD1)),
+    12: _RATIO("QTD(16) over TD.", _each(NINE, TD, QTD16)),
+}

@@ -1,0 +1,139 @@
+"""The claims of the paper's theory, checked on the stored fixed points of its own problems."""
+
+from collections.abc import Callable, Iterator
+
+from qtdexp.analysis.solved import FixedPoints, fixed_points
+from qtdexp.numerics.bootstrap import Estimate, divide
+from qtdexp.reporting.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
+from qtdexp.reporting.paper.results import (
+    HEAVY,
+    NINE,
+    NOISE_LEVELS,
+    RARE,
+    Stored,
+    environment_of,
+    problem_title,
+)
+from qtdexp.reporting.paper.verdicts import Case, Claim
+from qtdexp.theory.bounds import NAMES
+from qtdexp.theory.fixed_point import ACCURACY
+
+COMMAND = "qtdexp-theory experiment=theory"
+
+Numbers = Iterator[tuple[str, float]]
+
+
+def _over_problems(numbers: Callable[[FixedPoints], Numbers]) -> Cases:
+    def cases(stored: Stored) -> list[Case]:
+        results = [r for one in (*NINE, *HEAVY, *NOISE_LEVELS, RARE) for r in stored.get(one, [])]
+        return [
+            Case(f"{points.title}, {label}", Estimate.exact(value))
+            for points in fixed_points(results, problem_title)
+            for label, value in numbers(points)
+        ]
+
+    return cases
+
+
+def _share_of_bound(name: str) -> Cases:
+    def numbers(points: FixedPoints) -> Numbers:
+        for m, one in points.of("qtd").items():
+            if not one.bounds.reason[name]:
+                yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * one.accuracy)
+
+    return _over_problems(numbers)
+
+
+def _shrinkage(heavy: bool) -> Cases:
+    """No finite m proves a limit. We ask that m ≥ 64 leaves little of the bias at m ≤ 4."""
+
+    def numbers(points: FixedPoints) -> Numbers:
+        by_m = points.of("qtd")
+        early = max((one.bias for m, one in by_m.items() if m <= 4), default=0)
+        if (points.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
+            yield f"m={max(by_m)}", by_m[max(by_m)].bias / early
+
+    return _over_problems(numbers)
+
+
+def _cycle_bias(algo: str, only: int | None = None) -> Cases:
+    def numbers(points: FixedPoints) -> Numbers:
+        if environment_of(points.setting) == GAUSSIAN_CYCLE:
+            for m, one in points.of(algo).items():
+                if only in (None, m):
+                    yield f"m={m}", float(one.bounds.bias.iloc[0])
+
+    return _over_problems(numbers)
+
+
+def _variance_ratio(points: FixedPoints) -> Numbers:
+    qtd, pqtd = points.of("qtd").get(128), points.of("pqtd").get(128)
+    if qtd and pqtd and environment_of(points.setting) in STOCHASTIC:
+        yield "m=128", float(divide(pqtd.updates.variance[0], qtd.updates.variance[0]))
+
+
+_VANISHES = "bias at the largest m over the worst at m ≤ 4"
+
+CLAIMS = [
+    *(
+        Claim(
+            name,
+            f"QTD's bias is within the bound of {name}.",
+            "bias/bound",
+            _share_of_bound(name),
+            COMMAND,
+            below=1,
+        )
+        for name in NAMES
+    ),
+    Claim(
+        "Proposition 4.4",
+        "QTD's bias vanishes as m grows.",
+        _VANISHES,
+        _shrinkage(False),
+        COMMAND,
+        below=0.1,
+        refutable=False,
+    ),
+    Claim(
+        "Proposition 4.4",
+        "QTD's bias vanishes under t2 rewards too.",
+        _VANISHES,
+        _shrinkage(True),
+        COMMAND,
+        below=0.1,
+        refutable=False,
+    ),
+    Claim(
+        "§5.4",
+        "QTD has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("qtd"),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "§5.4",
+        "PQTD has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("pqtd"),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "D.3",
+        "QTD(1) has no bias on the Gaussian cycle.",
+        "bias",
+        _cycle_bias("qtd", 1),
+        COMMAND,
+        below=ACCURACY,
+    ),
+    Claim(
+        "§5.4",
+        "At their fixed points, PQTD's updates vary several times more than QTD's.",
+        "PQTD's variance over QTD's",
+        _over_problems(_variance_ratio),
+        COMMAND,
+        above=2,
+    ),
+]
