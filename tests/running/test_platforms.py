@@ -39,7 +39,7 @@ def test_windows_gets_at_most_61_workers(monkeypatch):
 def test_joblib_where_workers_are_spawned(plugins, run, out, tmp_path):
     """A task imports the user's module before it starts a worker."""
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    spawning = "from qtdexp.runner import pool\npool._start_method = lambda: 'spawn'\n"
+    spawning = "from qtdexp.running import pool\npool._start_method = lambda: 'spawn'\n"
     (plugins / "slowpokes.py").write_text(PLUGINS + spawning)
     job = ["-m", *(f"{key}={value}" for key, value in SMALL.items()), "reward=t2"]
     succeed("qtdexp", "-cd", plugins, *job, "algo=dawdler", "hydra/launcher=joblib", f"out={out}")
