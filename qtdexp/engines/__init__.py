@@ -70,9 +70,9 @@ def kernel(method: Method) -> str | None:
     algorithm = method.algorithm
     is_plain = type(method.schedule) is Constant and not (method.features or method.off_policy)
     if is_plain and type(algorithm) is PQTD:
-        return "pqtd" if algorithm.m > 1 else "median"
+        return "pqtd"
     if is_plain and type(algorithm) is QTD and not algorithm.kappa:
-        return "qtd" if algorithm.m > 1 else "median"
+        return "qtd" if algorithm.m > 1 else "pqtd"  # With one quantile, the two are the same.
     return _IN_FLOATS.get(type(algorithm))
 
 
@@ -119,8 +119,4 @@ _IN_FLOATS: dict[type, str] = {
     TDLambda: "td_lambda",
     TDRC: "tdrc",
 }
-_ON_THE_LATTICE: dict[str, type[Learner]] = {
-    "qtd": PackedQTD,
-    "pqtd": LatticePQTD,
-    "median": LatticePQTD,
-}
+_ON_THE_LATTICE: dict[str, type[Learner]] = {"qtd": PackedQTD, "pqtd": LatticePQTD}

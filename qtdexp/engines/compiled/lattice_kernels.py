@@ -146,35 +146,3 @@ def pqtd(rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, chang
                 totals[seed, x, k] += m * m - 2 * m * falls
                 if len(changes):
                     changes[seed, t, k] = m * m - 2 * m * falls
-
-
-@compiled
-def median(
-    table: Floats,
-    rates: Floats,
-    inverses: Floats,
-    chunk: Chunk,
-    start: int,
-    stop: int,
-    changes: Floats,
-) -> None:
-    """m = 1. Here `table` is (seeds, states, rates), and the lanes of a vector are rates.
-
-    n is held in floats: floor(y) < n just when y < n.
-    Dividing by α is slow, and multiplying by 1/α can change a comparison only near a tie.
-    """
-    seeds, states, width = table.shape
-    for seed in range(seeds):
-        for t in range(start, stop):
-            here = (seed * states + chunk.state[seed, t]) * width
-            there = (seed * states + chunk.next_state[seed, t]) * width
-            doubled, discount = 2 * chunk.reward[seed, t], chunk.discount[seed, t]
-            for k in range(0, width, LANES):
-                n, future = load(table, here + k), discount * load(table, there + k)
-                gap = doubled * load(inverses, k) + future - n
-                if bits_less(1e-6, gap * gap) != 2**LANES - 1:
-                    gap = doubled / load(rates, k) + future - n
-                moved = where_less(gap, 0.0, n - 1, n + 1)
-                store(table, here + k, moved)
-                if len(changes):
-                    store(changes, (seed * stop + t) * width + k, moved - n)

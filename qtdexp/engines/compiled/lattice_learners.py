@@ -11,50 +11,10 @@ from qtdexp.engines.compiled.sorting import DEPTH, TILE
 from qtdexp.engines.compiled.tiles import Tiles
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.lattice import LatticeLearner
-from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.learner import Method
 from qtdexp.engines.trajectories import Chunk
 
 _UNTOLD = np.empty((0, 0, 0))
-
-
-class CompiledMedian(Learner):
-    engine = "numba"
-    is_local = True
-    most_seeds = 32
-
-    def __init__(self, method: Method, seeds: int, states: int) -> None:
-        super().__init__(method, seeds, states)
-        self.rates = padded(method.rates, LANES)
-        self.table = aligned_zeros((seeds, states, len(self.rates)))
-        self.used = self.table[..., : len(method.rates)]
-
-    @staticmethod
-    def cost(width: int) -> float:
-        return 3.0
-
-    @staticmethod
-    def footprint(method: Method, states: int, updates: int) -> int:
-        return states * whole(len(method.rates), LANES)
-
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
-        lattice_kernels.median(self.table, self.rates, 1 / self.rates, chunk, start, stop, changes)
-
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, len(self.rates)))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return changes[..., : self.shape[2]] * (self.method.rates / 2)
-
-    def values(self) -> Floats:
-        return self.used * (self.method.rates / 2)
-
-    def parameters(self) -> Floats:
-        return self.values()[..., None]
-
-    def save(self) -> dict[str, Array]:
-        return {"points": self.used[..., None].astype(np.int64)}
-
-    def restore(self, saved: dict[str, Array]) -> None:
-        self.used[...] = saved["points"][..., 0]
 
 
 class _Quantiles(LatticeLearner):
