@@ -5,7 +5,9 @@ import itertools
 import math
 import numbers
 import os
-from collections.abc import Collection, Iterable, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -20,6 +22,7 @@ MAX_SEEDS = 10**7
 MAX_RATES = 10_000
 MAX_STATES = 1_000_000
 MAX_TRANSITIONS = 20_000_000
+MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
 MAX_TABLE = 500_000_000  # States × rates × quantiles.
 MAX_ERROR_ROWS = 100_000_000  # Seeds × rates × checkpoints.
 MAX_REWARD = 1e100  # Squared errors must stay within float64.
@@ -31,6 +34,18 @@ class InputError(ValueError):
 
 def refuse(key: str, value: object, allowed: str) -> NoReturn:
     raise InputError(f"{key}={value!r}: must be {allowed}")
+
+
+@contextmanager
+def captured_warnings() -> Iterator[list[str]]:
+    """Holds back a block's warnings. When the block ends, the list has each distinct text once."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield texts
+        finally:
+            texts += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 def integer(key: str, value: object, low: int, high: int) -> int:

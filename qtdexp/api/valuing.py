@@ -109,13 +109,12 @@ def reworded(spelling: Spelling) -> Iterator[None]:
         return _KEY.sub(lambda found: spelling(*found.groups()), str(message))
 
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with checks.captured_warnings() as said:
             yield
     except InputError as error:
         raise InputError(anew(error)) from None
-    for message, category in {anew(w.message): w.category for w in caught}.items():
-        warnings.warn(message, category, stacklevel=4)
+    for message in said:
+        warnings.warn(anew(message), stacklevel=4)
 
 
 def _as_keyword(key: str, column: str | None, given: str | None) -> str:

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import warnings
 from pathlib import Path
 
 from qtdexp import checks
@@ -66,7 +65,7 @@ def _command() -> int:
     from qtdexp.reporting import values_text as report
 
     # The warnings go below the table, where they are read.
-    with warnings.catch_warnings(record=True) as caught, reworded(_as_option):
+    with checks.captured_warnings() as said, reworded(_as_option):
         found = valuation(
             options.log,
             options.gamma,
@@ -83,8 +82,8 @@ def _command() -> int:
     try:
         print(report.as_text(found))
     finally:
-        for warning in caught:
-            print(report.wrapped(f"\nwarning: {warning.message}"), file=sys.stderr)
+        for warning in said:
+            print(report.wrapped(f"\nwarning: {warning}"), file=sys.stderr)
     if table_path:
         os.environ.pop("MPLBACKEND", None)  # None is used, and a notebook's may not be installed.
         print("\nwrote", " and ".join(map(str, report.write(found, table_path))))

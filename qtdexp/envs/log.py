@@ -45,10 +45,8 @@ def from_log(
 @contextmanager
 def one_warning() -> Iterator[None]:
     """Joins all that the block has to say of a file."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with checks.captured_warnings() as said:
         yield
-    said = list(dict.fromkeys(str(warning.message) for warning in caught))
     if len(said) > 1:
         said = [f"({k}) {message}." for k, message in enumerate(said, 1)]
     if said:

@@ -13,8 +13,6 @@ from qtdexp.checks import InputError
 from qtdexp.mrp import MRP, DeadEnd, check_outcomes
 from qtdexp.numerics.sorting import order_by
 
-MAX_PAIRS = 100_000_000  # A policy is a dense array of states × actions.
-
 
 @dataclass(frozen=True, eq=False)
 class MDP:
@@ -69,7 +67,7 @@ class MDP:
 
     def check(self) -> None:
         """Mixing the actions could hide a fault in one of them, so they are checked apart."""
-        checks.integer("states × actions", self.n_states * len(self.actions), 1, MAX_PAIRS)
+        checks.integer("states × actions", self.n_states * len(self.actions), 1, checks.MAX_PAIRS)
         check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
         if (k := checks.first(self.offered & (np.abs(self._totals - 1) > 1e-9))) is not None:
             total = self._totals.flat[k]

@@ -11,7 +11,7 @@ import pandas as pd
 from qtdexp import checks
 from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
-from qtdexp.envs.mdp import MAX_PAIRS, MDP
+from qtdexp.envs.mdp import MDP
 from qtdexp.readers import cells, formats, labels, stored
 from qtdexp.readers.arrays import read_arrays
 from qtdexp.readers.header import Wanted, is_name_for
@@ -112,7 +112,7 @@ def _actions(written: list[str], model: MDP) -> tuple[list[str], Ints]:
     unknown = [text for text, place in zip(written, places, strict=True) if place < 0]
     others = dict.fromkeys(text for text in unknown if text.casefold() not in _NO_ACTION)
     actions = [*model.actions, *others]
-    checks.integer("states × actions", model.n_states * len(actions), 1, MAX_PAIRS)
+    checks.integer("states × actions", model.n_states * len(actions), 1, checks.MAX_PAIRS)
     return actions, labels.places(written, actions)
 
 

@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.checks import InputError
-from qtdexp.envs.mdp import MAX_PAIRS
+from qtdexp.checks import MAX_PAIRS, InputError
 from qtdexp.readers import cells, labels, times
 from qtdexp.readers.logs import states
 from qtdexp.readers.logs.buffers import without_empty_slots

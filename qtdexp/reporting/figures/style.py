@@ -15,6 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from qtdexp import checks
 from qtdexp.analysis.findings import TOO_FEW, spanned
 from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.reporting.figures import colours
@@ -180,15 +181,14 @@ def _styled(width: float | None) -> Iterator[None]:
     rc: Any = {**RC, "font.family": fonts, "figure.figsize": (width or _COLUMN, 3)}
     if width:
         rc.update(_LARGER)
-    with mpl.rc_context(rc), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with mpl.rc_context(rc), checks.captured_warnings() as said:
         yield
     boxes = set()
-    for warning in caught:
-        if glyph := re.match(r"Glyph (\d+) ", str(warning.message)):
+    for warning in said:
+        if glyph := re.match(r"Glyph (\d+) ", warning):
             boxes.add(chr(int(glyph[1])))
         else:
-            warnings.warn(warning.message, stacklevel=1)
+            warnings.warn(warning, stacklevel=1)
     if boxes:
         warnings.warn(
             f"no font has {' '.join(sorted(boxes)[:10])}, so figures show boxes; install one "
