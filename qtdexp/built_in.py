@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from qtdexp.running.config.schema import Node
+Node = dict[str, Any]  # A YAML mapping.
 
 _PACKAGE = Path(__file__).resolve().parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"

@@ -5,7 +5,9 @@ import itertools
 import math
 import numbers
 import os
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -105,6 +107,17 @@ def listed(names: Sequence[str], most: int = 3, between: str = "") -> str:
 def some(names: Collection[object]) -> str:
     shown = ", ".join(map(str, itertools.islice(names, 5)))
     return f"{shown} and {len(names) - 5:,} more" if len(names) > 5 else shown
+
+
+def tallied(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """Lists remarks, each given with its job's title. Those that differ in numbers are one."""
+    alike = defaultdict(list)
+    for title, text in remarks:
+        alike[re.sub(r"\S*\d\S*( runs?)?", "", text)].append((title, text))
+    return [
+        f"{title}: {text}" if not others else f"{len(others) + 1:,} jobs, such as {title}: {text}"
+        for (title, text), *others in alike.values()
+    ]
 
 
 def printable(text: str) -> str:

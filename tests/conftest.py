@@ -14,7 +14,9 @@ from support import PLUGINS, in_process
 
 from qtdexp.reporting.figures import style
 from qtdexp.running.config import compose
+from qtdexp.running.config.components import Builder
 from qtdexp.running.config.schema import Config
+from qtdexp.running.simulation import SimulationJob
 
 settings.register_profile(
     "seeded",
@@ -120,9 +122,18 @@ def run(call, out):
 def configs():
     def configs(*arguments, schema=Config):
         with compose.composer(schema, None, list(arguments)) as composer:
-            return [config for _, config in composer.configs(multirun=True)]
+            return [planned.config for planned in composer.plan(multirun=True)]
 
     return configs
+
+
+@pytest.fixture
+def jobs(configs):
+    def jobs(*arguments):
+        builder = Builder()
+        return [SimulationJob(config, builder) for config in configs(*arguments)]
+
+    return jobs
 
 
 @pytest.fixture

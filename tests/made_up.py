@@ -27,12 +27,12 @@ def errors(env, reward, scale, algo, m, draw=0, *, seeds, rates, updates):
     return np.where(np.asarray(updates) == 0, 1e4, found)
 
 
-def simulate(simulation, slot, seeds, report):
+def simulate(simulation, seeds, report):
     """Stands in for the runner's. Every estimate is its state's true value plus the rate."""
     setting, rates = simulation.setting, simulation.method.rates
     names = setting.env.name, setting.reward.name, setting.scale, setting.algo.name, setting.m
     found = errors(
         *names, setting.env_seed, seeds=seeds, rates=rates, updates=simulation.checkpoints
     )
-    estimates = np.tile(simulation.true_values[:, None] + rates, (len(seeds), 1, 1))
+    estimates = np.tile(simulation.problem.true_values[:, None] + rates, (len(seeds), 1, 1))
     return batch.Finished(found, estimates)

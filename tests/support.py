@@ -13,6 +13,7 @@ from warm import PROGRAMS, Process
 
 import qtdexp
 from qtdexp.analysis.find_studies import studies
+from qtdexp.running.old_folders import with_recovered
 from qtdexp.store.design import find_designs
 from qtdexp.store.folder import find_results
 
@@ -29,7 +30,7 @@ SLOW = pathlib.Path(__file__).with_name("SLOW")
 class Dawdler(Algorithm):
     def update(self, theta, step):
         if SLOW.exists():
-            time.sleep(0.004)
+            time.sleep(0.0012)
         return theta + step.lr * (step.reward + step.discount * step.next_theta - theta)
 
 class Broken(Algorithm):
@@ -113,7 +114,8 @@ def folders(out):
 
 def studies_in(out):
     results = find_results([out])
-    return studies(results, find_designs([out], (result.folder for result in results)))
+    recorded = find_designs([out], (result.folder for result in results))
+    return studies(results, with_recovered(recorded, results))
 
 
 def table(out, name):

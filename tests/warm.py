@@ -1,7 +1,6 @@
 """Commands in real processes that do not pay to start: each is forked from one warm server.
 
 The server is a fresh interpreter, so a command inherits nothing that a test has patched.
-A command that runs joblib to the end needs a cold start: here it would wait for the idle workers.
 """
 
 import multiprocessing

@@ -8,7 +8,6 @@ import numpy as np
 
 from qtdexp.analysis.ratio import Ratio, ratio
 from qtdexp.analysis.runs import Runs
-from qtdexp.engines.measures import MEASURES
 from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.store.folder import Result
 from qtdexp.store.setting import Setting
@@ -57,7 +56,7 @@ class Comparison:
     @property
     def measure(self) -> str:
         """What its mean error is called."""
-        return MEASURES[self.setting.error].label
+        return self.setting.measure.label
 
     @property
     def heavy_tailed(self) -> bool:

@@ -10,11 +10,10 @@ import numpy as np
 
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.analysis.runs import Runs
-from qtdexp.engines.measures import MEASURES
 from qtdexp.numerics import bootstrap, over_draws, tuning
 from qtdexp.numerics.bootstrap import HUGE, Estimate
 from qtdexp.numerics.edge import open_side
-from qtdexp.store.setting import with_params
+from qtdexp.store.labels import with_params
 
 # "best" is the paper's way, which only the tables on its own questions use.
 Tuned = Literal["each", "across", "best"]
@@ -72,7 +71,7 @@ class Entry:
         errors = {runs.setting.error for runs in self.draws}
         if self.heavy_tailed or len(errors) > 1:
             return "median error" if self.heavy_tailed else "error"
-        return MEASURES[errors.pop()].label
+        return self.draws[0].setting.measure.label
 
     @cached_property
     def tunings(self) -> list[Tuned]:

@@ -9,10 +9,9 @@ from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.entry import Entry, Tuned
 from qtdexp.analysis.ratio import EDGE_MEANING, MEANINGS, marks, ratio
 from qtdexp.analysis.study import Study
-from qtdexp.checks import counted, listed
+from qtdexp.checks import counted, listed, tallied
 from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
-from qtdexp.running.job import divergence_warning, tallied
-from qtdexp.store.runs import CONTINUES
+from qtdexp.store.runs import CONTINUES, divergence_warning
 
 TOO_FEW = f"an interval needs {MIN_SEEDS} seeds"
 TUNED: dict[Tuned, str] = {

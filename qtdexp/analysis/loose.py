@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qtdexp.analysis.runs import Runs
-from qtdexp.running.config.simulation import reported
 from qtdexp.store.folder import Result
-from qtdexp.store.runs import CONTINUES, grid_of, seeds_of
+from qtdexp.store.runs import CONTINUES, grid_of, reported, seeds_of
 
 _FEW = 10
 

@@ -13,11 +13,10 @@ from qtdexp.analysis.comparison import Comparison, LeftOut
 from qtdexp.analysis.runs import Runs
 from qtdexp.checks import counted
 from qtdexp.numerics.bootstrap import MIN_SEEDS
-from qtdexp.running.config.simulation import checkpoints, reported
-from qtdexp.running.designs import default_reference
+from qtdexp.store.arrangement import default_reference
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
-from qtdexp.store.runs import seeds_of
+from qtdexp.store.runs import checkpoints, reported, seeds_of
 from qtdexp.store.setting import Setting
 
 TD = "TD"  # As a reference, it stands for the default one.

@@ -10,11 +10,10 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.numerics.edge import Side, open_side
 from qtdexp.numerics.summary import summarise
-from qtdexp.running.config.rates import NO_RATE
-from qtdexp.running.config.simulation import checkpoints
 from qtdexp.store.folder import Result
+from qtdexp.store.grids import NO_RATE
 from qtdexp.store.merge import errors_at
-from qtdexp.store.runs import seeds_of
+from qtdexp.store.runs import checkpoints, seeds_of
 from qtdexp.store.setting import Setting
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from qtdexp.analysis import curves, loose
 from qtdexp.analysis.curves import Curve
-from qtdexp.running import theory_tables as analysis
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
+from qtdexp.store.runs import THEORY
 from qtdexp.store.setting import Setting
 
 _SETTLING_RATE = 0.3  # In units of the rewards' size.
@@ -138,7 +138,7 @@ class FixedPoints:
 
 
 def fixed_points(results: Sequence[Result], title: Callable[[Setting], str]) -> list[FixedPoints]:
-    solved = {r.setting.id: Solved(r) for r in results if r.kind == analysis.KIND}
+    solved = {r.setting.id: Solved(r) for r in results if r.kind == THEORY}
     simulated, groups = by_setting(results), defaultdict(list)
     for one in sorted(solved.values(), key=lambda one: one.setting.m):
         groups[one.setting.problem_id].append(one)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qtdexp._arrays import Floats
 from qtdexp.analysis.entry import Entry, Tuned
 from qtdexp.analysis.runs import Runs
 from qtdexp.checks import counted, listed
+from qtdexp.store import grids
 from qtdexp.store.design import Cell, Design
 from qtdexp.store.folder import Result
-from qtdexp.store.grids import Tuning
 from qtdexp.store.merge import errors_at
 
 Choice = tuple[str, int]  # A method, and one of its settings.
@@ -48,7 +49,7 @@ class Study:
     @property
     def preset(self) -> str:
         """The name of the built-in preset that it comes from, if any."""
-        return self.design.heading.name if self.design.heading.built_in else ""
+        return self.design.name if self.design.built_in else ""
 
     @cached_property
     def all_runs(self) -> list[Runs]:
@@ -93,7 +94,7 @@ class Study:
         """If results are missing: the largest block of draws and settings that is whole."""
         draws = [self._draw(own) for own in _grouped(cells, "draw").values()]
         methods = list(dict.fromkeys(cell.method for cell in cells))
-        needed = {methods[0]} if self.design.heading.declared else set()
+        needed = {methods[0]} if self.design.declared else set()
         blocks = [
             (choices, [draw for draw in draws if draw.keys() >= choices])
             for choices in dict.fromkeys(map(frozenset, draws))
@@ -163,30 +164,34 @@ class Study:
             self._missing.append(first.label)
             return None
         free = first.continues if len(rates) == len(first.rates) else ()
-        centred = runs.setting.variant.centre
-        tuning = Tuning(rates, runs.all_errors, runs.checkpoints, runs.rate_limit, free, centred)
-        while (more := tuning.next_part()) is not None:
-            part = runs.on_rates(more)
-            if not part.is_stored:
-                if len(set(cells)) == 1:  # Jobs that are split by seeds each decide alone.
-                    self._missing.append(f"more rates for {first.label}")
-                break
-            tuning.add(more, errors_at(stored, runs.seeds, more, np.array(runs.checkpoints)))
-        return runs.on_rates(tuning.rates)
+
+        def stored_errors(more: Floats) -> Floats | None:
+            if not runs.on_rates(more).is_stored:
+                return None
+            return errors_at(stored, runs.seeds, more, np.array(runs.checkpoints))
+
+        limit, centred = runs.rate_limit, runs.setting.variant.centre
+        grid = grids.follow(
+            rates, runs.all_errors, stored_errors, runs.checkpoints, free, limit, centred
+        )
+        # Jobs that are split by seeds each decide alone how far to go.
+        if grid.lacking is not None and len(set(cells)) == 1:
+            self._missing.append(f"more rates for {first.label}")
+        return runs.on_rates(grid.rates)
 
 
 def named(studies: Iterable[Study]) -> list[Study]:
     """Named studies first, and the larger first. The first of a name has it for its files."""
 
     def place(study: Study) -> tuple[object, ...]:
-        heading = study.design.heading
-        return not heading.name, -study.design.size, len(heading.overrides), study.name
+        design = study.design
+        return not design.name, -design.size, len(design.overrides), study.name
 
     found, taken = sorted(studies, key=place), Counter[str]()
     for study in found:
         plain = study.name.rpartition("-")[0]
         taken[plain.casefold()] += 1
-        if study.design.heading.name and taken[plain.casefold()] == 1:
+        if study.design.name and taken[plain.casefold()] == 1:
             study.name = plain
     return found
 

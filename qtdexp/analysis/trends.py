@@ -14,7 +14,8 @@ from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Curve
 from qtdexp.analysis.problems import Problem
 from qtdexp.analysis.runs import Runs
-from qtdexp.store.setting import Setting, short_hash, slug
+from qtdexp.store.labels import method_name, slug
+from qtdexp.store.setting import Setting, short_hash
 
 
 @dataclass
@@ -69,7 +70,7 @@ class Trend:
                 setting = runs.setting
                 value = _value(setting, self.key)
                 rest = setting.without(self.key) if self.key in vars(setting.variant) else setting
-                label = rest.name_without([self.key])
+                label = method_name(rest, without=[self.key])
                 if value is None and self.key in vars(setting.variant):
                     label += f", no {self.key}"
                 for x in places.values() if value is None else [places[value]]:

@@ -4,7 +4,6 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping
-from contextlib import closing
 from typing import Any
 
 import pandas as pd
@@ -12,26 +11,27 @@ import pandas as pd
 from qtdexp import checks, progress
 from qtdexp.analysis.study import COLUMNS, Study
 from qtdexp.checks import InputError
-from qtdexp.running.complete import RESUMING, SKIPPED
 from qtdexp.running.config import compose, keywords, pickling
 from qtdexp.running.config.overrides import Axes
 from qtdexp.running.config.schema import Config
-from qtdexp.running.job import Outcome
+from qtdexp.running.job import RESUMING, SKIPPED, Outcome
 from qtdexp.running.simulation import make_jobs
 from qtdexp.running.sweep import Sweep
 from qtdexp.store.merge import by_setting, results_table
 
 
-class _Notices(progress.Progress):
-    def say(self, text: str) -> None:
+class _QuietSweep(Sweep):
+    """Tells only of what the returned table does not show."""
+
+    def say(self, index: int, text: str) -> None:
         # Running a cell again should just give its table.
-        if not text.startswith((SKIPPED, RESUMING) if self.sweep.is_brief else SKIPPED):
-            self.write(text, sys.stderr)
+        if not text.startswith((SKIPPED, RESUMING) if self.is_brief else SKIPPED):
+            progress.write(text, sys.stderr)
 
     def finish(self, index: int, outcome: Outcome) -> None:
         super().finish(index, outcome)
-        if outcome.notice and not self.sweep.is_brief:
-            self.say(f"{self.sweep.jobs[index].title}: {outcome.notice}")
+        if outcome.notice and not self.is_brief:
+            self.say(index, f"{self.jobs[index].title}: {outcome.notice}")
 
 
 def run(
@@ -109,14 +109,9 @@ def _sweep(
     modules = keywords.modules_of(axes)
 
     with pickling.sent_by_value(modules), compose.composer(Config, folder, arguments) as composer:
-        sweep = Sweep(composer, progress.checking(composer.configs(True, axes)), make_jobs)
-        for advice in sweep.advice():
-            warnings.warn(advice, stacklevel=3)
-        if sweep.dry_run:
-            print(*sweep.listing(), sep="\n")
-        else:
-            with closing(_Notices(sweep)) as notices:
-                sweep.run(_as_called(function, overrides, folder, axes), notices)
+        command = _as_called(function, overrides, folder, axes)
+        sweep = _QuietSweep(composer, composer.plan(True, axes), make_jobs, command)
+        sweep.run()
 
     for warning in sweep.remarks("warnings"):
         warnings.warn(warning, stacklevel=3)

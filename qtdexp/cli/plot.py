@@ -94,6 +94,7 @@ def _command() -> int:
     from qtdexp.analysis.problems import Request
     from qtdexp.reporting.publish import Order, Publisher
     from qtdexp.running.machine import one_blas_thread
+    from qtdexp.running.old_folders import with_recovered
     from qtdexp.store.design import find_designs
     from qtdexp.store.slot import check_room
 
@@ -107,7 +108,8 @@ def _command() -> int:
         Request(methods, options.reference, updates),
         shell.typed_command("qtdexp-plot"),
     )
-    found = studies(results, find_designs(paths, (result.folder for result in results)))
+    recorded = find_designs(paths, (result.folder for result in results))
+    found = studies(results, with_recovered(recorded, results))
     names = [*FIGURES, *built_in.studies(), *(study.name for study in found)]
     for item in chosen:
         checks.choice("--figures", item, dict.fromkeys(names))

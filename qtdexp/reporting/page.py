@@ -40,7 +40,7 @@ class Pooled:
 
     @property
     def typed(self) -> str:
-        return self.study.design.heading.overrides
+        return self.study.design.overrides
 
     @cached_property
     def sentences(self) -> list[tuple[str, str]]:

@@ -1,42 +1,52 @@
-"""Worker processes. Threads would not do: numpy's short calls fight over the interpreter lock."""
+"""Worker processes, each of which runs one task at a time and sends messages as it goes.
+
+Threads would not do, since numpy's short calls fight over the interpreter lock. Nor would a
+ProcessPoolExecutor: when one of its processes dies, it fails the tasks of all the others.
+"""
 
 import multiprocessing
-import multiprocessing.connection
 import os
 import pickle
 import signal
 import sys
-from collections import deque
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from multiprocessing.connection import Connection, wait
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from qtdexp.checks import one_line
 from qtdexp.running import machine
 from qtdexp.running.config import pickling
 
-T = TypeVar("T")
-Report = Callable[[int], None]
+Send = Callable[[Any], None]
 
-_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
+_MOST_ON_WINDOWS = 61  # It can wait for no more pipes at once.
 
-_counter: Any = None  # In a worker: the shared count of work done.
+
+class Message(NamedTuple):
+    """Something that a task sent. The last is its result, or the exception that ended it."""
+
+    key: int
+    value: Any
+    is_last: bool
 
 
 class Pool:
-    """Starts its processes on first need, and keeps them from one job to the next.
+    """Starts up to `size` workers as they are needed, and keeps them from one job to the next.
 
-    With `isolate`, even a single worker is a process of its own, so a crash ends only one job.
+    With `isolate`, even a lone task runs in a worker, so that a crash ends only its own job.
     """
 
-    def __init__(self, isolate: bool = False) -> None:
+    def __init__(self, size: int = 1, isolate: bool = False) -> None:
+        self.size = min(size, _MOST_ON_WINDOWS) if sys.platform == "win32" else size
         self._isolate = isolate
-        self._executor: ProcessPoolExecutor | None = None
-        self._size = 0
+        self._workers: dict[Connection, Any] = {}  # Each process, by our end of its pipe.
+        self._busy: dict[Connection, int] = {}  # The key of each one's task.
 
     def __enter__(self) -> "Pool":
         return self
@@ -44,90 +54,97 @@ class Pool:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def running(self) -> int:
+        return len(self._busy)
+
     def map(
-        self,
-        task: Callable[[range, Report], T],
-        batches: Sequence[range],
-        workers: int,
-        report: Report,
-    ) -> Iterator[T]:
-        """task(batch, report) for each batch, in order. `report` runs in this process, often."""
-        if not batches or (min(workers, len(batches)) == 1 and not self._isolate):
-            yield from (task(batch, report) for batch in batches)
+        self, function: Callable[[Any, Send], Any], items: Sequence[Any], listen: Send
+    ) -> Iterator[Any]:
+        """Yields function(item, send) for each item, in order.
+
+        `listen` gets what the tasks send, and 0 every tenth of a second.
+        """
+        if min(self.size, len(items)) <= 1 and not self._isolate:
+            yield from (function(item, listen) for item in items)
             return
-        workers = min(workers, max(len(batches), self._size))
-        if sys.platform == "win32":
-            workers = min(workers, _MOST_ON_WINDOWS)
-        executor, pickled = self._start(workers), pickling.dumps(task)
-        waiting, told = deque(batches), self._counter.value
-        running: deque[Future[T]] = deque()
+        pickled, results = pickling.dumps(function), dict[int, Any]()
+        started = given = 0
         try:
-            while waiting or running:
-                # A short queue bounds the finished work that waits, unsaved, for an earlier batch.
-                while waiting and len(running) < 2 * workers + 1:
-                    with _ready_to_spawn():  # Processes start on demand.
-                        running.append(executor.submit(_work, pickled, waiting.popleft()))
-                finished = wait([running[0]], timeout=0.1).done
-                count = self._counter.get_obj().value  # No lock: a killed worker may hold it.
-                report(count - told)
-                told = count
-                if finished:
-                    yield running.popleft().result()
-        except BrokenExecutor as error:
-            raise RuntimeError(self._close_broken(executor)) from error
+            while given < len(items):
+                # A short lead bounds the finished work that waits, unsaved, for an earlier item.
+                while started < min(len(items), given + 2 * self.size + 1):
+                    if self.running == self.size:
+                        break
+                    self.start(started, pickled, items[started])
+                    started += 1
+                if given in results:
+                    yield results.pop(given)
+                    given += 1
+                    continue
+                for key, value, is_last in self.receive() or [Message(-1, 0, False)]:
+                    if not is_last:
+                        listen(value)
+                    elif isinstance(value, BaseException):
+                        raise value
+                    else:
+                        results[key] = value
         except BaseException:
             self.close()
             raise
 
-    def call(self, function: Callable[[], T], report: Report) -> T:
-        """Work that is all of one piece."""
-        workers = max(1, self._size)  # Keeps those that there are.
-        (result,) = self.map(lambda _batch, _report: function(), [range(1)], workers, report)
-        return result
+    def start(self, key: int, function: bytes, item: object) -> None:
+        """Has a free worker call the pickled function(item, send). Fewer than `size` must run."""
+        idle = (p for p in self._workers if p not in self._busy and self._workers[p].is_alive())
+        pipe = next(idle, None) or self._new_worker()
+        self._busy[pipe] = key
+        with suppress(OSError):  # If it has just died, `receive` will say so.
+            pipe.send((function, item))
+
+    def receive(self) -> list[Message]:
+        """Waits up to a tenth of a second for messages."""
+        messages = []
+        ready: list[Any] = wait(list(self._busy), 0.1)
+        for pipe in ready:
+            try:
+                value, is_last, remote_traceback = pipe.recv()
+                if remote_traceback:
+                    value.__cause__ = RuntimeError(f"in a worker:\n{remote_traceback}")
+            except (EOFError, OSError):
+                value, is_last = RuntimeError(_how_it_died(self._workers.pop(pipe))), True
+            messages.append(Message(self._busy[pipe], value, is_last))
+            if is_last:
+                del self._busy[pipe]
+        return messages
 
     def close(self) -> None:
-        if self._executor is not None:
-            for process in list(self._executor._processes.values()):  # No public name before 3.14.
-                process.kill()
-            self._executor.shutdown(cancel_futures=True)
-            self._executor, self._size = None, 0
+        for process in self._workers.values():
+            process.kill()
+        for pipe, process in self._workers.items():
+            process.join()
+            pipe.close()
+        self._workers, self._busy = {}, {}
 
-    def _close_broken(self, executor: ProcessPoolExecutor) -> str:
-        """Closes the pool, and says how its dead worker ended."""
-        processes = list(executor._processes.values())
-        dead = [p for p in processes if multiprocessing.connection.wait([p.sentinel], 0)]
-        self.close()
-        return describe_death([p.exitcode for p in dead if p.exitcode])
-
-    def _start(self, workers: int) -> ProcessPoolExecutor:
-        if self._executor is None or self._size != workers:
-            self.close()
-            context = multiprocessing.get_context(_start_method())
-            self._counter, self._size = context.Value("q", 0), workers
-            self._executor = ProcessPoolExecutor(
-                workers, context, _become_worker, (os.getpid(), self._counter)
-            )
-        return self._executor
+    def _new_worker(self) -> Connection:
+        context: Any = multiprocessing.get_context(_start_method())
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs, os.getpid()))
+        with theirs, _ready_to_spawn():
+            process.start()
+        self._workers[ours] = process
+        return ours  # type: ignore[no-any-return]
 
 
-def describe_death(exit_codes: Sequence[int]) -> str:
-    """Says how a worker ended. A negative exit code is a signal's number."""
-    # SIGTERM is how an executor ends the other workers.
-    codes = [code for code in exit_codes if code != -signal.SIGTERM] or exit_codes
-    if not codes:
-        return "a worker process died"
-    if codes[0] > 0:
-        return f"a worker process died with exit code {codes[0]}"
+def _how_it_died(process: Any) -> str:
+    process.join()
+    if process.exitcode >= 0:
+        return f"a worker process died with exit code {process.exitcode}"
     names = {number.value: number.name for number in signal.Signals}
-    return f"a worker process died of signal {names.get(-codes[0], -codes[0])}"
-
-
-def in_a_worker() -> bool:
-    return _counter is not None
+    return f"a worker process died of signal {names.get(-process.exitcode, -process.exitcode)}"
 
 
 def _start_method() -> str:
-    """The caller's choice, if any. Forking saves a second of imports, but only Linux is safe."""
+    """Forking saves a second of imports. We fork on Linux, unless the caller chose otherwise."""
     chosen = multiprocessing.get_start_method(allow_none=True)
     return "spawn" if sys.platform != "linux" or chosen in ("spawn", "forkserver") else "fork"
 
@@ -152,27 +169,32 @@ def _ready_to_spawn() -> Iterator[None]:
         multiprocessing.set_start_method(default, force=True)
 
 
-def _work(task: bytes, batch: range) -> Any:
-    function = pickle.loads(task)
-    _keep_to_one_blas_thread()  # Only now has a spawned worker loaded BLAS.
-    return function(batch, _count)
-
-
-@cache
-def _keep_to_one_blas_thread() -> None:
-    """As `machine.one_blas_thread` does, for the rest of a worker's life."""
-    threadpool_limits(1)
-
-
-def _become_worker(parent: int, counter: Any) -> None:
-    global _counter
-    _counter = counter
+def _serve(pipe: Connection, parent: int) -> None:
+    """Runs a worker, until it is killed or its parent ends."""
     for name in ("SIGINT", "SIGTERM", "SIGUSR2", "SIGCONT"):  # The parent decides what they mean.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     machine.exit_with(parent)
+    with suppress(EOFError, OSError):  # The parent has ended.
+        while True:
+            pickled, item = pipe.recv()
+            try:
+                function = pickle.loads(pickled)
+                _keep_to_one_blas_thread()  # Only now has a spawned worker loaded BLAS.
+                pipe.send((function(item, lambda value: pipe.send((value, False, ""))), True, ""))
+            except BaseException as error:
+                pipe.send((_portable(error), True, traceback.format_exc()))
 
 
-def _count(work: int) -> None:
-    with _counter.get_lock():
-        _counter.value += work
+def _portable(error: BaseException) -> BaseException:
+    """Returns the error, or a stand-in if the parent could not unpickle it."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(one_line(error))
+    return error
+
+
+@cache
+def _keep_to_one_blas_thread() -> None:
+    threadpool_limits(1)

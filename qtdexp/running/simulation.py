@@ -1,215 +1,241 @@
-"""A job of `qtdexp`: simulate, continue the grid as needed, and say what came out."""
+"""A job of `qtdexp`: it simulates one method on one problem, and continues its grid as needed."""
 
+import copy
 import time
-from copy import deepcopy
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
+from functools import cached_property, partial
 
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
-from qtdexp.checks import counted
+from qtdexp.checks import InputError
+from qtdexp.engines.learner import Method
 from qtdexp.engines.measures import MEASURES
-from qtdexp.numerics.summary import summarise
-from qtdexp.running import batch, distributions, machine
-from qtdexp.running.complete import Session, complete, skipped
-from qtdexp.running.config.components import Spec
-from qtdexp.running.config.objects import Given
-from qtdexp.running.config.schema import OF_A_SWEEP
-from qtdexp.running.config.simulation import Simulation
-from qtdexp.running.job import Job, Outcome, divergence_warning
-from qtdexp.store import runs
+from qtdexp.engines.measures.base import Measure
+from qtdexp.running import batch, distributions, machine, records
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.schema import Config
+from qtdexp.running.job import RESUMING, SKIPPED, Advance, Job, Outcome, Say
+from qtdexp.running.pool import Pool
+from qtdexp.running.tally import Tally
+from qtdexp.store import grids, runs
 from qtdexp.store.folder import Result
-from qtdexp.store.grids import Tuning, edge_warning, free_sides
-from qtdexp.store.setting import MSE, short_hash
-from qtdexp.store.slot import Slot
-
-_PACES: dict[str, float] = {}  # Measured seconds an update, by kind of work.
+from qtdexp.store.setting import short_hash
 
 
-class _Done(NamedTuple):
-    """What checking a finished job found, so that its results need not be opened again."""
-
-    results: list[Result]
-    outcome: Outcome
-
-    def is_current(self) -> bool:
-        return all(result.is_current() for result in self.results)
-
-
-def make_jobs(spec: Spec) -> list[Job]:
-    return [SimulationJob(spec)]
+def make_jobs(config: Config, builder: Builder, label: str) -> list[Job]:
+    return [SimulationJob(config, builder, label)]
 
 
 class SimulationJob(Job):
-    def __init__(self, spec: Spec) -> None:
-        self.simulation = simulation = Simulation.of(spec)
-        super().__init__(spec, simulation.name)
-        checks.flag("extend", spec.config.extend)
-        self._done: _Done | None = None
+    def __init__(self, config: Config, builder: Builder, label: str = "") -> None:
+        super().__init__(config, builder, label)
+        self.method = Method(
+            self.algorithm,
+            self.schedule,
+            grids.rates_of(vars(config), self.algorithm),
+            self.setting.variant,
+            self.problem.features,
+            self.mrp.ratio is not None,
+            self.mrp.first_values,
+        )
+        first = checks.integer("first_seed", config.first_seed, 0, 10**9)
+        self.seeds = range(
+            first, first + checks.integer("seeds", config.seeds, 1, checks.MAX_SEEDS)
+        )
+        self.updates = checks.integer("updates", config.updates, 1, checks.MAX_UPDATES)
+        self.more_checkpoints = checks.integer("checkpoints", config.checkpoints, 0, 10_000)
+        self.checkpoints = runs.checkpoints(self.updates, self.more_checkpoints)
+        self.engine = engines.resolve(config.engine)
+        self.continues: Floats | None = None  # If it is a part of a continued grid: that grid.
+        self._finished: Outcome | None = None  # What `missing` found, if it found all.
+        for key in ("distributions", "extend"):
+            checks.flag(key, getattr(config, key))
+        MEASURES[self.setting.error].check(self.mrp, self.setting.gamma, self.method)
+        distributions.check(self)
+        self._check_size()
 
-    def memory(self, workers: int) -> int:
-        busy = min(workers, len(self.simulation.seeds))
-        each = 8 * self.simulation.footprint + 16 * self.simulation.table_size  # And two copies.
-        return each * busy + 64 * self.simulation.error_rows
+    @property
+    def name(self) -> str:
+        """The number of seeds is no part of the name, since a result can grow."""
+        with_returns = self.config.distributions and self.continues is None
+        extent = self.method.rates.tolist(), self.updates, self.seeds.start, with_returns
+        more = [] if self.checkpoints == runs.checkpoints(self.updates) else [self.checkpoints]
+        return f"{self.setting.stem}-{short_hash(self.setting.id, *extent, *more)[:8]}"
 
     @property
     def key(self) -> object:
-        return self.slot, self.simulation.seeds, free_sides(self.spec.config)
+        return self.directory, self.seeds, grids.free_sides(vars(self.config))
 
-    def missing(self) -> float:
-        stored, seeds = self.slot.stored(), len(self.simulation.seeds)
-        if stored is None or self.force or distributions.lacking(self.simulation, stored):
-            return 1.0
-        if (held := len(runs.seeds_of(stored))) < seeds:
-            return 1 - held / seeds
-        results, tuning = self._continued(stored)
-        if (rates := tuning.next_part()) is not None:  # More parts may follow, unknown yet.
-            return min(1.0, len(rates) / len(self.simulation.method.rates))
-        outcome = self._findings(tuning, [part.folder.name for part in results[1:]])
-        self._done = _Done([replace(result) for result in results], outcome)  # Less their errors.
-        return 0.0
+    @cached_property
+    def measure(self) -> Measure:
+        truth = self.problem.true_values
+        return MEASURES[self.setting.error](self.mrp, self.setting.gamma, self.method, truth)
+
+    @property
+    def updates_per_seed(self) -> int:
+        return self.updates * len(self.method.rates)
+
+    @property
+    def table_size(self) -> int:
+        """The number of parameters of one seed."""
+        return len(self.method.rates) * self.method.size(self.mrp.n_states)
+
+    @property
+    def footprint(self) -> int:
+        """How many numbers its engine holds for one seed."""
+        learner = engines.learner_type(self.method, self.engine)
+        return learner.footprint(self.method, self.mrp.n_states, self.updates)
+
+    @property
+    def error_rows(self) -> int:
+        return len(self.seeds) * len(self.method.rates) * len(self.checkpoints)
 
     def cost(self) -> float:
-        simulation, method = self.simulation, self.simulation.method
-        pace = engines.learner_type(method, simulation.engine).cost(method.width) * 1e-9
-        return 0.02 + pace * simulation.updates_per_seed * len(simulation.seeds)
+        pace = engines.learner_type(self.method, self.engine).cost(self.method.width) * 1e-9
+        return 0.02 + pace * self.updates_per_seed * len(self.seeds)
 
     def seconds(self) -> float:
-        simulation, setting = self.simulation, self.spec.setting
-        shape = simulation.table_size, len(simulation.seeds), simulation.updates
-        kind = short_hash(
-            setting.algo.key,
-            setting.schedule.key,
-            setting.later_keys(),
-            setting.features.key,
-            simulation.method.off_policy,
-            simulation.engine,
-            shape,
-        )
-        if kind not in _PACES:
-            _PACES[kind] = _measure_pace(simulation, self.workers)
-        busy = min(self.workers, machine.cores(), len(simulation.seeds))
-        return 0.03 + _PACES[kind] * simulation.updates_per_seed * len(simulation.seeds) / busy
+        busy = min(self.workers, machine.cores(), len(self.seeds))
+        return 0.03 + batch.pace(self) * self.updates_per_seed * len(self.seeds) / busy
 
     def disk(self) -> int:
-        mrp, rates = self.spec.mrp, len(self.simulation.method.rates)
-        return (
-            9 * self.simulation.error_rows + 30 * (rates * mrp.n_states + len(mrp.state)) + 30_000
-        )
+        values = len(self.method.rates) * self.mrp.n_states
+        return 9 * self.error_rows + 30 * (values + len(self.mrp.state)) + 30_000
+
+    def memory(self, workers: int) -> int:
+        each = 8 * self.footprint + 16 * self.table_size  # With two copies.
+        return each * min(workers, len(self.seeds)) + 64 * self.error_rows
 
     def advice(self) -> str:
-        slow = self.spec.config.engine == "auto" and engines.lacks_numba()
-        if slow and engines.kernel(self.simulation.method):
+        if self.config.engine == "auto" and engines.lacks_numba() and engines.kernel(self.method):
             return f"this would run several times as fast compiled: {engines.INSTALL_FAST}"
         return ""
 
-    def run(self, session: Session) -> Outcome:
-        config, simulation = self.spec.config, self.simulation
-        if self._done and self._done.is_current():
-            for result in self._done.results:
-                session.say(skipped(result, len(simulation.seeds)))
-            return deepcopy(self._done.outcome)
+    def missing(self) -> float:
+        stored = self.directory.stored()
+        if stored is None or self.config.force or distributions.lacking(self, stored):
+            return 1.0
+        if (held := len(runs.seeds_of(stored))) < len(self.seeds):
+            return 1 - held / len(self.seeds)
+        results, grid = self._follow_grid(stored, SimulationJob._stored)
+        if grid.lacking is not None:  # More parts may follow, which we cannot know yet.
+            return min(1.0, len(grid.lacking) / len(self.method.rates))
+        self._finished = records.outcome(self, results, grid)
+        return 0.0
 
-        record = {key: value for key, value in vars(config).items() if key not in OF_A_SWEEP}
-        if objects := [key for key, value in record.items() if isinstance(value, Given)]:
-            record["objects"] = objects
-        record["warnings"] = [*self.input_warnings, *self.problem_warnings()]
+    def run(self, pool: Pool, say: Say, advance: Advance) -> Outcome:
+        if self._finished and all(result.is_current() for result in self._finished.results):
+            for result in self._finished.results:
+                say(self._skipped(result))
+            return self._finished
+        complete = partial(SimulationJob._complete, pool=pool, say=say, advance=advance)
+        return records.outcome(self, *self._follow_grid(complete(self), complete))
 
-        def errors_of(simulation: Simulation) -> Floats:
-            slot = Slot(self.slot.out, simulation.name)
-            return complete(
-                simulation, slot, session, workers=self.workers, force=self.force, record=record
-            )
-
-        tuning, parts = self._tuning(errors_of(simulation)), []
-        record[runs.CONTINUES] = list(runs.grid_of(simulation.method.rates.tolist()))
-        while (rates := tuning.next_part()) is not None:
-            parts.append(simulation.at_rates(rates))
-            tuning.add(rates, errors_of(parts[-1]))
-        return self._findings(tuning, [part.name for part in parts])
-
-    def results(self) -> list[Result]:
-        """What is stored for this job, less any seeds beyond its own."""
-        if self._done and self._done.is_current():
-            results = self._done.results
-        elif stored := self.slot.stored():
-            results = self._continued(stored)[0] if free_sides(self.spec.config) else [stored]
-        else:
-            return []
-        seeds = min(len(self.simulation.seeds), results[0].config["seeds"])
+    def results(self, outcome: Outcome) -> list[Result]:
+        """Returns what is stored for this job, less any seeds beyond its own."""
+        results = outcome.results
+        if not (results and all(result.is_current() for result in results)):
+            if (first := self.directory.stored()) is None:
+                return []
+            held = self._with_seeds(min(len(self.seeds), first.config["seeds"]))
+            results, _ = held._follow_grid(first, SimulationJob._stored)
+        seeds = min(len(self.seeds), results[0].config["seeds"])
         return [runs.first_seeds(result, seeds) for result in results]
 
-    def _tuning(self, errors: Floats) -> Tuning:
-        simulation = self.simulation
-        limit, free = (
-            simulation.setting.rate_limit(simulation.mrp.state),
-            free_sides(self.spec.config),
+    def _follow_grid(
+        self, first: Result, result_of: Callable[["SimulationJob"], Result | None]
+    ) -> tuple[list[Result], grids.Continued]:
+        """Continues the grid. Each part is a job, and `result_of` finds or makes its result."""
+        results = [first]
+
+        def errors_at(rates: Floats) -> Floats | None:
+            part = copy.copy(self)
+            part.method, part.continues = replace(self.method, rates=rates), self.method.rates
+            for cached in ("directory", "measure"):
+                vars(part).pop(cached, None)
+            if (result := result_of(part)) is None:
+                return None
+            results.append(result)
+            return result.errors[: len(self.seeds)]
+
+        grid = grids.follow(
+            self.method.rates,
+            first.errors[: len(self.seeds)],
+            errors_at,
+            self.checkpoints,
+            grids.free_sides(vars(self.config)),
+            self.setting.rate_limit(self.mrp.state),
+            self.setting.variant.centre,
         )
-        grid, centred = simulation.method.rates, simulation.setting.variant.centre
-        return Tuning(grid, errors, simulation.checkpoints, limit, free, centred)
+        return results, grid
 
-    def _continued(self, first: Result) -> tuple[list[Result], Tuning]:
-        """Its result and the stored parts that continue it, with the errors of its seeds."""
-        seeds = min(len(self.simulation.seeds), first.config["seeds"])
-        results, tuning = [first], self._tuning(first.errors[:seeds])
-        while (rates := tuning.next_part()) is not None:
-            part = self.simulation.at_rates(rates)
-            stored = Slot(self.slot.out, part.name).stored()
-            if not stored or stored.config["seeds"] < seeds or distributions.lacking(part, stored):
-                break
-            results.append(stored)
-            tuning.add(rates, stored.errors[:seeds])
-        return results, tuning
+    def _with_seeds(self, count: int) -> "SimulationJob":
+        job = copy.copy(self)
+        job.seeds = range(self.seeds.start, self.seeds.start + count)
+        return job
 
-    def _reference_accuracy(self) -> float:
-        stored = self.slot.stored()
-        return float(stored.config["reference_accuracy"]) if stored else 0.0
+    def _suffices(self, stored: Result) -> bool:
+        return stored.config["seeds"] >= len(self.seeds) and not distributions.lacking(self, stored)
 
-    def _findings(self, tuning: Tuning, parts: list[str]) -> Outcome:
-        """`parts` names the results that continue the grid."""
-        simulation, rates, errors = self.simulation, tuning.rates, tuning.errors[..., -1]
-        summary = summarise(errors, simulation.divergence_threshold)
-        best = int(np.argmin(summary["mean_error"]))
-        mse, se, median = (summary[column][best] for column in ("mean_error", "se", "median"))
-        spread = f" ± {2 * se:.2g} (2 standard errors)" if len(errors) > 1 else ""
-        label = MEASURES[simulation.setting.error].label
-        extent = [counted(len(errors), "seed"), counted(simulation.updates, "update")]
-        answer = f"{label} {mse:.4g}{spread}, median {median:.4g}"
-        if simulation.method.algorithm.has_rate:
-            extent.insert(1, counted(len(rates), "learning rate"))
-            which = "best learning rate" if len(rates) > 1 else "learning rate"
-            answer = f"{which} {rates[best]:.4g}: {answer}"
-        outcome = Outcome([" × ".join(extent), answer], answer=answer)
-        if simulation.setting.error != MSE and (accuracy := self._reference_accuracy()):
-            outcome.notes.append(
-                f"the true laws of the return are known to about {accuracy:.2g} in W₁"
+    def _stored(self) -> Result | None:
+        stored = self.directory.stored()
+        return stored if stored and self._suffices(stored) else None
+
+    def _skipped(self, stored: Result) -> str:
+        held = stored.config["seeds"]
+        more = f" (it holds {held:,} seeds)" if held > len(self.seeds) else ""
+        return f"{SKIPPED}: {stored.folder.name}{more}"
+
+    def _complete(self, pool: Pool, say: Say, advance: Advance) -> Result:
+        """Simulates the seeds that its result lacks, and stores it."""
+        directory, force = self.directory, self.config.force
+        with directory.visit(lambda stored: self._suffices(stored) and not force, say) as stored:
+            if stored and self._suffices(stored) and not force:
+                say(self._skipped(stored))
+                return stored
+            held = stored.config["seeds"] if stored else 0
+            if force:
+                directory.start_afresh()
+                stored = None
+                if held > len(self.seeds):
+                    say(f"recomputing all {held:,} seeds that {directory.name} holds")
+            job = self._with_seeds(max(held, len(self.seeds)))
+            began, is_new = time.monotonic(), not any(directory.work.iterdir())
+            tally = Tally(job, stored)
+            job._simulate(tally, pool, say, advance)
+            config, tables = records.config(job, stored), records.tables(job, tally)
+            is_quick = is_new and time.monotonic() - began < batch.SAVE_EVERY
+            result = directory.publish(config, tables, is_quick)
+            tally.drop_saved()
+            return result
+
+    def _simulate(self, tally: Tally, pool: Pool, say: Say, advance: Advance) -> None:
+        """Adds the remaining seeds to the tally. They go to the pool in batches."""
+        total, snapshots = len(self.seeds), self.directory.pieces(batch.SNAPSHOT)
+        if tally.count or snapshots:
+            more = ", and more are under way" if snapshots else ""
+            say(f"{RESUMING} {self.name}: {tally.count:,} of {total:,} seeds are done{more}")
+            advance(tally.count / total)
+
+        def report(updates: int) -> None:
+            advance(updates / (total * self.updates_per_seed))
+            tally.save_if_due()
+
+        _ = self.measure  # Solved here, once, and not in each worker.
+        batches = batch.plan(self, self.seeds[tally.count :], pool.size, snapshots)
+        for finished in pool.map(partial(batch.simulate, self), batches, report):
+            tally.add(finished)
+
+    def _check_size(self) -> None:
+        rates = len(self.method.rates)
+        if self.table_size > checks.MAX_TABLE:
+            raise InputError(
+                f"{self.mrp.n_states:,} states × {rates:,} rates × m={self.method.width:,} is "
+                f"{self.table_size:,} parameters a seed: must be at most {checks.MAX_TABLE:,}"
             )
-        if parts:
-            outcome.notice = (
-                f"the best rate was at an edge, so the grid was continued: it now runs from "
-                f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(parts)}"
+        if self.error_rows > checks.MAX_ERROR_ROWS:
+            raise InputError(
+                f"seeds={len(self.seeds)} × {rates:,} rates × {len(self.checkpoints)} checkpoints "
+                f"must be at most {checks.MAX_ERROR_ROWS:,}; split the job by first_seed"
             )
-        for side, updates in tuning.open_sides().items():
-            outcome.warnings.append(edge_warning(self.spec.config, side, updates))
-        on_grid = np.isin(rates, simulation.method.rates)  # Beyond it, rates rise until they fail.
-        if warning := divergence_warning(rates, summary["diverged"] * on_grid):
-            outcome.warnings.append(warning)
-        if simulation.setting.support and (
-            why := simulation.setting.handicap(simulation.true_values)
-        ):
-            outcome.warnings.append(f"{why}; widen it, or CTD is no fair rival")
-        return outcome
-
-
-def _measure_pace(simulation: Simulation, workers: int) -> float:
-    """Seconds an update, from a fraction of a second of the real work."""
-    seeds = batch.plan(simulation, simulation.seeds, workers, [])[0]
-    with np.errstate(all="ignore"):
-        batch.Batch(simulation, seeds).advance()  # Compiles or loads the kernels.
-        began = time.perf_counter()
-        trial = batch.Batch(simulation, seeds)
-        while trial.done < simulation.updates and time.perf_counter() - began < 0.2:
-            trial.advance()
-    return (time.perf_counter() - began) / (max(trial.done, 1) * trial.runs)

@@ -1,14 +1,17 @@
 """Gathers finished batches in the order of their seeds, and saves them as it goes."""
 
 import time
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qtdexp._arrays import Floats
 from qtdexp.running import batch
-from qtdexp.running.config.simulation import Simulation
 from qtdexp.store.folder import Result
-from qtdexp.store.slot import Slot, load_arrays, save_arrays
+from qtdexp.store.slot import load_arrays, save_arrays
+
+if TYPE_CHECKING:
+    from qtdexp.running.simulation import SimulationJob
 
 _FINISHED = "seeds"  # The kind of piece that holds finished seeds.
 
@@ -20,9 +23,9 @@ class Tally:
     however the seeds were batched, interrupted or added later.
     """
 
-    def __init__(self, simulation: Simulation, slot: Slot, stored: Result | None) -> None:
-        self._slot, self._first = slot, simulation.seeds.start
-        shape = len(simulation.mrp.occupied), len(simulation.method.rates)
+    def __init__(self, job: "SimulationJob", stored: Result | None) -> None:
+        self._directory, self._first = job.directory, job.seeds.start
+        shape = len(job.mrp.occupied), len(job.method.rates)
         self.count = 0
         self.mean: Floats = np.zeros(shape)
         self.squares: Floats = np.zeros(shape)
@@ -33,9 +36,9 @@ class Tally:
             values = stored.read("values", ["mean_estimate", "sum_of_squares"])
             mean, squares = (column.reshape(shape).copy() for column in values.values())
             self._adopt(stored.errors, mean, squares)
-        for seeds in sorted(slot.pieces(_FINISHED), key=lambda seeds: seeds.start):
-            fits = self._next in seeds and seeds.stop <= simulation.seeds.stop
-            if fits and (block := load_arrays(slot.piece(_FINISHED, seeds))):
+        for seeds in sorted(self._directory.pieces(_FINISHED), key=lambda seeds: seeds.start):
+            fits = self._next in seeds and seeds.stop <= job.seeds.stop
+            if fits and (block := load_arrays(self._directory.piece(_FINISHED, seeds))):
                 new = block["errors"][self._next - seeds.start :]
                 self._adopt(new, block["mean"], block["squares"])
 
@@ -57,16 +60,18 @@ class Tally:
             return
         errors = np.concatenate(self._unsaved)
         block = {"errors": errors, "mean": self.mean, "squares": self.squares}
-        save_arrays(self._slot.piece(_FINISHED, range(self._next - len(errors), self._next)), block)
+        save_arrays(
+            self._directory.piece(_FINISHED, range(self._next - len(errors), self._next)), block
+        )
         self._saved.append(errors)
         self._unsaved = []
-        self._slot.drop_pieces(batch.SNAPSHOT, self._next)
+        self._directory.drop_pieces(batch.SNAPSHOT, self._next)
         self._due = time.monotonic() + batch.SAVE_EVERY
 
     def drop_saved(self) -> None:
         """Once the result is stored. What a larger job left on later seeds stays."""
         for kind in (_FINISHED, batch.SNAPSHOT):
-            self._slot.drop_pieces(kind, self._next)
+            self._directory.drop_pieces(kind, self._next)
 
     def errors(self) -> Floats:
         return np.concatenate(self._saved + self._unsaved)

@@ -1,76 +1,108 @@
-"""A job of `qtdexp-theory`: solve, store, and say what came out."""
+"""The jobs of `qtdexp-theory`. Each solves for a fixed point, stores it, and describes it."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from qtdexp import checks
-from qtdexp.running import theory_tables as analysis
-from qtdexp.running.complete import SKIPPED, Session
-from qtdexp.running.config.components import Spec
-from qtdexp.running.config.schema import Node, TheoryConfig
-from qtdexp.running.job import Job, Outcome
+from qtdexp import built_in, checks
+from qtdexp.algorithms.base import Algorithm, FixedPoint
+from qtdexp.built_in import Node
+from qtdexp.checks import InputError
+from qtdexp.features.matrix import Features
+from qtdexp.noise.check import check_cdf
+from qtdexp.running.config.components import Builder
+from qtdexp.running.config.schema import Config, TheoryConfig
+from qtdexp.running.job import SKIPPED, Advance, Job, Outcome, Say
+from qtdexp.running.pool import Pool
 from qtdexp.running.simulation import SimulationJob
-from qtdexp.store.folder import Columns, Result, open_result
-from qtdexp.theory import linear
-from qtdexp.theory.fixed_point import ACCURACY
+from qtdexp.store import runs
+from qtdexp.store.folder import Columns, Result
+from qtdexp.store.setting import short_hash
+from qtdexp.theory import fixed_point, linear, tabular
+
+_LINEAR = "linear_theory"  # The kind of its result.
+_LABELLED = ("bounds", "updates", "linear")  # The tables that have the setting's columns.
 
 
-def make_jobs(spec: Spec) -> list[Job]:
-    assert isinstance(spec.config, TheoryConfig)
-    is_linear = spec.features is not None or spec.mrp.ratio is not None
-    job = (LinearJob if is_linear else FixedPointJob)(spec, spec.config.tolerance)
-    if checks.flag("simulate", spec.config.simulate):
-        return [job, SimulationJob(spec)]
+def make_jobs(config: Config, builder: Builder, label: str) -> list[Job]:
+    assert isinstance(config, TheoryConfig)
+    _, problem, _, _ = builder.build(config)
+    is_linear = problem.features is not None or problem.mrp.ratio is not None
+    job = (LinearJob if is_linear else TabularJob)(config, builder, label)
+    if checks.flag("simulate", config.simulate):
+        return [job, SimulationJob(config, builder, label)]
     return [job]
 
 
 class TheoryJob(Job):
-    solve: Callable[[], dict[str, Columns]]
+    @abstractmethod
+    def solve(self) -> dict[str, Columns]: ...
 
     @abstractmethod
     def record(self) -> Node:
-        """What its config.yaml has beside the setting."""
+        """Returns what its config.yaml has beside the setting."""
 
     @abstractmethod
     def findings(self, result: Result) -> list[str]: ...
 
-    def run(self, session: Session) -> Outcome:
-        with self.slot.visit(lambda _: not self.force, session.say) as result:
-            if result and not self.force:
-                session.say(f"{SKIPPED}: {self.slot.name}")
+    def run(self, pool: Pool, say: Say, advance: Advance) -> Outcome:
+        with self.directory.visit(lambda _: not self.config.force, say) as result:
+            if result and not self.config.force:
+                say(f"{SKIPPED}: {self.name}")
             else:
-                config = {
-                    **self.spec.setting.to_config(),
-                    "m": self.spec.setting.m,
-                    **self.record(),
-                    "commands": [session.command],
-                }
-                tables = session.pool.call(self.solve, lambda _: session.advance(0))
-                self.slot.publish(config, tables)
-                result = open_result(self.slot.folder)
+                (tables,) = pool.map(lambda *_: self.solve(), [None], advance)
+                for name in tables.keys() & _LABELLED:
+                    tables[name] = runs.labelled(self.setting, tables[name])
+                config = {**self.setting.to_config(), "m": self.setting.m, **self.record()}
+                result = self.directory.publish(
+                    {**config, "commands": [self.command]},
+                    {**tables, "mrp": runs.mrp_table(self.mrp)},
+                )
             lines = self.findings(result)
             return Outcome(lines, answer="; ".join(lines[:2]))
 
+    def check_plain(self) -> None:
+        for key, value in self.setting.later_keys().items():
+            if value != getattr(Config, key):
+                checks.refuse(key, value, "left at its default in qtdexp-theory")
+
 
 class LinearJob(TheoryJob):
-    def __init__(self, spec: Spec, tolerance: float | None) -> None:
-        self.analysis = linear.LinearAnalysis(spec)
-        if tolerance is not None:
-            checks.refuse("tolerance", tolerance, "unset with features or off-policy data")
-        super().__init__(spec, self.analysis.name)
-        self.solve = self.analysis.tables
+    """TD's fixed point with features or off-policy data."""
+
+    def __init__(self, config: TheoryConfig, builder: Builder, label: str) -> None:
+        super().__init__(config, builder, label)
+        if _solves_for(type(self.algorithm)) != "mean":
+            case = "off-policy data" if self.problem.features is None else "features"
+            raise InputError(
+                f"qtdexp-theory has no answer for {self.setting.method_label} with {case}, only "
+                "for algo=td; qtdexp can simulate it"
+            )
+        self.check_plain()
+        self.features = self.problem.features or Features(sparse.eye_array(self.mrp.n_states))
+        self.features.check_dense("qtdexp-theory")
+        if config.tolerance is not None:
+            checks.refuse("tolerance", config.tolerance, "unset with features or off-policy data")
+
+    @property
+    def name(self) -> str:
+        identity = short_hash(self.setting.id, _LINEAR, linear.VERSION)
+        return f"theory-{self.setting.stem}-{identity[:8]}"
 
     def cost(self) -> float:
-        return 0.1 + 2e-9 * self.analysis.features.size**3
+        return 0.1 + 2e-9 * self.features.size**3
 
     def disk(self) -> int:
-        return 30 * (self.spec.mrp.n_states + len(self.spec.mrp.state)) + 30_000
+        return 30 * (self.mrp.n_states + len(self.mrp.state)) + 30_000
+
+    def solve(self) -> dict[str, Columns]:
+        return dict(linear.tables(self.mrp, self.setting.gamma, self.features))
 
     def record(self) -> Node:
-        return {"format_version": 2, "kind": linear.KIND, "theory_version": linear.VERSION}
+        return {"format_version": 2, "kind": _LINEAR, "theory_version": linear.VERSION}
 
     def findings(self, result: Result) -> list[str]:
         row = {name: column[0] for name, column in result.read("linear").items()}
@@ -86,62 +118,90 @@ class LinearJob(TheoryJob):
         return [*lines, f"the expected update is {verdict}: {least}"]
 
 
-class FixedPointJob(TheoryJob):
-    def __init__(self, spec: Spec, tolerance: float | None) -> None:
-        if tolerance is not None:
-            tolerance = checks.number("tolerance", tolerance, low=ACCURACY)
-        self.analysis = analysis.Analysis(spec, tolerance)
-        super().__init__(spec, self.analysis.name)
-        self.solve = self.analysis.tables
+class TabularJob(TheoryJob):
+    """The fixed points of TD, QTD or PQTD in a table, with the paper's bounds on their bias."""
 
-    def record(self) -> Node:
-        return {
-            "kind": analysis.KIND,
-            "tolerance": self.analysis.tolerance,
-            "theory_version": analysis.VERSION,
-        }
+    algorithm: Algorithm
 
-    def findings(self, result: Result) -> list[str]:
-        return _findings(result)
+    def __init__(self, config: TheoryConfig, builder: Builder, label: str) -> None:
+        super().__init__(config, builder, label)
+        self.tolerance, algorithm, mrp = config.tolerance, self.algorithm, self.mrp
+        if self.tolerance is not None:
+            self.tolerance = checks.number("tolerance", self.tolerance, low=fixed_point.ACCURACY)
+        if not _solves_for(type(algorithm)):
+            names = (name for name, kind in built_in.factories("algo").items() if _solves_for(kind))
+            allowed = f"one of {', '.join(names)} in qtdexp-theory"
+            checks.refuse("algo", self.setting.algo.name, allowed)
+        for key, plain in algorithm._unlabelled:
+            if getattr(algorithm, key) != plain:
+                checks.refuse(f"algo.{key}", getattr(algorithm, key), f"{plain:g} in qtdexp-theory")
+        self.check_plain()
+        self.m = len(algorithm.initial())
+        if self.m > (largest := tabular.largest_m(algorithm, mrp)):
+            raise InputError(f"m={self.m}: must be at most {largest:,} to solve this MRP")
+        if self.setting.gamma > fixed_point.MAX_GAMMA:
+            checks.refuse(
+                "gamma",
+                self.setting.gamma,
+                f"at most {fixed_point.MAX_GAMMA} in qtdexp-theory: its solver and its bounds "
+                "rest on a contraction by gamma, and there is none at 1",
+            )
+        largest_reward = float(np.abs(mrp.reward).max())
+        checks.number("the largest |reward|", largest_reward, 0, fixed_point.MAX_SIZE)
+        checks.number("reward.scale", mrp.noise.scale, 0, fixed_point.MAX_SIZE)
+        if mrp.noise.scale:
+            check_cdf(mrp.noise)
+
+    @property
+    def name(self) -> str:
+        identity = short_hash(self.setting.id, self.tolerance, tabular.VERSION)
+        return f"theory-{self.setting.stem}-{identity[:8]}"
 
     def cost(self) -> float:
-        mrp, m = self.spec.mrp, self.analysis.m
-        pairs = m if self.analysis.is_qtd and mrp.noise.scale else 30
-        return 0.2 + 6e-7 * len(mrp.state) * m * pairs
+        is_qtd = self.algorithm._fixed_point == "quantiles"
+        pairs = self.m if is_qtd and self.mrp.noise.scale else 30
+        return 0.2 + 6e-7 * len(self.mrp.state) * self.m * pairs
 
     def disk(self) -> int:
-        return 30 * (self.spec.mrp.n_states * self.analysis.m + len(self.spec.mrp.state)) + 30_000
+        return 30 * (self.mrp.n_states * self.m + len(self.mrp.state)) + 30_000
+
+    def solve(self) -> dict[str, Columns]:
+        return dict(tabular.tables(self.algorithm, self.mrp, self.setting.gamma, self.tolerance))
+
+    def record(self) -> Node:
+        return {"kind": runs.THEORY, "tolerance": self.tolerance, "theory_version": tabular.VERSION}
+
+    def findings(self, result: Result) -> list[str]:
+        points, bounds = result.read("fixed_point"), pd.DataFrame(result.read("bounds"))
+        accuracy = bounds.accuracy[0]
+        width = (points["upper"] - points["lower"]).max()
+        is_set = width > 2 * accuracy
+        lines = [
+            f"a set of fixed points, up to {width:.4g} wide" if is_set else "one fixed point",
+            f"bias of the value estimate, at worst: {_bias(bounds.bias[0], accuracy)}",
+        ]
+        for name, bound, reason in zip(bounds["name"], bounds.bound, bounds.reason, strict=True):
+            verdict = f"does not apply, as {reason}" if reason else f"at most {bound:.4g}"
+            lines.append(f"  {name}: {verdict}")
+        if self.tolerance is not None:
+            m, bias = (column[-1] for column in result.read("search").values())
+            best = f"m={m}, with {_bias(bias, accuracy)}"
+            lines.append(
+                f"smallest power of two with a bias within {self.tolerance:g}: {best}"
+                if bias <= self.tolerance
+                else f"no m up to the solver's limit meets {self.tolerance:g}; the last is {best}"
+            )
+        updates = result.read("updates")
+        lines.append("an update, per unit of step size:")
+        for column in ("distance", "variance", "expected_size"):
+            name = column.replace("_", " ").replace("distance", "distance from fixed point")
+            lines.append(f"  {name:26}" + "".join(f"{value:10.3g}" for value in updates[column]))
+        return lines
 
 
-def _findings(result: Result) -> list[str]:
-    points, bounds = result.read("fixed_point"), pd.DataFrame(result.read("bounds"))
-    accuracy = bounds.accuracy[0]
-    width = (points["upper"] - points["lower"]).max()
-    lines = [
-        f"a set of fixed points, up to {width:.4g} wide"
-        if width > 2 * accuracy
-        else "one fixed point",
-        f"bias of the value estimate, at worst: {_bias(bounds.bias[0], accuracy)}",
-    ]
-    for name, bound, reason in zip(bounds["name"], bounds.bound, bounds.reason, strict=True):
-        lines.append(
-            f"  {name}: " + (f"does not apply, as {reason}" if reason else f"at most {bound:.4g}")
-        )
-    if result.has("search"):
-        m, bias = (column[-1] for column in result.read("search").values())
-        tolerance = result.config["tolerance"]
-        best = f"m={m}, with {_bias(bias, accuracy)}"
-        lines.append(
-            f"smallest power of two with a bias within {tolerance:g}: {best}"
-            if bias <= tolerance
-            else f"no m up to the solver's limit meets {tolerance:g}; the last is {best}"
-        )
-    updates = result.read("updates")
-    lines.append("an update, per unit of step size:")
-    for column in ("distance", "variance", "expected_size"):
-        name = column.replace("_", " ").replace("distance", "distance from fixed point")
-        lines.append(f"  {name:26}" + "".join(f"{value:10.3g}" for value in updates[column]))
-    return lines
+def _solves_for(algorithm: type) -> FixedPoint | None:
+    """A subclass may have another update, so it does not inherit its fixed point."""
+    return vars(algorithm).get("_fixed_point")
 
 
 def _bias(bias: float, accuracy: float) -> str:

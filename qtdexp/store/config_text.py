@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from qtdexp.running.config.schema import Node
+from qtdexp.built_in import Node
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NEXT_ENTRY = re.compile(rb"(?<=\n)(?=\w+:)")

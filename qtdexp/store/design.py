@@ -3,20 +3,23 @@
 import json
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from qtdexp.checks import one_line
 from qtdexp.numerics.edge import Side
-from qtdexp.running.config.entries import Heading
 from qtdexp.store.slot import write_atomically
 
 FOLDER, VERSION = "studies", 1
+_HEADER = "name", "overrides", "identity", "built_in", "declared", "command"
 
 
 class Cell(NamedTuple):
-    """One job of a study. A job that only runs beside the study has no entry."""
+    """One job of a study. A job that only runs beside the study has no entry.
+
+    The order of the fields is a stored format.
+    """
 
     entry: str
     draw: int
@@ -33,15 +36,20 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    heading: Heading
-    command: str  # It runs the study, or what is missing of it.
-    cells: list[Cell]  # Entries and methods come in their order, so the reference is first.
+    """A study, or a plain sweep that compares methods. The fields' names are a stored format."""
+
+    name: str  # Of its preset, or as the caller named it. A plain sweep has none.
+    overrides: str  # What was typed beside the preset, less `seeds`, `out` and the like.
+    identity: str  # Running a study with this identity again replaces its record.
+    built_in: bool  # Whether the preset is one of ours.
+    declared: bool  # Whether it has a `study` key. If not, it is a plain sweep.
+    command: str = ""  # It runs the study, or what is missing of it.
+    cells: tuple[Cell, ...] = ()  # Entries and methods are in order, so the reference is first.
 
     @property
     def stem(self) -> str:
         """Its name among all the studies in a folder."""
-        kind = "study" if self.heading.declared else "sweep"
-        return f"{self.heading.name or kind}-{self.heading.identity}"
+        return f"{self.name or ('study' if self.declared else 'sweep')}-{self.identity}"
 
     @property
     def size(self) -> int:
@@ -57,8 +65,7 @@ def write_design(out: Path, design: Design) -> None:
     grids = {rates: k for k, rates in enumerate(dict.fromkeys(c.rates for c in design.cells))}
     record = {
         "format_version": VERSION,
-        **asdict(design.heading),
-        "command": design.command,
+        **{key: getattr(design, key) for key in _HEADER},
         "grids": list(grids),
         "columns": Cell._fields,
         "jobs": [cell._replace(rates=grids[cell.rates]) for cell in design.cells],  # type: ignore[arg-type]
@@ -100,10 +107,10 @@ def _read(path: Path) -> Design:
         raise ValueError(f"its format version is {record['format_version']}")
     grids = [tuple(grid) for grid in record["grids"]]
     cells = [Cell._make([*row, grids[grid], tuple(ends)]) for *row, grid, ends in record["jobs"]]
-    heading = Heading(**{key: record[key] for key in Heading.__dataclass_fields__})
-    if "/" in heading.name or "\\" in heading.name or not heading.identity.isalnum():
+    design = Design(**{key: record[key] for key in _HEADER}, cells=tuple(cells))
+    if "/" in design.name or "\\" in design.name or not design.identity.isalnum():
         raise ValueError("its name is no file's name")
-    return Design(heading, record["command"], cells)
+    return design
 
 
 def _unseeded(design: Design) -> list[Cell]:

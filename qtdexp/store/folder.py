@@ -19,8 +19,8 @@ import yaml
 
 from qtdexp._arrays import Array, Floats
 from qtdexp._version import __version__
+from qtdexp.built_in import Node
 from qtdexp.checks import InputError
-from qtdexp.running.config.schema import Node
 from qtdexp.store import config_text
 from qtdexp.store.setting import Setting, short_hash
 

@@ -1,99 +1,140 @@
-"""Continues a default grid while the best rate is at its edge. Each part is a result of its own."""
+"""Grids of learning rates, and the rule that continues one while its best rate is at an edge.
 
-from collections.abc import Collection
+Each part that continues a grid is stored as a result of its own. A `config` here is a job's keys,
+as given or as stored.
+"""
+
+import math
+from collections.abc import Callable, Collection
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from qtdexp import checks
 from qtdexp._arrays import Floats
+from qtdexp.algorithms.base import Rule
+from qtdexp.built_in import Node
 from qtdexp.numerics.edge import Side, open_side
-from qtdexp.running.config import rates
-from qtdexp.running.config.schema import Config
-from qtdexp.running.config.simulation import checkpoints, reported
+from qtdexp.store.runs import checkpoints, reported
+
+NO_RATE = 0.0  # Stands for the rate of a method that has none.
+DECADES = 10  # How far a grid may be continued on either side.
+_END_KEYS: dict[Side, str] = {"lower": "min", "upper": "max"}
 
 
-class Tuning:
-    """The errors of a grid, and of the parts that continue it so far.
+class Continued(NamedTuple):
+    """A grid, together with the parts that continue it."""
+
+    rates: Floats
+    errors: Floats  # (seeds, rates, checkpoints)
+    open_sides: dict[Side, int]  # Where a better rate may lie, and the checkpoint that says so.
+    lacking: Floats | None  # The next part, if it was needed but not to be had.
+
+
+def rates_of(config: Node, algorithm: Rule) -> Floats:
+    """Returns the rates that `lr` or `lr_grid` asks for."""
+    if not algorithm.has_rate:
+        return np.array([NO_RATE])
+    grid, given = config["lr_grid"], config["lr"]
+    low, high = (
+        default if grid[end] is None else checks.positive(f"lr_grid.{end}", grid[end])
+        for end, default in zip(("min", "max"), algorithm.lr_range, strict=True)
+    )
+    num = checks.integer("lr_grid.num", grid["num"], 1, checks.MAX_RATES)
+    if low > high:
+        checks.refuse("lr_grid.min", low, f"at most lr_grid.max, which is {high:g}")
+    if given is None:
+        return np.array(log_grid(low, high, num))
+    rates = given if isinstance(given, list) else [given]
+    if not 1 <= len(rates) <= checks.MAX_RATES:
+        checks.refuse("lr", rates[:3], f"a number above 0, or a list of 1 to {checks.MAX_RATES:,}")
+    return np.unique([checks.positive("lr", rate) for rate in rates])
+
+
+@lru_cache(256)
+def log_grid(low: float, high: float, num: int) -> tuple[float, ...]:
+    """Spaces rates evenly in log space. They are rounded, so that all machines get the same."""
+    return tuple(sorted({float(f"{rate:.12g}") for rate in np.geomspace(low, high, num)}))
+
+
+def follow(
+    grid: Floats,
+    errors: Floats,
+    errors_at: Callable[[Floats], Floats | None],
+    kept: list[int],
+    free: Collection[Side],
+    limit: float | None,
+    centred: bool,
+) -> Continued:
+    """Adds parts to a grid until its best rate is away from both edges.
 
     Args:
-        errors: (seeds, rates, checkpoints), where `kept` lists those checkpoints.
-        limit: a rate that there is no sense in passing, if the method has one.
+        errors: on the grid, in shape (seeds, rates, checkpoints). `kept` lists those checkpoints.
+        errors_at: simulates or reads the errors at more rates. It may give None to stop.
         free: the ends at which the grid may be continued.
-        centred: whether the method has `centre=true`.
+        limit, centred: as for `open_side`.
     """
-
-    def __init__(
-        self,
-        grid: Floats,
-        errors: Floats,
-        kept: list[int],
-        limit: float | None,
-        free: Collection[Side],
-        centred: bool,
-    ) -> None:
-        self._grid, self._kept, self._limit, self._free = grid, kept, limit, free
-        self.rates, self.errors, self._centred = grid, errors, centred
-        self._histories = self._mean_errors()
-
-    def open_sides(self) -> dict[Side, int]:
-        """Where a better rate may lie, each with the last reported checkpoint that says so."""
-        if len(self.rates) == 1:
-            return {}
-        sides = {}
-        for updates, history in self._histories.items():
-            if side := open_side(self.rates, history, self._limit, self._centred):
-                sides[side] = updates
-        return sides
-
-    def next_part(self) -> Floats | None:
-        """The rates to run next, if any."""
-        sides = list(self.open_sides()) if self._free else []
-        if self._free and self._near_the_bottom():
-            sides.append("lower")
-        for side in sides:
-            if side in self._free:
-                for part in rates.continuation(self._grid, side):
-                    if part[0] not in self.rates:
-                        return part
-        return None
-
-    def add(self, part: Floats, errors: Floats) -> None:
-        self.rates = np.concatenate([self.rates, part])
-        self.errors = np.concatenate([self.errors, errors], axis=1)[:, self.rates.argsort()]
-        self.rates.sort()
-        self._histories = self._mean_errors()
-
-    def _mean_errors(self) -> dict[int, Floats]:
-        """Up to each reported checkpoint: (rates, checkpoints)."""
-        with np.errstate(over="ignore"):
-            means = self.errors.mean(axis=0)
-        return {
-            t: means[:, np.searchsorted(self._kept, checkpoints(t))]
-            for t in reported(self._kept[-1])
-        }
-
-    def _near_the_bottom(self) -> bool:
-        """With steps that are a little too large, luck can lift the best rate off the edge."""
-        places = [history[:, -1].argmin() for history in self._histories.values()]
-        return any(place and self.rates[place] < 2 * self.rates[0] for place in places)
+    rates = grid
+    while True:
+        sides, near_the_bottom = _open_sides(rates, errors, kept, limit, centred)
+        wanted: list[Side] = [*sides, "lower"] if near_the_bottom else list(sides)
+        parts = (part for side in wanted if side in free for part in _parts(grid, side))
+        part = next((part for part in parts if part[0] not in rates), None)
+        if part is None or (more := errors_at(part)) is None:
+            return Continued(rates, errors, sides, part)
+        rates = np.concatenate([rates, part])
+        errors = np.concatenate([errors, more], axis=1)[:, rates.argsort()]
+        rates.sort()
 
 
-def free_sides(config: Config) -> tuple[Side, ...]:
-    return tuple(side for side in rates.END_KEYS if _fixed_by(config, side) is None)
+def free_sides(config: Node) -> tuple[Side, ...]:
+    """Returns the ends at which the user's keys let a grid be continued."""
+    return tuple(side for side in _END_KEYS if _fixed_by(config, side) is None)
 
 
-def edge_warning(config: Config, side: Side, updates: int) -> str:
+def edge_warning(config: Node, side: Side, updates: int) -> str:
     remedy = _fixed_by(config, side) or (
-        f"a grid is continued by at most {rates.DECADES} decades, "
-        f"so set lr_grid.{rates.END_KEYS[side]}"
+        f"a grid is continued by at most {DECADES} decades, so set lr_grid.{_END_KEYS[side]}"
     )
     return f"at {updates:,} updates a better rate may lie beyond the grid's {side} edge; {remedy}"
 
 
-def _fixed_by(config: Config, side: Side) -> str | None:
-    """If the user's keys rule out continuing on this side: what would have it continued."""
-    end = rates.END_KEYS[side]
-    if config.lr is not None:
+def _open_sides(
+    rates: Floats, errors: Floats, kept: list[int], limit: float | None, centred: bool
+) -> tuple[dict[Side, int], bool]:
+    """Judges the edges at each reported checkpoint, and says if a best rate is near the bottom.
+
+    That counts too: with steps that are a little too large, luck can lift it off the edge.
+    """
+    with np.errstate(over="ignore"):
+        means = errors.mean(axis=0)
+    sides, near_the_bottom = {}, False
+    for updates in reported(kept[-1]) if len(rates) > 1 else []:
+        history = means[:, np.searchsorted(kept, checkpoints(updates))]
+        if side := open_side(rates, history, limit, centred):
+            sides[side] = updates
+        near_the_bottom |= bool(rates[0] < rates[history[:, -1].argmin()] < 2 * rates[0])
+    return sides, near_the_bottom
+
+
+def _parts(grid: Floats, side: Side) -> list[Floats]:
+    """Lists the rates beyond an end, at the grid's spacing, in parts of about a decade."""
+    spacing = math.log10(grid[-1] / grid[0]) / (len(grid) - 1)
+    size = min(math.ceil(1 / spacing), checks.MAX_RATES)
+    end, step = (grid[0], 10**-spacing) if side == "lower" else (grid[-1], 10**spacing)
+    count = max(1, min(DECADES, round(DECADES / (size * spacing))))
+    return [
+        np.array(log_grid(end * step ** (k * size + 1), end * step ** ((k + 1) * size), size))
+        for k in range(count)
+    ]
+
+
+def _fixed_by(config: Node, side: Side) -> str | None:
+    """If the user's keys rule out continuing on this side, says which to change."""
+    end = _END_KEYS[side]
+    if config["lr"] is not None:
         return f"add {'smaller' if side == 'lower' else 'larger'} rates to lr, or leave lr unset"
-    if config.lr_grid[end] is not None:
+    if config["lr_grid"][end] is not None:
         return f"{'lower' if side == 'lower' else 'raise'} lr_grid.{end}, or leave it unset"
-    return None if config.extend else "extend=true continues the grid"
+    return None if config.get("extend") else "extend=true continues the grid"

@@ -2,18 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
-from qtdexp._arrays import Array
+from qtdexp._arrays import Array, Floats, Ints
+from qtdexp.checks import counted
 from qtdexp.mrp import MRP
 from qtdexp.store.folder import Columns, Result
 from qtdexp.store.setting import MSE, Setting
 
-KIND = "runs"
+KIND, THEORY = "runs", "theory"  # The kinds of result from a simulation, and from fixed points.
+UPDATES = 1000  # Where the paper compares learning rates.
 CONTINUES = "continues"  # In the config of a part that continues a grid: `grid_of` that grid.
 CUT = "cut"  # Marks, in memory, a result that is read as if it had fewer seeds.
+
+
+@cache
+def checkpoints(updates: int, more: int = 0) -> list[int]:
+    """Lists 0, 1, 2, 5, 10, 20, 50, …, `updates` itself, and `more` that are equally spaced."""
+    rounds = (digit * 10**power for power in range(len(str(updates))) for digit in (1, 2, 5))
+    spaced = (round(k * updates / more) for k in range(1, more))
+    return sorted({0, updates, *spaced, *(count for count in rounds if count < updates)})
+
+
+def reported(updates: int) -> list[int]:
+    """Lists the checkpoints that tables report, and that a method is tuned for."""
+    return [UPDATES, updates] if updates > UPDATES else [updates]
+
+
+def divergence_warning(rates: Floats, diverged: Ints) -> str:
+    """Takes the number of runs that diverged at each rate. The text is empty if none did."""
+    if not diverged.any():
+        return ""
+    count, lowest = counted(diverged.sum(), "run"), rates[diverged > 0][0]
+    return f"{count} diverged, from learning rate {lowest:.4g} up"
 
 
 def product(**axes: Array | range | list[int]) -> dict[str, Array]:

@@ -3,30 +3,21 @@
 import hashlib
 import json
 import math
-import re
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from pathlib import PurePath
 from typing import Any
 
 from qtdexp import built_in
 from qtdexp._arrays import Array, Floats
+from qtdexp.built_in import Node
 from qtdexp.engines.learner import Variant
-from qtdexp.running.config.schema import Node
+from qtdexp.engines.measures import MEASURES
+from qtdexp.engines.measures.base import Measure
+from qtdexp.store import labels
 
 GROUPS = ("env", "reward", "algo", "schedule", "features")
 MSE = "mse"
-
-# How a method's name says each key: the words for it, and what its value is called.
-_VARIANTS = {
-    "n_step": ("n-step", "n"),
-    "average": ("averaged", "p"),
-    "init": ("", "init"),
-    "centre": ("centred", ""),
-}
-_SCHEDULES = {"polynomial": "decaying steps", "harmonic": "harmonic steps"}
-_LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β"}
+CORRECTED = ".1"  # Ends an algorithm's fingerprint in the cases that a release got wrong.
 
 _located = cache(built_in.locate)
 
@@ -35,13 +26,8 @@ def short_hash(*things: object) -> str:
     return hashlib.sha256(json.dumps(things, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def slug(text: str) -> str:
-    """Text that is safe in a file name."""
-    return re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:40]
-
-
 @dataclass(frozen=True)
-class Part:
+class ComponentId:
     """A choice from a config group. The fingerprint stands for its code, or its MRP's content."""
 
     name: str
@@ -58,7 +44,7 @@ class Part:
         }
 
     @classmethod
-    def from_config(cls, node: Node) -> "Part":
+    def from_config(cls, node: Node) -> "ComponentId":
         params = dict(node)
         name, target = params.pop("name"), params.pop("_target_")
         return cls(name, target, params, params.pop("_fingerprint_"))
@@ -68,22 +54,22 @@ class Part:
         return self.name, self.params, self.fingerprint
 
 
-TABULAR = Part("tabular", built_in.choices("features")["tabular"]["_target_"], {}, "")
+TABULAR = ComponentId("tabular", built_in.choices("features")["tabular"]["_target_"], {}, "")
 
 
 @dataclass(frozen=True)
 class Setting:
     """All that determines the error of a given seed, at a given rate and number of updates."""
 
-    env: Part
-    reward: Part
-    algo: Part
-    schedule: Part
+    env: ComponentId
+    reward: ComponentId
+    algo: ComponentId
+    schedule: ComponentId
     gamma: float
     sampler_version: int
     variant: Variant = field(default_factory=Variant)
     error: str = MSE
-    features: Part = TABULAR
+    features: ComponentId = TABULAR
 
     def to_config(self) -> Node:
         parts = {group: getattr(self, group).to_config() for group in GROUPS}
@@ -96,8 +82,10 @@ class Setting:
 
     @classmethod
     def from_config(cls, config: Node) -> "Setting":
-        env, reward, algo, schedule = (Part.from_config(config[group]) for group in GROUPS[:4])
-        features = Part.from_config(config["features"]) if "features" in config else TABULAR
+        env, reward, algo, schedule = (
+            ComponentId.from_config(config[group]) for group in GROUPS[:4]
+        )
+        features = ComponentId.from_config(config["features"]) if "features" in config else TABULAR
         variant = Variant(**{key: config[key] for key in vars(Variant()) if key in config})
         return cls(
             env,
@@ -169,7 +157,7 @@ class Setting:
         if group not in GROUPS:
             return self
         part = getattr(self, group)
-        params = {k: value for k, value in _flattened(part.params).items() if k != name}
+        params = {k: value for k, value in labels.flattened(part.params).items() if k != name}
         return replace(self, **{group: replace(part, params=params)})
 
     @property
@@ -189,82 +177,32 @@ class Setting:
 
     @property
     def problem_stem(self) -> str:
-        return f"{slug(self.env.name)}-{slug(self.reward.name)}"
+        return f"{labels.slug(self.env.name)}-{labels.slug(self.reward.name)}"
 
     @property
     def stem(self) -> str:
-        return f"{self.problem_stem}-{slug(self.algo.name)}{self.m or ''}"
+        return f"{self.problem_stem}-{labels.slug(self.algo.name)}{self.m or ''}"
 
     @cached_property
     def method_label(self) -> str:
-        """As results store it: "QTD(128)", or "huber_td kappa=1, average=0"."""
-        name = self.algo.name
-        if (algorithm := self.built_in("algo")) and name.upper() == algorithm.__name__:
-            name = algorithm.__name__  # An acronym.
-        label = with_params(name + (f"({self.m})" if self.m else ""), self._labelled_params())
-        if self.schedule.name != "constant":
-            label += f", {with_params(self.schedule.name, self.schedule.params)}"
-        if self.variant.changed:
-            label += with_params(",", self.variant.changed).replace("=True", "=true")
-        return label
+        return labels.method_label(self)
 
     @cached_property
     def method_name(self) -> str:
-        """As people read it: "QTD(128)", or "Huber TD κ=1, averaged p=0"."""
-        return self.name_without(())
+        return labels.method_name(self)
 
     @cached_property
     def family(self) -> str:
         """Its name without any numbers: "QTD", or "Huber TD, averaged"."""
-        return self.name_without(("m", *self.dotted_keys(), *vars(self.variant)))
-
-    def name_without(self, keys: Collection[str]) -> str:
-        """The name of all the methods that differ from it only in the values of these keys."""
-        name, params = self.algo.name, _flattened(self._labelled_params())
-        params = {key: value for key, value in params.items() if f"algo.{key}" not in keys}
-        if algorithm := self.built_in("algo"):
-            is_acronym = name.upper() == algorithm.__name__
-            name = algorithm._title or (name.upper() if is_acronym else name.replace("_", " "))
-            params = {_LETTERS.get(key, key): value for key, value in params.items()}
-        with_m = self.m and not {"m", "algo.m"} & set(keys)
-        parts = [with_params(f"{name}({self.m})" if with_m else name, params)]
-        if self.schedule.name != "constant":
-            steps = {k: v for k, v in self.schedule.params.items() if f"schedule.{k}" not in keys}
-            word = _SCHEDULES.get(self.schedule.name, self.schedule.name)
-            parts.append(with_params(word, _flattened(steps)))
-        for key, value in self.variant.changed.items():
-            word, letter = _VARIANTS[key]
-            parts.append(with_params(word, {letter: value} if letter and key not in keys else {}))
-        return ", ".join(part.strip() for part in parts if part)
-
-    def tuned_name(self, keys: Collection[str]) -> str:
-        """`name_without`, except that QTD with a tuned κ must not pass for the paper's QTD."""
-        algorithm = self.built_in("algo")
-        extras = (
-            [key for key, _ in algorithm._unlabelled if f"algo.{key}" in keys] if algorithm else []
-        )
-        return ", ".join(
-            [self.name_without(keys), *(f"{_LETTERS.get(k, k)} tuned" for k in extras)]
-        )
-
-    def _labelled_params(self) -> Node:
-        algorithm = self.built_in("algo")
-        unlabelled = algorithm._unlabelled if algorithm else ()
-        return {k: v for k, v in self.algo.params.items() if k != "m" and (k, v) not in unlabelled}
+        return labels.method_name(self, without=("m", *self.dotted_keys(), *vars(self.variant)))
 
     @property
     def problem_label(self) -> str:
-        env = _shown(self.env.params)
-        noise = with_params(self.reward.name, _flattened(self.reward.params) if self.scale else {})
-        drawn_here = self.built_in("env") and not {"path", "id"} & env.keys()
-        if self.reward.name == "deterministic" and not drawn_here:  # Its own rewards may be random.
-            noise = "no added noise"
-        label = f"{with_params(self.env.name, env)}, {noise}"
-        if not math.isnan(self.gamma):
-            label += f", gamma={self.gamma:.12g}"
-        if not self.is_tabular:
-            label += with_params(f", {self.features.name} features", _shown(self.features.params))
-        return label if self.error == MSE else f"{label}, error={self.error}"
+        return labels.problem_label(self)
+
+    @property
+    def measure(self) -> type[Measure]:
+        return MEASURES[self.error]
 
     @property
     def observation(self) -> str:
@@ -302,7 +240,7 @@ class Setting:
 
     def dotted_keys(self) -> Node:
         """Each component's settings under its key, as in {"algo.kappa": 1.0}."""
-        return _flattened({group: getattr(self, group).params for group in GROUPS})
+        return labels.flattened({group: getattr(self, group).params for group in GROUPS})
 
     def columns(self) -> Node:
         """The columns that name this setting in a table."""
@@ -319,25 +257,3 @@ class Setting:
             "problem": self.problem_id,
             "setting": self.id,
         }
-
-
-def _shown(params: Node) -> Node:
-    shown = _flattened(params)
-    if isinstance(shown.get("path"), str):
-        shown["path"] = PurePath(shown["path"]).name
-    return shown
-
-
-def _flattened(node: Node) -> Node:
-    flat = {}
-    for key, value in node.items():
-        if isinstance(value, dict):
-            flat.update({f"{key}.{inner}": v for inner, v in _flattened(value).items()})
-        elif value is not None:
-            flat[key] = str(value) if isinstance(value, list) else value
-    return flat
-
-
-def with_params(name: str, params: Node) -> str:
-    shown = (f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
-    return " ".join([name, *shown])

@@ -17,8 +17,8 @@ import filelock
 import numpy as np
 
 from qtdexp._arrays import Array
+from qtdexp.built_in import Node
 from qtdexp.checks import InputError
-from qtdexp.running.config.schema import Node
 from qtdexp.store import folder
 from qtdexp.store.folder import Columns, Result
 
@@ -26,7 +26,7 @@ HIDDEN = ".qtdexp"  # Readers pass over hidden folders.
 
 
 @dataclass(frozen=True)
-class Slot:
+class ResultDirectory:
     out: Path
     name: str
 
@@ -111,7 +111,7 @@ class Slot:
             self.work.mkdir()
             self._forced.touch()
 
-    def publish(self, config: Node, tables: Mapping[str, Columns], quick: bool = False) -> None:
+    def publish(self, config: Node, tables: Mapping[str, Columns], quick: bool = False) -> Result:
         """Write the result aside, and only then rename it into place.
 
         Waiting for the disk can take longer than a `quick` job, so that is done only if it replaces
@@ -130,6 +130,7 @@ class Slot:
         rename(staged, self.folder)
         self._forced.unlink(missing_ok=True)
         self._finish_swap()
+        return folder.open_result(self.folder)
 
     def _finish_swap(self) -> None:
         """Complete `publish` from wherever it stopped."""

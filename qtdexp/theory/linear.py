@@ -4,86 +4,54 @@ Its expected update is w += α (b − A w), with A = Φᵀ D (I − γP) Φ and 
 policy's, and D holds the behaviour's long-run shares of visits.
 """
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qtdexp._arrays import Floats
-from qtdexp.checks import InputError
 from qtdexp.engines.measures.projected import whitening
 from qtdexp.engines.measures.squared import visit_shares
 from qtdexp.features.matrix import Features
-from qtdexp.running.config.components import Spec
-from qtdexp.running.theory_tables import check_plain, solves_for
-from qtdexp.store import runs
-from qtdexp.store.folder import Columns
-from qtdexp.store.setting import short_hash
+from qtdexp.mrp import MRP
 
-KIND = "linear_theory"
 VERSION = 1  # Part of a result's identity. Raise it when any of these numbers changes.
 
 
-@dataclass(frozen=True)
-class LinearAnalysis:
-    spec: Spec
+def tables(mrp: MRP, gamma: float, features: Features) -> dict[str, dict[str, Any]]:
+    """Solves for TD's fixed point, and returns the columns of each table that is stored."""
+    phi = features.matrix
+    shares, truth, system = visit_shares(mrp), mrp.true_values(gamma), mrp.bellman_system(gamma)
+    start = np.zeros(mrp.n_states) if mrp.first_values is None else mrp.first_values
+    weighted = phi.T @ sparse.diags_array(shares)
+    # Updates move w only within the span of the visited states' features.
+    span = _span(phi, shares)
+    a = span.T @ (weighted @ system @ phi).toarray() @ span
+    b = span.T @ (weighted @ (mrp.expect(mrp.reward) - system @ start))
+    eigenvalues = np.linalg.eigvals(a)
+    tiny = 1e-12 * np.abs(eigenvalues).max(initial=0)
+    weights = np.full(phi.shape[1], np.nan)
+    if (np.abs(eigenvalues) > tiny).all():
+        weights = span @ np.linalg.solve(a, b)
+    values = start + phi @ weights
 
-    def __post_init__(self) -> None:
-        setting = self.spec.setting
-        if solves_for(type(self.spec.algorithm)) != "mean":
-            case = "off-policy data" if self.spec.features is None else "features"
-            raise InputError(
-                f"qtdexp-theory has no answer for {setting.method_label} with {case}, only for "
-                "algo=td; qtdexp can simulate it"
-            )
-        check_plain(setting)
-        self.features.check_dense("qtdexp-theory")
-
-    @property
-    def name(self) -> str:
-        setting = self.spec.setting
-        return f"theory-{setting.stem}-{short_hash(setting.id, KIND, VERSION)[:8]}"
-
-    @property
-    def features(self) -> Features:
-        return self.spec.features or Features(sparse.eye_array(self.spec.mrp.n_states))
-
-    def tables(self) -> dict[str, Columns]:
-        mrp, gamma, phi = self.spec.mrp, self.spec.setting.gamma, self.features.matrix
-        shares, truth, system = visit_shares(mrp), mrp.true_values(gamma), mrp.bellman_system(gamma)
-        start = np.zeros(mrp.n_states) if mrp.first_values is None else mrp.first_values
-        weighted = phi.T @ sparse.diags_array(shares)
-        # Updates move w only within the span of the visited states' features.
-        span = _span(phi, shares)
-        a = span.T @ (weighted @ system @ phi).toarray() @ span
-        b = span.T @ (weighted @ (mrp.expect(mrp.reward) - system @ start))
-        eigenvalues = np.linalg.eigvals(a)
-        tiny = 1e-12 * np.abs(eigenvalues).max(initial=0)
-        weights = np.full(phi.shape[1], np.nan)
-        if (np.abs(eigenvalues) > tiny).all():
-            weights = span @ np.linalg.solve(a, b)
-        values = start + phi @ weights
-
-        alike = np.isin(np.arange(mrp.n_states), mrp.occupied) / len(mrp.occupied)
-        errors = {}
-        for name, measure in {"mse": alike, "visits": shares}.items():
-            best = start + _projected(truth - start, phi, measure)
-            errors[name] = [measure @ np.square(values - truth)]
-            errors[f"best_{name}"] = [measure @ np.square(best - truth)]
-        least = eigenvalues.real.min(initial=np.inf)
-        return {
-            "linear": runs.labelled(
-                self.spec.setting, {**errors, "least_eigenvalue": [least], "stable": [least > tiny]}
-            ),
-            "linear_values": {
-                "state": mrp.names[mrp.occupied],
-                "true_value": truth[mrp.occupied],
-                "value": values[mrp.occupied],
-                "visits": shares[mrp.occupied],
-            },
-            "weights": {"feature": np.arange(len(weights)), "weight": weights},
-            "mrp": runs.mrp_table(mrp),
-        }
+    alike = np.isin(np.arange(mrp.n_states), mrp.occupied) / len(mrp.occupied)
+    errors = {}
+    for name, measure in {"mse": alike, "visits": shares}.items():
+        best = start + _projected(truth - start, phi, measure)
+        errors[name] = [measure @ np.square(values - truth)]
+        errors[f"best_{name}"] = [measure @ np.square(best - truth)]
+    least = eigenvalues.real.min(initial=np.inf)
+    return {
+        "linear": {**errors, "least_eigenvalue": [least], "stable": [least > tiny]},
+        "linear_values": {
+            "state": mrp.names[mrp.occupied],
+            "true_value": truth[mrp.occupied],
+            "value": values[mrp.occupied],
+            "visits": shares[mrp.occupied],
+        },
+        "weights": {"feature": np.arange(len(weights)), "weight": weights},
+    }
 
 
 def _span(phi: sparse.csr_array, shares: Floats) -> Floats:

@@ -13,11 +13,10 @@ from dataclasses import replace
 
 from qtdexp import engines
 from qtdexp.engines.trajectories import Chunk, Trajectories
-from qtdexp.running.complete import Session
+from qtdexp.running import machine
 from qtdexp.running.config import compose
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.schema import Config
-from qtdexp.running.config.simulation import Simulation
 from qtdexp.running.pool import Pool
 from qtdexp.running.simulation import SimulationJob
 
@@ -26,11 +25,11 @@ def configure(overrides: list[str]) -> Config:
     """Of two overrides of one key, the later wins."""
     last = {override.partition("=")[0]: override for override in overrides}
     with compose.composer(Config, None, list(last.values())) as composer:
-        ((_, config),) = composer.configs(multirun=False)
-    return config
+        (planned,) = composer.plan(multirun=False)
+    return planned.config
 
 
-def sample(job: Simulation, seeds: int) -> Chunk:
+def sample(job: SimulationJob, seeds: int) -> Chunk:
     return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(job.updates)
 
 
@@ -45,7 +44,7 @@ def mean_seconds(call: Callable[[], object]) -> float:
     return statistics.mean(times)
 
 
-def updates_alone(job: Simulation) -> float:
+def updates_alone(job: SimulationJob) -> float:
     """Nanoseconds an update, from ready-made trajectories to the values, as JAX is timed."""
     seeds = max(2, min(1280, 10_240 // job.method.width) // len(job.method.rates))
     chunk = sample(job, seeds)
@@ -60,16 +59,16 @@ def updates_alone(job: Simulation) -> float:
 
 def whole_job(config: Config) -> float:
     """Nanoseconds an update, with sampling, errors and writing. A tiny job pays for start-up."""
-    build = Builder().build
-    with tempfile.TemporaryDirectory() as out, Pool() as pool:
-        session = Session(pool, "benchmark", print, lambda _: None)
-        SimulationJob(build(replace(config, out=f"{out}/tiny", seeds=4, updates=20))).run(session)
-        job = SimulationJob(build(replace(config, out=out)))
+    workers = config.workers or machine.cores()
+    with tempfile.TemporaryDirectory() as out, Pool(workers) as pool:
+        tiny = SimulationJob(replace(config, out=f"{out}/tiny", seeds=4, updates=20), Builder())
+        tiny.run(pool, print, lambda _: None)
+        job = SimulationJob(replace(config, out=out), Builder())
         gc.collect()
         began = time.perf_counter()
-        job.run(session)
+        job.run(pool, print, lambda _: None)
         seconds = time.perf_counter() - began
-    return 1e9 * seconds / (job.simulation.updates_per_seed * config.seeds)
+    return 1e9 * seconds / (job.updates_per_seed * config.seeds)
 
 
 def whole_command(overrides: list[str]) -> float:
@@ -80,12 +79,12 @@ def whole_command(overrides: list[str]) -> float:
         began = time.perf_counter()
         subprocess.run([*command, f"out={out}"], check=True, capture_output=True)
         seconds = time.perf_counter() - began
-    return 1e9 * seconds / (Simulation.of(Builder().build(config)).updates_per_seed * config.seeds)
+    return 1e9 * seconds / (SimulationJob(config, Builder()).updates_per_seed * config.seeds)
 
 
 def seeds_for(seconds: float, config: Config) -> int:
     """How many of its seeds take about this long."""
-    job = Simulation.of(Builder().build(config))
+    job = SimulationJob(config, Builder())
     per_seed = 1e-9 * updates_alone(job) * job.updates_per_seed
     return min(max(8, int(seconds / per_seed)), config.seeds)
 

@@ -11,7 +11,7 @@ from bench.in_jax import VERSIONS, Path, Problem
 from bench.ours import mean_seconds, sample
 from qtdexp import engines
 from qtdexp.engines.trajectories import Chunk
-from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.simulation import SimulationJob
 
 # Seeds × rates in one call.
 QUANTILE_BATCHES = [(1, 8), (1, 1), (1, 20), (1, 40), (4, 40)]
@@ -20,7 +20,7 @@ OTHER_BATCHES = [(16, 40), (1, 40), (4, 40), (64, 40), (256, 40)]
 
 @dataclass(frozen=True)
 class Peer:
-    job: Simulation
+    job: SimulationJob
     name: str
     function: Any
     seeds: int
@@ -36,7 +36,7 @@ class Peer:
         return 1e9 * seconds / (self.seeds * self.rates * self.job.updates)
 
 
-def fastest(job: Simulation) -> Peer:
+def fastest(job: SimulationJob) -> Peer:
     features, kind = job.method.features, type(job.method.algorithm).__name__
     phi = None if features is None else features.matrix.toarray()
     problem = Problem(job.method.algorithm, job.setting.gamma, job.mrp.n_states, phi)
@@ -53,7 +53,7 @@ def fastest(job: Simulation) -> Peer:
     return min(finalists, key=lambda entry: entry[0] + entry[1].pace())[1]
 
 
-def _check(job: Simulation, name: str, function: Any) -> None:
+def _check(job: SimulationJob, name: str, function: Any) -> None:
     """float32 flips the odd comparison, so the values need only agree to 1%."""
     rates, chunk = _rates(job, 8)[:6], sample(job, 2)  # The largest rates may diverge.
     learner = engines.learner(replace(job.method, rates=rates), job.engine, 2, job.mrp.n_states)
@@ -65,11 +65,11 @@ def _check(job: Simulation, name: str, function: Any) -> None:
         sys.exit(f"the version '{name}' computes something else: its values are off by {gap:.1%}")
 
 
-def _rates(job: Simulation, count: int) -> Any:
+def _rates(job: SimulationJob, count: int) -> Any:
     return job.method.rates[:: len(job.method.rates) // count]
 
 
-def _path(job: Simulation, chunk: Chunk) -> Path:
+def _path(job: SimulationJob, chunk: Chunk) -> Path:
     is_at = chunk.state[..., None] == np.arange(job.mrp.n_states)
     visits = (is_at.cumsum(axis=1) - 1)[is_at].reshape(chunk.state.shape)
     weight = job.method.schedule.factor(visits) * (1 if chunk.ratio is None else chunk.ratio)

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 from bench import ours, peers
 from qtdexp.running.config.components import Builder
-from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.simulation import SimulationJob
 
 
 def race_job(rounds: int, overrides: list[str]) -> dict[str, object]:
     config = ours.configure(overrides)
-    job = Simulation.of(Builder().build(config))
+    job = SimulationJob(config, Builder())
     peer, config = peers.fastest(job), replace(config, seeds=ours.seeds_for(1.5, config))
     paces = [(ours.updates_alone(job), peer.pace(), ours.whole_job(config)) for _ in range(rounds)]
     return {
@@ -29,7 +29,7 @@ def race_job(rounds: int, overrides: list[str]) -> dict[str, object]:
 def race_command(rounds: int, overrides: list[str]) -> dict[str, object]:
     """A command takes long, so JAX is timed both before and after it."""
     config = ours.configure(overrides)
-    peer = peers.fastest(Simulation.of(Builder().build(config)))
+    peer = peers.fastest(SimulationJob(config, Builder()))
     ours.whole_job(replace(config, seeds=4))  # It may compile.
     paces, ratios = [peer.pace()], []
     for _ in range(rounds):

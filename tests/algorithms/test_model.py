@@ -12,10 +12,8 @@ from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.envs.random_walk import random_walk
 from qtdexp.running import batch
-from qtdexp.running.config.components import Builder
-from qtdexp.running.config.simulation import Simulation
 from qtdexp.schedules import Constant
-from qtdexp.store.slot import Slot, save_arrays
+from qtdexp.store.slot import ResultDirectory, save_arrays
 
 
 class Stepwise(Model):
@@ -121,18 +119,18 @@ def test_powers_of_the_position_on_the_long_walk():
     ],
 )
 @pytest.mark.filterwarnings("ignore:state dead")
-def test_only_results_that_could_be_wrong_get_a_new_identity(configs, tmp_path, keys, corrected):
+def test_only_results_that_could_be_wrong_get_a_new_identity(jobs, tmp_path, keys, corrected):
     np.save(tmp_path / "unlike.npy", np.vander(range(20), 3))
     np.save(tmp_path / "narrow.npy", np.exp(-np.square(np.arange(20)[:, None] - [0, 9, 19])))
-    model, td = map(Builder().build, configs("algo=model,td", *keys.format(tmp_path).split()))
+    model, td = jobs("algo=model,td", *keys.format(tmp_path).split())
     assert (model.setting.algo.fingerprint != "v1") == corrected
     assert td.setting.algo.fingerprint == "v1"
-    model.check_code()
+    model.check_node()
 
 
-def test_work_that_a_release_left_unfinished_is_begun_again(run, configs, out, tmp_path):
+def test_work_that_a_release_left_unfinished_is_begun_again(run, jobs, out, tmp_path):
     keys = "algo=model", "seeds=4", "updates=50"
-    slot = Slot(out, Simulation.of(Builder().build(*configs(*keys))).name)
+    slot = ResultDirectory(out, jobs(*keys)[0].name)
     slot.work.mkdir(parents=True)
     saved = {"done": 7, "position": [0] * 4, "errors": np.ones((4, 1, 7)), "memory.A": 0}
     save_arrays(slot.piece(batch.SNAPSHOT, range(4)), saved)

@@ -284,7 +284,7 @@ def test_a_large_sweep_tells_of_each_warning_once(run):
 
 
 def test_under_infinite_variance_conclusions_go_by_the_median(run, out, monkeypatch):
-    def simulate(simulation, slot, seeds, report):
+    def simulate(simulation, seeds, report):
         """TD's usual error is half of QTD's, but one seed in ten ruins its mean."""
         errors = 1 + np.array(seeds) / 1000
         if not simulation.setting.m:

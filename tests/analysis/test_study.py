@@ -15,6 +15,8 @@ from support import DATA, ROOT, folders, studies_in
 
 import qtdexp
 from qtdexp.reporting.figures import study_figure, style
+from qtdexp.running.config import compose
+from qtdexp.running.config.schema import Config
 from qtdexp.store.folder import find_results
 
 SMALL = {"seeds": 6, "updates": 60, "workers": 1, "engine": "numpy"}
@@ -112,8 +114,8 @@ def test_the_table_is_a_plain_recomputation(done):
 def test_draws_with_one_env_seed_do_not_tune_each_other(out):
     """They share their mean rewards. The best rate is 0.01 for one seed, and 1 for the other."""
 
-    def simulate(simulation, slot, seeds, report):
-        finished = made_up.simulate(simulation, slot, seeds, report)
+    def simulate(simulation, seeds, report):
+        finished = made_up.simulate(simulation, seeds, report)
         is_qtd, draw = simulation.setting.algo.name == "qtd", simulation.setting.env_seed
         by_rate = [[1.0, 2.0], [8.0, 1.0]][draw] if is_qtd else [1.0, 1.0]
         finished.errors[:] = np.array(by_rate)[:, None]
@@ -290,12 +292,13 @@ def test_an_edge_of_the_settings_or_of_the_references_rates(out, td, huber, mark
     assert table.query("tuning == 'each'").at_edge.tolist() == marked
 
 
-def test_the_command_line_narrows_renames_or_splits_entries(configs):
+def test_the_command_line_narrows_renames_or_splits_entries():
     def names(*arguments):
-        places = [config.study for config in configs("experiment=rivals", "env.seed=0", *arguments)]
-        return [
-            list(dict.fromkeys(getattr(p, side) for p in places)) for side in ("entry", "method")
-        ]
+        with compose.composer(
+            Config, None, ["experiment=rivals", "env.seed=0", *arguments]
+        ) as made:
+            entries, _, methods, _ = zip(*(job.place for job in made.plan(True)), strict=True)
+        return [list(dict.fromkeys(side)) for side in (entries, methods)]
 
     with pytest.warns(UserWarning, match=r"repeat another entry: .*Gaussian noise \(reward=t2\)"):
         assert names("reward=t2")[0] == ["t2 noise"]

@@ -116,8 +116,8 @@ def test_paths_as_people_write_them(run, tmp_path, monkeypatch, name):
 )
 def test_the_memory_check_counts_the_padding(configs, engine, keys):
     (config,) = configs(*keys.split(), "env=cycle", "env.states=2000", "lr=0.1", f"engine={engine}")
-    job = SimulationJob(Builder().build(replace(config, seeds=1)))
-    method = job.simulation.method
+    job = SimulationJob(replace(config, seeds=1), Builder())
+    method = job.method
     engines.learner(method, engine, 1, 2)  # Imports.
     tracemalloc.start()
     learner = engines.learner(method, engine, 1, 2000)

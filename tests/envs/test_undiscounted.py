@@ -9,7 +9,8 @@ from qtdexp.checks import InputError
 from qtdexp.envs.file import from_file
 from qtdexp.envs.random_walk import random_walk
 from qtdexp.running.config.components import Builder
-from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.records import divergence_threshold
+from qtdexp.running.simulation import SimulationJob
 
 SIXTHS = np.arange(1, 6) / 6
 
@@ -33,7 +34,7 @@ def test_the_runner_learns_undiscounted_values(run, out):
 def test_the_length_of_an_episode_stands_in_for_the_horizon(configs):
     # From the middle of five states a walk takes 3 × 3 steps.
     (config,) = configs("env=random_walk", "gamma=1", "env.left_reward=-2000")
-    threshold = Simulation.of(Builder().build(config)).divergence_threshold
+    threshold = divergence_threshold(SimulationJob(config, Builder()))
     assert threshold == pytest.approx((1e6 * 2000 * 9) ** 2)
 
 

@@ -29,7 +29,7 @@ SMALL = (
 )
 
 
-def simulate(simulation, slot, seeds, report):
+def simulate(simulation, seeds, report):
     """Averaging helps, QTD's gain grows with the draw, and n is luck."""
     setting, even = simulation.setting, np.array(seeds) % 2 == 0
     level = np.full(len(seeds), 1 / (2 + setting.env_seed) if setting.m else 1.0)

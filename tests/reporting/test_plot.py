@@ -19,14 +19,14 @@ from qtdexp.reporting.csv_tables import to_csv
 from qtdexp.reporting.figures.panels import Sheet
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.schema import TheoryConfig
-from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.simulation import SimulationJob
 
 
 def test_the_presets(configs):
     def names(*arguments, **options):
         builder = Builder()
         found = configs(*arguments, **options)
-        return {Simulation.of(builder.build(c)).name: c for c in found}
+        return {SimulationJob(c, builder).name: c for c in found}
 
     paper = names("experiment=paper")
     assert len(paper) == 1 + 9 * 5 + 3 * 2 + 5 + 5 * 2

@@ -7,7 +7,7 @@ from support import DATA, folders, rings
 
 import qtdexp
 from qtdexp.running import distributions
-from qtdexp.running.config import rates
+from qtdexp.store import grids
 
 CENTS = "env=file", f"env.path={DATA}/mrp/cents.csv", "m=8", "updates=200", "lr_grid.num=14"
 TUNED = "extend=true"
@@ -130,7 +130,7 @@ def test_a_best_rate_just_above_the_lowest_is_not_trusted(run, out, monkeypatch)
 
 
 def test_the_bound(run, out, monkeypatch):
-    monkeypatch.setattr(rates, "DECADES", 1)
+    monkeypatch.setattr(grids, "DECADES", 1)
     assert "at most 1 decades" in run(*CENTS, TUNED)
     assert len(folders(out)) == 2 and qtdexp.compare(out).at_edge.all()
 

@@ -11,8 +11,8 @@ from support import assert_same_result, folders, in_process
 
 from qtdexp.checks import InputError
 from qtdexp.running import cgroups, machine, pool
-from qtdexp.running.theory_tables import Analysis
-from qtdexp.store.slot import Slot
+from qtdexp.running.theory_jobs import TabularJob
+from qtdexp.store.slot import ResultDirectory
 
 
 def blas_threads():
@@ -33,7 +33,7 @@ def test_a_spawned_worker_has_one_blas_thread(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     monkeypatch.setattr(pool, "_start_method", lambda: "spawn")
     with pool.Pool(isolate=True) as workers:
-        _, libraries = workers.call(lambda: (np.e, threadpoolctl.threadpool_info()), lambda _: None)
+        ((_, libraries),) = workers.map(lambda *_: (np.e, threadpoolctl.threadpool_info()), [0], id)
     assert {library["num_threads"] for library in libraries} == {1}
 
 
@@ -112,12 +112,15 @@ def test_a_file_system_without_locks(run, out, monkeypatch, number):
     with pytest.raises(InputError, match="must be on a file system with file locks"):
         run(*job, out=out / "new")
     assert not (out / "new").exists()
-    with pytest.raises(InputError, match="file locks"), Slot(out, "on-a-node").visit(bool, print):
+    with (
+        pytest.raises(InputError, match="file locks"),
+        ResultDirectory(out, "on-a-node").visit(bool, print),
+    ):
         pass
 
 
 def test_a_theory_job_that_crashes_stops_no_other(out, monkeypatch, capsys):
-    tables, sweep = Analysis.tables, os.getpid()
+    tables, sweep = TabularJob.solve, os.getpid()
 
     def crash_at_two(analysis):
         if analysis.m == 2:
@@ -125,7 +128,7 @@ def test_a_theory_job_that_crashes_stops_no_other(out, monkeypatch, capsys):
             os._exit(9)
         return tables(analysis)
 
-    monkeypatch.setattr(Analysis, "tables", crash_at_two)
+    monkeypatch.setattr(TabularJob, "solve", crash_at_two)
     assert in_process("qtdexp-theory", "-m", "m=1,2,4", "env=rare_reward", f"out={out}") == 1
     assert "m=2: RuntimeError: a worker process died with exit code 9" in capsys.readouterr().err
     assert len(folders(out)) == 2

@@ -1,6 +1,5 @@
 """What macOS and Windows do otherwise than Linux, simulated here."""
 
-import importlib.util
 import os
 import signal
 import sys
@@ -8,63 +7,58 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import PLUGINS, assert_same_summaries, command, folders, succeed
+from support import PLUGINS, assert_same_summaries, folders
 
 import qtdexp
 from qtdexp.checks import InputError
 from qtdexp.envs.dirichlet import dirichlet
 from qtdexp.running import pool
-from qtdexp.running.config import components, fingerprint, overrides
+from qtdexp.running.config import components, compose, fingerprint, overrides
+from qtdexp.running.config.schema import Config
+from qtdexp.running.simulation import SimulationJob
 from qtdexp.store import slot
 
 SMALL = {"seeds": 2, "updates": 20, "lr": 0.1, "engine": "numpy", "workers": 1}
 
 
 def test_windows_gets_at_most_61_workers(monkeypatch):
-    sizes, start = [], pool.Pool._start
-
-    def spy(self, workers):
-        sizes.append(workers)
-        monkeypatch.undo()
-        return start(self, 1)
-
-    monkeypatch.setattr(pool.Pool, "_start", spy)
+    assert pool.Pool(100).size == 100
     monkeypatch.setattr(sys, "platform", "win32")
-    batches = [range(k) for k in range(100)]
-    with pool.Pool() as workers:
-        lengths = list(workers.map(lambda batch, _: len(batch), batches, 100, lambda _: None))
-    assert sizes == [61] and lengths == list(range(100))
+    assert pool.Pool(100).size == 61
 
 
-def test_joblib_where_workers_are_spawned(plugins, run, out, tmp_path):
-    """A task imports the user's module before it starts a worker."""
+def test_workers_are_spawned_within_the_callers_own_joblib(out, tmp_path):
+    joblib = pytest.importorskip("joblib")
+
+    def as_on_macos():
+        import qtdexp.running.pool
+
+        qtdexp.running.pool._start_method = lambda: "spawn"
+        return qtdexp.run(algo=["td", "qtd"], reward="t2", out=out, **SMALL).mse
+
+    with joblib.externals.loky.ProcessPoolExecutor(1) as executor:
+        found = executor.submit(as_on_macos).result()
+    serial = qtdexp.run(algo=["td", "qtd"], reward="t2", out=tmp_path / "serial", **SMALL).mse
+    np.testing.assert_array_equal(found, serial)
+
+
+def test_the_joblib_launcher_where_workers_are_spawned(run, out, tmp_path, monkeypatch):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    spawning = "from qtdexp.running import pool\npool._start_method = lambda: 'spawn'\n"
-    (plugins / "slowpokes.py").write_text(PLUGINS + spawning)
-    job = ["-m", *(f"{key}={value}" for key, value in SMALL.items()), "reward=t2"]
-    succeed("qtdexp", "-cd", plugins, *job, "algo=dawdler", "hydra/launcher=joblib", f"out={out}")
-    run(*job, "algo=td", out=tmp_path / "serial")
-    found, serial = (qtdexp.load_results(one).mse for one in (out, tmp_path / "serial"))
-    np.testing.assert_allclose(found, serial)
+    job = "-m", "algo=td", "init=range(9)", "reward=t2", "engine=numpy", "workers=2"
+    run(*job, out=tmp_path / "forked")
+    monkeypatch.setattr(pool, "_start_method", lambda: "spawn")
+    run(*job, "hydra/launcher=joblib")
+    assert_same_summaries(out, tmp_path / "forked")
 
 
 def test_a_dead_worker_is_told_of_with_what_was_seen():
-    def die(batch, _):
-        if batch:
+    def die(is_fatal, _):
+        if is_fatal:
             os.kill(os.getpid(), signal.SIGKILL)
 
     dies = pytest.raises(RuntimeError, match=r"^a worker process died of signal SIGKILL$")
-    with pool.Pool() as workers, dies:
-        list(workers.map(die, [range(0), range(1)], 2, lambda _: None))
-
-
-def test_so_is_a_dead_task_of_joblib(plugins, out):
-    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    dying = "import multiprocessing as mp\nif 'Loky' in mp.current_process().name: os._exit(7)\n"
-    (plugins / "slowpokes.py").write_text(PLUGINS + dying)
-    job = "-cd", plugins, "-m", "algo=dawdler", "seeds=1", "hydra/launcher=joblib", f"out={out}"
-    said = command("qtdexp", *job, warm=True).stderr
-    assert "ended early: a worker process died with exit code 7 (logs" in said
+    with pool.Pool(2) as workers, dies:
+        list(workers.map(die, [False, True], lambda _: None))
 
 
 @pytest.mark.parametrize(
@@ -121,8 +115,10 @@ def test_line_ends_do_not_rename_a_result(run, plugins, out, tmp_path, monkeypat
         run(*job, out=tmp_path / "old")
     assert folders(tmp_path / "old")[0].name != folders(out)[0].name
     assert "already done" in run(*job, out=tmp_path / "old")
-    if importlib.util.find_spec("joblib"):  # A task checks that the code is still the same.
-        run(*job, "seeds=5", "hydra/launcher=joblib", out=tmp_path / "old")
+    with compose.composer(
+        Config, str(plugins), ["algo=dawdler", f"out={tmp_path / 'old'}"]
+    ) as made:
+        SimulationJob(next(made.plan(False)).config, components.Builder()).check_node()
 
 
 def test_a_rename_waits_for_a_file_that_is_held_open(run, out, tmp_path, monkeypatch):

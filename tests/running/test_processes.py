@@ -1,6 +1,7 @@
 """Real processes under real signals, limits and launchers."""
 
 import os
+import re
 import resource
 import signal
 import sys
@@ -10,7 +11,6 @@ import pandas as pd
 import psutil
 import pytest
 from support import (
-    PLUGINS,
     assert_same_result,
     assert_same_summaries,
     command,
@@ -129,20 +129,18 @@ def test_a_full_disk_is_known_early(tmp_path):
     assert "1.0 MB of space left" in done.stderr and done.stdout == ""
 
 
-@pytest.mark.parametrize("launcher", ["basic", "joblib"])
-def test_a_failing_job_stops_no_other(plugins, out, launcher):
-    algos = "crasher,broken,quitter,td,qtd"
-    if launcher == "joblib":
-        pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    small = "seeds=2", "updates=5", "workers=2", "engine=numpy", f"hydra/launcher={launcher}"
-    job = "-cd", plugins, "-m", f"algo={algos}", *small, f"out={out}"
-    done = command("qtdexp", *job, warm=launcher != "joblib")
+@pytest.mark.parametrize("jobs", ["init=0", "init=range(8)"], ids=["split", "whole"])
+def test_a_failing_job_stops_no_other(plugins, out, jobs):
+    small = "seeds=2", "updates=5", "workers=2", "engine=numpy", "extend=false"
+    job = "-cd", plugins, "-m", "algo=crasher,broken,quitter,td,qtd", jobs, *small, f"out={out}"
+    done = command("qtdexp", *job, warm=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr
     as_it_happens, closing = done.stderr.split(" jobs failed:")
     for report in (as_it_happens, closing):
-        assert "algo=crasher: RuntimeError: a worker process died" in report
-        assert "algo=broken: RuntimeError: no good" in report and "algo=quitter" in report
+        assert re.search("algo=crasher.*: RuntimeError: a worker process died", report)
+        assert re.search("algo=broken.*: RuntimeError: no good", report) and "=quitter" in report
     assert set(qtdexp.load_results(out).algo) == {"td", "qtd"}
+    assert len(folders(out)) == (2 if jobs == "init=0" else 16)
     assert "slowpokes.py" in next(out.glob("logs/*broken*.log")).read_text()
 
 
@@ -151,30 +149,25 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
     pytest.importorskip(f"hydra_plugins.hydra_{launcher.split('_')[0]}_launcher")
     job, out = ["-m", "algo=td,qtd", "reward=t2", "updates=50", "lr_grid.num=3"], tmp_path / "é (2)"
     split = "seeds=3", "first_seed=0,3,6", "workers=2", f"hydra/launcher={launcher}"
-    done = succeed("qtdexp", *job, *split, f"out={out}", warm=launcher != "joblib")
+    done = succeed("qtdexp", *job, *split, f"out={out}", warm=True)
     assert "all 6 jobs are done" in done.stdout
-    assert len(list(out.glob("logs/*/[0-9]/"))) == 2  # As many processes as cores, not as jobs.
+    if launcher == "submitit_local":  # As many tasks as cores, not as jobs.
+        assert len(list(out.glob("logs/*/[0-9]/"))) == 2
     run(*job, "seeds=9", out=tmp_path / "serial")
     assert_same_summaries(out, tmp_path / "serial")
 
 
-def test_code_edited_while_a_job_waits_is_not_run_under_its_old_name(plugins, out):
-    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
-    job = dawdle(plugins, "-m", "first_seed=0,1", "seeds=1", "updates=20000", "workers=1")
-    process = start(*job, "hydra/launcher=submitit_local", f"out={out}", warm=True)
-    wait_until(lambda: list(out.glob(".qtdexp/*/")))
-    (plugins / "slowpokes.py").write_text(PLUGINS + "# edited")
-    (plugins / "SLOW").unlink()
-    assert "was edited after this job was submitted" in process.communicate(timeout=60)[1]
-    assert len(folders(out)) == 1
-
-
-def test_ctrl_c_stops_a_launchers_processes(plugins, out):
-    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    job = dawdle(plugins, "-m", "first_seed=0,2", "seeds=2", "updates=1e6", "workers=2")
-    process = start(*job, "hydra/launcher=joblib", f"out={out}", warm=True)
-    wait_until(lambda: sum(path.is_dir() for path in out.glob(".qtdexp/*")) == 2)
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_a_sweep_of_whole_jobs_stops_and_resumes(plugins, out, tmp_path, sent):
+    job = dawdle(plugins, "-m", "init=range(9)", "seeds=2", "updates=5000", "lr=0.1", "workers=2")
+    process = start(*job, f"out={out}", warm=True)
+    wait_until(lambda: len(list(out.glob(".qtdexp/*/batch-0-2.npz"))) == 2)  # Two jobs, each whole.
     workers = psutil.Process(process.pid).children(recursive=True)
-    os.killpg(process.pid, signal.SIGINT)
+    (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)
     assert "Traceback" not in process.communicate(timeout=30)[1]
     wait_until(lambda: not any(map(alive, workers)), 30)
+
+    (plugins / "SLOW").unlink()
+    succeed(*job, f"out={out}", warm=True)
+    succeed(*job, f"out={tmp_path / 'unbroken'}", "workers=1", warm=True)
+    assert_same_summaries(out, tmp_path / "unbroken")

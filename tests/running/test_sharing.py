@@ -16,11 +16,11 @@ from qtdexp.engines.trajectories import Trajectories
 from qtdexp.envs.garnet import garnet
 from qtdexp.mrp import MRP
 from qtdexp.numerics import bootstrap
-from qtdexp.running import batch, pool, replay
-from qtdexp.running.complete import Session
+from qtdexp.running import batch, problem, scheduler
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.objects import given
-from qtdexp.running.config.simulation import Simulation
+from qtdexp.running.job import Outcome
+from qtdexp.running.pool import Pool
 from qtdexp.running.simulation import SimulationJob
 from qtdexp.store import config_text, folder
 from qtdexp.store.merge import errors_at
@@ -29,17 +29,8 @@ SMALL = "algo=td", "engine=numpy", "seeds=4", "updates=50", "lr_grid.num=3", "wo
 
 
 @pytest.fixture
-def simulations(configs):
-    def simulations(*keys):
-        return [Simulation.of(spec) for spec in map(Builder().build, configs(*SMALL, *keys))]
-
-    return simulations
-
-
-@pytest.fixture
-def in_a_worker(monkeypatch):
-    monkeypatch.setattr(pool, "in_a_worker", lambda: True)
-    monkeypatch.setattr(replay, "_kept", {})
+def simulations(jobs):
+    return lambda *keys: jobs(*SMALL, *keys)
 
 
 @pytest.fixture
@@ -63,30 +54,29 @@ def sampled(simulation, seeds):
     return Trajectories(simulation.mrp, simulation.setting.gamma, seeds)
 
 
-def test_a_replay_is_the_trajectory_of_its_own_problem_and_seeds(simulations, in_a_worker):
+def test_a_replay_is_the_trajectory_of_its_own_problem_and_seeds(simulations):
     keys = "env=garnet,boyan", "reward=t2", "reward.scale=1,2", "gamma=0.5,0.9", "updates=30,50"
-    for simulation in simulations(*keys):
+    for job in simulations(*keys):
+        job.problem.keeps_trajectories = True
         for seeds in (range(2), range(2, 4), range(2)):
-            kept, fresh = replay.trajectories(simulation, seeds), sampled(simulation, seeds)
-            assert isinstance(kept, replay.Replay)
-            for steps in (7, simulation.updates - 7):
+            kept, fresh = job.problem.trajectories(seeds, job.updates, "numpy"), sampled(job, seeds)
+            assert isinstance(kept, problem.Replay)
+            for steps in (7, job.updates - 7):
                 chunk = kept.sample(steps)
                 np.testing.assert_equal(chunk, fresh.sample(steps))
                 np.testing.assert_equal(kept.position, fresh.position)
                 chunk.reward[...] = kept.position[...] = -1  # The next job must not see this.
 
 
-def test_a_snapshot_resumes_with_or_without_a_replay(simulations, monkeypatch, tmp_path):
-    (simulation,) = simulations("reward=gaussian")
-    monkeypatch.setattr(replay, "_kept", {})
-
-    def errors(*in_workers):
-        for k, in_worker in enumerate(in_workers):
-            monkeypatch.setattr(pool, "in_a_worker", lambda answer=in_worker: answer)
-            part = batch.Batch(simulation, range(4))
+def test_a_snapshot_resumes_with_or_without_a_replay(simulations, tmp_path):
+    def errors(*replayed):
+        for k, keeps in enumerate(replayed):
+            (job,) = simulations("reward=gaussian")
+            job.problem.keeps_trajectories = keeps
+            part = batch.Batch(job, range(4))
             if k:
                 part.restore(tmp_path / "snapshot")
-            part._longest = 50 // len(in_workers)
+            part._longest = 50 // len(replayed)
             part.advance()
             part.save(tmp_path / "snapshot")
         assert part.done == 50
@@ -95,32 +85,50 @@ def test_a_snapshot_resumes_with_or_without_a_replay(simulations, monkeypatch, t
     np.testing.assert_equal([errors(True, False), errors(False, True)], [errors(False)] * 2)
 
 
-def test_only_a_worker_keeps_trajectories_and_only_so_many(simulations, monkeypatch):
-    (simulation,), (long,) = simulations(), simulations("updates=51")
-    monkeypatch.setattr(replay, "_kept", {})
-    assert isinstance(replay.trajectories(simulation, range(4)), Trajectories)
-    monkeypatch.setattr(pool, "in_a_worker", lambda: True)
-    monkeypatch.setattr(replay, "MOST_STEPS", 200)
-    assert isinstance(replay.trajectories(long, range(1)), Trajectories)
+def test_a_problem_keeps_trajectories_only_if_asked_and_only_so_many(simulations, monkeypatch):
+    shared = simulations()[0].problem
+    assert isinstance(shared.trajectories(range(4), 50, "numpy"), Trajectories)
+    shared.keeps_trajectories = True
+    monkeypatch.setattr(problem, "MOST_STEPS", 200)
+    assert isinstance(shared.trajectories(range(4), 51, "numpy"), Trajectories)
     for count in (1, 2, 3, 4):
-        replay.trajectories(simulation, range(count))
-        assert 0 < sum(whole.state.size for whole, _ in replay._kept.values()) <= 200
+        shared.trajectories(range(count), 50, "numpy")
+        assert 0 < sum(whole.state.size for whole, _ in shared._kept.values()) <= 200
 
 
-def test_a_sweep_samples_and_solves_each_problem_once(run, out, calls, in_a_worker, monkeypatch):
-    monkeypatch.setattr("qtdexp.running.sweep.Pool", lambda isolate: pool.Pool())  # To count here.
-    counted = calls(Trajectories, "sample"), calls(MRP, "true_values")
-    run("-m", *SMALL, "init=0,1,2", "env.seed=0,1", "gamma=0.5,0.9")
-    assert len(folders(out)) == 12 and [len(seen) for seen in counted] == [4, 4]
+def test_a_sweep_samples_and_solves_each_problem_once(run, out, tmp_path, monkeypatch):
+    def count(owner, name):
+        function = getattr(owner, name)
+
+        def spy(*arguments):
+            with (tmp_path / name).open("a") as file:  # From the workers.
+                file.write(".")
+            return function(*arguments)
+
+        monkeypatch.setattr(owner, name, spy)
+
+    count(Trajectories, "sample")
+    count(MRP, "true_values")
+    run("-m", *SMALL, "init=0,1", "env.seed=range(9)", "gamma=0.5,0.9", "workers=2")
+    assert len(folders(out)) == 36
+    assert [len((tmp_path / name).read_text()) for name in ("sample", "true_values")] == [18, 18]
 
 
-def test_each_job_has_true_values_of_its_own(configs):
+def test_each_job_has_the_true_values_of_its_own_problem(configs):
     builder, envs = Builder(), [given("env", garnet(seed=seed)) for seed in (0, 1)]
     for config, env in product(configs(*SMALL, "gamma=0.5,0.9", "init=0,1"), envs):
-        simulation = Simulation.of(builder.build(replace(config, env=env)))
-        known = simulation.mrp.true_values(simulation.setting.gamma)
-        np.testing.assert_equal(simulation.true_values, known)
-        simulation.true_values[:] = 0
+        job = SimulationJob(replace(config, env=env), builder)
+        known = env.component.true_values(config.gamma)
+        np.testing.assert_equal(job.problem.true_values, known)
+
+
+def test_only_small_jobs_run_whole(simulations, monkeypatch):
+    jobs = dict(enumerate(simulations("init=range(4)")))
+    seconds = {0: 0, 1: 1, 2: 2.4, 3: 2.6}
+    assert list(scheduler._to_run_whole(jobs, seconds, share=10, workers=2)) == [1, 2]
+    assert list(scheduler._to_run_whole(jobs, seconds, share=10, workers=1)) == [1, 2, 3]
+    monkeypatch.setattr("qtdexp.running.machine.memory", lambda: 1.9 * jobs[1].memory(workers=1))
+    assert not scheduler._to_run_whole(jobs, seconds, share=10, workers=2)
 
 
 def test_a_finished_sweep_opens_each_result_once_and_says_the_same(run, out, calls):
@@ -133,15 +141,16 @@ def test_a_finished_sweep_opens_each_result_once_and_says_the_same(run, out, cal
 
 
 @pytest.mark.parametrize("spoil", [shutil.rmtree, lambda f: os.truncate(f / "errors.parquet", 9)])
-def test_a_result_that_is_spoilt_after_the_check_is_made_again(run, configs, out, spoil):
+def test_a_result_that_is_spoilt_after_the_check_is_made_again(run, simulations, out, spoil):
     run(*SMALL)
-    job = SimulationJob(Builder().build(*configs(*SMALL, "extend=false", f"out={out}")))
-    errors = job.slot.stored().errors
+    (job,) = simulations("extend=false", f"out={out}")
+    errors = job.directory.stored().errors
     assert job.missing() == 0
-    spoil(job.slot.folder)
-    assert job.results() == []
-    job.run(Session(pool.Pool(), "again", print, lambda _: None))
-    np.testing.assert_equal(job.results()[0].errors, errors)
+    told = job.run(Pool(), print, lambda _: None)
+    spoil(job.directory.folder)
+    assert job.results(told) == []
+    job.run(Pool(), print, lambda _: None)
+    np.testing.assert_equal(job.results(Outcome())[0].errors, errors)
 
 
 def test_only_a_quick_new_result_does_without_a_sync(run, out, calls, monkeypatch):

@@ -8,7 +8,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from support import assert_same_result, assert_same_summaries, folders, in_process, wait_until
+from support import (
+    PLUGINS,
+    assert_same_result,
+    assert_same_summaries,
+    folders,
+    in_process,
+    wait_until,
+)
 from threadpoolctl import threadpool_limits
 
 from qtdexp.checks import InputError
@@ -233,6 +240,17 @@ def test_a_task_outlives_a_crash_and_stores_what_a_serial_run_does(
     assert_same_result(tmp_path / "relative", tmp_path / "serial")
 
 
+def test_code_edited_while_a_task_waits_is_not_run_under_its_old_name(cluster, plugins, out):
+    def scenario():
+        (plugins / "slowpokes.py").write_text(PLUGINS + "# edited")
+        yield from cluster.run_all()
+
+    (cluster.folder / "config").write_text("MaxArraySize = 1")
+    code, _, errors = cluster.sweep(scenario(), "-cd", plugins, "algo=dawdler,td")
+    assert code == 1 and "was edited after this job was submitted" in errors
+    assert len(folders(out)) == 1
+
+
 def test_short_jobs_share_a_few_tasks_and_a_refusal_is_one_line(cluster, out, capsys):
     (cluster.folder / "refusal").write_text("sbatch: error: Invalid account\nsbatch: failed\n")
     with pytest.raises(InputError, match=r"submit the jobs: sbatch: error: Invalid account sbatch"):
@@ -288,7 +306,7 @@ def test_the_clusters_own_array_size(cluster, config, size):
 )
 def test_memory_is_checked_against_the_request(monkeypatch, out, options, refusal):
     monkeypatch.setattr(machine, "memory", lambda: 10**6)  # Of the submitting machine.
-    monkeypatch.setattr("qtdexp.running.sweep.Sweep.listing", lambda _: [])
+    monkeypatch.setattr("qtdexp.running.sweep.Sweep._listing", lambda _: [])
     job = "m=30000", "lr_grid.num=100", "dry_run=true", "hydra/launcher=submitit_slurm"
     arguments = *SMALL, *job, f"out={out}", *(f"hydra.launcher.{o}" for o in options.split())
     if refusal:

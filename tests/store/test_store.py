@@ -16,9 +16,9 @@ def simulated(monkeypatch):
     """The seeds that the runner simulates."""
     seen, simulate = [], batch.simulate
 
-    def spy(experiment, work, seeds, report):
+    def spy(job, seeds, report):
         seen.extend(seeds)
-        return simulate(experiment, work, seeds, report)
+        return simulate(job, seeds, report)
 
     monkeypatch.setattr(batch, "simulate", spy)
     return seen
@@ -46,7 +46,7 @@ def test_a_quick_look_keeps_a_larger_jobs_unfinished_work(
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(batch, "SAVE_EVERY", 0)
         patch.setattr(batch, "plan", lambda *_: [range(6), range(6, 9)])
-        patch.setattr("qtdexp.store.slot.Slot.publish", interrupt)
+        patch.setattr("qtdexp.store.slot.ResultDirectory.publish", interrupt)
         run("seeds=9")
     run("seeds=2")
     run("seeds=2")

@@ -33,7 +33,7 @@ from qtdexp.reporting.paper.results import (
     for_claim,
 )
 from qtdexp.reporting.paper.verdicts import Case, Claim
-from qtdexp.running.config.simulation import UPDATES, checkpoints
+from qtdexp.store.runs import UPDATES, checkpoints
 
 FAR, NEAR = 2.0, 1.25
 FIXED_CYCLE, GAUSSIAN_CYCLE = (

@@ -10,10 +10,10 @@ from qtdexp.analysis import loose
 from qtdexp.analysis.comparison import Comparison, LeftOut
 from qtdexp.analysis.curves import Missing
 from qtdexp.analysis.runs import Runs
-from qtdexp.running.config.rates import log_grid
-from qtdexp.running.config.simulation import UPDATES
 from qtdexp.store.folder import Result
+from qtdexp.store.grids import log_grid
 from qtdexp.store.merge import by_setting
+from qtdexp.store.runs import UPDATES
 from qtdexp.store.setting import MSE, Setting
 
 ENVS = ("dirichlet", "garnet", "cycle")

@@ -14,7 +14,7 @@ _ENDED = "BOOT_FAIL CANCELLED COMPLETED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY 
 
 
 @dataclass(frozen=True)
-class Request:
+class Resources:
     """What `hydra.launcher` asks for each task."""
 
     cores: int
@@ -23,7 +23,7 @@ class Request:
     minutes: int
 
     @classmethod
-    def of(cls, launcher: Mapping[str, Any]) -> "Request":
+    def of(cls, launcher: Mapping[str, Any]) -> "Resources":
         extra = {k.replace("-", "_"): v for k, v in launcher["additional_parameters"].items()}
         cores = extra.get("cpus_per_task", launcher["cpus_per_task"]) or 1
         cores = checks.integer("hydra.launcher.cpus_per_task", cores, 1, 10**6)

@@ -28,7 +28,7 @@ class Submission:
     """Tasks are known by their numbers."""
 
     def __init__(self, launcher: Any, cluster: str, count: int) -> None:
-        self._cluster = cluster
+        self.cluster = cluster
         _check_log_folder(launcher, cluster)
         try:
             with redirect_stderr(io.StringIO()):  # submitit both prints and raises a refusal.
@@ -52,7 +52,7 @@ class Submission:
 
     def ended(self) -> dict[int, str]:
         """Tasks that are now known to be over, each with Slurm's word for how, if any."""
-        if self._cluster == "local":
+        if self.cluster == "local":
             return {number: "" for number, task in enumerate(self._tasks) if task.done()}
         now = time.monotonic()
         if now - self._asked < min(max(_SOONEST, (now - self._began) / 10), _LATEST):

@@ -5,22 +5,20 @@ import os
 import pickle
 import signal
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from types import FrameType
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from qtdexp.checks import one_line
-from qtdexp.running import machine
-from qtdexp.running.cluster.packing import Share
-from qtdexp.running.complete import Session
+from qtdexp.checks import InputError, one_line
+from qtdexp.running import machine, scheduler
 from qtdexp.running.config import pickling, user_code
 from qtdexp.running.job import Job, Outcome
-from qtdexp.running.pool import Pool
 from qtdexp.store.slot import write_atomically
 
 
@@ -35,18 +33,20 @@ class Mailbox:
         """The file that tells the tasks on this machine to end."""
         return self.folder / "stop"
 
-    def job(self, index: int) -> Path:
-        return self.folder / f"{index}.job"
+    def jobs(self, task: int) -> Path:
+        return self.folder / f"task-{task}.jobs"
 
     def last_words(self, task: int) -> Path:
         """Why a task ended early, if it knew."""
         return self.folder / f"task-{task}.txt"
 
-    def post_job(self, index: int, job: Job) -> None:
-        self.job(index).write_bytes(pickling.dumps(job))
+    def post_jobs(self, task: int, jobs: dict[int, tuple[Job, float]]) -> None:
+        """Each job comes with the seconds of work that it has left."""
+        self.jobs(task).write_bytes(pickling.dumps(jobs))
 
     def post_outcome(self, index: int, outcome: Outcome) -> None:
-        write_atomically(self.folder / f"{index}.json", json.dumps(asdict(outcome)).encode())
+        record = asdict(replace(outcome, results=[]))
+        write_atomically(self.folder / f"{index}.json", json.dumps(record).encode())
 
     def answered(self) -> set[int]:
         return {int(path.stem) for path in self.folder.glob("*.json")}
@@ -55,29 +55,25 @@ class Mailbox:
         return Outcome(**json.loads((self.folder / f"{index}.json").read_text()))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tasks:
-    """The function that Hydra launches. The task's number picks its share."""
+    """The function that Hydra launches. The task's number picks its share of the jobs."""
 
     mailbox: Mailbox
-    shares: list[Share]
-    launcher: str
-    command: str
     code_folders: list[Path]
     cwd: Path
-    workers: int | None = None  # None: the cores that the task is given, or the job's own setting.
+    workers: int | None = None  # None: the cores that the task is given, or the jobs' own setting.
     leader: int | None = None  # On this machine, the process not to outlive.
     minutes: float | None = None  # The time limit of each job.
 
     def __call__(self, _: DictConfig) -> None:
-        if self.leader is not None and self.leader != os.getpid():
+        if self.leader is not None:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             machine.exit_with(self.leader, or_file=self.mailbox.stop)
         number = HydraConfig.get().job.num
         last_words = self.mailbox.last_words(number)
         last_words.unlink(missing_ok=True)
-        if self.launcher.startswith("submitit"):
-            _exit_at_the_time_limit(last_words)
+        _exit_at_the_time_limit(last_words)
         try:
             self.run(number)
         except Exception as error:  # Hydra would keep it from the log.
@@ -85,37 +81,43 @@ class Tasks:
             raise
 
     def run(self, number: int) -> None:
-        answered = self.mailbox.answered()  # Before the task was requeued.
-        with (
-            _within(self.cwd),
-            user_code.importable(self.code_folders),
-            machine.one_blas_thread(),
-            Pool(isolate=True) as pool,
-        ):
-            for index in self.shares[number]:
-                if index not in answered:
-                    self.mailbox.post_outcome(index, self._attempt(index, pool))
+        with _within(self.cwd), user_code.importable(self.code_folders):
+            share = pickle.loads(self.mailbox.jobs(number).read_bytes())
+            cores = machine.cores()  # Of this node, not of the one that checked the jobs.
+            answered = self.mailbox.answered()  # Before the task was requeued.
+            poster, jobs, seconds = _Poster(self.mailbox, self.minutes), {}, {}
+            for index in sorted(share.keys() - answered):
+                job, seconds[index] = share[index]
+                job.workers = self.workers or min(int(job.config.workers or cores), cores)
+                try:
+                    job.check_node()
+                    jobs[index] = job
+                except InputError as error:
+                    poster.finish(index, job.failed(error))
+            scheduler.run(jobs, seconds, poster, in_order=self.minutes is not None, isolate=True)
 
-    def _attempt(self, index: int, pool: Pool) -> Outcome:
-        try:
-            job: Job = pickle.loads(self.mailbox.job(index).read_bytes())
-        except Exception as error:  # As when this node cannot import the user's code.
-            return Outcome(failure=f"its task cannot load it: {one_line(error)}")
-        cores = machine.cores()  # Of this node, not of the one that checked the job.
-        job.workers = self.workers or min(int(job.spec.config.workers or cores), cores)
-        began = time.monotonic()
 
-        def check_time(_: float) -> None:
-            if self.minutes is not None and time.monotonic() - began > 60 * self.minutes:
-                raise TimeoutError(
-                    f"it reached hydra.launcher.timeout_min={self.minutes:g}; "
-                    "raise that, or run the command again to resume"
-                )
+class _Poster:
+    """Listens to a task's jobs, and posts their outcomes. With a time limit, they run in turn."""
 
-        said: list[str] = []
-        outcome = job.attempt(Session(pool, self.command, said.append, check_time), launched=True)
-        outcome.lines[:0] = said
-        return outcome
+    def __init__(self, mailbox: Mailbox, minutes: float | None) -> None:
+        self._mailbox, self._minutes, self._began = mailbox, minutes, time.monotonic()
+        self._said: dict[int, list[str]] = defaultdict(list)
+
+    def say(self, index: int, text: str) -> None:
+        self._said[index].append(text)
+
+    def advance(self, index: int, share: float) -> None:
+        if self._minutes is not None and time.monotonic() - self._began > 60 * self._minutes:
+            raise TimeoutError(
+                f"it reached hydra.launcher.timeout_min={self._minutes:g}; "
+                "raise that, or run the command again to resume"
+            )
+
+    def finish(self, index: int, outcome: Outcome) -> None:
+        outcome.lines[:0] = self._said[index]
+        self._mailbox.post_outcome(index, outcome)
+        self._began = time.monotonic()
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from qtdexp import built_in, checks
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
+from qtdexp.built_in import Node
 from qtdexp.checks import InputError
 from qtdexp.engines import trajectories
 from qtdexp.engines.learner import Variant
@@ -20,12 +21,12 @@ from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.running.config import corrections
-from qtdexp.running.config.facts import Facts
 from qtdexp.running.config.fingerprint import code_fingerprint, fingerprint_under
-from qtdexp.running.config.objects import Given
-from qtdexp.running.config.schema import Config, Node
+from qtdexp.running.config.objects import UserObject
+from qtdexp.running.config.schema import Config
+from qtdexp.running.problem import Problem
 from qtdexp.schedules import Schedule
-from qtdexp.store.setting import TABULAR, Part, Setting
+from qtdexp.store.setting import CORRECTED, TABULAR, ComponentId, Setting
 
 KINDS: dict[str, tuple[type, ...]] = {
     "algo": (Algorithm, Estimator),
@@ -37,39 +38,14 @@ _CONSTANT = {"name": "constant", **built_in.choices("schedule")["constant"]}
 _signature = lru_cache(256)(inspect.signature)
 
 
-@dataclass(frozen=True)
-class Spec:
-    """One job's config, with the objects that it names and their identity."""
-
-    config: Config
-    label: str  # The overrides that set it apart in its sweep.
-    setting: Setting
-    mrp: MRP
-    algorithm: Algorithm | Estimator
-    schedule: Schedule
-    features: Features | None
-    facts: Facts
-
-    def check_code(self) -> None:
-        """In a process that starts late, as from a queue: is the code still what was checked?"""
-        built = {"algo": self.algorithm, "reward": self.mrp.noise, "schedule": self.schedule}
-        for group, component in built.items():
-            if isinstance(getattr(self.config, group), Given):  # Its code came along with it.
-                continue
-            part = getattr(self.setting, group)
-            now = [code_fingerprint(component, part.target, keep) for keep in (False, True)]
-            if part.fingerprint.removesuffix(corrections.MARK) not in now:
-                raise InputError(f"{part.target} was edited after this job was submitted")
-
-
 class Builder:
-    """Builds the components of a sweep's jobs, each distinct one once."""
+    """Builds the objects that the configs of a sweep name, each distinct one once."""
 
     def __init__(self) -> None:
-        self._built: dict[object, tuple[Any, Part]] = {}
-        self._facts: dict[tuple[int, float], Facts] = {}
+        self._built: dict[object, tuple[Any, ComponentId]] = {}
+        self._problems: dict[tuple[int, str], Problem] = {}
 
-    def build(self, config: Config, label: str = "") -> Spec:
+    def build(self, config: Config) -> tuple[Setting, Problem, Algorithm | Estimator, Schedule]:
         checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
         gamma = checks.discount(config.gamma)
         out = checks.expand(str(config.out))
@@ -84,36 +60,40 @@ class Builder:
         error = checks.choice("error", config.error, MEASURES)
         features, basis = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
-            algo = replace(algo, fingerprint=algo.fingerprint + corrections.MARK)
+            algo = replace(algo, fingerprint=algo.fingerprint + CORRECTED)
         setting = Setting(
             env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
         )
-        return Spec(
-            config,
-            label or setting.stem,
-            setting,
-            mrp.with_noise(noise),
-            algorithm,
-            steps,
-            features,
-            self._facts.setdefault((id(mrp), gamma), Facts(mrp, gamma)),
-        )
+        if (key := (id(mrp), setting.problem_id)) not in self._problems:
+            self._problems[key] = Problem(mrp.with_noise(noise), gamma, features)
+        return setting, self._problems[key], algorithm, steps
 
-    def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, Part]:
-        if isinstance(node, Given):
+    def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, ComponentId]:
+        if isinstance(node, UserObject):
             return node.component.for_states_of(mrp), node.part
         key = id(mrp), json.dumps(node, sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build_features(node, mrp)
         return self._built[key]
 
-    def _component(self, group: str, node: Any, out: Path, **offered: Any) -> tuple[Any, Part]:
-        if isinstance(node, Given):
+    def _component(
+        self, group: str, node: Any, out: Path, **offered: Any
+    ) -> tuple[Any, ComponentId]:
+        if isinstance(node, UserObject):
             return node.component, node.part
         key = json.dumps([group, node, offered], sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build(group, node, offered, out)
         return self._built[key]
+
+
+def check_code(node: object, component: object, identity: ComponentId) -> None:
+    """Refuses a component whose source has been edited since its identity was worked out."""
+    if isinstance(node, UserObject):  # Its code came along with it.
+        return
+    now = [code_fingerprint(component, identity.target, keep_crlf) for keep_crlf in (False, True)]
+    if identity.fingerprint.removesuffix(CORRECTED) not in now:
+        raise InputError(f"{identity.target} was edited after this job was submitted")
 
 
 def named(kinds: tuple[type, ...]) -> str:
@@ -144,16 +124,16 @@ def _call(group: str, node: Node, offered: Node) -> tuple[Any, Node]:
     return built, {key: value for key, value in params.items() if key in node or key not in offered}
 
 
-def _build_features(node: Node, mrp: MRP) -> tuple[Features | None, Part]:
+def _build_features(node: Node, mrp: MRP) -> tuple[Features | None, ComponentId]:
     if node.get("_target_") == TABULAR.target:
         return None, TABULAR
     built, params = _call("features", node, {"mrp": mrp, "n_states": mrp.n_states})
     features = built if isinstance(built, Features) else Features(built)
     features.check_states(mrp.n_states)
-    return features, Part(str(node["name"]), node["_target_"], params, features.digest)
+    return features, ComponentId(str(node["name"]), node["_target_"], params, features.digest)
 
 
-def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Part]:
+def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, ComponentId]:
     built, params = _call(group, node, offered)
     target, kind = node["_target_"], KINDS[group]
     if not isinstance(built, kind):
@@ -162,7 +142,7 @@ def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Part]
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
     fingerprint = built.digest if isinstance(built, MRP) else fingerprint_under(out, built, target)
-    return built, Part(str(node["name"]), target, params, fingerprint)
+    return built, ComponentId(str(node["name"]), target, params, fingerprint)
 
 
 def _locate(group: str, node: Node) -> Callable[..., Any]:

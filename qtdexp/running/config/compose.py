@@ -22,14 +22,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from qtdexp import built_in, checks
-from qtdexp.built_in import CONF
+from qtdexp.built_in import CONF, Node
 from qtdexp.checks import InputError, did_you_mean
-from qtdexp.running.config import components, overrides, plan, user_code
-from qtdexp.running.config import stored_config as stored
-from qtdexp.running.config.entries import Heading
+from qtdexp.running.config import components, overrides, stored_config, user_code
 from qtdexp.running.config.overrides import Axes, Choice
 from qtdexp.running.config.own_hydra import PRIMARY, own_hydra
-from qtdexp.running.config.schema import Config, Grid, Node
+from qtdexp.running.config.plan import Planned, design_of, plan
+from qtdexp.running.config.schema import Config, Grid
 from qtdexp.store import setting
 
 _NODES = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
@@ -97,34 +96,33 @@ class Composer:
             if argument.startswith("hydra/launcher="):
                 _check_launcher(argument.partition("=")[2])
 
-    def configs(
+    def plan(
         self, multirun: bool, keywords: Axes | None = None, repeat: Path | None = None
-    ) -> Iterator[tuple[str, Config]]:
-        """Each job's config, after the overrides that set it apart in its sweep.
+    ) -> Iterator[Planned]:
+        """Yields each job of the sweep, with its resolved config.
 
         Where a preset sets a key too, the arguments win over it, and the keywords over both.
         `repeat` is a stored result's config.yaml, which sets the keys that they leave.
-        In a job's config, `study` holds its `Place`.
         """
         given = self._given(multirun, keywords or {})
         if repeat is not None:
-            given = stored.axes(repeat, self._schema, given)
+            given = stored_config.axes(repeat, self._schema, given)
         # A key such as algo.kappa need only apply to some jobs of its sweep, or of its entry.
         refusals: dict[tuple[str, str], str] = {}
         used: set[tuple[str, str]] = set()
         takers: dict[Choice, dict[str, None]] = defaultdict(dict)
         for preset in given.pop("experiment", [_NO_PRESET]):
-            for choices, shown, owners, place in plan.plan(
-                self._preset(preset), given, self._parse
-            ):
+            for job in self._plan_preset(preset, given):
+                choices, owners = job.choices, job.owners
                 node, unknown = self._resolve([preset, *choices])
                 applied = [choice for choice in choices if choice.key not in unknown]
                 refusals.update({(key, owners.get(key, "")): unknown[key] for key in unknown})
                 used.update((choice.key, owners.get(choice.key, "")) for choice in applied)
                 for choice in (choice for choice in applied if choice.key.startswith("algo.")):
                     takers[choice][node["algo"]["name"]] = None
-                label = " ".join(f"{c.key}={c.text}" for c in applied if c.key in shown)
-                yield label, self._schema(**{**node, "study": place})
+                job.label = " ".join(f"{c.key}={c.text}" for c in applied if c.key in job.shown)
+                job.config = self._schema(**node)
+                yield job
         if unused := refusals.keys() - used:
             key, entry = min(unused)
             raise InputError(refusals[key, entry] + (f" (in the entry {entry!r})" if entry else ""))
@@ -135,12 +133,6 @@ class Composer:
                 "give each a sweep or a study's entry of its own",
                 stacklevel=1,
             )
-
-    def headings(self, keywords: Axes) -> list[Heading]:
-        """Of the studies that `configs` would run. This is far quicker."""
-        given = self._given(True, keywords)
-        presets = given.pop("experiment", [_NO_PRESET])
-        return [plan.heading(self._preset(preset), given) for preset in presets]
 
     def hydra_config(self) -> DictConfig:
         """A whole config with Hydra's own node, for a launcher."""
@@ -155,7 +147,7 @@ class Composer:
     def _parse(self, arguments: Sequence[str]) -> Axes:
         return overrides.axes(arguments, True, self._names_in)
 
-    def _preset(self, choice: Choice) -> plan.Preset:
+    def _plan_preset(self, choice: Choice, given: Axes) -> Iterator[Planned]:
         config = self._compose(self._picked([choice])).whole
         _warn_of_hydras_folders(config)
         lines = [overrides.words(line) for line in config.sweeps.values()]
@@ -165,7 +157,8 @@ class Composer:
         own = any((folder / "experiment" / f"{name}.yaml").exists() for folder in self._folders[1:])
         if OmegaConf.is_config(study):
             study = OmegaConf.to_container(study)
-        return plan.Preset(name, bool(name) and not own, list(map(self._parse, lines)), study)
+        design = design_of(name, bool(name) and not own, study, given)
+        return plan(design, study, list(map(self._parse, lines)), given, self._parse)
 
     def _names_in(self, group: str) -> list[str]:
         if group not in self._names:

@@ -12,8 +12,6 @@ from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import MRP
 
-MARK = ".1"  # Ends the algorithm's fingerprint.
-
 
 def is_corrected(
     algorithm: Rule, mrp: MRP, gamma: float, n_step: int, features: Features | None

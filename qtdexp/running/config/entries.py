@@ -3,7 +3,6 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from qtdexp import checks
@@ -18,29 +17,6 @@ SIDES = ("problems", "methods")
 _NOT_IN_ENTRIES = ("experiment", "study", "out", "dry_run")
 # Several values of one of these never make several entries: they are pooled, tuned over or joined.
 _WITHIN_AN_ENTRY = ("env.seed", "algo.", "schedule.", "lr", "seeds", "first_seed")
-
-
-@dataclass(frozen=True)
-class Heading:
-    """What the jobs of one study share."""
-
-    name: str  # Of its preset, or as the caller named it. A plain sweep has none.
-    overrides: str  # What was typed beside the preset, less `seeds`, `out` and the like.
-    identity: str  # Running a study with this identity again replaces its record.
-    built_in: bool  # Whether the preset is one of ours.
-    declared: bool  # Whether it has a `study` key. If not, it is a plain sweep.
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where a job stands in its study. In a plain sweep, its setting decides that."""
-
-    heading: Heading
-    entry: str = ""
-    draw: int = 0
-    method: str = ""
-    choice: int = 0
-    swept: tuple[str, ...] = ()
 
 
 def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:

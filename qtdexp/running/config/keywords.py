@@ -11,7 +11,7 @@ from qtdexp.checks import InputError
 from qtdexp.running.config import objects
 from qtdexp.running.config.components import KINDS, named
 from qtdexp.running.config.overrides import Axes, Choice
-from qtdexp.store.setting import with_params
+from qtdexp.store.labels import with_params
 
 
 def axes(keywords: Mapping[str, Any]) -> Axes:

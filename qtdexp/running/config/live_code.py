@@ -33,7 +33,7 @@ _BOOKKEEPING = {
 GLOBAL_GENERATORS = [vars(np.random.mtrand)["_rand"], vars(random)["_inst"]]
 
 
-class Trail:
+class CodeFingerprint:
     """All that an object's behaviour depends on."""
 
     def __init__(self, root: object) -> None:

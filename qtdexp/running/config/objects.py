@@ -8,33 +8,33 @@ from typing import Any
 import numpy as np
 
 from qtdexp import built_in, checks
+from qtdexp.built_in import Node
 from qtdexp.checks import InputError
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.running.config import pickling
-from qtdexp.running.config.live_code import GLOBAL_GENERATORS, Trail
-from qtdexp.running.config.schema import Node
-from qtdexp.store.setting import Part
+from qtdexp.running.config.live_code import GLOBAL_GENERATORS, CodeFingerprint
+from qtdexp.store.setting import ComponentId
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class UserObject:
     """A copy of the caller's object, which neither side can change for the other."""
 
     component: Any
-    part: Part
+    part: ComponentId
     modules: set[str] = field(default_factory=set)  # The user's, which hold its code.
 
 
-def given(group: str, component: Any) -> Given:
+def given(group: str, component: Any) -> UserObject:
     kind = type(component)
     target = f"{kind.__module__}.{kind.__qualname__}"
     try:
         component = copy.deepcopy(component, {id(shared): shared for shared in GLOBAL_GENERATORS})
         pickling.dumps(component)
-        trail = None if isinstance(component, MRP) else Trail(component)
+        trail = None if isinstance(component, MRP) else CodeFingerprint(component)
     except Exception as error:
         raise InputError(
             f"{group}: {kind.__name__}, and all that its code uses, must be fit to pickle "
@@ -49,24 +49,26 @@ def given(group: str, component: Any) -> Given:
             params = {
                 k: float(v) if isinstance(node.get(k), float) else v for k, v in params.items()
             }
-            return Given(component, Part(name, target, params, f"v{component.version}"))
+            return UserObject(component, ComponentId(name, target, params, f"v{component.version}"))
     if isinstance(component, Noise):
         check_quantile(component)
     fingerprint = f"v{component.version}-{trail.fingerprint}"
-    return Given(component, Part(kind.__name__, target, params, fingerprint), trail.modules)
+    return UserObject(
+        component, ComponentId(kind.__name__, target, params, fingerprint), trail.modules
+    )
 
 
-def given_features(array: Any) -> Given:
+def given_features(array: Any) -> UserObject:
     features = Features(array)
     params = {"size": features.size, "digest": features.digest[:6]}
-    return Given(features, Part("given", "", params, features.digest))
+    return UserObject(features, ComponentId("given", "", params, features.digest))
 
 
-def _mrp(mrp: MRP, target: str) -> Given:
+def _mrp(mrp: MRP, target: str) -> UserObject:
     if mrp.noise.scale:
         raise InputError("env: this MRP has noise of its own; pass that as reward= instead")
     params = {"states": mrp.n_states, "digest": mrp.digest[:6]}
-    return Given(mrp, Part("mrp", target, params, mrp.digest))
+    return UserObject(mrp, ComponentId("mrp", target, params, mrp.digest))
 
 
 def _settings(component: Any) -> Node:

@@ -20,7 +20,7 @@ from hydra.core.override_parser.types import (
 from hydra.errors import HydraException
 
 from qtdexp.checks import InputError
-from qtdexp.running.config.objects import Given
+from qtdexp.running.config.objects import UserObject
 
 _PATH_KEYS = ("out", "path", "policy", "behaviour")
 _MAX_SWEEP = 100_000
@@ -36,7 +36,7 @@ class Choice:
 
     @property
     def is_object(self) -> bool:
-        return isinstance(self.value, Given)
+        return isinstance(self.value, UserObject)
 
 
 Axes = dict[str, list[Choice]]  # A sweep has a job for each combination of these.

@@ -6,8 +6,6 @@ The keys of an `algo`, `env`, `reward` or `schedule` are the annotated arguments
 from dataclasses import dataclass, field
 from typing import Any
 
-Node = dict[str, Any]
-
 OF_A_SWEEP = ("study", "verbose", "sweeps")  # These keys are not stored with a job's result.
 
 

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import yaml
 
-from qtdexp.running.config.schema import Node
+from qtdexp.built_in import Node
 from qtdexp.store import folder
 from qtdexp.store.setting import Setting, short_hash
 
 
-class Namesakes:
+class ChangedMrpCheck:
     """Of some jobs' settings, by the name of each job's folder under `out`.
 
     Only configs are read, and not the jobs' own: a folder's name vouches for its MRP.
