@@ -155,10 +155,7 @@ class MRP:
 
     def abandoned_states(self) -> Ints:
         """The occupied states that some trajectories leave for good, or never reach."""
-        graph = self.moves().tocoo()
-        _, group = csgraph.connected_components(graph, connection="strong")
-        leaky = group[graph.row[group[graph.row] != group[graph.col]]]
-        closed = np.setdiff1d(group[self.occupied], leaky)
+        group, closed = closed_classes(self.moves())
         if len(closed) > 1:
             return self.occupied
         return np.asarray(self.occupied[group[self.occupied] != closed[0]])
@@ -272,9 +269,16 @@ def endless_states(state: Ints, next_state: Ints, terminal: Bools) -> Ints:
     target = np.where(terminal, end, next_state)
     endless = np.unique(state[~leading_to(np.arange(end + 1) == end, state, target)[state]])
     moves = sparse.csr_array((np.ones(len(state)), (state, target)), shape=(end + 1, end + 1))
+    group, closed = closed_classes(moves)
+    trapped = np.isin(group[endless], closed)
+    return np.concatenate([endless[trapped], endless[~trapped]])
+
+
+def closed_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
+    """Returns each state's communicating class, and the classes that have moves but none out."""
     _, group = csgraph.connected_components(moves, connection="strong")
-    passing = np.isin(group[endless], group[state[group[state] != group[target]]])
-    return np.concatenate([endless[~passing], endless[passing]])
+    source, target = (group[states] for states in moves.nonzero())
+    return group, np.setdiff1d(source, source[source != target])
 
 
 def leading_to(goals: Bools, state: Ints, next_state: Ints) -> Bools:

@@ -2,13 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.measures.base import Measure
-from qtdexp.mrp import MRP
+from qtdexp.mrp import MRP, closed_classes
 from qtdexp.numerics.solver import solve
 
 
@@ -32,11 +31,8 @@ class ByVisits(Measure):
     def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
         shares = visit_shares(mrp)[mrp.occupied]
         visited = shares > 0
-        self._states, self._truth, self._shares = (
-            mrp.occupied[visited],
-            truth[visited],
-            shares[visited],
-        )
+        self._states = mrp.occupied[visited]
+        self._truth, self._shares = truth[visited], shares[visited]
 
     def __call__(self, learner: Learner, engine: str) -> Floats:
         squares = np.square(learner.values()[:, self._states] - self._truth[:, None])
@@ -50,9 +46,7 @@ def visit_shares(mrp: MRP) -> Floats:
     the visits from one return to a chosen state, the anchor, until the next.
     """
     restart, moves = mrp.n_states, mrp.moves()
-    count, group = csgraph.connected_components(moves, connection="strong")
-    source, target = moves.nonzero()
-    closed = np.setdiff1d(group[source], group[source[group[source] != group[target]]])
+    group, closed = closed_classes(moves)
     # The most entered state of each, so that returns come soon and the system is well conditioned.
     by_entries = np.argsort(-moves.sum(axis=0), kind="stable")
     anchors = by_entries[np.unique(group[by_entries], return_index=True)[1]][closed]
@@ -60,13 +54,13 @@ def visit_shares(mrp: MRP) -> Floats:
 
     until_anchor = moves @ sparse.diags_array(np.where(is_anchor, 0.0, 1.0))
     system = sparse.csr_array(sparse.eye_array(restart + 1) - until_anchor.T)
-    chance = np.zeros(count)
+    chance = np.zeros(group.max() + 1)
     chance[closed] = 1
     if len(closed) > 1:
         on_the_way = solve(system, np.eye(1, restart + 1, restart)[0])
         chance[closed] = (on_the_way @ moves)[anchors]
 
     visits = np.where(np.isin(group, closed), solve(system, is_anchor.astype(float)), 0)[:restart]
-    cycle = np.bincount(group[:restart], visits, count)
+    cycle = np.bincount(group[:restart], visits, len(chance))
     share = chance / np.where(cycle > 0, cycle, 1)
     return np.asarray(np.maximum(visits * share[group[:restart]], 0))
