@@ -14,7 +14,8 @@ from qtdexp._arrays import Floats
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.mrp import MRP
 from qtdexp.noise.deterministic import Deterministic
-from qtdexp.theory.projection import Backup, Projection
+from qtdexp.theory.mixtures import Backup
+from qtdexp.theory.projection import Projection
 
 ACCURACY = 1e-8
 MAX_GAMMA = 0.9999  # The work can grow as 1 / (1 − γ).

@@ -20,12 +20,14 @@ Derivative = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Found:
-    quantiles: Floats  # (rows, m)
-    linearise: Callable[[], Derivative]  # A change of the atoms → the change of the quantiles.
+class Backup:
+    """New quantiles, and their derivative with respect to the input that they came from."""
+
+    theta: Floats  # (rows, m)
+    linearise: Callable[[], Derivative]  # Lazy, since only a Newton step needs it.
 
 
-def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Found:
+def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Backup:
     order = np.argsort(atoms, axis=1)
     cdf = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) + (-_TIE if upper else _TIE)
     reached = np.floor(m * cdf + 0.5).astype(np.int64)  # How many levels lie at or below each atom.
@@ -34,12 +36,12 @@ def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Fou
     def pick(per_atom: Floats) -> Floats:
         return np.take_along_axis(per_atom, chosen, axis=1)
 
-    return Found(pick(atoms), lambda: pick)
+    return Backup(pick(atoms), lambda: pick)
 
 
 def smooth_quantiles(
     atoms: Floats, weights: Floats, noise: Noise, guess: Floats, upper: bool, tolerance: float
-) -> Found:
+) -> Backup:
     """Newton's method on each CDF, which bisects whenever a step strays or is slow to shrink."""
     mixtures = _Mixtures(atoms, weights, noise, guess.shape[1], upper)
     offset = noise.scale * noise.quantile(levels(guess.shape[1]))
@@ -62,7 +64,7 @@ def smooth_quantiles(
         last[todo] = np.abs(z[todo] - at)
         todo = todo[~close & (high[todo] - low[todo] > tolerance) & (z[todo] != at)]
     # Just to the right, since an exponential's density begins with a jump.
-    return Found(z.reshape(guess.shape), lambda: mixtures.derivative(z + 2 * tolerance))
+    return Backup(z.reshape(guess.shape), lambda: mixtures.derivative(z + 2 * tolerance))
 
 
 class _Mixtures:
@@ -86,7 +88,9 @@ class _Mixtures:
             below = weights * (gaps >= 0)
             surplus = below.sum(axis=1) - self.tau[queries[part] % self.m]
             surplus[np.abs(surplus) < _TIE] = 0
-            tail, density = self._tails(gaps, surplus == 0)
+            tail, density = self.noise._tail(gaps), self.noise._density(gaps)
+            if (tied := surplus == 0).any():
+                self._rescue(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
             excess[part] = surplus + np.vecdot(weights - 2 * below, tail) + self.nudge
             slope[part] = np.vecdot(weights, density) / self.noise.scale
             terms[part] = np.abs(surplus) + np.vecdot(weights, tail)
@@ -113,12 +117,6 @@ class _Mixtures:
             part = slice(start, start + size)
             rows = queries[part] // self.m
             yield part, self.weights[rows], z[part, None] / self.noise.scale - self.atoms[rows]
-
-    def _tails(self, gaps: Floats, tied: Bools) -> tuple[Floats, Floats]:
-        tail, density = self.noise._tail(gaps), self.noise._density(gaps)
-        if tied.any():
-            self._rescue(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
-        return tail, density
 
     def _rescue(self, gaps: Floats, faint: Bools, tail: Floats, density: Floats) -> None:
         """Rescale, in logarithms, the rows in which every tail is about to underflow."""

@@ -4,20 +4,11 @@ The target at x is a mixture. For QTD it has an atom at r + γθ(x′, j) for ea
 j; for PQTD, one at r + γ mean_j θ(x′, j) for each transition. Noise smears every atom alike.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.mrp import MRP
-from qtdexp.theory.mixtures import Derivative, atomic_quantiles, smooth_quantiles
-
-
-@dataclass(frozen=True)
-class Backup:
-    theta: Floats  # (states, m)
-    linearise: Callable[[], Derivative]  # How `theta` moves with the θ that it came from.
+from qtdexp.theory.mixtures import Backup, Derivative, atomic_quantiles, smooth_quantiles
 
 
 class Projection:
@@ -44,7 +35,7 @@ class Projection:
                 )
             else:
                 found = atomic_quantiles(atoms, weights, theta.shape[1], self.upper)
-            projected[states] = found.quantiles
+            projected[states] = found.theta
             parts.append(found.linearise)
 
         def linearise() -> Derivative:
