@@ -62,9 +62,6 @@ class CountingLearner(Learner):
             self._values = self._equations().values()
         return self._values[..., None].repeat(self.shape[2], axis=2)
 
-    def parameters(self) -> Floats:
-        return self.values()[..., None]
-
     def save(self) -> dict[str, Array]:
         moves, onward = self._merge()
         return {"sums": self._sums, "moves": moves, "onward": onward}

@@ -185,9 +185,9 @@ class Learner(ABC):
     def values(self) -> Floats:
         """The value estimates: (seeds, states, rates)."""
 
-    @abstractmethod
     def parameters(self) -> Floats:
-        """θ: (seeds, states, rates, width)."""
+        """Returns θ: (seeds, states, rates, width). By default, the values are the parameters."""
+        return self.values()[..., None]
 
     def start(self) -> Floats:
         """What the algorithm learns the offset from: (seeds, states)."""

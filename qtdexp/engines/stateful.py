@@ -56,9 +56,6 @@ class StatefulLearner(Learner):
             self._refuse(f"weights must return the shape {shape}, not {np.shape(weights)}")
         return np.ascontiguousarray(weights.reshape(seeds, rates, -1).swapaxes(1, 2), float)
 
-    def parameters(self) -> Floats:
-        return self.values()[..., None]
-
     def save(self) -> dict[str, Array]:
         return {"visits": self.visits, **{f"memory.{k}": array for k, array in self.memory.items()}}
 

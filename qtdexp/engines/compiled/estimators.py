@@ -85,9 +85,6 @@ class _CompiledEstimator(Learner):
     def times_phi(self, weights: Floats) -> Floats:
         return times(self.method.features, self._phi, weights)
 
-    def parameters(self) -> Floats:
-        return self.values()[..., None]
-
     def save(self) -> dict[str, Array]:
         saved: dict[str, Array] = {"visits": self.visits}
         for name, array in self.memory().items():
