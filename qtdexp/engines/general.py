@@ -6,7 +6,7 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.base import Algorithm, Step
-from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.learner import NO_DELTAS, Learner, Method
 from qtdexp.engines.trajectories import Chunk
 
 
@@ -34,7 +34,7 @@ class StepwiseLearner(Learner):
     @abstractmethod
     def write(self, states: Ints, old: Floats, new: Floats) -> None: ...
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = NO_DELTAS) -> None:
         seeds, _, rates, width = self.shape
         algorithm, seed = self.algorithm, np.arange(seeds)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
@@ -58,7 +58,7 @@ class StepwiseLearner(Learner):
                 self._check("update", updated, rows.shape)
                 if last:
                     self._check_alone(rows[-1:].copy(), last, updated[-1:])
-                if changes is not None:
+                if len(changes):
                     change = algorithm.value(updated) - algorithm.value(rows)
                     changes[:, t] = change.reshape(seeds, rates)
                 self.write(here, old, updated.reshape(old.shape))

@@ -18,7 +18,7 @@ from abc import abstractmethod
 import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
-from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.learner import NO_DELTAS, Learner, Method
 from qtdexp.engines.trajectories import Chunk
 
 
@@ -47,12 +47,10 @@ class LatticeLearner(Learner):
         """Σ_i n: (seeds, states, rates)."""
 
     @abstractmethod
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
         """Apply the steps, with shifts clamped to ±clamp. `changes` gets each one's to Σ_i n."""
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = NO_DELTAS) -> None:
         growth = 2 * self.m * (stop - start)
         if self.dtype is np.int32 and not self._fits(self.reach + growth):
             self._adopt(self.points(), growth)

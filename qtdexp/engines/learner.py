@@ -18,6 +18,8 @@ from qtdexp.engines.trajectories import Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
 
+NO_DELTAS = np.empty((0, 0, 0))  # Tells a learner not to record its deltas.
+
 
 @dataclass(frozen=True)
 class Variant:

@@ -44,9 +44,7 @@ class PackedQTD(LatticeLearner):
             return np.asarray((self.keys >> self.spare_bits).sum(axis=-1))
         return np.asarray((self.keys.sum(axis=-1, dtype=np.int64) - index_bits) >> self.spare_bits)
 
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
         seeds, states, rates, m = self.shape
         blocks = self.keys.reshape(seeds * states, rates, m)
         first = np.arange(0, seeds * states, states)
@@ -85,7 +83,7 @@ class PackedQTD(LatticeLearner):
             change *= -2
             change += origin  # 1 − 2 × count
             change += quantiles & self.low  # + 2(i − 1)
-            if changes is not None:
+            if len(changes):
                 changes[:, t] = change.reshape(seeds, rates, m).sum(axis=-1, dtype=np.int64)
             change <<= self.spare_bits
             quantiles += change

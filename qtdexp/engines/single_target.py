@@ -26,11 +26,10 @@ class LatticePQTD(LatticeLearner):
     def totals(self) -> Array:
         return self._totals
 
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
         m, seed = self.m, np.arange(self.shape[0])
         rise = np.arange(1, 2 * m, 2, dtype=self.dtype)
+        sum_type = self.dtype if 2 * m**2 < 2**31 else np.int64
         for t in range(start, stop):
             here = seed, chunk.state[:, t]
             mean = self._totals[seed, chunk.next_state[:, t], :, None] / m
@@ -42,11 +41,7 @@ class LatticePQTD(LatticeLearner):
             points += rise
             points -= fall
             self._points[here] = points
-            change = m * m - np.einsum("srm->sr", fall, dtype=self._sum_type)
+            change = m * m - np.einsum("srm->sr", fall, dtype=sum_type)
             self._totals[here] += change
-            if changes is not None:
+            if len(changes):
                 changes[:, t] = change
-
-    @property
-    def _sum_type(self) -> type[np.signedinteger]:
-        return self.dtype if 2 * self.m**2 < 2**31 else np.int64

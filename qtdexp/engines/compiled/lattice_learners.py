@@ -14,8 +14,6 @@ from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Method
 from qtdexp.engines.trajectories import Chunk
 
-_UNTOLD = np.empty((0, 0, 0))
-
 
 class _Quantiles(LatticeLearner):
     """m parameters a state, in a table of (seeds, rates, states, m).
@@ -85,12 +83,9 @@ class CompiledQTD(_Quantiles):
         else:
             self._rule = Windows(self.rise, Targets.room(self.m, self.dtype))
 
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
         work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
-        told = _UNTOLD if changes is None else changes
-        lattice_kernels.qtd(self._rule, self.table, self.sums, work, told)
+        lattice_kernels.qtd(self._rule, self.table, self.sums, work, changes)
 
 
 class CompiledPQTD(_Quantiles):
@@ -98,10 +93,7 @@ class CompiledPQTD(_Quantiles):
     def cost(width: int) -> float:
         return 8 + 0.1 * width
 
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
         work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
         targets = np.empty(len(work.rates), self.dtype)
-        told = _UNTOLD if changes is None else changes
-        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, told)
+        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, changes)

@@ -19,7 +19,7 @@ from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.trajectories import Chunk
 
-_UNTOLD = np.empty((0, 0, 0, 0))
+_NO_DELTAS = np.empty((0, 0, 0, 0))  # The kernel splits the rates over two axes.
 
 
 class CompiledStepwise(Learner):
@@ -64,7 +64,7 @@ class CompiledStepwise(Learner):
         table = whole(len(method.rates), together) // together * rows * _row_size(method)
         return max(table, Learner.footprint(method, states, updates))
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _NO_DELTAS) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         if chunk.ratio is not None:
             factors *= chunk.ratio[:, start:stop]
