@@ -134,7 +134,7 @@ class Analysis:
             updates.moments(self.algorithm, mrp, gamma, updates.displaced(mrp, theta, distance))
             for distance in updates.DISTANCES
         ]
-        columns = dict(zip(updates.Moments._fields, np.transpose(rows), strict=True))
+        columns = dict(zip(updates.UpdateMoments._fields, np.transpose(rows), strict=True))
         return runs.labelled(self.spec.setting, {"distance": updates.DISTANCES, **columns})
 
     def _search(self, tolerance: float, known: FixedPoints) -> Columns:

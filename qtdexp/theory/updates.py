@@ -13,7 +13,7 @@ from qtdexp.mrp import MRP
 DISTANCES = (0.0, 0.1, 1.0, 10.0, 100.0)
 
 
-class Moments(NamedTuple):
+class UpdateMoments(NamedTuple):
     """Means over the occupied states."""
 
     variance: float  # Of one parameter's update, averaged over the parameters.
@@ -28,7 +28,7 @@ def displaced(mrp: MRP, theta: Floats, distance: float) -> Floats:
     return moved
 
 
-def moments(algorithm: Algorithm, mrp: MRP, gamma: float, theta: Floats) -> Moments:
+def moments(algorithm: Algorithm, mrp: MRP, gamma: float, theta: Floats) -> UpdateMoments:
     """Sums over the transitions exactly, and over the noise at equally spaced quantiles."""
     transitions, width = len(mrp.state), theta.shape[1]
     noise: Floats = np.zeros(1)
@@ -55,6 +55,6 @@ def moments(algorithm: Algorithm, mrp: MRP, gamma: float, theta: Floats) -> Mome
 
     variance = np.maximum(second - first**2, 0)[mrp.occupied] + added
     size_of_mean = np.abs(first[mrp.occupied, :-1]).mean()
-    return Moments(
+    return UpdateMoments(
         float(variance[:, :-1].mean()), float(variance[:, -1].mean()), float(size_of_mean)
     )

@@ -20,7 +20,7 @@ from qtdexp.engines.trajectories import Chunk
 _NO_LAG = Lag(np.empty((0, 0, 0)), np.empty((0, 0)))
 
 
-class Steps(NamedTuple):
+class EstimatorArgs(NamedTuple):
     chunk: Chunk
     decay: Floats
     start: int
@@ -57,7 +57,7 @@ class _CompiledEstimator(Learner):
         return whole(len(method.rates), BLOCK) * method.size(states)
 
     @abstractmethod
-    def apply(self, steps: Steps) -> None: ...
+    def apply(self, args: EstimatorArgs) -> None: ...
 
     @abstractmethod
     def memory(self) -> dict[str, Floats]:
@@ -77,7 +77,7 @@ class _CompiledEstimator(Learner):
         ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
         chunk = chunk._replace(ratio=None)
         runs = self.rates, self.method.features is not None, self._phi, self._rows
-        self.apply(Steps(chunk, decay, start, factors, ratios, *runs, lag))
+        self.apply(EstimatorArgs(chunk, decay, start, factors, ratios, *runs, lag))
 
     def values(self) -> Floats:
         return self.times_phi(self.w[..., : self.shape[2]])
@@ -104,9 +104,9 @@ class CompiledTDLambda(_CompiledEstimator):
         super().__init__(method, seeds, states)
         self.z = np.zeros((seeds, self.size))  # No rate changes it.
 
-    def apply(self, steps: Steps) -> None:
+    def apply(self, args: EstimatorArgs) -> None:
         assert isinstance(self.method.algorithm, TDLambda)
-        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), steps)
+        _td_lambda(self.w, self.z, float(self.method.algorithm.lam), args)
 
     def memory(self) -> dict[str, Floats]:
         return {"w": self.w, "z": self.z[..., None]}
@@ -117,17 +117,17 @@ class CompiledTDRC(_CompiledEstimator):
         super().__init__(method, seeds, states)
         self.h, self._room = aligned_zeros(self.w.shape), np.zeros((2, self.size))
 
-    def apply(self, steps: Steps) -> None:
+    def apply(self, args: EstimatorArgs) -> None:
         assert isinstance(self.method.algorithm, TDRC)
-        _tdrc(self.w, self.h, float(self.method.algorithm.beta), steps, self._room)
+        _tdrc(self.w, self.h, float(self.method.algorithm.beta), args, self._room)
 
     def memory(self) -> dict[str, Floats]:
         return {"w": self.w, "h": self.h}
 
 
 @compiled
-def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps) -> None:
-    chunk, decay, start, factors, ratios, rates, is_linear, phi, rows, lag = steps
+def _td_lambda(weights: Floats, traces: Floats, lam: float, args: EstimatorArgs) -> None:
+    chunk, decay, start, factors, ratios, rates, is_linear, phi, rows, lag = args
     in_fours = len(rates) & -FOUR_BLOCKS
     for seed in range(len(weights)):
         w, z, change = weights[seed], traces[seed], rows[0]
@@ -156,9 +156,9 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, steps: Steps) -> Non
 
 
 @compiled
-def _tdrc(weights: Floats, helpers: Floats, beta: float, steps: Steps, room: Floats) -> None:
+def _tdrc(weights: Floats, helpers: Floats, beta: float, args: EstimatorArgs, room: Floats) -> None:
     """`room` is two rows of zeros, for φ and φ′."""
-    chunk, _, start, factors, ratios, rates, _, phi, rows, lag = steps
+    chunk, _, start, factors, ratios, rates, _, phi, rows, lag = args
     here, there = room[0], room[1]
     for seed, done in np.ndindex(factors.shape):
         w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]

@@ -28,7 +28,7 @@ from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few
 from qtdexp.engines.trajectories import Chunk
 
 
-class Work(NamedTuple):
+class LatticeArgs(NamedTuple):
     m: int
     rates: Floats
     clamp: float
@@ -104,9 +104,9 @@ class Windows(NamedTuple):
 
 
 @compiled
-def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
+def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, changes: Floats) -> None:
     """`rule` is `Windows` or `Tiles`."""
-    m, rates, clamp, chunk, start, stop = work
+    m, rates, clamp, chunk, start, stop = args
     for seed, k in np.ndindex(len(table), len(rates)):
         rows = table[seed, k]
         for t in range(np.uint64(start), np.uint64(stop)):
@@ -122,9 +122,11 @@ def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats) -> No
 
 
 @compiled
-def pqtd(rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
+def pqtd(
+    rise: Ints, targets: Ints, table: Ints, totals: Ints, args: LatticeArgs, changes: Floats
+) -> None:
     """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
-    m, rates, clamp, chunk, start, stop = work
+    m, rates, clamp, chunk, start, stop = args
     seeds, _, states, width = table.shape
     for seed in range(seeds):
         for t in range(start, stop):

@@ -4,7 +4,7 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.compiled import lattice_kernels
-from qtdexp.engines.compiled.lattice_kernels import Windows, Work
+from qtdexp.engines.compiled.lattice_kernels import LatticeArgs, Windows
 from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import AVX512, LANES
 from qtdexp.engines.compiled.sorting import DEPTH, TILE
@@ -84,8 +84,8 @@ class CompiledQTD(_Quantiles):
             self._rule = Windows(self.rise, Targets.room(self.m, self.dtype))
 
     def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
-        work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
-        lattice_kernels.qtd(self._rule, self.table, self.sums, work, changes)
+        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
+        lattice_kernels.qtd(self._rule, self.table, self.sums, args, changes)
 
 
 class CompiledPQTD(_Quantiles):
@@ -94,6 +94,6 @@ class CompiledPQTD(_Quantiles):
         return 8 + 0.1 * width
 
     def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
-        work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
-        targets = np.empty(len(work.rates), self.dtype)
-        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, changes)
+        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
+        targets = np.empty(len(args.rates), self.dtype)
+        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, args, changes)

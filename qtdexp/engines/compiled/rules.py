@@ -24,7 +24,7 @@ from qtdexp.engines.compiled.simd import (
     where_less,
     zeros_like,
 )
-from qtdexp.engines.compiled.valuation import Valuation, evaluate
+from qtdexp.engines.compiled.weighted_sum import WeightedSum, evaluate
 from qtdexp.engines.compiled.windows import FEW, Targets, count_below, sort_targets
 
 
@@ -120,7 +120,7 @@ class HuberQuantiles(NamedTuple):
 
 class PseudoQuantiles(NamedTuple):
     tau: Floats
-    mean: Valuation
+    mean: WeightedSum
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
         evaluate(self.mean, next_theta)

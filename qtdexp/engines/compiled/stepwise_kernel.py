@@ -13,14 +13,14 @@ from qtdexp.engines.compiled.features import Phi, add, read
 from qtdexp.engines.compiled.jit import compiled, inlined, update
 from qtdexp.engines.compiled.rules import RowStep
 from qtdexp.engines.compiled.simd import BLOCK, load_block, store
-from qtdexp.engines.compiled.valuation import Valuation, evaluate
+from qtdexp.engines.compiled.weighted_sum import WeightedSum, evaluate
 from qtdexp.engines.trajectories import Chunk
 
 
-class Runs(NamedTuple):
+class StepwiseArgs(NamedTuple):
     table: Floats
     rates: Floats  # A row for each pass.
-    valuation: Valuation
+    value_sum: WeightedSum
     is_linear: bool
     phi: Phi  # Unused in a table.
     initial: Floats  # A row, or nothing for zeros.
@@ -29,39 +29,39 @@ class Runs(NamedTuple):
 
 @compiled
 def learn(
-    rule: Any, runs: Runs, chunk: Chunk, start: int, factors: Floats, changes: Floats
+    rule: Any, args: StepwiseArgs, chunk: Chunk, start: int, factors: Floats, changes: Floats
 ) -> None:
     """Unless it is empty, `changes` gets each step's change of the value at its x."""
-    for seed, part in np.ndindex(runs.table.shape[:2]):
-        rows = runs.table[seed, part]
+    for seed, part in np.ndindex(args.table.shape[:2]):
+        rows = args.table[seed, part]
         for done in range(factors.shape[1]):
             t = np.uint64(start + done)
             x, y = chunk.state[seed, t], chunk.next_state[seed, t]
             reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
-            step = RowStep(reward, discount, factors[seed, done], runs.rates[part])
-            if runs.is_linear:
-                theta, next_theta, new = runs.room[0], runs.room[1], runs.room[2]
-                _read(runs, rows, x, theta)
-                _read(runs, rows, y, next_theta)
+            step = RowStep(reward, discount, factors[seed, done], args.rates[part])
+            if args.is_linear:
+                theta, next_theta, new = args.room[0], args.room[1], args.room[2]
+                _read(args, rows, x, theta)
+                _read(args, rows, y, next_theta)
             else:
                 theta, next_theta, new = rows[x], rows[y], rows[x]
             if len(changes):
-                evaluate(runs.valuation, theta)
-                for k, value in enumerate(runs.valuation.values):
+                evaluate(args.value_sum, theta)
+                for k, value in enumerate(args.value_sum.values):
                     changes[seed, t, part, k] = -value
             update(rule, theta, next_theta, new, step)
             if len(changes):
-                evaluate(runs.valuation, new)
-                for k, value in enumerate(runs.valuation.values):
+                evaluate(args.value_sum, new)
+                for k, value in enumerate(args.value_sum.values):
                     changes[seed, t, part, k] += value
-            if runs.is_linear:
+            if args.is_linear:
                 for k in range(0, len(new), BLOCK):
                     store(new, k, load_block(new, k) - load_block(theta, k))
-                add(runs.phi, x, rows, new)
+                add(args.phi, x, rows, new)
 
 
 @inlined
-def _read(runs: Runs, weights: Floats, x: int, theta: Floats) -> None:
-    read(runs.phi, x, weights, theta)
-    for k in range(0, len(runs.initial), BLOCK):
-        store(theta, k, load_block(theta, k) + load_block(runs.initial, k))
+def _read(args: StepwiseArgs, weights: Floats, x: int, theta: Floats) -> None:
+    read(args.phi, x, weights, theta)
+    for k in range(0, len(args.initial), BLOCK):
+        store(theta, k, load_block(theta, k) + load_block(args.initial, k))

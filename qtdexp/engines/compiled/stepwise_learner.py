@@ -14,7 +14,7 @@ from qtdexp.engines.compiled import rules, step_sizes, stepwise_kernel
 from qtdexp.engines.compiled.features import Phi, times
 from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
 from qtdexp.engines.compiled.simd import BLOCK, LANES
-from qtdexp.engines.compiled.valuation import Valuation, fill_values
+from qtdexp.engines.compiled.weighted_sum import WeightedSum, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.trajectories import Chunk
@@ -44,10 +44,10 @@ class CompiledStepwise(Learner):
         elif features is None:
             self.table[...] = initial
 
-        valuation = _valuation(self.algorithm, together)
-        self._rule = _rule(self.algorithm, together, size, valuation)
+        value_sum = _value_sum(self.algorithm, together)
+        self._rule = _rule(self.algorithm, together, size, value_sum)
         linear = features is not None, Phi.of(features, 0), initial, aligned_zeros((3, size))
-        self._runs = stepwise_kernel.Runs(self.table, rates, valuation, *linear)
+        self._args = stepwise_kernel.StepwiseArgs(self.table, rates, value_sum, *linear)
 
     @staticmethod
     def best_runs(width: int) -> int:
@@ -69,7 +69,7 @@ class CompiledStepwise(Learner):
         if chunk.ratio is not None:
             factors *= chunk.ratio[:, start:stop]
         chunk = chunk._replace(ratio=None)  # So that one compilation serves both.
-        stepwise_kernel.learn(self._rule, self._runs, chunk, start, factors, changes)
+        stepwise_kernel.learn(self._rule, self._args, chunk, start, factors, changes)
 
     def learn_and_tell(self, chunk: Chunk) -> Floats:
         changes = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
@@ -82,7 +82,7 @@ class CompiledStepwise(Learner):
         return self.algorithm.value(self.parameters())
 
     def times_phi(self, weights: Floats) -> Floats:
-        return times(self.method.features, self._runs.phi, weights)
+        return times(self.method.features, self._args.phi, weights)
 
     def parameters(self) -> Floats:
         rows, features = np.ascontiguousarray(self._rows()), self.method.features
@@ -109,7 +109,7 @@ class CompiledStepwise(Learner):
             return self._rows()[..., 0]
         seeds, passes, rows, _ = self.table.shape
         values = np.empty((seeds, rows, passes, self._together))
-        fill_values(self._runs.valuation, self.table, values)
+        fill_values(self._args.value_sum, self.table, values)
         return self._by_rate(values)
 
     def _by_rate(self, array: Floats) -> Floats:
@@ -134,14 +134,14 @@ def _row_size(method: Method) -> int:
     return whole(method.width * together, LANES if in_pairs else BLOCK)
 
 
-def _valuation(algorithm: Algorithm, rates: int) -> Valuation:
+def _value_sum(algorithm: Algorithm, rates: int) -> WeightedSum:
     if isinstance(algorithm, CTD):
-        return Valuation.of(algorithm.support, 1, rates)
+        return WeightedSum.of(algorithm.support, 1, rates)
     width = len(algorithm.initial())
-    return Valuation.of(np.ones(width), width, rates)
+    return WeightedSum.of(np.ones(width), width, rates)
 
 
-def _rule(algorithm: Algorithm, together: int, size: int, valuation: Valuation) -> Any:
+def _rule(algorithm: Algorithm, together: int, size: int, value_sum: WeightedSum) -> Any:
     if isinstance(algorithm, CTD):
         ends = float(algorithm.low), float(algorithm.high)
         return rules.Categorical(together, algorithm.support, *ends, *aligned_zeros((2, size)))
@@ -151,7 +151,7 @@ def _rule(algorithm: Algorithm, together: int, size: int, valuation: Valuation) 
     if together > 1:
         return rules.FewQuantiles(m, tau, aligned_zeros((size,)))
     if not isinstance(algorithm, QTD):
-        return rules.PseudoQuantiles(tau, valuation)
+        return rules.PseudoQuantiles(tau, value_sum)
     if not algorithm.kappa:
         return rules.Quantiles(tau, Targets.room(m, float))
     room = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)

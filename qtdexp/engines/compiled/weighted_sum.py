@@ -15,7 +15,7 @@ Addition = tuple[int, int, int]  # (a, b, n): terms[a : a + n] += terms[b : b + 
 _BUFFER = 8192 if np.lib.NumpyVersion(np.__version__) < "2.3.0" else 2**62
 
 
-class Valuation(NamedTuple):
+class WeightedSum(NamedTuple):
     """Σ_i weight_i θ_i / divisor, for each of the rates in a row of (width, rates)."""
 
     weights: Floats
@@ -25,7 +25,7 @@ class Valuation(NamedTuple):
     values: Floats  # The first terms, one for each rate.
 
     @classmethod
-    def of(cls, weights: Floats, divisor: float, rates: int) -> "Valuation":
+    def of(cls, weights: Floats, divisor: float, rates: int) -> "WeightedSum":
         additions = rates * np.array(_pairwise(0, len(weights)), np.int64).reshape(-1, 3)
         weights = padded(weights.repeat(rates), LANES)
         terms = aligned_zeros(weights.shape)
@@ -47,9 +47,9 @@ def _pairwise(first: int, count: int) -> list[Addition]:
 
 
 @inlined
-def evaluate(valuation: Valuation, row: Floats) -> None:
-    """Into `valuation.values`."""
-    weights, divisor, additions, terms, values = valuation
+def evaluate(value_sum: WeightedSum, row: Floats) -> None:
+    """Into `value_sum.values`."""
+    weights, divisor, additions, terms, values = value_sum
     for i in range(0, len(row), BLOCK):
         store(terms, i, load_block(row, i) * load_block(weights, i))
     for a, b, n in additions:
@@ -64,9 +64,9 @@ def evaluate(valuation: Valuation, row: Floats) -> None:
 
 
 @compiled
-def fill_values(valuation: Valuation, table: Floats, values: Floats) -> None:
+def fill_values(value_sum: WeightedSum, table: Floats, values: Floats) -> None:
     """(seeds, passes, rows, size) → (seeds, rows, passes, rates)."""
     for seed, part, x in np.ndindex(table.shape[:3]):
-        evaluate(valuation, table[seed, part, x])
-        for k, value in enumerate(valuation.values):
+        evaluate(value_sum, table[seed, part, x])
+        for k, value in enumerate(value_sum.values):
             values[seed, x, part, k] = value
