@@ -23,8 +23,8 @@ class Average:
         seeds, states, rates, _ = learner.shape
         if (features := learner.method.features) is not None:
             states = features.matrix.shape[0] if self._basis is None else features.size
-        self._room = self._zeros(seeds, states, rates)
-        self._lag = self._room[..., :rates]  # The last sum above.
+        self._padded_lag = self._zeros(seeds, states, rates)
+        self._lag = self._padded_lag[..., :rates]  # The last sum above.
         self._key = "lag" if self._basis is None else "weights_lag"
 
     def learn(self, updates: Updates, steps: int) -> None:
@@ -33,9 +33,9 @@ class Average:
         if not weights.size:
             return
         if self._learner.is_local:
-            self._add_at(chunk.state, weights, self._learner.learn_and_tell(chunk))
+            self._add_at(chunk.state, weights, self._learner.learn_returning_deltas(chunk))
         else:
-            self._learner.follow_and_lag(chunk, updates.decay, Lag(self._room, weights))
+            self._learner.learn_adding_to_lag(chunk, updates.decay, Lag(self._padded_lag, weights))
 
     def values(self) -> Floats:
         values = self._learner.values()
@@ -61,15 +61,15 @@ class Average:
     def _zeros(self, seeds: int, rows: int, rates: int) -> Floats:
         return np.zeros((seeds, rows, rates))
 
-    def _add_at(self, states: Ints, weights: Floats, changes: Floats) -> None:
+    def _add_at(self, states: Ints, weights: Floats, deltas: Floats) -> None:
         """Changes at one state each: (seeds, updates, rates). The others are (seeds, updates)."""
-        changes = changes * weights[..., None]
+        deltas = deltas * weights[..., None]
         if self._basis is None:
             seeds, count, rates = self._lag.shape
             rows = (count * np.arange(seeds)[:, None] + states) * rates
             cells = rows[..., None] + np.arange(rates)
-            np.add.at(self._room.reshape(-1), cells.ravel(), changes.ravel())
+            np.add.at(self._padded_lag.reshape(-1), cells.ravel(), deltas.ravel())
             return
         for t in range(states.shape[1]):
             places, columns, values = self._basis.entries(states[:, t])
-            self._lag[places, columns] += values[:, None] * changes[places, t]
+            self._lag[places, columns] += values[:, None] * deltas[places, t]

@@ -12,9 +12,9 @@ from qtdexp.engines.trajectories import Chunk
 
 
 class Centre:
-    def __init__(self, seeds: int, spare: int | None, engine: str) -> None:
-        """`spare` is the state of the idle updates, if there are any. They do not count."""
-        self._spare, self._sums, self._subtract = spare, np.zeros((2, seeds)), subtract
+    def __init__(self, seeds: int, idle_state: int | None, engine: str) -> None:
+        """`idle_state` is the state of the idle updates, if there are any. They do not count."""
+        self._idle_state, self._sums, self._subtract = idle_state, np.zeros((2, seeds)), subtract
         if engine == "numba":
             from qtdexp.engines.compiled import centre
 
@@ -27,8 +27,8 @@ class Centre:
 
     def apply(self, steps: Chunk) -> None:
         weight = steps.ratio
-        if self._spare is not None:
-            weight = (steps.state != self._spare) * (1.0 if weight is None else weight)
+        if self._idle_state is not None:
+            weight = (steps.state != self._idle_state) * (1.0 if weight is None else weight)
         self._subtract(self._sums, steps.reward, steps.discount, weight)
 
     def save(self) -> dict[str, Array]:
@@ -46,6 +46,8 @@ def subtract(sums: Floats, reward: Floats, discount: Floats, weight: Floats | No
     reward -= (1 - discount) * _ratio(*running[..., 1:])
 
 
-def _ratio(paid: Floats, divisor: Floats) -> Floats:
+def _ratio(reward_sum: Floats, divisor: Floats) -> Floats:
     """0 while the divisor is, as before the first end at γ = 1."""
-    return np.asarray(np.divide(paid, divisor, out=np.zeros(paid.shape), where=divisor > 0))
+    return np.asarray(
+        np.divide(reward_sum, divisor, out=np.zeros(reward_sum.shape), where=divisor > 0)
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.model import Equations
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.engines.stateful import SPARE
+from qtdexp.engines.stateful import IDLE
 from qtdexp.engines.trajectories import Chunk
 from qtdexp.numerics.huber import robust_means
 from qtdexp.numerics.solver import DENSE_STATES
@@ -35,7 +35,7 @@ class CountingLearner(Learner):
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         steps, (seeds, states, _, _) = chunk.part(start, stop), self.shape
         ratio = np.ones(steps.state.shape) if steps.ratio is None else steps.ratio
-        counts = (steps.state != SPARE) & (ratio > 0)
+        counts = (steps.state != IDLE) & (ratio > 0)
         kept = slice(None) if counts.all() else counts.ravel()
         row = (states * np.arange(seeds)[:, None] + steps.state).ravel()[kept]
         columns: list[Array] = [*steps[:4], ratio]
@@ -72,13 +72,13 @@ class CountingLearner(Learner):
         self._moves, self._onward = [saved["moves"]], [saved["onward"]]
 
     def _equations(self) -> Equations:
-        steps, ends, paid = self._sums.reshape(3, *self.shape[:2])
+        steps, ends, reward_sum = self._sums.reshape(3, *self.shape[:2])
         moves, onward = self._merge()
         row = moves // self.shape[1]
         # Not steps less self-loops, which would cancel.
         diagonal = ends + np.bincount(row, onward, ends.size).reshape(ends.shape)
         y = moves - row * self.shape[1]
-        return Equations(row, y, onward, diagonal, paid, steps > 0, ends > 0)
+        return Equations(row, y, onward, diagonal, reward_sum, steps > 0, ends > 0)
 
     def _merge(self) -> tuple[Ints, Floats]:
         moves, onward = self._moves[0], self._onward[0]
@@ -120,12 +120,12 @@ class RobustLearner(CountingLearner):
 
     def _equations(self) -> Equations:
         equations, (seeds, states, _, _) = super()._equations(), self.shape
-        seen, steps, paid = np.hstack(self._seen), self._sums[0], self._sums[2].copy()
+        seen, steps, reward_sum = np.hstack(self._seen), self._sums[0], self._sums[2].copy()
         seed = (seen[0] / states).astype(np.int64)
         ends = np.bincount(seed, minlength=seeds).cumsum()
         for own in np.split(np.argsort(seed, kind="stable"), ends[:-1]):
             row, reward, ratio = seen.take(own, axis=1)
             if robust := robust_means(row.astype(np.int64), reward, ratio):
                 rows, means = robust
-                paid[rows] = steps[rows] * means
-        return equations._replace(b=paid.reshape(seeds, states))
+                reward_sum[rows] = steps[rows] * means
+        return equations._replace(b=reward_sum.reshape(seeds, states))

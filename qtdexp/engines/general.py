@@ -34,7 +34,7 @@ class StepwiseLearner(Learner):
     @abstractmethod
     def write(self, states: Ints, old: Floats, new: Floats) -> None: ...
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = NO_DELTAS) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = NO_DELTAS) -> None:
         seeds, _, rates, width = self.shape
         algorithm, seed = self.algorithm, np.arange(seeds)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
@@ -58,15 +58,15 @@ class StepwiseLearner(Learner):
                 self._check("update", updated, rows.shape)
                 if last:
                     self._check_alone(rows[-1:].copy(), last, updated[-1:])
-                if len(changes):
+                if len(deltas):
                     change = algorithm.value(updated) - algorithm.value(rows)
-                    changes[:, t] = change.reshape(seeds, rates)
+                    deltas[:, t] = change.reshape(seeds, rates)
                 self.write(here, old, updated.reshape(old.shape))
 
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.shape[2]))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return changes
+    def learn_returning_deltas(self, chunk: Chunk) -> Floats:
+        deltas = np.empty((*chunk.state.shape, self.shape[2]))
+        self.learn(chunk, 0, deltas.shape[1], deltas)
+        return deltas
 
     def values(self) -> Floats:
         theta = self.parameters()

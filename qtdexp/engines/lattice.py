@@ -24,7 +24,7 @@ from qtdexp.engines.trajectories import Chunk
 
 class LatticeLearner(Learner):
     is_local = True
-    spare_bits = 0  # Low bits of each integer that a subclass uses for itself.
+    low_bits = 0  # Low bits of each integer that a subclass uses for itself.
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
@@ -47,23 +47,23 @@ class LatticeLearner(Learner):
         """Σ_i n: (seeds, states, rates)."""
 
     @abstractmethod
-    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
-        """Apply the steps, with shifts clamped to ±clamp. `changes` gets each one's to Σ_i n."""
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
+        """Apply the steps, with shifts clamped to ±clamp. `deltas` gets each one's to Σ_i n."""
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = NO_DELTAS) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = NO_DELTAS) -> None:
         growth = 2 * self.m * (stop - start)
         if self.dtype is np.int32 and not self._fits(self.reach + growth):
-            self._adopt(self.points(), growth)
+            self._set_points_widening(self.points(), growth)
         self.reach += growth
         with np.errstate(over="ignore"):  # A huge shift is clamped. The block also scopes:
             np.setbufsize(64)  # Rows longer than the buffer are broadcast without a copy.
-            self.apply(chunk, start, stop, 2.0 * self.reach + 2, changes)
+            self.apply(chunk, start, stop, 2.0 * self.reach + 2, deltas)
 
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.shape[2]))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        changes *= self._unit[0]
-        return changes
+    def learn_returning_deltas(self, chunk: Chunk) -> Floats:
+        deltas = np.empty((*chunk.state.shape, self.shape[2]))
+        self.learn(chunk, 0, deltas.shape[1], deltas)
+        deltas *= self._unit[0]
+        return deltas
 
     def values(self) -> Floats:
         return np.asarray(self.totals().astype(float) * self._unit)
@@ -75,7 +75,7 @@ class LatticeLearner(Learner):
         return {"points": self.points()}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        self._adopt(saved["points"], 0)
+        self._set_points_widening(saved["points"], 0)
 
     def shifts(self, reward: Floats, clamp: float) -> Floats:
         """2m·r/α, clamped: (…) → (…, rates, 1)."""
@@ -83,9 +83,9 @@ class LatticeLearner(Learner):
         return shift.clip(-clamp, clamp, out=shift)
 
     def _fits(self, reach: int) -> bool:
-        return (3 * reach + 4) << self.spare_bits < 2**31
+        return (3 * reach + 4) << self.low_bits < 2**31
 
-    def _adopt(self, points: Ints, growth: int) -> None:
+    def _set_points_widening(self, points: Ints, growth: int) -> None:
         """Measure the true reach, and widen the integers unless that leaves ample room."""
         self.reach = int(np.abs(points).max())
         if not self._fits(2 * (self.reach + growth)):

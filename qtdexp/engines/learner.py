@@ -78,7 +78,7 @@ class Method:
         return type(self.algorithm) in (Model, RobustModel) and self.features is None
 
     @property
-    def averages(self) -> bool:
+    def value_is_mean(self) -> bool:
         """Whether its parameters are values or quantiles, and not, say, probabilities."""
         algorithm = self.algorithm
         return not isinstance(algorithm, Algorithm) or type(algorithm).value is Algorithm.value
@@ -88,7 +88,7 @@ class Method:
         """Φ, if the values are a constant plus Φ times some weights. A user's may not be."""
         algorithm = self.algorithm
         is_mean = isinstance(algorithm, CTD) and type(algorithm).value is CTD.value
-        return self.features if self.averages or is_mean else None
+        return self.features if self.value_is_mean or is_mean else None
 
     def start(self, states: int) -> Floats:
         """The estimate that each state starts at. Centring takes the place of `init`."""
@@ -109,7 +109,7 @@ class Method:
             kept = sum(array.size for array in initial_memory(estimator, rows).values())
         else:
             kept = rows * self.width
-        return max(kept, states if self.averages else states * self.width)
+        return max(kept, states if self.value_is_mean else states * self.width)
 
 
 def initial_memory(estimator: Estimator, states: int) -> Memory:
@@ -130,7 +130,9 @@ class Learner(ABC):
     """Runs a method for some seeds, at all of its learning rates. All rates share a trajectory."""
 
     engine = "numpy"
-    is_local = False  # Whether a step moves the coordinates only along φ(x): `learn_and_tell`.
+    is_local = (
+        False  # Whether a step moves the coordinates only along φ(x): `learn_returning_deltas`.
+    )
     most_seeds = 1024  # In a batch. The more seeds, the shorter each chunk of their trajectories.
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
@@ -156,20 +158,22 @@ class Learner(ABC):
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         """Apply the chunk's steps from `start` up to `stop`."""
 
-    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
+    def learn_with_decay(
+        self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
+    ) -> None:
         """`learn`, with what only an `Estimator` needs: the traces' decay, and when to check it."""
         if steps:
             self.learn(chunk, steps.start, steps.stop)
 
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
+    def learn_returning_deltas(self, chunk: Chunk) -> Floats:
         """Apply it all, and say by what multiple of φ(x) each step moved: (seeds, steps, rates)."""
         raise NotImplementedError(f"{type(self).__name__} may move any value")
 
-    def follow_and_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
+    def learn_adding_to_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
         """Apply it all, and add each step's change of the coordinates to `lag`."""
         before, count = self.coordinates().copy(), lag.weights.shape[1]
         for t in range(count):
-            self.follow(chunk, decay, range(t, t + 1), check=t == count - 1)
+            self.learn_with_decay(chunk, decay, range(t, t + 1), check=t == count - 1)
             after = self.coordinates().copy()
             lag.sums[...] += lag.weights[:, t, None, None] * (after - before)
             before = after
@@ -198,7 +202,7 @@ class Learner(ABC):
     def shifted(self) -> Floats:
         """θ with the start added back, where that has a meaning."""
         theta = self.parameters()
-        return theta + self.start()[..., None, None] if self.method.averages else theta
+        return theta + self.start()[..., None, None] if self.method.value_is_mean else theta
 
     @abstractmethod
     def save(self) -> dict[str, Array]:

@@ -54,7 +54,7 @@ class LinearLearner(StepwiseLearner):
             self.weights[seeds[k], columns[k]] += values[k, None, None] * change[seeds[k]]
 
     def values(self) -> Floats:
-        if self.method.averages:  # Then θ, which can be large, need not be formed.
+        if self.method.value_is_mean:  # Then θ, which can be large, need not be formed.
             return self.features.times(self.weights.mean(axis=-1)) + float(self._start.mean())
         return super().values()
 

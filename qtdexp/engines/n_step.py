@@ -16,7 +16,7 @@ from qtdexp.engines.trajectories import Chunk
 class Updates(NamedTuple):
     """Seeds whose episodes end at different times have different numbers of updates to make.
 
-    So the rows are filled up with idle updates, which lead from a spare state to itself.
+    So the rows are filled up with idle updates, which lead from an extra state to itself.
     """
 
     transitions: Chunk
@@ -25,8 +25,8 @@ class Updates(NamedTuple):
 
 
 class NStep:
-    def __init__(self, n: int, seeds: int, spare: int) -> None:
-        self._n, self._spare = n, spare
+    def __init__(self, n: int, seeds: int, idle_state: int) -> None:
+        self._n, self._idle_state = n, idle_state
         self._recent: Chunk | None = None
         self._waiting: Ints = np.zeros(seeds, np.int64)  # Of the recent steps, for each seed.
 
@@ -60,7 +60,7 @@ class NStep:
                 ratio *= np.where(begin + k <= end, known.ratio.take(at), 1)
 
         state, next_state = known.state.take(begin), known.next_state.take(end)
-        state[idle] = next_state[idle] = self._spare
+        state[idle] = next_state[idle] = self._idle_state
         seen_at = np.where(idle, 0, end - row_start - before)
         return Updates(
             Chunk(state, reward, weight, next_state, ratio),

@@ -17,8 +17,8 @@ from qtdexp.engines.trajectories import Chunk
 
 class PackedQTD(LatticeLearner):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
-        self.spare_bits = (2 * method.width - 1).bit_length()
-        self.low = (1 << self.spare_bits) - 1
+        self.low_bits = (2 * method.width - 1).bit_length()
+        self.low = (1 << self.low_bits) - 1
         super().__init__(method, seeds, states)
 
     @staticmethod
@@ -31,20 +31,20 @@ class PackedQTD(LatticeLearner):
 
     def points(self) -> Ints:
         order = np.argsort(self.keys & self.low, axis=-1)
-        return np.asarray(np.take_along_axis(self.keys, order, axis=-1) >> self.spare_bits)
+        return np.asarray(np.take_along_axis(self.keys, order, axis=-1) >> self.low_bits)
 
     def set_points(self, points: Ints) -> None:
         self.keys = points.astype(self.dtype, order="C")
-        self.keys <<= self.spare_bits
+        self.keys <<= self.low_bits
         self.keys |= np.arange(0, 2 * self.m, 2, dtype=self.dtype)
 
     def totals(self) -> Array:
         index_bits = self.m * (self.m - 1)  # Σ 2(i − 1)
         if self.dtype is np.int64:  # The sum of whole keys could overflow.
-            return np.asarray((self.keys >> self.spare_bits).sum(axis=-1))
-        return np.asarray((self.keys.sum(axis=-1, dtype=np.int64) - index_bits) >> self.spare_bits)
+            return np.asarray((self.keys >> self.low_bits).sum(axis=-1))
+        return np.asarray((self.keys.sum(axis=-1, dtype=np.int64) - index_bits) >> self.low_bits)
 
-    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
         seeds, states, rates, m = self.shape
         blocks = self.keys.reshape(seeds * states, rates, m)
         first = np.arange(0, seeds * states, states)
@@ -83,8 +83,8 @@ class PackedQTD(LatticeLearner):
             change *= -2
             change += origin  # 1 − 2 × count
             change += quantiles & self.low  # + 2(i − 1)
-            if len(changes):
-                changes[:, t] = change.reshape(seeds, rates, m).sum(axis=-1, dtype=np.int64)
-            change <<= self.spare_bits
+            if len(deltas):
+                deltas[:, t] = change.reshape(seeds, rates, m).sum(axis=-1, dtype=np.int64)
+            change <<= self.low_bits
             quantiles += change
             blocks[x] = keys

@@ -22,7 +22,7 @@ def backups(
     """
     rng, noise = np.random.Generator(np.random.PCG64(atoms)), sample_noise(mrp, levels(atoms))
     discounts = np.where(mrp.terminal, 0.0, gamma)
-    aheads = atoms * mrp.occupied.searchsorted(mrp.next_state).clip(0, len(truth) - 1)
+    next_rows = atoms * mrp.occupied.searchsorted(mrp.next_state).clip(0, len(truth) - 1)
     # Where each transition's share ends, if the atoms of all the states are laid end to end.
     cdf, row = np.append(0, np.cumsum(mrp.target_probability)), mrp.occupied.searchsorted(mrp.state)
     low, high = cdf[mrp.offsets[mrp.state]], cdf[mrp.offsets[mrp.state + 1]]
@@ -31,13 +31,13 @@ def backups(
     def share(offset: float) -> list[Array]:
         counts = np.diff((reach + offset).astype(np.int64), prepend=0)
         taken = np.arange(len(counts)).repeat(counts).reshape(-1, atoms)
-        return [column.take(taken) for column in (mrp.reward, discounts, aheads)]
+        return [column.take(taken) for column in (mrp.reward, discounts, next_rows)]
 
-    laws, (reward, discount, ahead) = truth[:, None].repeat(atoms, axis=1), share(0.5)
+    laws, (reward, discount, next_row) = truth[:, None].repeat(atoms, axis=1), share(0.5)
     while True:
         first, second = rng.random((2, atoms))
-        paid = reward + noise[first.argsort()] if noise.any() else reward
-        laws = paid + discount * laws.take(ahead + second.argsort())
+        noisy_reward = reward + noise[first.argsort()] if noise.any() else reward
+        laws = noisy_reward + discount * laws.take(next_row + second.argsort())
         yield laws
         if redraw:
-            reward, discount, ahead = share(rng.integers(2**20) / 2**20)
+            reward, discount, next_row = share(rng.integers(2**20) / 2**20)

@@ -26,7 +26,7 @@ class LatticePQTD(LatticeLearner):
     def totals(self) -> Array:
         return self._totals
 
-    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
         m, seed = self.m, np.arange(self.shape[0])
         rise = np.arange(1, 2 * m, 2, dtype=self.dtype)
         sum_type = self.dtype if 2 * m**2 < 2**31 else np.int64
@@ -43,5 +43,5 @@ class LatticePQTD(LatticeLearner):
             self._points[here] = points
             change = m * m - np.einsum("srm->sr", fall, dtype=sum_type)
             self._totals[here] += change
-            if len(changes):
-                changes[:, t] = change
+            if len(deltas):
+                deltas[:, t] = change

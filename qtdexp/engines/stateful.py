@@ -9,7 +9,7 @@ from qtdexp.algorithms.estimator import Estimator, Memory, Transition
 from qtdexp.engines.learner import Learner, Method, initial_memory
 from qtdexp.engines.trajectories import Chunk
 
-SPARE = -1  # The state of a step in which a seed has nothing to learn.
+IDLE = -1  # The state of a step in which a seed has nothing to learn.
 
 
 class StatefulLearner(Learner):
@@ -28,14 +28,16 @@ class StatefulLearner(Learner):
         self.visits = np.zeros((seeds, states), np.int64)
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        self.follow(chunk, chunk.discount, range(start, stop))
+        self.learn_with_decay(chunk, chunk.discount, range(start, stop))
 
-    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
+    def learn_with_decay(
+        self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
+    ) -> None:
         """A seed whose state is −1 sits that step out."""
         rates = len(self.method.rates)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
             for t in steps:
-                busy = np.flatnonzero(chunk.state[:, t] != SPARE)
+                busy = np.flatnonzero(chunk.state[:, t] != IDLE)
                 step = self._transition(chunk, decay, busy, t)
                 if len(busy) == len(self.visits):
                     self._update(self.memory, step, check and t == steps[-1])

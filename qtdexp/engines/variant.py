@@ -8,7 +8,7 @@ from qtdexp.engines.average import Average
 from qtdexp.engines.centre import Centre
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.n_step import NStep, Updates
-from qtdexp.engines.stateful import SPARE
+from qtdexp.engines.stateful import IDLE
 from qtdexp.engines.trajectories import Chunk
 
 
@@ -17,13 +17,13 @@ class VariantLearner(Learner):
         super().__init__(method, seeds, states)
         variant = method.variant
         self._start: Floats = np.append(method.start(states), 0)  # The last is for an idle update.
-        self._n_step = self._average = spare = None
+        self._n_step = self._average = idle_state = None
         if variant.n_step > 1:
-            spare = SPARE
+            idle_state = IDLE
             if not isinstance(method.algorithm, Estimator):
-                spare, states = states, states + 1  # A kernel cannot skip a step.
-            self._n_step = NStep(variant.n_step, seeds, spare)
-        self._centre = Centre(seeds, spare, kind.engine) if variant.centre else None
+                idle_state, states = states, states + 1  # A kernel cannot skip a step.
+            self._n_step = NStep(variant.n_step, seeds, idle_state)
+        self._centre = Centre(seeds, idle_state, kind.engine) if variant.centre else None
         self._inner = kind(method, seeds, states)
         if variant.average is not None:
             self._average = _average_type(kind.engine)(variant.average, self._inner)
@@ -33,7 +33,7 @@ class VariantLearner(Learner):
             updates = self._updates(chunk, start, stop)
             if self._average is None:
                 count = updates.seen_at.shape[1]
-                self._inner.follow(updates.transitions, updates.decay, range(count))
+                self._inner.learn_with_decay(updates.transitions, updates.decay, range(count))
             else:
                 self._average.learn(updates, stop - start)
 

@@ -66,7 +66,7 @@ def solve_each(row: Ints, next_state: Ints, q: Floats, rewards: Floats) -> Float
     moves = sparse.csr_array((q, (row, next_state)), shape=(runs * n, n))
     moves.eliminate_zeros()
     each = (sparse.eye_array(n) - moves[k * n : (k + 1) * n] for k in range(runs))
-    return np.array([solve(system, paid) for system, paid in zip(each, rewards, strict=True)])
+    return np.array([solve(system, reward) for system, reward in zip(each, rewards, strict=True)])
 
 
 def _methods(system: sparse.csr_array) -> Iterator[tuple[Inverse, float]]:
@@ -79,10 +79,12 @@ def _methods(system: sparse.csr_array) -> Iterator[tuple[Inverse, float]]:
 
 def _krylov(system: sparse.csr_array, inverse: Inverse | None, cycles: int) -> Inverse:
     """GCROT, which unlike GMRES keeps the slowest directions from one cycle to the next."""
-    guide = inverse and linalg.LinearOperator(system.shape, inverse, dtype=float)
+    preconditioner = inverse and linalg.LinearOperator(system.shape, inverse, dtype=float)
 
     def improve(residual: Floats) -> Floats:
-        step, _ = linalg.gcrotmk(system, residual, rtol=1e-8, maxiter=cycles, M=guide, m=15, k=10)
+        step, _ = linalg.gcrotmk(
+            system, residual, rtol=1e-8, maxiter=cycles, M=preconditioner, m=15, k=10
+        )
         return np.asarray(step)
 
     return improve

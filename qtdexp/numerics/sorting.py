@@ -42,7 +42,7 @@ def order_by(*keys: Array) -> Ints:
     order: Ints = (packed & (2**for_number - 1)).view(np.int64)
     if rest:
         packed >>= for_number
-        _settle_ties(order, packed, rest)
+        _sort_ties(order, packed, rest)
     return order
 
 
@@ -57,7 +57,7 @@ def _unsigned(key: Array) -> Array:
     return bits.view(np.uint64)
 
 
-def _settle_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
+def _sort_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
     falls = np.zeros(len(order) - 1, bool)
     for key in rest:
         ordered = key[order]
@@ -68,9 +68,9 @@ def _settle_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
         sizes = ends - begins
         places = np.arange(sizes.sum()) + (ends - sizes.cumsum()).repeat(sizes)
         rows = order[places]
-        order[places] = rows[_in_full(leading[places], *(key[rows] for key in rest))]
+        order[places] = rows[_exact_order(leading[places], *(key[rows] for key in rest))]
 
 
-def _in_full(*keys: Array) -> Ints:
+def _exact_order(*keys: Array) -> Ints:
     table = pa.record_batch(list(keys), names=[str(k) for k in range(len(keys))])
     return np.asarray(pc.sort_indices(table, [(name, "ascending") for name in table.schema.names]))

@@ -33,7 +33,7 @@ def _bounded(mrp: MRP, gamma: float, m: int) -> Bound:
     support = mrp.noise.bounds if mrp.noise.scale else (0.0, 0.0)
     if support is None:
         return Bound(reason="the rewards are not bounded")
-    low, high = _ends(mrp, np.add.outer(mrp.reward, mrp.noise.scale * np.array(support)))
+    low, high = _reward_range(mrp, np.add.outer(mrp.reward, mrp.noise.scale * np.array(support)))
     return Bound((high - low) / (2 * m * (1 - gamma) ** 2))
 
 
@@ -45,7 +45,7 @@ def _sub_gaussian(mrp: MRP, gamma: float, m: int) -> Bound:
     starts = mrp.offsets[mrp.occupied]
     spread = np.maximum.reduceat(mrp.reward, starts) - np.minimum.reduceat(mrp.reward, starts)
     sigma = math.sqrt(spread.max() ** 2 / 4 + parameter * mrp.noise.scale**2)
-    low, high = _ends(mrp, mrp.expect(mrp.reward)[mrp.occupied])
+    low, high = _reward_range(mrp, mrp.expect(mrp.reward)[mrp.occupied])
     root = math.sqrt(2 * math.log(2 * m))
     return Bound(
         ((high - low + 2 * sigma * root) / (2 * (1 - gamma)) + sigma / root) / ((1 - gamma) * m)
@@ -55,14 +55,16 @@ def _sub_gaussian(mrp: MRP, gamma: float, m: int) -> Bound:
 def _general(mrp: MRP, gamma: float, m: int) -> Bound:
     """The paper prints the tail terms at one state. Its proof needs their maximum, as here."""
     rewards = solve(mrp, 0.0, m, one_step=True)  # At γ = 0: the quantiles of the rewards.
-    low, high = _ends(mrp, np.stack([rewards.lower[mrp.occupied], rewards.upper[mrp.occupied]]))
+    low, high = _reward_range(
+        mrp, np.stack([rewards.lower[mrp.occupied], rewards.upper[mrp.occupied]])
+    )
     under = _shortfall(mrp.noise, low - mrp.reward)
     over = _shortfall(mrp.noise, high - mrp.reward) - (high - mrp.reward)  # The noise has mean 0.
     tails = float(mrp.expect(under + over).max())
     return Bound(((high - low) / (2 * m * (1 - gamma)) + tails) / (1 - gamma))
 
 
-def _ends(mrp: MRP, rewards: Floats) -> tuple[float, float]:
+def _reward_range(mrp: MRP, rewards: Floats) -> tuple[float, float]:
     every = np.append(rewards, [0.0] if mrp.terminal.any() else [])
     return float(every.min()), float(every.max())
 

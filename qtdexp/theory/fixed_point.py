@@ -53,10 +53,12 @@ def largest_m(mrp: MRP, one_step: bool) -> int:
 
 def solve(mrp: MRP, gamma: float, m: int, one_step: bool) -> FixedPoints:
     """`one_step` means PQTD."""
-    lower = _settle(Projection(mrp, gamma, one_step, upper=False), _guess(mrp, gamma, m, one_step))
+    lower = _find_fixed_point(
+        Projection(mrp, gamma, one_step, upper=False), _guess(mrp, gamma, m, one_step)
+    )
     if mrp.noise.scale and mrp.noise._exact_tails:  # Every CDF rises strictly: there is but one.
         return FixedPoints(lower, lower)
-    upper = _settle(Projection(mrp, gamma, one_step, upper=True), lower)
+    upper = _find_fixed_point(Projection(mrp, gamma, one_step, upper=True), lower)
     return FixedPoints(lower, np.maximum(lower, upper))
 
 
@@ -70,7 +72,7 @@ def _guess(mrp: MRP, gamma: float, m: int, one_step: bool) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Iterate:
     theta: Floats
     backup: Backup
     residual: float
@@ -80,28 +82,28 @@ def _rounding(theta: Floats) -> float:
     return 64 * float(np.spacing(np.abs(theta).max()))
 
 
-def _settle(project: Projection, theta: Floats) -> Floats:
-    def wanted(theta: Floats) -> float:
+def _find_fixed_point(project: Projection, theta: Floats) -> Floats:
+    def wanted_residual(theta: Floats) -> float:
         return max(ACCURACY * (1 - project.gamma) / 4, _rounding(theta))
 
-    def visit(theta: Floats, residual: float) -> _Point:
+    def evaluate(theta: Floats, residual: float) -> _Iterate:
         # Far from the fixed point, rough roots will do.
-        tolerance = max(wanted(theta) / 8, min(residual**2, residual / 1000))
+        tolerance = max(wanted_residual(theta) / 8, min(residual**2, residual / 1000))
         backup = project(theta, tolerance)
-        return _Point(theta, backup, float(np.abs(backup.theta - theta).max()) + tolerance)
+        return _Iterate(theta, backup, float(np.abs(backup.theta - theta).max()) + tolerance)
 
-    point, patience = visit(theta, 1e-3), 1
-    while point.residual > wanted(point.theta):
+    point, patience = evaluate(theta, 1e-3), 1
+    while point.residual > wanted_residual(point.theta):
         trial = point
         for _ in range(4):  # Newton's method may get worse before it gets better.
-            trial = visit(_newton(trial), min(point.residual, trial.residual) / 100)
+            trial = evaluate(_newton(trial), min(point.residual, trial.residual) / 100)
             if trial.residual < point.residual / 2:
                 point = trial
                 break
         else:
             before = point.residual
             for _ in range(patience):
-                point = visit(point.backup.theta, point.residual * (1 - project.gamma))
+                point = evaluate(point.backup.theta, point.residual * (1 - project.gamma))
             if point.residual >= before and patience > 1 / (1 - project.gamma):
                 raise ArithmeticError(
                     f"the fixed point is known only to {before / (1 - project.gamma):.0e}"
@@ -110,7 +112,7 @@ def _settle(project: Projection, theta: Floats) -> Floats:
     return point.backup.theta
 
 
-def _newton(point: _Point) -> Floats:
+def _newton(point: _Iterate) -> Floats:
     derivative, shape, size = point.backup.linearise(), point.theta.shape, point.theta.size
     system = linalg.LinearOperator(
         (size, size), lambda v: v - derivative(v.reshape(shape)).ravel(), dtype=float

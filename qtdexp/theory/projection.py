@@ -43,8 +43,8 @@ class Projection:
 
             def derivative(change: Floats) -> Floats:
                 moved = np.zeros_like(change)
-                for (states, edges), pull in zip(self._groups, derivatives, strict=True):
-                    moved[states] = pull(self._future(change, edges).reshape(len(states), -1))
+                for (states, edges), of_group in zip(self._groups, derivatives, strict=True):
+                    moved[states] = of_group(self._future(change, edges).reshape(len(states), -1))
                 return moved
 
             return derivative

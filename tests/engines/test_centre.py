@@ -81,8 +81,8 @@ def test_format_3_is_for_centred_results_alone(run, out, monkeypatch):
 
 
 def test_with_n_step_the_centre_still_weighs_each_update_by_its_ratio(engine):
-    """The third update is an idle one, in the spare state 9."""
+    """The third update is an idle one, in the idle state 9."""
     steps = Chunk(*map(np.array, ([[0, 1, 9]], [[4.0, 1, 7]], [[0.5] * 3], [[1, 0, 9]])))
-    centre = Centre(1, spare=9, engine=engine)
+    centre = Centre(1, idle_state=9, engine=engine)
     centre.apply(steps._replace(ratio=np.array([[3.0, 1, 1]])))
     assert centre.value == pytest.approx((3 * 4 + 1) / (3 * 0.5 + 0.5))

@@ -143,7 +143,7 @@ CHAIN = Chunk(
 
 
 def test_n_step_targets_agree_with_rlax():
-    made = NStep(4, 1, spare=-1).feed(CHAIN).transitions
+    made = NStep(4, 1, idle_state=-1).feed(CHAIN).transitions
     targets = made.reward + made.discount * RLAX["next_value"][made.next_state - 1]
     np.testing.assert_allclose(targets[0], RLAX["n_step_4"])
 

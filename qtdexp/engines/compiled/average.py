@@ -6,7 +6,7 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.average import Average
 from qtdexp.engines.compiled.features import Phi, add
 from qtdexp.engines.compiled.jit import compiled
-from qtdexp.engines.compiled.layout import aligned_zeros, whole
+from qtdexp.engines.compiled.layout import aligned_zeros, round_up
 from qtdexp.engines.compiled.simd import BLOCK
 from qtdexp.engines.learner import Learner
 
@@ -17,20 +17,20 @@ class CompiledAverage(Average):
         self._phi = Phi.of(self._basis, learner.shape[1])
 
     def _zeros(self, seeds: int, rows: int, rates: int) -> Floats:
-        return aligned_zeros((seeds, rows, whole(rates, BLOCK)))
+        return aligned_zeros((seeds, rows, round_up(rates, BLOCK)))
 
-    def _add_at(self, states: Ints, weights: Floats, changes: Floats) -> None:
-        row = aligned_zeros(self._room.shape[2:])
-        _add_at(self._room, self._phi, states, weights, np.ascontiguousarray(changes), row)
+    def _add_at(self, states: Ints, weights: Floats, deltas: Floats) -> None:
+        row = aligned_zeros(self._padded_lag.shape[2:])
+        _add_at(self._padded_lag, self._phi, states, weights, np.ascontiguousarray(deltas), row)
 
 
 @compiled
 def _add_at(
-    lag: Floats, phi: Phi, states: Ints, weights: Floats, changes: Floats, row: Floats
+    lag: Floats, phi: Phi, states: Ints, weights: Floats, deltas: Floats, row: Floats
 ) -> None:
     for seed in range(len(states)):
         for t in range(states.shape[1]):
-            change, weight = changes[seed, t], weights[seed, t]
+            change, weight = deltas[seed, t], weights[seed, t]
             for k in range(len(change)):
                 row[k] = change[k] * weight
             add(phi, states[seed, t], lag[seed], row)

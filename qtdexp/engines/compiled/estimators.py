@@ -11,10 +11,10 @@ from qtdexp.algorithms.tdrc import TDRC
 from qtdexp.engines.compiled import step_sizes
 from qtdexp.engines.compiled.features import FOUR_BLOCKS, Phi, read, times
 from qtdexp.engines.compiled.jit import compiled, inlined
-from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, round_up
 from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, load_four_blocks, store
 from qtdexp.engines.learner import Lag, Learner, Method
-from qtdexp.engines.stateful import SPARE
+from qtdexp.engines.stateful import IDLE
 from qtdexp.engines.trajectories import Chunk
 
 _NO_LAG = Lag(np.empty((0, 0, 0)), np.empty((0, 0)))
@@ -29,7 +29,7 @@ class EstimatorArgs(NamedTuple):
     rates: Floats
     is_linear: bool
     phi: Phi
-    room: Floats  # Three rows of rates.
+    scratch: Floats  # Three rows of rates.
     lag: Lag  # Empty unless the iterates are averaged.
 
 
@@ -54,7 +54,7 @@ class _CompiledEstimator(Learner):
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
-        return whole(len(method.rates), BLOCK) * method.size(states)
+        return round_up(len(method.rates), BLOCK) * method.size(states)
 
     @abstractmethod
     def apply(self, args: EstimatorArgs) -> None: ...
@@ -64,15 +64,17 @@ class _CompiledEstimator(Learner):
         """The estimator's arrays, as views of (seeds, size, rates), or of 1 for all rates."""
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        self.follow(chunk, chunk.discount, range(start, stop))
+        self.learn_with_decay(chunk, chunk.discount, range(start, stop))
 
-    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
-        self._follow(chunk, decay, steps.start, steps.stop, _NO_LAG)
+    def learn_with_decay(
+        self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
+    ) -> None:
+        self._learn(chunk, decay, steps.start, steps.stop, _NO_LAG)
 
-    def follow_and_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
-        self._follow(chunk, decay, 0, lag.weights.shape[1], lag)
+    def learn_adding_to_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
+        self._learn(chunk, decay, 0, lag.weights.shape[1], lag)
 
-    def _follow(self, chunk: Chunk, decay: Floats, start: int, stop: int, lag: Lag) -> None:
+    def _learn(self, chunk: Chunk, decay: Floats, start: int, stop: int, lag: Lag) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         ratios = np.ones_like(factors) if chunk.ratio is None else chunk.ratio[:, start:stop].copy()
         chunk = chunk._replace(ratio=None)
@@ -115,11 +117,11 @@ class CompiledTDLambda(_CompiledEstimator):
 class CompiledTDRC(_CompiledEstimator):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
-        self.h, self._room = aligned_zeros(self.w.shape), np.zeros((2, self.size))
+        self.h, self._scratch = aligned_zeros(self.w.shape), np.zeros((2, self.size))
 
     def apply(self, args: EstimatorArgs) -> None:
         assert isinstance(self.method.algorithm, TDRC)
-        _tdrc(self.w, self.h, float(self.method.algorithm.beta), args, self._room)
+        _tdrc(self.w, self.h, float(self.method.algorithm.beta), args, self._scratch)
 
     def memory(self) -> dict[str, Floats]:
         return {"w": self.w, "h": self.h}
@@ -134,19 +136,19 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, args: EstimatorArgs)
         for done in range(factors.shape[1]):
             t = np.uint64(start + done)
             x, y = chunk.state[seed, t], chunk.next_state[seed, t]
-            if x == SPARE:
+            if x == IDLE:
                 continue
             _add_features(z, phi, x, 1.0)
             _scale(z, ratios[seed, done])
             if is_linear:
-                value, following = rows[1], rows[2]
+                value, next_value = rows[1], rows[2]
                 read(phi, x, w, value)
-                read(phi, y, w, following)
+                read(phi, y, w, next_value)
             else:
-                value, following = w[x], w[y]
+                value, next_value = w[x], w[y]
             for k in range(0, len(rates), BLOCK):
                 lr = factors[seed, done] * load_block(rates, k)
-                store(change, k, lr * _delta(chunk, seed, t, value, following, k))
+                store(change, k, lr * _delta(chunk, seed, t, value, next_value, k))
             own = _lag_at(lag, w, seed, t)
             for k in range(0, in_fours, FOUR_BLOCKS):
                 _add_trace(load_four_blocks, w, z, change, k, own)
@@ -156,14 +158,16 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, args: EstimatorArgs)
 
 
 @compiled
-def _tdrc(weights: Floats, helpers: Floats, beta: float, args: EstimatorArgs, room: Floats) -> None:
-    """`room` is two rows of zeros, for φ and φ′."""
+def _tdrc(
+    weights: Floats, secondary: Floats, beta: float, args: EstimatorArgs, scratch: Floats
+) -> None:
+    """`scratch` is two rows of zeros, for φ and φ′."""
     chunk, _, start, factors, ratios, rates, _, phi, rows, lag = args
-    here, there = room[0], room[1]
+    here, there = scratch[0], scratch[1]
     for seed, done in np.ndindex(factors.shape):
-        w, h, t, ratio = weights[seed], helpers[seed], start + done, ratios[seed, done]
+        w, h, t, ratio = weights[seed], secondary[seed], start + done, ratios[seed, done]
         x, y = chunk.state[seed, t], chunk.next_state[seed, t]
-        if x == SPARE:
+        if x == IDLE:
             continue
         _add_features(here, phi, x, 1.0)
         _add_features(there, phi, y, 1.0)
@@ -184,8 +188,8 @@ def _tdrc(weights: Floats, helpers: Floats, beta: float, args: EstimatorArgs, ro
 
 
 @inlined
-def _delta(chunk: Chunk, seed: int, t: int, value: Floats, following: Floats, k: int) -> Lanes:
-    target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(following, k)
+def _delta(chunk: Chunk, seed: int, t: int, value: Floats, next_value: Floats, k: int) -> Lanes:
+    target = chunk.reward[seed, t] + chunk.discount[seed, t] * load_block(next_value, k)
     return target - load_block(value, k)
 
 

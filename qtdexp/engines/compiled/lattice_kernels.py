@@ -2,7 +2,7 @@
 
 `table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
 cache. The last width − m places of a row hold copies of quantile m. `totals` is
-(seeds, states, rates), and holds the sum of each row. `changes`, which is (seeds, steps, rates),
+(seeds, states, rates), and holds the sum of each row. `deltas`, which is (seeds, steps, rates),
 gets each step's change of that sum, unless it is empty.
 """
 
@@ -104,7 +104,7 @@ class Windows(NamedTuple):
 
 
 @compiled
-def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, changes: Floats) -> None:
+def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats) -> None:
     """`rule` is `Windows` or `Tiles`."""
     m, rates, clamp, chunk, start, stop = args
     for seed, k in np.ndindex(len(table), len(rates)):
@@ -113,9 +113,9 @@ def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, changes: Floats
             x, y = np.uint64(chunk.state[seed, t]), np.uint64(chunk.next_state[seed, t])
             shift = _shift(chunk.reward[seed, t], m, rates[k], clamp)
             update(rule, rows[x], rows[y], shift, chunk.discount[seed, t])
-            if len(changes):
+            if len(deltas):
                 total = _sum_row(rows[x], m)
-                changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
+                deltas[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
         for n in range(min(stop - start, len(rows))):  # The rows updated or all, whichever is less.
             stale = chunk.state[seed, start + n] if stop - start < len(rows) else n
             totals[seed, stale, k] = _sum_row(rows[stale], m)
@@ -123,7 +123,7 @@ def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, changes: Floats
 
 @compiled
 def pqtd(
-    rise: Ints, targets: Ints, table: Ints, totals: Ints, args: LatticeArgs, changes: Floats
+    rise: Ints, targets: Ints, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats
 ) -> None:
     """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
     m, rates, clamp, chunk, start, stop = args
@@ -146,5 +146,5 @@ def pqtd(
                     falls += count_bits(above)
                 falls -= (width - m) * (above >> (LANES - 1))  # The padding does not count.
                 totals[seed, x, k] += m * m - 2 * m * falls
-                if len(changes):
-                    changes[seed, t, k] = m * m - 2 * m * falls
+                if len(deltas):
+                    deltas[seed, t, k] = m * m - 2 * m * falls

@@ -5,7 +5,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.compiled import lattice_kernels
 from qtdexp.engines.compiled.lattice_kernels import LatticeArgs, Windows
-from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, round_up
 from qtdexp.engines.compiled.simd import AVX512, LANES
 from qtdexp.engines.compiled.sorting import DEPTH, TILE
 from qtdexp.engines.compiled.tiles import Tiles
@@ -15,7 +15,7 @@ from qtdexp.engines.learner import Method
 from qtdexp.engines.trajectories import Chunk
 
 
-class _Quantiles(LatticeLearner):
+class _CompiledLattice(LatticeLearner):
     """m parameters a state, in a table of (seeds, rates, states, m).
 
     A row is padded with copies of its last quantile. `rise`, which holds 2i − 1, is padded
@@ -31,7 +31,7 @@ class _Quantiles(LatticeLearner):
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
-        return states * len(method.rates) * whole(method.width, LANES)
+        return states * len(method.rates) * round_up(method.width, LANES)
 
     def layout(self) -> Ints:
         """The index of the quantile at each place of a row."""
@@ -55,7 +55,7 @@ class _Quantiles(LatticeLearner):
         return self.sums
 
 
-class CompiledQTD(_Quantiles):
+class CompiledQTD(_CompiledLattice):
     @staticmethod
     def cost(width: int) -> float:
         return 5 + (0.7 if AVX512 else 1.5) * width
@@ -63,7 +63,7 @@ class CompiledQTD(_Quantiles):
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
         lanes = TILE if method.width > FEW and AVX512 else LANES
-        return states * len(method.rates) * whole(method.width, lanes)
+        return states * len(method.rates) * round_up(method.width, lanes)
 
     @property
     def tiled(self) -> bool:
@@ -72,7 +72,7 @@ class CompiledQTD(_Quantiles):
     def layout(self) -> Ints:
         if not self.tiled:
             return super().layout()
-        ranks = np.arange(whole(self.m, TILE)).reshape(-1, LANES, DEPTH)
+        ranks = np.arange(round_up(self.m, TILE)).reshape(-1, LANES, DEPTH)
         return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
 
     def set_points(self, points: Ints) -> None:
@@ -81,19 +81,19 @@ class CompiledQTD(_Quantiles):
             targets, moves = aligned_zeros((2, len(self.rise)), self.dtype)
             self._rule: Tiles | Windows = Tiles(self.m, self.rise, targets, moves)
         else:
-            self._rule = Windows(self.rise, Targets.room(self.m, self.dtype))
+            self._rule = Windows(self.rise, Targets.allocate(self.m, self.dtype))
 
-    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
         args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
-        lattice_kernels.qtd(self._rule, self.table, self.sums, args, changes)
+        lattice_kernels.qtd(self._rule, self.table, self.sums, args, deltas)
 
 
-class CompiledPQTD(_Quantiles):
+class CompiledPQTD(_CompiledLattice):
     @staticmethod
     def cost(width: int) -> float:
         return 8 + 0.1 * width
 
-    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats) -> None:
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
         args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
         targets = np.empty(len(args.rates), self.dtype)
-        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, args, changes)
+        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, args, deltas)

@@ -15,13 +15,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Array:
     return np.asarray(memory[start : start + size].view(dtype).reshape(shape))
 
 
-def whole(count: int, lanes: int) -> int:
+def round_up(count: int, lanes: int) -> int:
     """Rounded up to whole vectors."""
     return math.ceil(count / lanes) * lanes
 
 
 def padded(row: Array, lanes: int, dtype: Any = float) -> Array:
     """A copy, filled up with its last entry."""
-    copy = aligned_zeros((whole(len(row), lanes),), dtype)
+    copy = aligned_zeros((round_up(len(row), lanes),), dtype)
     copy[: len(row)], copy[len(row) :] = row, row[-1]
     return copy

@@ -63,7 +63,7 @@ class FewQuantiles(NamedTuple):
             for j in range(m):
                 target = twice(load_block(targets, j * BLOCK))
                 count = add_where_less(target, two, count, 1 << DOUBLED)
-            store(new, i, two + lr * (load(tau, i) - _share(count >> DOUBLED, m)))
+            store(new, i, two + lr * (load(tau, i) - _fraction(count >> DOUBLED, m)))
 
 
 class Quantiles(NamedTuple):
@@ -79,7 +79,7 @@ class Quantiles(NamedTuple):
         count_below(targets, theta, counts)
         lr = step.factor * step.rates[0]
         for i in range(0, len(theta), BLOCK):
-            direction = load_block(tau, i) - _share(load_block(counts, i), m)
+            direction = load_block(tau, i) - _fraction(load_block(counts, i), m)
             store(new, i, load_block(theta, i) + lr * direction)
 
 
@@ -173,7 +173,7 @@ def _fill_targets(targets: Floats, next_theta: Floats, step: RowStep) -> None:
 
 
 @inlined
-def _share(count: Lanes, m: int) -> Lanes:
+def _fraction(count: Lanes, m: int) -> Lanes:
     """Dividing is slow, and by a power of two, multiplying is exact."""
     return to_float(count) / m if m & (m - 1) else to_float(count) * (1 / m)
 

@@ -19,13 +19,13 @@ from qtdexp.engines.compiled.vector_type import (
     INT,
     Vector,
     address,
-    alike,
     call,
     convert,
     intrinsic,
     is_less,
     join,
     operation,
+    promote,
     shuffle,
     split,
     widest,
@@ -95,7 +95,7 @@ def zeros_like(_: Any, vector: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def ahead(_: Any, vector: Any, places: Any) -> Any:
+def roll_left(_: Any, vector: Any, places: Any) -> Any:
     """np.roll(vector, -places), for a constant number of places."""
     order = [(lane + places.literal_value) % vector.lanes for lane in range(vector.lanes)]
 
@@ -153,7 +153,7 @@ def add_where_less(_: Any, left: Any, right: Any, total: Any, amount: Any) -> An
     """total + amount * (left < right), for a vector of integers `total`."""
 
     def emit(context: Any, builder: Any, a: Any, b: Any, lanes: Any, scalar: Any) -> Any:
-        flags = is_less(builder, *alike(context, builder, (left, right), (a, b)))
+        flags = is_less(builder, *promote(context, builder, (left, right), (a, b)))
         more = builder.add(lanes, convert(total, context, builder, amount, scalar))
         return builder.select(flags, more, lanes)
 
@@ -173,7 +173,7 @@ def where_less(_: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> An
     kinds = left, right, chosen, otherwise
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
-        a, b, yes, no = alike(context, builder, kinds, values)
+        a, b, yes, no = promote(context, builder, kinds, values)
         return builder.select(is_less(builder, a, b), yes, no)
 
     return operation(widest(*kinds), kinds, emit)
@@ -184,7 +184,7 @@ def bits_less(_: Any, left: Any, right: Any) -> Any:
     """An integer whose bit k says whether left < right in lane k."""
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
-        flags = is_less(builder, *alike(context, builder, (left, right), values))
+        flags = is_less(builder, *promote(context, builder, (left, right), values))
         return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
 
     return operation(types.int64, (left, right), emit)
@@ -252,7 +252,7 @@ def _arithmetic(symbol: Any, on_integers: str, on_floats: str) -> None:
         name = on_floats if vector.dtype == types.float64 else on_integers
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:
-            return getattr(builder, name)(*alike(context, builder, (left, right), values))
+            return getattr(builder, name)(*promote(context, builder, (left, right), values))
 
         return operation(vector, (left, right), emit)
 

@@ -25,7 +25,7 @@ TILE = DEPTH * LANES
 
 
 @inlined
-def put_in_order(row: Array, m: int) -> None:
+def sort_row(row: Array, m: int) -> None:
     """Sort row[:m], which a block of the greatest number follows. It is mostly in order already."""
     crossings = counter_for(load_block(row, 0))
     for i in range(0, m, BLOCK):
@@ -53,14 +53,14 @@ def _merge(row: Array, m: int, middle: int, length: int) -> None:
     start, stop = middle - reach, min(middle + reach, m)
     for i in range(middle, stop, BLOCK):
         mirror = 2 * middle - BLOCK - i
-        low, high = _in_order(load_block(row, mirror), _backwards(load_block(row, i)))
+        low, high = _min_max(load_block(row, mirror), _backwards(load_block(row, i)))
         store(row, mirror, low)
         store(row, i, _backwards(high))
     while reach > BLOCK:
         reach //= 2
         for i in range(start, stop - reach, BLOCK):
             if not (i - start) & reach:
-                low, high = _in_order(load_block(row, i), load_block(row, i + reach))
+                low, high = _min_max(load_block(row, i), load_block(row, i + reach))
                 store(row, i, low)
                 store(row, i + reach, high)
     for i in range(start, stop, BLOCK):
@@ -68,7 +68,7 @@ def _merge(row: Array, m: int, middle: int, length: int) -> None:
 
 
 @inlined
-def _in_order(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+def _min_max(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     return where_less(a, b, a, b), where_less(a, b, b, a)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled
-from qtdexp.engines.stateful import SPARE
+from qtdexp.engines.stateful import IDLE
 from qtdexp.schedules import Schedule
 
 
@@ -20,6 +20,6 @@ def _count(visits: Ints, states: Ints, start: int, earlier: Ints) -> None:
     for seed in range(len(earlier)):
         for t in range(earlier.shape[1]):
             x = states[seed, start + t]
-            if x != SPARE:
+            if x != IDLE:
                 earlier[seed, t] = visits[seed, x]
                 visits[seed, x] += 1

@@ -24,14 +24,14 @@ class StepwiseArgs(NamedTuple):
     is_linear: bool
     phi: Phi  # Unused in a table.
     initial: Floats  # A row, or nothing for zeros.
-    room: Floats  # Three rows.
+    scratch: Floats  # Three rows.
 
 
 @compiled
 def learn(
-    rule: Any, args: StepwiseArgs, chunk: Chunk, start: int, factors: Floats, changes: Floats
+    rule: Any, args: StepwiseArgs, chunk: Chunk, start: int, factors: Floats, deltas: Floats
 ) -> None:
-    """Unless it is empty, `changes` gets each step's change of the value at its x."""
+    """Unless it is empty, `deltas` gets each step's change of the value at its x."""
     for seed, part in np.ndindex(args.table.shape[:2]):
         rows = args.table[seed, part]
         for done in range(factors.shape[1]):
@@ -40,20 +40,20 @@ def learn(
             reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
             step = RowStep(reward, discount, factors[seed, done], args.rates[part])
             if args.is_linear:
-                theta, next_theta, new = args.room[0], args.room[1], args.room[2]
+                theta, next_theta, new = args.scratch[0], args.scratch[1], args.scratch[2]
                 _read(args, rows, x, theta)
                 _read(args, rows, y, next_theta)
             else:
                 theta, next_theta, new = rows[x], rows[y], rows[x]
-            if len(changes):
+            if len(deltas):
                 evaluate(args.value_sum, theta)
                 for k, value in enumerate(args.value_sum.values):
-                    changes[seed, t, part, k] = -value
+                    deltas[seed, t, part, k] = -value
             update(rule, theta, next_theta, new, step)
-            if len(changes):
+            if len(deltas):
                 evaluate(args.value_sum, new)
                 for k, value in enumerate(args.value_sum.values):
-                    changes[seed, t, part, k] += value
+                    deltas[seed, t, part, k] += value
             if args.is_linear:
                 for k in range(0, len(new), BLOCK):
                     store(new, k, load_block(new, k) - load_block(theta, k))

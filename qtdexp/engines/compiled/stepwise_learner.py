@@ -12,7 +12,7 @@ from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
 from qtdexp.engines.compiled import rules, step_sizes, stepwise_kernel
 from qtdexp.engines.compiled.features import Phi, times
-from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, round_up
 from qtdexp.engines.compiled.simd import BLOCK, LANES
 from qtdexp.engines.compiled.weighted_sum import WeightedSum, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
@@ -61,23 +61,23 @@ class CompiledStepwise(Learner):
     def footprint(method: Method, states: int, updates: int) -> int:
         rows = states if method.features is None else method.features.size
         together = _rates_together(method)
-        table = whole(len(method.rates), together) // together * rows * _row_size(method)
+        table = round_up(len(method.rates), together) // together * rows * _row_size(method)
         return max(table, Learner.footprint(method, states, updates))
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _NO_DELTAS) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = _NO_DELTAS) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         if chunk.ratio is not None:
             factors *= chunk.ratio[:, start:stop]
         chunk = chunk._replace(ratio=None)  # So that one compilation serves both.
-        stepwise_kernel.learn(self._rule, self._args, chunk, start, factors, changes)
+        stepwise_kernel.learn(self._rule, self._args, chunk, start, factors, deltas)
 
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return self._by_rate(changes)
+    def learn_returning_deltas(self, chunk: Chunk) -> Floats:
+        deltas = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
+        self.learn(chunk, 0, deltas.shape[1], deltas)
+        return self._by_rate(deltas)
 
     def values(self) -> Floats:
-        if self.method.features is None or self.method.averages:  # Then θ need not be formed.
+        if self.method.features is None or self.method.value_is_mean:  # Then θ need not be formed.
             return self.times_phi(self._values_of_rows())
         return self.algorithm.value(self.parameters())
 
@@ -123,7 +123,7 @@ def _rates_together(method: Method) -> int:
     if isinstance(algorithm, CTD) and rates < 4:
         return 1
     if not isinstance(algorithm, QuantileAlgorithm):
-        return whole(rates, BLOCK)
+        return round_up(rates, BLOCK)
     is_plain = not algorithm.kappa if isinstance(algorithm, QTD) else algorithm.m == 1
     return BLOCK if is_plain and algorithm.m <= min(FEW, 4 * rates) else 1
 
@@ -131,7 +131,7 @@ def _rates_together(method: Method) -> int:
 def _row_size(method: Method) -> int:
     together = _rates_together(method)
     in_pairs = isinstance(method.algorithm, QuantileAlgorithm) and together > 1
-    return whole(method.width * together, LANES if in_pairs else BLOCK)
+    return round_up(method.width * together, LANES if in_pairs else BLOCK)
 
 
 def _value_sum(algorithm: Algorithm, rates: int) -> WeightedSum:
@@ -153,6 +153,6 @@ def _rule(algorithm: Algorithm, together: int, size: int, value_sum: WeightedSum
     if not isinstance(algorithm, QTD):
         return rules.PseudoQuantiles(tau, value_sum)
     if not algorithm.kappa:
-        return rules.Quantiles(tau, Targets.room(m, float))
-    room = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
-    return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.room(m, float), *room)
+        return rules.Quantiles(tau, Targets.allocate(m, float))
+    scratch = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
+    return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.allocate(m, float), *scratch)

@@ -23,13 +23,13 @@ from qtdexp.engines.compiled.simd import (
     WIDE,
     Lanes,
     add_where_less,
-    ahead,
     bits_less,
     largest,
     load,
     load_wide,
     look_up,
     look_up_two,
+    roll_left,
     smallest,
     store,
     where_less,
@@ -63,7 +63,7 @@ def _offset_padding(moved: Lanes, n: Lanes, last_target: int, padding: int) -> L
 @inlined
 def _update_one_tile(row: Ints, m: int, rise: Ints, targets: Ints) -> None:
     last_target = targets[TILE - 1]
-    _put_in_order(targets, 0)
+    _ensure_sorted(targets, 0)
     for i in range(0, TILE, WIDE):
         n = load_wide(row, i)
         moved = n + load_wide(rise, i)
@@ -77,7 +77,7 @@ def _update_tiles(row: Ints, m: int, rise: Ints, targets: Ints, moves: Ints) -> 
     width = len(row)
     last_target = targets[width - 1]
     for tile in range(0, width, TILE):
-        _put_in_order(targets, tile)
+        _ensure_sorted(targets, tile)
     for mine in range(0, width, TILE):
         least, most = _ends(row, mine)
         for i in range(0, TILE, WIDE):
@@ -97,9 +97,9 @@ def _update_tiles(row: Ints, m: int, rise: Ints, targets: Ints, moves: Ints) -> 
 
 
 @inlined
-def _put_in_order(targets: Ints, tile: int) -> None:
+def _ensure_sorted(targets: Ints, tile: int) -> None:
     # The start of each column but the first, against the end of the column before.
-    inversions = bits_less(ahead(load(targets, tile), 1), load(targets, tile + TILE - LANES))
+    inversions = bits_less(roll_left(load(targets, tile), 1), load(targets, tile + TILE - LANES))
     inversions &= 0x7FFF
     for k in range(1, DEPTH):
         at = tile + k * LANES
@@ -130,8 +130,8 @@ def _count_down(moved: Lanes, targets: Ints, tile: int, n: Lanes) -> Lanes:
 
     ends = vector(7)
     found = passed(zeros_like(n), targets[np.uint64(tile + TILE - 9)], 64, 8)
-    found = passed(found, look_up(ahead(ends, 3), found), 32, 4)
-    found = passed(found, look_up(ahead(ends, 1), found), 16, 2)
+    found = passed(found, look_up(roll_left(ends, 3), found), 32, 4)
+    found = passed(found, look_up(roll_left(ends, 1), found), 16, 2)
     found = passed(found, look_up(ends, found), 8, 1)
     found = passed(found, look_up(vector(3), found), 4, 16)
     middle = look_up_two(vector(1), vector(5), found)

@@ -75,7 +75,7 @@ def convert(vector: Vector, context: Any, builder: Any, kind: Any, value: Any) -
     return value if kind == vector else resize(value, wanted)
 
 
-def alike(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+def promote(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
     pairs = zip(kinds, values, strict=True)
     return [convert(widest(*kinds), context, builder, kind, value) for kind, value in pairs]
 

@@ -28,7 +28,7 @@ from qtdexp.engines.compiled.simd import (
     trailing_ones,
     zeros_like,
 )
-from qtdexp.engines.compiled.sorting import TILE, put_in_order
+from qtdexp.engines.compiled.sorting import TILE, sort_row
 
 FEW = 32  # Up to so many targets, it is faster to compare all pairs, in any order.
 _LONG = 32  # Targets in a window.
@@ -41,7 +41,7 @@ class Targets(NamedTuple):
     counts: Ints  # Room for the answer.
 
     @classmethod
-    def room(cls, m: int, dtype: Any) -> "Targets":
+    def allocate(cls, m: int, dtype: Any) -> "Targets":
         size = (m // TILE + 2) * TILE
         row, ends = aligned_zeros((size,), dtype), aligned_zeros((size // BLOCK,), dtype)
         row[...] = ends[...] = np.inf if dtype is float else np.iinfo(dtype).max
@@ -54,7 +54,7 @@ def sort_targets(targets: Targets, width: int) -> None:
     m, row = targets.m, targets.row
     for j in range(m, width):
         row[np.uint64(j)] = row[-1]
-    put_in_order(row, m)
+    sort_row(row, m)
 
 
 @inlined
