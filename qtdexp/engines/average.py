@@ -24,11 +24,11 @@ class Average:
         if (features := learner.method.features) is not None:
             states = features.matrix.shape[0] if self._basis is None else features.size
         self._padded_lag = self._zeros(seeds, states, rates)
-        self._lag = self._padded_lag[..., :rates]  # The last sum above.
+        self._lag = self._padded_lag[..., :rates]  # The lag: Σ W(t − 1) (V_t − V_{t−1}).
         self._key = "lag" if self._basis is None else "weights_lag"
 
     def learn(self, updates: Updates, steps: int) -> None:
-        """Have the learner apply the updates that the next steps complete."""
+        """Has the learner apply the updates completed in the next `steps`, and sums the lag."""
         weights, chunk = self._advance(steps).take(updates.seen_at), updates.transitions
         if not weights.size:
             return
@@ -52,7 +52,7 @@ class Average:
         self._seen, self._total = int(saved["seen"]), float(saved["total"])
 
     def _advance(self, steps: int) -> Floats:
-        """W(t − 1) for each of the next steps."""
+        """Advances T by `steps`, and returns W(t − 1) for each of them."""
         weights = np.arange(self._seen + 1.0, self._seen + steps + 1) ** self._power
         totals = np.cumsum(np.append(self._total, weights))
         self._seen, self._total = self._seen + steps, float(totals[-1])
@@ -62,7 +62,7 @@ class Average:
         return np.zeros((seeds, rows, rates))
 
     def _add_at(self, states: Ints, weights: Floats, deltas: Floats) -> None:
-        """Changes at one state each: (seeds, updates, rates). The others are (seeds, updates)."""
+        """Adds deltas, (seeds, updates, rates), to the lag. The others are (seeds, updates)."""
         deltas = deltas * weights[..., None]
         if self._basis is None:
             seeds, count, rates = self._lag.shape

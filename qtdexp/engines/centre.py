@@ -1,4 +1,4 @@
-"""Reward centring, after Naik et al. (2024): the start that all estimates share is learnt.
+"""Reward centring, after Naik et al. (2024): learns one offset that all estimates share.
 
 With d the discount of a transition, c = Σ ρ r / Σ ρ (1 − d) is the one value that fits all states
 best so far. The algorithm gets r − (1 − d) c in place of r, and so learns each value less c.
@@ -13,7 +13,7 @@ from qtdexp.engines.trajectories import Chunk
 
 class Centre:
     def __init__(self, seeds: int, idle_state: int | None, engine: str) -> None:
-        """`idle_state` is the state of the idle updates, if there are any. They do not count."""
+        """Updates at `idle_state`, which pad n-step batches, do not count."""
         self._idle_state, self._sums, self._subtract = idle_state, np.zeros((2, seeds)), subtract
         if engine == "numba":
             from qtdexp.engines.compiled import centre
@@ -39,7 +39,7 @@ class Centre:
 
 
 def subtract(sums: Floats, reward: Floats, discount: Floats, weight: Floats | None) -> None:
-    """Centre the rewards in place, each by the c that includes it, and carry both sums on."""
+    """Centres the rewards in place, each by the c that includes it, and updates both sums."""
     terms = np.stack([reward, 1 - discount]) * (1.0 if weight is None else weight)
     running = np.concatenate([sums[..., None], terms], axis=-1).cumsum(axis=-1)
     sums[...] = running[..., -1]
@@ -47,7 +47,7 @@ def subtract(sums: Floats, reward: Floats, discount: Floats, weight: Floats | No
 
 
 def _ratio(reward_sum: Floats, divisor: Floats) -> Floats:
-    """0 while the divisor is, as before the first end at γ = 1."""
+    """Returns c, or 0 while the divisor is 0, as before the first episode ends at γ = 1."""
     return np.asarray(
         np.divide(reward_sum, divisor, out=np.zeros(reward_sum.shape), where=divisor > 0)
     )

@@ -1,6 +1,6 @@
-"""Runs the models in a table. Their sums need no loop over steps, and only the moves seen are kept.
+"""Runs the tabular model-based estimators by counting transitions, with no loop over steps.
 
-Every sum is added strictly in order, so the bits are the same for any chunks.
+Only the moves seen are stored. Sums are added in order, so any chunks give the same bits.
 """
 
 import numpy as np
@@ -13,16 +13,16 @@ from qtdexp.engines.trajectories import Chunk
 from qtdexp.numerics.huber import robust_means
 from qtdexp.numerics.solver import DENSE_STATES
 
-_FEW = 2**18  # Moves that may always wait to be merged.
+_FEW = 2**18  # Up to this many new moves are left pending before a merge.
 
 
 class CountingLearner(Learner):
-    """A row is a state of one seed, numbered seed × states + x."""
+    """Sums the equations of `Model`. A row is a state of one seed, numbered seed × states + x."""
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         self._sums = np.zeros((3, seeds * states))  # Of ρ, ρ (1 − discount) and ρ r, by row.
-        # Moves to another state, as row × states + x′, with their ρ × discount. In parts.
+        # Moves to another state, as row × states + x′, and their ρ × discount: merged, then new.
         self._moves: list[Ints] = [np.zeros(0, np.int64)]
         self._onward: list[Floats] = [np.zeros(0)]
         self._waiting = 0
@@ -42,7 +42,7 @@ class CountingLearner(Learner):
         self._count(row, Chunk(*(column.ravel()[kept] for column in columns)))
 
     def _count(self, row: Ints, steps: Chunk) -> None:
-        """The steps of all seeds, in flat arrays."""
+        """Adds the steps of all seeds, given as flat arrays, to the sums."""
         x, reward, discount, y, ratio = steps
         assert ratio is not None
         terms = ratio, ratio * (1 - discount), ratio * reward
@@ -75,16 +75,17 @@ class CountingLearner(Learner):
         steps, ends, reward_sum = self._sums.reshape(3, *self.shape[:2])
         moves, onward = self._merge()
         row = moves // self.shape[1]
-        # Not steps less self-loops, which would cancel.
+        # Subtracting self-loops from the steps instead would lose precision.
         diagonal = ends + np.bincount(row, onward, ends.size).reshape(ends.shape)
         y = moves - row * self.shape[1]
         return Equations(row, y, onward, diagonal, reward_sum, steps > 0, ends > 0)
 
     def _merge(self) -> tuple[Ints, Floats]:
+        """Merges the pending moves into one sorted list without repeats, and returns it."""
         moves, onward = self._moves[0], self._onward[0]
         if len(self._moves) == 1:
             return moves, onward
-        if self.shape[0] * self.shape[1] ** 2 <= _FEW:  # A place for every move saves sorting.
+        if self.shape[0] * self.shape[1] ** 2 <= _FEW:  # Dense counting saves a sort.
             totals = np.bincount(np.concatenate(self._moves), np.concatenate(self._onward))
             moves = np.flatnonzero(totals > 0)
             onward = totals[moves].astype(float)
@@ -99,9 +100,11 @@ class CountingLearner(Learner):
 
 
 class RobustLearner(CountingLearner):
+    """Also keeps every reward, to replace each state's mean reward by a Huber mean."""
+
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
-        self._seen = [np.zeros((3, 0))]  # Each step's row, reward and ρ. In parts.
+        self._seen = [np.zeros((3, 0))]  # Each step's row, reward and ρ, by chunk.
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:

@@ -11,7 +11,7 @@ from qtdexp.engines.trajectories import Chunk
 
 
 class StepwiseLearner(Learner):
-    """A subclass says where the parameters are kept."""
+    """Updates one step at a time. A subclass stores θ, through `read` and `write`."""
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
@@ -29,7 +29,7 @@ class StepwiseLearner(Learner):
 
     @abstractmethod
     def read(self, states: Ints) -> Floats:
-        """A copy of θ at one state of each seed: (seeds, rates, width)."""
+        """Returns a copy of θ at one state of each seed: (seeds, rates, width)."""
 
     @abstractmethod
     def write(self, states: Ints, old: Floats, new: Floats) -> None: ...
@@ -76,7 +76,7 @@ class StepwiseLearner(Learner):
         return values.reshape(theta.shape[:3])
 
     def _check_alone(self, theta: Floats, step: Step, got: Floats) -> None:
-        """The last run must get the same update by itself, or results would depend on the batch."""
+        """Checks that the last run gets the same update alone as it got in the batch."""
         expected = self.algorithm.update(theta, step)
         if np.abs(got - expected).max() > 1e-9 * (1 + np.abs(expected).max()):
             raise ValueError(
@@ -93,7 +93,7 @@ class StepwiseLearner(Learner):
 
 
 class GeneralLearner(StepwiseLearner):
-    """In a table."""
+    """Stores θ in a table, with a row for each state."""
 
     is_local = True
 

@@ -1,4 +1,4 @@
-"""QTD and PQTD in integers.
+"""Tabular QTD and PQTD in exact integer arithmetic, "on the lattice".
 
 From θ = 0 with a constant step size α, every θ(x, i) is (α / 2m) × an integer n(x, i). Dividing
 Equation 3 by α / 2m gives
@@ -36,26 +36,26 @@ class LatticeLearner(Learner):
 
     @abstractmethod
     def points(self) -> Ints:
-        """n: (seeds, states, rates, m)."""
+        """Returns the integers n: (seeds, states, rates, m)."""
 
     @abstractmethod
     def set_points(self, points: Ints) -> None:
-        """Take n over, in `self.dtype`."""
+        """Stores n, as `self.dtype`."""
 
     @abstractmethod
     def totals(self) -> Array:
-        """Σ_i n: (seeds, states, rates)."""
+        """Returns Σ_i n: (seeds, states, rates)."""
 
     @abstractmethod
     def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
-        """Apply the steps, with shifts clamped to ±clamp. `deltas` gets each one's to Σ_i n."""
+        """Applies the steps, with shifts clamped. Non-empty `deltas` get each change of Σ_i n."""
 
     def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = NO_DELTAS) -> None:
         growth = 2 * self.m * (stop - start)
         if self.dtype is np.int32 and not self._fits(self.reach + growth):
             self._set_points_widening(self.points(), growth)
         self.reach += growth
-        with np.errstate(over="ignore"):  # A huge shift is clamped. The block also scopes:
+        with np.errstate(over="ignore"):  # A huge shift is clamped. Exit also resets the buffer.
             np.setbufsize(64)  # Rows longer than the buffer are broadcast without a copy.
             self.apply(chunk, start, stop, 2.0 * self.reach + 2, deltas)
 
@@ -78,7 +78,7 @@ class LatticeLearner(Learner):
         self._set_points_widening(saved["points"], 0)
 
     def shifts(self, reward: Floats, clamp: float) -> Floats:
-        """2m·r/α, clamped: (…) → (…, rates, 1)."""
+        """Returns 2m·r/α, clamped: (…) → (…, rates, 1)."""
         shift = (2 * self.m * reward)[..., None, None] / self.method.rates[:, None]
         return shift.clip(-clamp, clamp, out=shift)
 
@@ -86,7 +86,7 @@ class LatticeLearner(Learner):
         return (3 * reach + 4) << self.low_bits < 2**31
 
     def _set_points_widening(self, points: Ints, growth: int) -> None:
-        """Measure the true reach, and widen the integers unless that leaves ample room."""
+        """Measures the true reach, and widens the integers unless that leaves ample room."""
         self.reach = int(np.abs(points).max())
         if not self._fits(2 * (self.reach + growth)):
             self.dtype = np.int64

@@ -1,4 +1,4 @@
-"""What every engine provides: the tables of a batch of runs, and a way to update them."""
+"""Defines a `Method`, which says what to run, and a `Learner`, which runs a batch of it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ NO_DELTAS = np.empty((0, 0, 0))  # Tells a learner not to record its deltas.
 
 @dataclass(frozen=True)
 class Variant:
-    """The keys that go with any algorithm. The defaults are the paper's case."""
+    """The options that go with any algorithm. The defaults are the paper's case."""
 
     n_step: int = 1
     average: float | None = None
@@ -54,7 +54,7 @@ class Method:
     variant: Variant = field(default_factory=Variant)
     features: Features | None = None
     off_policy: bool = False
-    first_values: Floats | None = None  # Of each state, beside `variant.init`.
+    first_values: Floats | None = None  # Each state's initial value, added to `variant.init`.
 
     def __post_init__(self) -> None:
         traces = isinstance(self.algorithm, Estimator) and self.algorithm._may_keep_traces
@@ -74,24 +74,24 @@ class Method:
 
     @property
     def is_counted(self) -> bool:
-        """Whether it is a model in a table, which takes its steps in bulk."""
+        """Whether it is a tabular model-based estimator, which `CountingLearner` can run."""
         return type(self.algorithm) in (Model, RobustModel) and self.features is None
 
     @property
     def value_is_mean(self) -> bool:
-        """Whether its parameters are values or quantiles, and not, say, probabilities."""
+        """Whether the value is the mean of θ: true of quantiles, but not of probabilities."""
         algorithm = self.algorithm
         return not isinstance(algorithm, Algorithm) or type(algorithm).value is Algorithm.value
 
     @property
     def basis(self) -> Features | None:
-        """Φ, if the values are a constant plus Φ times some weights. A user's may not be."""
+        """Φ, if the values are a constant plus Φ times some weights. A user's `value` may differ."""
         algorithm = self.algorithm
         is_mean = isinstance(algorithm, CTD) and type(algorithm).value is CTD.value
         return self.features if self.value_is_mean or is_mean else None
 
     def start(self, states: int) -> Floats:
-        """The estimate that each state starts at. Centring takes the place of `init`."""
+        """Returns each state's initial estimate. Centring takes the place of `init`."""
         first = np.zeros(states) if self.first_values is None else self.first_values
         return first if self.variant.centre else first + self.variant.init
 
@@ -101,7 +101,7 @@ class Method:
         return len(self.algorithm.initial()) if isinstance(self.algorithm, Algorithm) else 1
 
     def size(self, states: int) -> int:
-        """The numbers that one run keeps, or needs in order to be measured."""
+        """Counts the numbers that one run stores, or needs in order to be measured."""
         rows = states if self.features is None else self.features.size
         if isinstance(estimator := self.algorithm, Estimator) and not self.is_counted:
             if self.features is not None:
@@ -120,7 +120,7 @@ def initial_memory(estimator: Estimator, states: int) -> Memory:
 
 
 class Lag(NamedTuple):
-    """What `average` adds up: each update's change of the coordinates, times a weight."""
+    """The sum that iterate averaging keeps: each update's change of `coordinates`, weighted."""
 
     sums: Floats  # (seeds, coordinates, rates)
     weights: Floats  # (seeds, updates)
@@ -130,9 +130,7 @@ class Learner(ABC):
     """Runs a method for some seeds, at all of its learning rates. All rates share a trajectory."""
 
     engine = "numpy"
-    is_local = (
-        False  # Whether a step moves the coordinates only along φ(x): `learn_returning_deltas`.
-    )
+    is_local = False  # Whether steps move only along φ(x), as `learn_returning_deltas` needs.
     most_seeds = 1024  # In a batch. The more seeds, the shorter each chunk of their trajectories.
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
@@ -141,36 +139,36 @@ class Learner(ABC):
 
     @staticmethod
     def best_runs(width: int) -> int:
-        """How many runs (seeds × rates) make the fastest batch."""
+        """Returns the number of runs (seeds × rates) that makes the fastest batch."""
         return 1280
 
     @staticmethod
     def cost(width: int) -> float:
-        """Rough nanoseconds an update, to weigh the jobs under one progress bar."""
+        """Estimates the nanoseconds of one update, to weigh the jobs under one progress bar."""
         return 200.0
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
-        """The numbers that one seed holds, with any padding."""
+        """Counts the numbers that one seed stores, with any padding."""
         return len(method.rates) * method.size(states)
 
     @abstractmethod
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        """Apply the chunk's steps from `start` up to `stop`."""
+        """Applies the chunk's steps from `start` up to `stop`."""
 
     def learn_with_decay(
         self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
     ) -> None:
-        """`learn`, with what only an `Estimator` needs: the traces' decay, and when to check it."""
+        """Like `learn`. An `Estimator` also uses its traces' `decay`, and is checked if `check`."""
         if steps:
             self.learn(chunk, steps.start, steps.stop)
 
     def learn_returning_deltas(self, chunk: Chunk) -> Floats:
-        """Apply it all, and say by what multiple of φ(x) each step moved: (seeds, steps, rates)."""
+        """Learns, and returns the multiple of φ(x) that each step added: (seeds, steps, rates)."""
         raise NotImplementedError(f"{type(self).__name__} may move any value")
 
     def learn_adding_to_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
-        """Apply it all, and add each step's change of the coordinates to `lag`."""
+        """Learns from the whole chunk, and adds each step's change of `coordinates` to `lag`."""
         before, count = self.coordinates().copy(), lag.weights.shape[1]
         for t in range(count):
             self.learn_with_decay(chunk, decay, range(t, t + 1), check=t == count - 1)
@@ -179,34 +177,34 @@ class Learner(ABC):
             before = after
 
     def coordinates(self) -> Floats:
-        """The weights of the method's `basis`, or else the values: (seeds, either, rates)."""
+        """Returns the weights of `method.basis`, or else the values: (seeds, either, rates)."""
         return self.values()
 
     def times_phi(self, weights: Floats) -> Floats:
-        """(seeds, features, rates) → (seeds, states, rates)."""
+        """Multiplies by Φ, if any: (seeds, features, rates) → (seeds, states, rates)."""
         features = self.method.features
         return weights if features is None else features.times(weights)
 
     @abstractmethod
     def values(self) -> Floats:
-        """The value estimates: (seeds, states, rates)."""
+        """Returns the value estimates: (seeds, states, rates)."""
 
     def parameters(self) -> Floats:
         """Returns θ: (seeds, states, rates, width). By default, the values are the parameters."""
         return self.values()[..., None]
 
     def start(self) -> Floats:
-        """What the algorithm learns the offset from: (seeds, states)."""
+        """Returns the baseline that θ is relative to, from `init` or `centre`: (seeds, states)."""
         return np.zeros(self.shape[:2])
 
     def shifted(self) -> Floats:
-        """θ with the start added back, where that has a meaning."""
+        """Returns θ plus `start`, or θ alone if it holds no values or quantiles."""
         theta = self.parameters()
         return theta + self.start()[..., None, None] if self.method.value_is_mean else theta
 
     @abstractmethod
     def save(self) -> dict[str, Array]:
-        """All that has been learnt, in a form that either engine's learner can restore."""
+        """Returns all that has been learnt, in a form that either engine can restore."""
 
     @abstractmethod
     def restore(self, saved: dict[str, Array]) -> None: ...

@@ -12,12 +12,12 @@ from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.general import StepwiseLearner
 from qtdexp.engines.learner import Method
 
-_IN_CACHE = 2**13  # Numbers. Larger temporaries make an update four times as slow.
+_IN_CACHE = 2**13  # The size of a temporary array. Larger ones make updates four times as slow.
 
 
 @cache
 def scipy_fuses() -> bool:
-    """Whether it rounds a·b + c only once, as on ARM. The compiled engine never does."""
+    """Whether scipy rounds a·b + c only once, as on ARM. The compiled engine never does."""
     small = 2.0**-30
     product = sparse.csr_array([[1, 1 + small]]) @ np.array([[-1, -1], [1 - small, 1 - small]])
     return bool(product.any())
@@ -39,7 +39,7 @@ class LinearLearner(StepwiseLearner):
         seeds, columns, values = self.features.entries(states)
         rows = self.weights.reshape(len(states) * self.features.size, -1)
         at = seeds * self.features.size + columns
-        if scipy_fuses():  # Then leave it only the additions.
+        if scipy_fuses():  # Multiply here, so that scipy only adds.
             rows, values, at = values[:, None] * rows[at], np.ones(len(at)), np.arange(len(at))
         # A sparse product adds in order, so that the bits are the same in any batch.
         starts = seeds.searchsorted(np.arange(len(states) + 1))

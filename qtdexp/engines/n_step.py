@@ -14,9 +14,10 @@ from qtdexp.engines.trajectories import Chunk
 
 
 class Updates(NamedTuple):
-    """Seeds whose episodes end at different times have different numbers of updates to make.
+    """A batch of n-step transitions.
 
-    So the rows are filled up with idle updates, which lead from an extra state to itself.
+    Seeds complete different numbers of them, since their episodes end at different times. Short
+    rows are padded with idle updates, which lead from an extra state to itself.
     """
 
     transitions: Chunk
@@ -28,10 +29,10 @@ class NStep:
     def __init__(self, n: int, seeds: int, idle_state: int) -> None:
         self._n, self._idle_state = n, idle_state
         self._recent: Chunk | None = None
-        self._waiting: Ints = np.zeros(seeds, np.int64)  # Of the recent steps, for each seed.
+        self._waiting: Ints = np.zeros(seeds, np.int64)  # Each seed's steps that await an update.
 
     def feed(self, chunk: Chunk) -> Updates:
-        """The updates that these steps complete."""
+        """Takes the next steps, and returns the updates that they complete."""
         recent = (self._recent or chunk.part(0, 0)).columns()
         known = Chunk(**{k: np.hstack([recent[k], v]) for k, v in chunk.columns().items()})
         before = recent["state"].shape[1]

@@ -1,4 +1,4 @@
-"""The law of each state's return: the fixed point of Z(x) ← r + γZ(x′), on equally likely atoms."""
+"""Return distributions: the fixed point of Z(x) ← r + γZ(x′), on equal-weight atoms."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from qtdexp.mrp import MRP
 def backups(
     mrp: MRP, gamma: float, truth: Floats, atoms: int, redraw: bool = False
 ) -> Iterator[Floats]:
-    """(occupied states, atoms) after each backup, for ever. At first, all lie at `truth`.
+    """Yields (occupied states, atoms) after each backup, for ever. All atoms start at `truth`.
 
     A state's atoms are shared among its transitions by their probability, and take the noise at
     equally spaced quantiles. Only which atom of Z(x′) and of the noise each gets is random.

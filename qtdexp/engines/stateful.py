@@ -33,7 +33,7 @@ class StatefulLearner(Learner):
     def learn_with_decay(
         self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
     ) -> None:
-        """A seed whose state is −1 sits that step out."""
+        """A seed whose state is `IDLE` skips that step."""
         rates = len(self.method.rates)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
             for t in steps:
@@ -88,7 +88,7 @@ class StatefulLearner(Learner):
         )
 
     def _update(self, memory: Memory, step: Transition, check: bool) -> None:
-        """To check: the last run must get the same update alone, or batches would matter."""
+        """Updates `memory`. `check` also tests that the last run gets the same update alone."""
         if not check:
             self.estimator.update(memory, step)
             return

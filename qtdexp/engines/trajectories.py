@@ -1,4 +1,4 @@
-"""Sampling. The trajectory of seed k depends on the MRP and on k, and on nothing else.
+"""Samples trajectories. That of seed k depends on the MRP and on k, and on nothing else.
 
 Each seed owns one PCG64 stream, and each step takes a fixed number of uniforms from it, which
 inverse CDFs turn into a transition, a noise sample and, in an episodic MRP, a restart. So a
@@ -20,7 +20,7 @@ RESOLUTION = 2**40  # Transition probabilities are honoured to one part in this 
 
 
 class Chunk(NamedTuple):
-    """Arrays of shape (seeds, steps). `discount` is γ, or 0 on a terminal transition."""
+    """Sampled steps, as (seeds, steps) arrays. `discount` is γ, or 0 on a terminal transition."""
 
     state: Ints
     reward: Floats
@@ -29,7 +29,7 @@ class Chunk(NamedTuple):
     ratio: Floats | None = None  # ρ. None on-policy.
 
     def part(self, start: int, stop: int) -> "Chunk":
-        """A copy of these steps."""
+        """Returns a copy of the steps from `start` up to `stop`."""
         return Chunk(**{name: c[:, start:stop].copy() for name, c in self.columns().items()})
 
     def columns(self) -> dict[str, Array]:
@@ -81,7 +81,7 @@ class Trajectories:
         self.position: Ints = self._start(np.array([rng.random() for rng in self._generators]))
 
     def skip(self, steps: int, position: Ints) -> None:
-        """Pick up where earlier trajectories stood after `steps` steps."""
+        """Resumes trajectories that stood at `position` after `steps` steps."""
         for stream in self._streams:
             stream.advance(steps * self._draws_per_step)
         self.position = position.copy()

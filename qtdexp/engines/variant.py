@@ -1,4 +1,4 @@
-"""Puts `n_step`, `average`, `init` and `centre` around any learner, tuned kernels included."""
+"""Applies `n_step`, `average`, `init` and `centre` around any learner, tuned kernels included."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class VariantLearner(Learner):
     def __init__(self, kind: type[Learner], method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         variant = method.variant
-        self._start: Floats = np.append(method.start(states), 0)  # The last is for an idle update.
+        self._start: Floats = np.append(method.start(states), 0)  # The 0 is for the idle state.
         self._n_step = self._average = idle_state = None
         if variant.n_step > 1:
             idle_state = IDLE
@@ -47,7 +47,7 @@ class VariantLearner(Learner):
         return np.add.outer(centre, self._start[:-1])
 
     def parameters(self) -> Floats:
-        """As the algorithm holds them: the last iterate, less the start."""
+        """Returns θ as the algorithm holds it: the last iterate, relative to `start`."""
         return self._inner.parameters()[:, : self.shape[1]]
 
     def save(self) -> dict[str, Array]:
@@ -70,7 +70,7 @@ class VariantLearner(Learner):
             updates = Updates(steps, seen_at, steps.discount)
         if self._centre is not None:
             self._centre.apply(updates.transitions)
-        if self._start.any():  # The algorithm learns the offset from it.
+        if self._start.any():  # Shape the rewards, so that the algorithm learns V − start.
             made = updates.transitions
             made.reward[...] += made.discount * self._start[made.next_state]
             made.reward[...] -= self._start[made.state]

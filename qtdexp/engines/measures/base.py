@@ -9,21 +9,21 @@ from qtdexp.mrp import MRP
 
 
 class Measure(ABC):
-    label: ClassVar[str]  # Of its mean over runs, in tables and figures.
-    power: ClassVar[int] = 2  # Of the rewards' unit that it is in.
+    label: ClassVar[str]  # Names its mean over runs in tables and figures.
+    power: ClassVar[int] = 2  # Its unit is that of the rewards, to this power.
 
     @abstractmethod
     def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
-        """`truth` has the values of the occupied states. This may take a moment, once a job."""
+        """Prepares, once a job, so it may be slow. `truth` has the occupied states' values."""
 
     @classmethod  # noqa: B027
     def check(cls, mrp: MRP, gamma: float, method: Method) -> None:
-        """Refuse what it cannot measure, at once."""
+        """Raises InputError, without slow work, if it cannot measure this method or problem."""
 
     @abstractmethod
     def __call__(self, learner: Learner, engine: str) -> Floats:
-        """(seeds, rates)."""
+        """Returns the error of each run: (seeds, rates)."""
 
     def accuracy(self) -> float:
-        """How far off what it measures against may be, if by more than rounding."""
+        """Estimates the error of the reference itself; 0 if that is only rounding."""
         return 0.0

@@ -40,7 +40,7 @@ class Projected(Measure):
 
 
 def whitening(phi: sparse.csr_array, shares: sparse.dia_array) -> Floats:
-    """L, (d, rank), such that the columns of Φ L are orthonormal under the shares."""
+    """Returns L, (d, rank), such that the columns of Φ L are orthonormal under the shares."""
     covariance = (phi.T @ shares @ phi).toarray()
     sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
     # Scaled first, so that a feature in small units is not taken for a dependent one.

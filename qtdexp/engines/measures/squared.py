@@ -12,7 +12,7 @@ from qtdexp.numerics.solver import solve
 
 
 class MeanSquared(Measure):
-    """The paper's: every occupied state counts alike."""
+    """The paper's error: the MSE with equal weights on the occupied states."""
 
     label = "MSE"
 
@@ -24,7 +24,7 @@ class MeanSquared(Measure):
 
 
 class ByVisits(Measure):
-    """Each state counts by its long-run share of the visits."""
+    """The MSE with each state weighted by its long-run share of the visits."""
 
     label = "MSE by visits"
 
@@ -40,14 +40,14 @@ class ByVisits(Measure):
 
 
 def visit_shares(mrp: MRP) -> Floats:
-    """The expected long-run share of a trajectory's steps that leave each state.
+    """Returns the expected long-run share of a trajectory's steps that leave each state.
 
     A trajectory ends up in one of the chain's closed classes. Within it, the shares are those of
     the visits from one return to a chosen state, the anchor, until the next.
     """
     restart, moves = mrp.n_states, mrp.moves()
     group, closed = closed_classes(moves)
-    # The most entered state of each, so that returns come soon and the system is well conditioned.
+    # Anchor each class at its most entered state, so that the system is well conditioned.
     by_entries = np.argsort(-moves.sum(axis=0), kind="stable")
     anchors = by_entries[np.unique(group[by_entries], return_index=True)[1]][closed]
     is_anchor = np.isin(np.arange(restart + 1), anchors)

@@ -1,4 +1,4 @@
-"""The mean over states of W₁ between the learnt and the true law of the return."""
+"""The mean over states of W₁ between the learnt and the true return distribution."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from qtdexp.engines.returns import backups
 from qtdexp.mrp import MRP
 
 _MOST_ATOMS, _FEWEST_ATOMS = 2**15, 2**10  # Of the reference law at one state.
-_MOST_HELD, _MOST_WORK = 2**22, 1e9  # Atoms of all states, and those times the backups.
+_MOST_HELD, _MOST_WORK = 2**22, 1e9  # Limits on states × atoms, and on that × backups.
 
 
 class Wasserstein(Measure):
@@ -24,7 +24,7 @@ class Wasserstein(Measure):
     power = 1
 
     def __init__(self, mrp: MRP, gamma: float, method: Method, truth: Floats) -> None:
-        self._occupied, atoms = mrp.occupied, _atoms(mrp, gamma)
+        self._occupied, atoms = mrp.occupied, _atom_count(mrp, gamma)
         self._laws = return_laws(mrp, gamma, truth, atoms)
         rough = return_laws(mrp, gamma, truth, atoms // 4).repeat(4, axis=1)
         gaps = np.abs(self._laws - rough).mean(axis=1), np.abs(self._laws.mean(axis=1) - truth)
@@ -52,7 +52,7 @@ class Wasserstein(Measure):
             checks.integer(
                 "states × rates × m", mrp.n_states * len(method.rates) * method.width, 1, 2**24
             )
-        if _atoms(mrp, gamma) < _FEWEST_ATOMS:
+        if _atom_count(mrp, gamma) < _FEWEST_ATOMS:
             raise InputError(
                 f"error=wasserstein: {len(mrp.occupied):,} states and a horizon of "
                 f"{_horizon(mrp, gamma):,.0f} steps are too many for an accurate law of the return"
@@ -99,20 +99,20 @@ def distance(atoms: Floats, weights: Floats, law: Floats) -> Floats:
 
 
 def return_laws(mrp: MRP, gamma: float, truth: Floats, atoms: int) -> Floats:
-    """(occupied states, atoms), rising."""
+    """Computes the true return distributions, as sorted atoms: (occupied states, atoms)."""
     laws = backups(mrp, gamma, truth, atoms)
-    return np.sort(next(itertools.islice(laws, _backups(mrp, gamma) - 1, None)))
+    return np.sort(next(itertools.islice(laws, _backup_count(mrp, gamma) - 1, None)))
 
 
 def _horizon(mrp: MRP, gamma: float) -> float:
     return mrp.episode_length if gamma == 1 else 1 / (1 - gamma)
 
 
-def _backups(mrp: MRP, gamma: float) -> int:
+def _backup_count(mrp: MRP, gamma: float) -> int:
     return math.ceil(8 * _horizon(mrp, gamma))
 
 
-def _atoms(mrp: MRP, gamma: float) -> int:
+def _atom_count(mrp: MRP, gamma: float) -> int:
     states = len(mrp.occupied)
-    most = min(_MOST_ATOMS, _MOST_HELD / states, _MOST_WORK / (states * _backups(mrp, gamma)))
+    most = min(_MOST_ATOMS, _MOST_HELD / states, _MOST_WORK / (states * _backup_count(mrp, gamma)))
     return int(2 ** math.floor(math.log2(most)))
