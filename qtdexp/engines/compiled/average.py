@@ -1,4 +1,4 @@
-"""`engines.average.Average`, by the same operations, on whole blocks of rates."""
+"""Compiles `engines.average.Average`, with the same operations, on whole blocks of rates."""
 
 import numpy as np
 

@@ -53,7 +53,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(Path(self.cache_path), name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all that it needs to compile, which takes half a second."""
+        """Loads a kernel without the half second of compiler imports that numba would make."""
         with suppress(Exception):
             rtsys.initialize(context)
             return self._load_overload(signature, context)
@@ -65,7 +65,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 class _Files:
-    """One kernel's files. numba's key holds the argument types, and the processor's features."""
+    """Stores one kernel's files. numba's key holds the argument types and processor features."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._name = folder, name

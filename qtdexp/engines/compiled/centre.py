@@ -1,4 +1,4 @@
-"""`engines.centre.subtract`, by the same operations."""
+"""Compiles `engines.centre.subtract`, with the same operations."""
 
 from qtdexp._arrays import Floats
 from qtdexp.engines.compiled.jit import compiled

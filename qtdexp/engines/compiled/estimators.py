@@ -1,4 +1,4 @@
-"""TD(λ) and TDRC, by the same operations as their `update`. The lanes of a vector are rates."""
+"""Kernels for TD(λ) and TDRC, with the same operations as `update`. Vector lanes are rates."""
 
 from abc import abstractmethod
 from typing import Any, NamedTuple
@@ -24,8 +24,8 @@ class EstimatorArgs(NamedTuple):
     chunk: Chunk
     decay: Floats
     start: int
-    factors: Floats  # The schedule's, from `start` on.
-    ratios: Floats  # Likewise.
+    factors: Floats  # The schedule's factor at each step from `start` on.
+    ratios: Floats  # ρ at those steps.
     rates: Floats
     is_linear: bool
     phi: Phi
@@ -61,7 +61,7 @@ class _CompiledEstimator(Learner):
 
     @abstractmethod
     def memory(self) -> dict[str, Floats]:
-        """The estimator's arrays, as views of (seeds, size, rates), or of 1 for all rates."""
+        """Returns views of the estimator's arrays: (seeds, size, rates, or 1 if all share it)."""
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         self.learn_with_decay(chunk, chunk.discount, range(start, stop))
@@ -104,7 +104,7 @@ class _CompiledEstimator(Learner):
 class CompiledTDLambda(_CompiledEstimator):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
-        self.z = np.zeros((seeds, self.size))  # No rate changes it.
+        self.z = np.zeros((seeds, self.size))  # The trace, which is the same at every rate.
 
     def apply(self, args: EstimatorArgs) -> None:
         assert isinstance(self.method.algorithm, TDLambda)
@@ -149,11 +149,11 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, args: EstimatorArgs)
             for k in range(0, len(rates), BLOCK):
                 lr = factors[seed, done] * load_block(rates, k)
                 store(change, k, lr * _delta(chunk, seed, t, value, next_value, k))
-            own = _lag_at(lag, w, seed, t)
+            seed_lag = _lag_at(lag, w, seed, t)
             for k in range(0, in_fours, FOUR_BLOCKS):
-                _add_trace(load_four_blocks, w, z, change, k, own)
+                _add_trace(load_four_blocks, w, z, change, k, seed_lag)
             for k in range(in_fours, len(rates), BLOCK):
-                _add_trace(load_block, w, z, change, k, own)
+                _add_trace(load_block, w, z, change, k, seed_lag)
             _scale(z, decay[seed, t] * lam)
 
 
@@ -174,14 +174,14 @@ def _tdrc(
         read(phi, x, w, rows[0])
         read(phi, y, w, rows[1])
         read(phi, x, h, rows[2])
-        own = _lag_at(lag, w, seed, t)
+        seed_lag = _lag_at(lag, w, seed, t)
         for k in range(0, len(rates), BLOCK):
             lr = factors[seed, done] * load_block(rates, k)
             delta, expected = _delta(chunk, seed, t, rows[0], rows[1], k), load_block(rows[2], k)
             correction, surprise = chunk.discount[seed, t] * expected, ratio * delta - expected
             for i in range(len(here)):
                 move, old = delta * here[i] - correction * there[i], load_block(h[i], k)
-                _move(load_block, w, i * len(rates) + k, lr * ratio * move, own)
+                _add_with_lag(load_block, w, i * len(rates) + k, lr * ratio * move, seed_lag)
                 store(h[i], k, old + lr * (surprise * here[i] - beta * old))
         _add_features(here, phi, x, -1.0)
         _add_features(there, phi, y, -1.0)
@@ -195,7 +195,7 @@ def _delta(chunk: Chunk, seed: int, t: int, value: Floats, next_value: Floats, k
 
 @inlined
 def _lag_at(lag: Lag, w: Floats, seed: int, t: int) -> tuple[Floats, float]:
-    """One seed's sums, which are laid out as w is, and this step's weight."""
+    """Returns one seed's lag, which is laid out as w is, and this step's weight."""
     return (lag.sums[seed], lag.weights[seed, t]) if len(lag.sums) else (w[:0], 0.0)
 
 
@@ -206,11 +206,11 @@ def _add_trace(
     """w += z changeᵀ, at the rates that `load` takes from k on."""
     lanes = load(change, k)
     for i in range(len(z)):
-        _move(load, w, i * len(change) + k, z[i] * lanes, lag)
+        _add_with_lag(load, w, i * len(change) + k, z[i] * lanes, lag)
 
 
 @inlined
-def _move(load: Any, w: Floats, at: int, change: Lanes, lag: tuple[Floats, float]) -> None:
+def _add_with_lag(load: Any, w: Floats, at: int, change: Lanes, lag: tuple[Floats, float]) -> None:
     old, (sums, weight) = load(w, at), lag
     new = old + change
     store(w, at, new)

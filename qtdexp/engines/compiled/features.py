@@ -1,4 +1,4 @@
-"""Φ in a kernel. `weights` has a row for each feature."""
+"""Sparse products with Φ inside a kernel. `weights` has a row for each feature."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ FOUR_BLOCKS = 4 * BLOCK
 
 
 class Phi(NamedTuple):
-    """The non-zero entries, state by state. Unsigned indices need no wrap-around check."""
+    """Φ in compressed sparse rows. Unsigned indices need no wrap-around check."""
 
     starts: Ints
     columns: Ints
@@ -22,7 +22,7 @@ class Phi(NamedTuple):
 
     @classmethod
     def of(cls, features: Features | None, states: int) -> "Phi":
-        """One-hot without features. A state beyond their last has no entries."""
+        """Builds Φ, one-hot without features. One extra state, for idle updates, has no entries."""
         if features is None:
             starts, columns, values = np.arange(states + 1), np.arange(states), np.ones(states)
         else:
@@ -33,7 +33,7 @@ class Phi(NamedTuple):
 
 
 def times(features: Features | None, phi: Phi, weights: Floats) -> Floats:
-    """`Learner.times_phi`, which only scipy can do if it fuses, or if a block is not full."""
+    """Computes `Learner.times_phi`. It is left to scipy if scipy fuses, or a block is not full."""
     if features is None:
         return weights
     seeds, _, rates = weights.shape

@@ -26,13 +26,13 @@ def compiled(function: Kernel) -> Kernel:
 
 
 def inlined(function: Kernel) -> Kernel:
-    """For a kernel's helpers."""
+    """Compiles a helper that is inlined into kernels. Python cannot call it."""
     helper: Kernel = numba.njit(**INLINE)(function)
     return helper
 
 
 def update(rule: Any, *arguments: Any) -> None:
-    """rule.update(*arguments) for a NamedTuple, whose methods a kernel cannot call directly."""
+    """Calls rule.update(*arguments). A kernel cannot call a NamedTuple's methods directly."""
     rule.update(*arguments)
 
 

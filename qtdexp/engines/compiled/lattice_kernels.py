@@ -1,4 +1,4 @@
-"""QTD and PQTD on the lattice.
+"""Kernels for QTD and PQTD in the integers of `engines.lattice`.
 
 `table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
 cache. The last width − m places of a row hold copies of quantile m. `totals` is
@@ -67,9 +67,9 @@ def _extremes(row: Ints) -> tuple[int, int]:
 
 @inlined
 def _shared_count(m: int, row: Ints, next_row: Ints, shift: float, discount: float) -> int:
-    """0 or m if the targets are all on one side of the quantiles, as is usual at small rates.
+    """Returns 0 or m if no target or every target is below all the quantiles, and otherwise −1.
 
-    Otherwise −1. The rows are mostly in order, so their ends tell when to look at the rest.
+    That is usual at small rates. The rows are mostly sorted, so their ends are tested first.
     """
     if shift + discount * next_row[0] >= row[-1]:
         return 0 if shift + discount * _extremes(next_row)[0] >= _extremes(row)[1] else -1
@@ -105,7 +105,7 @@ class Windows(NamedTuple):
 
 @compiled
 def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats) -> None:
-    """`rule` is `Windows` or `Tiles`."""
+    """Applies QTD's updates. `rule`, which updates one row, is `Windows` or `Tiles`."""
     m, rates, clamp, chunk, start, stop = args
     for seed, k in np.ndindex(len(table), len(rates)):
         rows = table[seed, k]
@@ -125,7 +125,7 @@ def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats)
 def pqtd(
     rise: Ints, targets: Ints, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats
 ) -> None:
-    """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
+    """Applies PQTD's updates, interleaving the rates to hide latency. `targets` is (rates,)."""
     m, rates, clamp, chunk, start, stop = args
     seeds, _, states, width = table.shape
     for seed in range(seeds):

@@ -16,7 +16,7 @@ from qtdexp.engines.trajectories import Chunk
 
 
 class _CompiledLattice(LatticeLearner):
-    """m parameters a state, in a table of (seeds, rates, states, m).
+    """Stores the integers n in a table of (seeds, rates, states, m).
 
     A row is padded with copies of its last quantile. `rise`, which holds 2i − 1, is padded
     likewise, so the copies stay copies.
@@ -34,7 +34,7 @@ class _CompiledLattice(LatticeLearner):
         return states * len(method.rates) * round_up(method.width, LANES)
 
     def layout(self) -> Ints:
-        """The index of the quantile at each place of a row."""
+        """Returns the index of the quantile at each place of a row."""
         return padded(np.arange(self.m), LANES, np.int64)
 
     def points(self) -> Ints:

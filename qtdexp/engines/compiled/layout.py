@@ -1,4 +1,4 @@
-"""Arrays as the kernels want them: on a cache line, and filled up to whole vectors."""
+"""Allocates arrays for the kernels: aligned to a cache line, and padded to whole vectors."""
 
 import math
 from typing import Any
@@ -16,12 +16,11 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Array:
 
 
 def round_up(count: int, lanes: int) -> int:
-    """Rounded up to whole vectors."""
     return math.ceil(count / lanes) * lanes
 
 
 def padded(row: Array, lanes: int, dtype: Any = float) -> Array:
-    """A copy, filled up with its last entry."""
+    """Returns a copy, padded to whole vectors with its last entry."""
     copy = aligned_zeros((round_up(len(row), lanes),), dtype)
     copy[: len(row)], copy[len(row) :] = row, row[-1]
     return copy

@@ -1,7 +1,7 @@
-"""The built-in `Algorithm`s' updates of one row of floats, by the same operations, in order.
+"""Updates one row of floats for each built-in `Algorithm`, with numpy's operations in order.
 
 A row is (width, rates). The lanes of a vector are rates, unless the row has only one. `new` may be
-`theta` itself, and so may `next_theta`. A rule's last fields are room to work in.
+`theta` itself, and so may `next_theta`. A rule's last fields are scratch space.
 """
 
 from typing import NamedTuple
@@ -35,8 +35,8 @@ class RowStep(NamedTuple):
     rates: Floats  # Those of the row; if it has only one, a block of copies.
 
 
-class ClippedTD(NamedTuple):
-    kappa: float  # Infinite for TD.
+class TDRule(NamedTuple):
+    kappa: float  # Huber TD's clip of the TD error; infinite for plain TD.
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
         for k in range(0, len(theta), BLOCK):
@@ -46,7 +46,7 @@ class ClippedTD(NamedTuple):
             store(new, k, value + lr * _clip(error, -self.kappa, self.kappa))
 
 
-class FewQuantiles(NamedTuple):
+class SmallQTDRule(NamedTuple):
     """QTD at one block of rates. It compares all pairs, for two quantiles at a time."""
 
     m: int
@@ -66,7 +66,7 @@ class FewQuantiles(NamedTuple):
             store(new, i, two + lr * (load(tau, i) - _fraction(count >> DOUBLED, m)))
 
 
-class Quantiles(NamedTuple):
+class QTDRule(NamedTuple):
     tau: Floats
     targets: Targets
 
@@ -83,13 +83,13 @@ class Quantiles(NamedTuple):
             store(new, i, load_block(theta, i) + lr * direction)
 
 
-class HuberQuantiles(NamedTuple):
+class HuberQTDRule(NamedTuple):
     tau: Floats
     kappa: float
     targets: Targets
-    sums: Floats  # Of the first 0, 1, … targets.
+    sums: Floats  # Prefix sums of the sorted targets.
     bounds: Floats
-    counts: Ints  # Below θ − κ, θ and θ + κ.
+    counts: Ints  # Of the targets below θ − κ, θ and θ + κ.
 
     def update(self, theta: Floats, next_theta: Floats, new: Floats, step: RowStep) -> None:
         tau, kappa, targets, sums, bounds, counts = self
@@ -118,7 +118,7 @@ class HuberQuantiles(NamedTuple):
             store(new, i, load_block(theta, i) + lr * direction)
 
 
-class PseudoQuantiles(NamedTuple):
+class PQTDRule(NamedTuple):
     tau: Floats
     mean: WeightedSum
 
@@ -131,7 +131,7 @@ class PseudoQuantiles(NamedTuple):
             store(new, i, old + lr * where_less(target, old, level - 1, level))
 
 
-class Categorical(NamedTuple):
+class CTDRule(NamedTuple):
     rates: int  # In a row: one, or whole blocks.
     support: Floats
     low: float
@@ -174,7 +174,7 @@ def _fill_targets(targets: Floats, next_theta: Floats, step: RowStep) -> None:
 
 @inlined
 def _fraction(count: Lanes, m: int) -> Lanes:
-    """Dividing is slow, and by a power of two, multiplying is exact."""
+    """Returns count / m. If m is a power of two it multiplies, which is faster and as exact."""
     return to_float(count) / m if m & (m - 1) else to_float(count) * (1 / m)
 
 

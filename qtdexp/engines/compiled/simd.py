@@ -162,7 +162,7 @@ def add_where_less(_: Any, left: Any, right: Any, total: Any, amount: Any) -> An
 
 @intrinsic
 def counter_for(_: Any, vector: Any) -> Any:
-    """Zeros, in integers of the size of the vector's numbers."""
+    """Returns a vector of integer zeros, with the bit width of the given vector's numbers."""
     result = Vector(types.Integer.from_bitwidth(vector.dtype.bitwidth), vector.lanes)
     return operation(result, (vector,), lambda context, *_: context.get_value_type(result)(None))
 
@@ -192,7 +192,7 @@ def bits_less(_: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def trailing_ones(_: Any, bits: Any) -> Any:
-    """On a sorted vector's bits this is `count_bits`, and every processor does it quickly."""
+    """Counts the trailing 1 bits: `count_bits` for a sorted vector, but fast on any processor."""
 
     def emit(context: Any, builder: Any, word: Any) -> Any:
         return builder.cttz(builder.not_(word), ir.IntType(1)(1))
@@ -218,7 +218,7 @@ def look_up(_: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def look_up_two(_: Any, first: Any, second: Any, index: Any) -> Any:
-    """np.concatenate([first, second])[index % 32], likewise."""
+    """np.concatenate([first, second])[index % 32]. Only AVX-512 has this."""
 
     def emit(context: Any, builder: Any, low: Any, high: Any, indices: Any) -> Any:
         name, parts = "llvm.x86.avx512.vpermi2var.d.512", split(builder, indices, LANES)

@@ -1,4 +1,4 @@
-"""Batcher's bitonic networks. They have no branches to mispredict, and no bad inputs."""
+"""Sorts with Batcher's bitonic networks, which have no branches and no bad inputs."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ TILE = DEPTH * LANES
 
 @inlined
 def sort_row(row: Array, m: int) -> None:
-    """Sort row[:m], which a block of the greatest number follows. It is mostly in order already."""
+    """Sorts row[:m], fastest if it is nearly sorted. A block of the greatest number must follow."""
     crossings = counter_for(load_block(row, 0))
     for i in range(0, m, BLOCK):
         crossings = add_where_less(load_block(row, i + 1), load_block(row, i), crossings, 1)
@@ -79,14 +79,14 @@ def _backwards(_: Any, block: Any) -> Any:
 
 
 def _stages(size: int) -> list[int]:
-    """The network for `size` ranks. In a stage `flip`, each rank p meets rank p ^ flip."""
+    """Lists the stages that sort `size` ranks. In a stage `flip`, rank p meets rank p ^ flip."""
     if size == 1:
         return []
     return [*_stages(size // 2), size - 1, *(size >> bit for bit in range(2, size.bit_length()))]
 
 
 def _network(builder: Any, vectors: list[Any], stages: list[int]) -> list[Any]:
-    """Lane l of vector k has the rank len(vectors) × l + k. So most stages need no shuffle."""
+    """Emits the stages. Lane l of vector k is rank len(vectors) × l + k, so few need a shuffle."""
     depth, lanes = len(vectors), vectors[0].type.count
 
     def exchange(k: int, flip: int) -> Any:

@@ -9,7 +9,7 @@ from qtdexp.schedules import Schedule
 
 
 def factors(schedule: Schedule, visits: Ints, states: Ints, start: int, stop: int) -> Floats:
-    """The schedule's factor at each step: (seeds, stop − start). Adds the steps to `visits`."""
+    """Returns the schedule's factor at each step, (seeds, stop − start), and updates `visits`."""
     earlier = np.zeros((len(states), stop - start), np.int64)
     _count(visits, states, start, earlier)
     return np.array(schedule.factor(earlier.ravel()), float).reshape(earlier.shape)

@@ -1,4 +1,4 @@
-"""The built-in `Algorithm`s in floats: under any schedule, off-policy, and with features.
+"""The kernel for built-in `Algorithm`s in floats: any schedule, off-policy, and with features.
 
 `table` is (seeds, passes, rows, size). The rows are states, or the features' weights. A pass goes
 over the trajectory for some of the rates, and each of its rows is (width, those rates).
@@ -23,7 +23,7 @@ class StepwiseArgs(NamedTuple):
     value_sum: WeightedSum
     is_linear: bool
     phi: Phi  # Unused in a table.
-    initial: Floats  # A row, or nothing for zeros.
+    initial: Floats  # The initial θ as a row; empty if it is all zeros.
     scratch: Floats  # Three rows.
 
 
@@ -31,7 +31,7 @@ class StepwiseArgs(NamedTuple):
 def learn(
     rule: Any, args: StepwiseArgs, chunk: Chunk, start: int, factors: Floats, deltas: Floats
 ) -> None:
-    """Unless it is empty, `deltas` gets each step's change of the value at its x."""
+    """Applies `rule` at each step. Non-empty `deltas` get each step's change of the value at x."""
     for seed, part in np.ndindex(args.table.shape[:2]):
         rows = args.table[seed, part]
         for done in range(factors.shape[1]):

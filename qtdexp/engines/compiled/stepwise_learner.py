@@ -33,10 +33,10 @@ class CompiledStepwise(Learner):
         self._key = "weights" if features else "theta"
         self.visits = np.zeros((seeds, states), np.int64)
 
-        self._together = together = _rates_together(method)
-        rates = padded(method.rates, together).reshape(-1, together)
-        rates = rates.repeat(BLOCK if together == 1 else 1, axis=1)
-        initial = padded(self.algorithm.initial().repeat(together), _row_size(method))
+        self._per_pass = per_pass = _rates_per_pass(method)
+        rates = padded(method.rates, per_pass).reshape(-1, per_pass)
+        rates = rates.repeat(BLOCK if per_pass == 1 else 1, axis=1)
+        initial = padded(self.algorithm.initial().repeat(per_pass), _row_size(method))
         size, rows = len(initial), states if features is None else features.size
         self.table = aligned_zeros((seeds, len(rates), rows, size))
         if not initial.any():
@@ -44,8 +44,8 @@ class CompiledStepwise(Learner):
         elif features is None:
             self.table[...] = initial
 
-        value_sum = _value_sum(self.algorithm, together)
-        self._rule = _rule(self.algorithm, together, size, value_sum)
+        value_sum = _value_sum(self.algorithm, per_pass)
+        self._rule = _rule(self.algorithm, per_pass, size, value_sum)
         linear = features is not None, Phi.of(features, 0), initial, aligned_zeros((3, size))
         self._args = stepwise_kernel.StepwiseArgs(self.table, rates, value_sum, *linear)
 
@@ -60,8 +60,8 @@ class CompiledStepwise(Learner):
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
         rows = states if method.features is None else method.features.size
-        together = _rates_together(method)
-        table = round_up(len(method.rates), together) // together * rows * _row_size(method)
+        per_pass = _rates_per_pass(method)
+        table = round_up(len(method.rates), per_pass) // per_pass * rows * _row_size(method)
         return max(table, Learner.footprint(method, states, updates))
 
     def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = _NO_DELTAS) -> None:
@@ -72,7 +72,7 @@ class CompiledStepwise(Learner):
         stepwise_kernel.learn(self._rule, self._args, chunk, start, factors, deltas)
 
     def learn_returning_deltas(self, chunk: Chunk) -> Floats:
-        deltas = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
+        deltas = np.empty((*chunk.state.shape, self.table.shape[1], self._per_pass))
         self.learn(chunk, 0, deltas.shape[1], deltas)
         return self._by_rate(deltas)
 
@@ -93,32 +93,32 @@ class CompiledStepwise(Learner):
 
     def restore(self, saved: dict[str, Array]) -> None:
         (seeds, passes, rows, size), (rates, width) = self.table.shape, self.shape[2:]
-        lacking = passes * self._together - rates, size // self._together - width
+        lacking = passes * self._per_pass - rates, size // self._per_pass - width
         full = np.pad(saved[self._key], [(0, more) for more in (0, 0, *lacking)], "edge")
-        by_pass = full.reshape(seeds, rows, passes, self._together, -1).transpose(0, 2, 1, 4, 3)
+        by_pass = full.reshape(seeds, rows, passes, self._per_pass, -1).transpose(0, 2, 1, 4, 3)
         self.table[...] = by_pass.reshape(self.table.shape)
         self.visits[...] = saved.get("visits", 0)
 
     def _rows(self) -> Floats:
-        """The table as numpy's learners have it: (seeds, rows, rates, width)."""
-        rows = self.table.reshape(*self.table.shape[:3], -1, self._together)
+        """Returns the table in the numpy engine's layout: (seeds, rows, rates, width)."""
+        rows = self.table.reshape(*self.table.shape[:3], -1, self._per_pass)
         return self._by_rate(rows.transpose(0, 2, 1, 4, 3)[..., : self.shape[3]])
 
     def _values_of_rows(self) -> Floats:
         if self.shape[3] == 1:
             return self._rows()[..., 0]
         seeds, passes, rows, _ = self.table.shape
-        values = np.empty((seeds, rows, passes, self._together))
+        values = np.empty((seeds, rows, passes, self._per_pass))
         fill_values(self._args.value_sum, self.table, values)
         return self._by_rate(values)
 
     def _by_rate(self, array: Floats) -> Floats:
-        """(a, b, passes, rates in each, …) → (a, b, rates, …)."""
+        """Joins the passes: (a, b, passes, rates in each, …) → (a, b, rates, …)."""
         return array.reshape(*array.shape[:2], -1, *array.shape[4:])[:, :, : self.shape[2]]
 
 
-def _rates_together(method: Method) -> int:
-    """In a pass: one, or whole blocks. Blocks pay only where they are not mostly padding."""
+def _rates_per_pass(method: Method) -> int:
+    """Returns the rates in a pass: whole blocks, or one if blocks would be mostly padding."""
     algorithm, rates = method.algorithm, len(method.rates)
     if isinstance(algorithm, CTD) and rates < 4:
         return 1
@@ -129,9 +129,9 @@ def _rates_together(method: Method) -> int:
 
 
 def _row_size(method: Method) -> int:
-    together = _rates_together(method)
-    in_pairs = isinstance(method.algorithm, QuantileAlgorithm) and together > 1
-    return round_up(method.width * together, LANES if in_pairs else BLOCK)
+    per_pass = _rates_per_pass(method)
+    in_pairs = isinstance(method.algorithm, QuantileAlgorithm) and per_pass > 1
+    return round_up(method.width * per_pass, LANES if in_pairs else BLOCK)
 
 
 def _value_sum(algorithm: Algorithm, rates: int) -> WeightedSum:
@@ -141,18 +141,18 @@ def _value_sum(algorithm: Algorithm, rates: int) -> WeightedSum:
     return WeightedSum.of(np.ones(width), width, rates)
 
 
-def _rule(algorithm: Algorithm, together: int, size: int, value_sum: WeightedSum) -> Any:
+def _rule(algorithm: Algorithm, per_pass: int, size: int, value_sum: WeightedSum) -> Any:
     if isinstance(algorithm, CTD):
         ends = float(algorithm.low), float(algorithm.high)
-        return rules.Categorical(together, algorithm.support, *ends, *aligned_zeros((2, size)))
+        return rules.CTDRule(per_pass, algorithm.support, *ends, *aligned_zeros((2, size)))
     if not isinstance(algorithm, QuantileAlgorithm):
-        return rules.ClippedTD(float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf)
-    m, tau = algorithm.m, padded(algorithm.tau.repeat(together), size)
-    if together > 1:
-        return rules.FewQuantiles(m, tau, aligned_zeros((size,)))
+        return rules.TDRule(float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf)
+    m, tau = algorithm.m, padded(algorithm.tau.repeat(per_pass), size)
+    if per_pass > 1:
+        return rules.SmallQTDRule(m, tau, aligned_zeros((size,)))
     if not isinstance(algorithm, QTD):
-        return rules.PseudoQuantiles(tau, value_sum)
+        return rules.PQTDRule(tau, value_sum)
     if not algorithm.kappa:
-        return rules.Quantiles(tau, Targets.allocate(m, float))
+        return rules.QTDRule(tau, Targets.allocate(m, float))
     scratch = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
-    return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.allocate(m, float), *scratch)
+    return rules.HuberQTDRule(tau, float(algorithm.kappa), Targets.allocate(m, float), *scratch)

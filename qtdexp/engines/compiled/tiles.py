@@ -56,7 +56,7 @@ class Tiles(NamedTuple):
 
 @inlined
 def _offset_padding(moved: Lanes, n: Lanes, last_target: int, padding: int) -> Lanes:
-    """Add to `moved` what counting the copies of the last target will take away."""
+    """Adds to `moved` what counting the padding, copies of the last target, will subtract."""
     return add_where_less(last_target, n, moved, 2 * padding)
 
 
@@ -116,7 +116,7 @@ def _ends(row: Ints, tile: int) -> tuple[int, int]:
 
 @inlined
 def _count_down(moved: Lanes, targets: Ints, tile: int, n: Lanes) -> Lanes:
-    """`moved`, less 2 for each target of a sorted tile that is below n, lane by lane.
+    """Subtracts 2 from `moved` for each target of a sorted tile that is below n, lane by lane.
 
     A look-up reads only the low 5 bits of `found`: the column, and which half of it. So the higher
     bits can hold twice the count, and each step of the search takes one addition.

@@ -27,7 +27,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def operation(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
-    """An intrinsic's signature and code, from `emit(context, builder, *values)`."""
+    """Builds an intrinsic's signature and code from `emit(context, builder, *values)`."""
     return result(*arguments), lambda context, builder, _, values: emit(context, builder, *values)
 
 
@@ -65,7 +65,7 @@ def widest(*kinds: Any) -> Vector:
 
 
 def convert(vector: Vector, context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """A scalar in every lane, or a vector of integers in another size."""
+    """Converts to the type `vector`, by broadcasting a scalar or resizing a vector's integers."""
     wanted = context.get_value_type(vector)
     if not isinstance(kind, Vector):
         scalar = context.cast(builder, value, kind, vector.dtype)

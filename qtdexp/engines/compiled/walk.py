@@ -6,7 +6,7 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled
 from qtdexp.engines.trajectories import RESOLUTION, Chain
 
-_TOGETHER = 8  # A step waits for the one before it, so several seeds take theirs side by side.
+_TOGETHER = 8  # Seeds to interleave, since each step of a seed must wait for the one before.
 _ONE = np.uint64(1)
 
 

@@ -1,4 +1,4 @@
-"""`Algorithm.value` in a kernel. It adds in numpy's order, so that the bits are the same."""
+"""Computes `Algorithm.value` in a kernel. It adds in numpy's order, so the bits are the same."""
 
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class WeightedSum(NamedTuple):
 
 
 def _pairwise(first: int, count: int) -> list[Addition]:
-    """How numpy sums `count` terms. The sum ends up in place of the first."""
+    """Lists the additions of numpy's pairwise sum. The sum ends up in place of the first term."""
     if count > 128:
         split = (count - 1) // _BUFFER * _BUFFER or count // 16 * 8
         parts = [*_pairwise(first, split), *_pairwise(first + split, count - split)]
@@ -48,7 +48,7 @@ def _pairwise(first: int, count: int) -> list[Addition]:
 
 @inlined
 def evaluate(value_sum: WeightedSum, row: Floats) -> None:
-    """Into `value_sum.values`."""
+    """Computes the sums of one row, into `value_sum.values`."""
     weights, divisor, additions, terms, values = value_sum
     for i in range(0, len(row), BLOCK):
         store(terms, i, load_block(row, i) * load_block(weights, i))
@@ -65,7 +65,7 @@ def evaluate(value_sum: WeightedSum, row: Floats) -> None:
 
 @compiled
 def fill_values(value_sum: WeightedSum, table: Floats, values: Floats) -> None:
-    """(seeds, passes, rows, size) → (seeds, rows, passes, rates)."""
+    """Evaluates every row: (seeds, passes, rows, size) → (seeds, rows, passes, rates)."""
     for seed, part, x in np.ndindex(table.shape[:3]):
         evaluate(value_sum, table[seed, part, x])
         for k, value in enumerate(value_sum.values):

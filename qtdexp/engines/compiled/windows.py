@@ -31,14 +31,14 @@ from qtdexp.engines.compiled.simd import (
 from qtdexp.engines.compiled.sorting import TILE, sort_row
 
 FEW = 32  # Up to so many targets, it is faster to compare all pairs, in any order.
-_LONG = 32  # Targets in a window.
+_LONG = 32  # In a window of more targets than this, each quantile gets its own search.
 
 
 class Targets(NamedTuple):
     m: int
     row: Array  # After the m targets comes the greatest number, as far as a search can reach.
     ends: Array  # The last of each block.
-    counts: Ints  # Room for the answer.
+    counts: Ints  # Scratch space for the result of `count_below`.
 
     @classmethod
     def allocate(cls, m: int, dtype: Any) -> "Targets":
@@ -50,7 +50,7 @@ class Targets(NamedTuple):
 
 @inlined
 def sort_targets(targets: Targets, width: int) -> None:
-    """Once `row[:width]` has been filled, padding and all."""
+    """Sorts the targets. Call it once `row[:width]` is filled; it overwrites the padding."""
     m, row = targets.m, targets.row
     for j in range(m, width):
         row[np.uint64(j)] = row[-1]
@@ -87,7 +87,7 @@ def count_below(targets: Targets, quantiles: Array, counts: Ints) -> None:
 
 @inlined
 def count_few(targets: Targets, quantiles: Lanes) -> Lanes:
-    """The counts for one vector, by comparing all pairs."""
+    """Counts the targets below each quantile of one vector, by comparing all pairs."""
     count, whole = counter_for(quantiles), targets.m & -BLOCK
     for j in range(0, whole, BLOCK):
         count = _count_eight(targets.row, j, quantiles, count)
@@ -98,7 +98,7 @@ def count_few(targets: Targets, quantiles: Lanes) -> Lanes:
 
 @inlined
 def _count_beyond(targets: Targets, quantiles: Array, counts: Ints) -> range:
-    """Count for the blocks at the ends that have no target or all below. Returns the others."""
+    """Fills `counts` for the end blocks that lie beyond all targets. Returns the other blocks."""
     least, greatest = targets.row[0], targets.row[np.uint64(targets.m - 1)]
     start, stop, none = 0, len(quantiles), zeros_like(load_block(counts, 0))
     while start < stop and not bits_less(least, load_block(quantiles, start)):
@@ -121,7 +121,7 @@ def _count_eight(row: Array, first: int, quantiles: Lanes, count: Lanes) -> Lane
 
 @inlined
 def _search(targets: Targets, quantile: Any) -> int:
-    """The number of targets below: find the 16 blocks by bisection, then the block, then within."""
+    """Counts the targets below: bisects to 16 blocks, then finds the block, then the place."""
     m, row, ends, _ = targets
     block, span = 0, (m + TILE - 1) // TILE
     while span > 1:
