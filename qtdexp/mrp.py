@@ -22,7 +22,7 @@ _LONGEST_EPISODE = 1e10  # Mean steps. Beyond it, undiscounted values are lost t
 
 
 class DeadEnd(InputError):
-    """A trajectory can be in a state that has no way on."""
+    """A trajectory can reach a state that has no transitions."""
 
     def __init__(self, message: str, state: int = 0) -> None:
         super().__init__(message)
@@ -42,7 +42,7 @@ class MRP:
         ratio: for off-policy data, each transition's ρ = π(a|x) / b(a|x). `probability` is then
             the behaviour's, and the true values are those of probability × ratio.
         features: (states, d), for `features=own`.
-        first_values: the estimate that each state starts at, beside `init`. By default, 0.
+        first_values: each state's initial estimate, to which `init` is added. By default, 0.
     """
 
     ratio: Floats | None
@@ -99,7 +99,7 @@ class MRP:
 
     @property
     def digest(self) -> str:
-        """A hash of the content, noise aside."""
+        """A hash of everything but the noise and the features."""
         digest = hashlib.sha256(repr(self.names.tolist()).encode())
         for column in (*self._columns(), self.start, self.ratio, self.first_values):
             if column is not None:
@@ -108,11 +108,11 @@ class MRP:
 
     @property
     def target_probability(self) -> Floats:
-        """Of each transition under the policy that is evaluated."""
+        """Each transition's probability under the target policy."""
         return self.probability if self.ratio is None else self.probability * self.ratio
 
     def expect(self, per_transition: Floats) -> Floats:
-        """The policy's mean, at each state, of a quantity given per transition."""
+        """Averages a per-transition quantity at each state, under the target policy."""
         weighted = self.target_probability * per_transition
         return np.bincount(self.state, weighted, self.n_states).astype(float)
 
@@ -122,7 +122,7 @@ class MRP:
 
     @cached_property
     def episode_length(self) -> float:
-        """The mean number of steps to the end, from the state where it is greatest."""
+        """The expected number of steps to termination, from the state where it is greatest."""
         try:
             steps = solve(self.bellman_system(1.0), self.expect(np.ones(1)))[self.occupied]
         except np.linalg.LinAlgError:
@@ -130,7 +130,7 @@ class MRP:
         return float(steps.max()) if (steps > 0).all() else np.inf
 
     def check_discount(self, gamma: float) -> None:
-        """γ = 1 needs every trajectory to end."""
+        """Refuses γ = 1 unless every trajectory ends, and soon enough for accurate values."""
         if gamma < 1:
             return
         own = self.target_probability > 0
@@ -148,26 +148,26 @@ class MRP:
             )
 
     def bellman_system(self, gamma: float) -> sparse.csr_array:
-        """I − γP."""
+        """Returns I − γP, under the target policy."""
         n, onward = self.n_states, gamma * self.target_probability * ~self.terminal
         moves = sparse.csr_array((onward, (self.state, self.next_state)), shape=(n, n))
         return sparse.eye_array(n) - moves
 
     def abandoned_states(self) -> Ints:
-        """The occupied states that some trajectories leave for good, or never reach."""
+        """Returns the occupied states that some trajectories leave for good, or never reach."""
         group, closed = closed_classes(self.moves())
         if len(closed) > 1:
             return self.occupied
         return np.asarray(self.occupied[group[self.occupied] != closed[0]])
 
     def moves(self) -> sparse.csr_array:
-        """The chance of each move of a trajectory. One more node, the last, is a (re)start."""
+        """Returns the behaviour's transition matrix. An extra, last state is the (re)start."""
         moves = self._paths()
         moves.sum_duplicates()
         return moves
 
     def _paths(self) -> sparse.csr_array:
-        """`moves`, but with an entry for each transition. It takes no sorting."""
+        """Like `moves`, but keeps repeated entries, which saves a sort."""
         n, starts = self.n_states, np.flatnonzero(self.start).astype(np.int32)
         target = np.concatenate([np.where(self.terminal, n, self.next_state), starts])
         chance = np.concatenate([self.probability, self.start[starts]])
@@ -250,7 +250,7 @@ class MRP:
 
 
 def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int], str]) -> None:
-    """Refuse the first number that is out of range. `describe` says whose entry k is."""
+    """Refuses the first probability or reward out of range. `describe(k)` names entry k."""
     if (k := checks.first(~((probability >= 0) & (probability <= 1 + 1e-9)))) is not None:
         checks.number(f"{describe(k)}: probability", float(probability[k]), 0, 1)
     if (k := checks.first(~(np.abs(reward) <= checks.MAX_REWARD))) is not None:
@@ -258,13 +258,13 @@ def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int]
 
 
 def _numbers(column: ArrayLike | None) -> Array:
-    """As floats, unless they are integers or flags, of which a log has millions."""
+    """Converts to floats, but leaves arrays of integers or flags, of which a log has millions."""
     is_whole = isinstance(column, np.ndarray) and column.dtype.kind in "biu"
     return np.asarray(column, None if is_whole else float)
 
 
 def endless_states(state: Ints, next_state: Ints, terminal: Bools) -> Ints:
-    """The states from which these transitions never lead to an end. Trapped ones come first."""
+    """Returns the states that can reach no terminal transition, those in closed classes first."""
     end = int(max(state.max(), next_state.max())) + 1
     target = np.where(terminal, end, next_state)
     endless = np.unique(state[~leading_to(np.arange(end + 1) == end, state, target)[state]])
@@ -282,7 +282,7 @@ def closed_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
 
 
 def leading_to(goals: Bools, state: Ints, next_state: Ints) -> Bools:
-    """Which states are goals, or lead to one by these moves."""
+    """Marks the states that are goals, or can reach one by these moves."""
     n, firsts = len(goals), np.flatnonzero(goals)
     edges = np.append(next_state, np.full(len(firsts), n)), np.append(state, firsts)
     backwards = sparse.csr_array((np.ones(len(edges[0])), edges), shape=(n + 1, n + 1))

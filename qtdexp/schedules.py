@@ -15,7 +15,7 @@ class Schedule(ABC):
 
     @abstractmethod
     def factor(self, visits: Ints) -> Floats:
-        """The factor for a state that has been updated `visits` times before."""
+        """Returns the factor for a state that has been updated `visits` times before."""
 
 
 @dataclass

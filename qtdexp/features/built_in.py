@@ -1,4 +1,4 @@
-"""The choices that need no file."""
+"""The built-in features: none, state aggregation, random, and the environment's own."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ def tabular() -> None:
 
 
 def aggregate(mrp: MRP, groups: int = 10) -> sparse.csr_array:
-    """The occupied states, in their order, fall into groups of equal size, each with one value."""
+    """State aggregation: splits the occupied states, in order, into groups of equal size."""
     count = len(mrp.occupied)
     if not 1 <= groups <= count:
         checks.refuse("features.groups", groups, f"from 1 to the number of states, {count:,}")
@@ -24,7 +24,7 @@ def aggregate(mrp: MRP, groups: int = 10) -> sparse.csr_array:
 
 
 def random(mrp: MRP, size: int = 10, seed: int = 0) -> Floats:
-    """Each state's features are a direction drawn uniformly, of length 1."""
+    """Gives each state a uniformly random unit vector."""
     checks.integer("features.size", size, 1, checks.MAX_TRANSITIONS // mrp.n_states)
     # The second word keeps this stream apart from that of an environment with the same seed.
     rng = np.random.default_rng([checks.integer("features.seed", seed, 0, 2**32 - 1), 1])

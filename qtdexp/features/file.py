@@ -29,7 +29,7 @@ def from_file(
 
 
 def _table(content: bytes, mrp: MRP, encoding: str | None, decimal: str | None) -> Floats:
-    """Every column but `state` is a feature. States that are never occupied may be left out."""
+    """Reads every column but `state` as a feature. States never occupied may be left out."""
     table = formats.reader(content, encoding)(Wanted(("state",), (), all_others=True))
     columns = [name for name in table.columns if name != "state"]
     if not columns:
@@ -41,7 +41,7 @@ def _table(content: bytes, mrp: MRP, encoding: str | None, decimal: str | None) 
     if lacking is not None:
         table.require("state", known, "a state of the problem")
         raise InputError(f"state {mrp.names[mrp.occupied[lacking]]} has no row")
-    if (k := checks.first(~known)) is not None:  # As when a log never came there.
+    if (k := checks.first(~known)) is not None:  # As when a log never visited it.
         warnings.warn(
             f"the problem has no state {texts[codes[k]]}, so its features are ignored "
             f"({(~known).sum():,} such in all)",

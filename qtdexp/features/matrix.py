@@ -1,4 +1,4 @@
-"""Φ, checked and laid out so that the cost of an update follows its non-zero entries."""
+"""The feature matrix Φ, checked and stored sparsely, so that updates skip its zeros."""
 
 import hashlib
 from functools import cached_property
@@ -13,7 +13,7 @@ from qtdexp.checks import InputError
 from qtdexp.mrp import MRP
 from qtdexp.readers import labels
 
-MAX_DENSE = 5000  # Features, where a matrix over all pairs of them is needed.
+MAX_DENSE = 5000  # The most features, where a dense d × d matrix is needed.
 
 
 class Features:
@@ -47,7 +47,7 @@ class Features:
         return np.asarray(abs(self.matrix).max(axis=0).toarray()).ravel()
 
     def overlap(self) -> bool:
-        """Whether some states' features are neither the same nor orthogonal, as groups' are."""
+        """Whether two states' features are neither equal nor orthogonal, unlike in aggregation."""
         marks = self.matrix @ np.random.default_rng(0).normal(size=self.size)
         rows = self.matrix[np.unique(marks, return_index=True)[1]]
         if rows.shape[0] > self.size + 1:
@@ -56,7 +56,7 @@ class Features:
         return bool(abs(sparse.triu(products, 1)).sum() > 1e-9 * products.diagonal().max())
 
     def entries(self, states: Ints) -> tuple[Ints, Ints, Floats]:
-        """The non-zero entries of these states, in order: place in `states`, column and value.
+        """Returns these states' non-zero entries, in order: place in `states`, column and value.
 
         A state beyond the last has none.
         """
@@ -67,13 +67,13 @@ class Features:
         return places, self.matrix.indices[at], self.matrix.data[at]
 
     def times(self, weights: Floats) -> Floats:
-        """Φ W for each seed: (seeds, d, …) → (seeds, states, …)."""
+        """Computes Φ W for each seed: (seeds, d, …) → (seeds, states, …)."""
         by_feature = np.moveaxis(weights, 1, 0)
         product = self.matrix @ by_feature.reshape(self.size, -1)
         return np.ascontiguousarray(np.moveaxis(product.reshape(-1, *by_feature.shape[1:]), 0, 1))
 
     def for_states_of(self, mrp: MRP) -> "Features":
-        """A state that is never occupied needs no row, and gets zeros."""
+        """Matches the rows to the MRP's states. One never occupied needs no row, and gets zeros."""
         length, names = self.matrix.shape[0], [str(name) for name in mrp.names]
         rows = labels.rows_of(length, names, mrp.occupied, "the features")
         if rows is None or length == mrp.n_states:

@@ -15,7 +15,7 @@ from qtdexp._arrays import Floats
 class Noise(ABC):
     """The law of `scale` × Z, where a subclass describes the zero-mean variable Z.
 
-    Batch needs `quantile` alone. `qtdexp-theory` also needs `cdf` and `variance`.
+    A simulation needs only `quantile`. `qtdexp-theory` also needs `cdf` and `variance`.
     """
 
     scale: float = 1.0
@@ -30,7 +30,7 @@ class Noise(ABC):
 
     @property
     def heavy_tailed(self) -> bool:
-        """If so, a mean squared error has no expectation, and medians are shown beside it."""
+        """Whether the variance is infinite. The MSE then has no mean, so medians are shown too."""
         return self.variance == math.inf and self.scale > 0
 
     @abstractmethod
@@ -43,8 +43,8 @@ class Noise(ABC):
             f"reward: qtdexp-theory needs a cdf method on {type(self).__name__}"
         )
 
-    # The solver's view of the law. Built-in laws give closed forms, which are faster and keep
-    # their relative precision far out in the tails.
+    # The fixed-point solver uses the rest. Built-in laws give closed forms, which are faster and
+    # keep their relative precision far out in the tails.
 
     _exact_tails: ClassVar[bool] = False
 

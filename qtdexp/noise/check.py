@@ -1,4 +1,4 @@
-"""Checks on a user's noise law. A law that breaks them would give wrong numbers in silence."""
+"""Checks a user's noise law, since a faulty one would silently give wrong numbers."""
 
 import numpy as np
 

@@ -34,7 +34,7 @@ class LogNormal(Noise):
         return np.asarray(special.ndtr(self._normal(z)))
 
     def _normal(self, z: Floats) -> Floats:
-        """The N(0, 1) variable that gives z."""
+        """Maps z back to its N(0, 1) variable."""
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(np.maximum(z + self._mean, 0)) / self.sigma)
 

@@ -13,7 +13,7 @@ class StudentT2(Noise):
     _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
-        # (2u − 1) / sqrt(2u (1 − u)), in place: it is a tenth of the time of a TD job.
+        # (2u − 1) / sqrt(2u (1 − u)), in place, since it takes a tenth of a TD job's time.
         above, below = 2 * u, 1 - u
         below *= above
         above -= 1

@@ -1,1 +1,1 @@
-"""Statistics on plain arrays."""
+"""Statistics, linear solvers and sorting, on plain arrays."""

@@ -1,4 +1,4 @@
-"""Whether a grid of learning rates may have missed a method's best rate."""
+"""Tests whether a method's best learning rate may lie outside its grid."""
 
 from typing import Literal
 
@@ -12,13 +12,13 @@ Side = Literal["lower", "upper"]
 def open_side(
     rates: Floats, history: Floats, limit: float | None, centred: bool = False
 ) -> Side | None:
-    """The side on which a better rate may lie, if any.
+    """Returns the side of the grid on which a better rate may lie, if any.
 
     Args:
         rates: at least two, rising.
         history: the MSE, (rates, checkpoints), from before any update to the one in question.
-        limit: a rate that there is no sense in passing, if the method has one.
-        centred: whether the method learns a common start too, whatever its rate.
+        limit: the largest useful rate, if the method has one.
+        centred: whether the method centres its rewards, which lowers the error at any rate.
     """
     start, mse = history[0, 0], history[:, -1]
     best = int(np.argmin(mse))
@@ -28,8 +28,8 @@ def open_side(
         if best == 0 and not 1.01 * mse[0] >= mse[1] < np.inf:
             return "lower"
         start = mse[0]
-    # Otherwise it tends to its start. Steps that are far too large for the rewards give a ragged
-    # curve instead, whose lowest point may lie anywhere.
+    # Without centring it tends to the initial error. Steps that are far too large for the rewards
+    # give a ragged curve instead, whose lowest point may lie anywhere.
     elif mse[best] > 1.01 * start or history[0].max() > 2 * start:
         return "lower"
     closed_above = limit is not None and rates[-1] >= limit

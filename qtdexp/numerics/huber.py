@@ -1,4 +1,4 @@
-"""Means of groups that heavy tails cannot throw off, with nothing to tune.
+"""Estimates the means of groups robustly under heavy tails, with nothing to tune.
 
 Huber's (1964) mean is the point about which the residuals, clipped at some level, sum to 0. Harder
 clipping has less variance but, under skew, more bias. One level serves all groups, and is chosen
@@ -15,12 +15,12 @@ from scipy import special
 from qtdexp._arrays import Floats, Ints
 
 _AGREED, _SKEWED = 1.5, 2.5  # In standard errors of the gap between two levels.
-_TAIL, _FEWEST = 0.03, 8  # The share, and least number, of distances beyond where a tail is judged.
-_HEAVY = 1.3  # How much further out than a Gaussian's that place must be.
+_TAIL, _FEWEST = 0.03, 8  # The tail is judged with this share of distances beyond, or this many.
+_HEAVY = 1.3  # A tail is heavy if that quantile is this many times a Gaussian's.
 
 
 def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Floats] | None:
-    """The groups that occur and their means, or None if the plain means are the choice."""
+    """Returns the groups that occur and their Huber means, or None to use the plain means."""
     if len(values) < 3 * _FEWEST:
         return None
     order = np.argsort(values)
@@ -55,7 +55,7 @@ def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Fl
 
 
 def _is_heavy(distances: Floats) -> bool:
-    """Of falling distances. The very largest have no say, since they may be a rare prize."""
+    """Tests descending distances for a heavy tail. It ignores the largest: maybe a rare prize."""
     count = len(distances)
     beyond = max(_FEWEST, int(_TAIL * count))
     if count < 3 * beyond:
@@ -67,7 +67,7 @@ def _is_heavy(distances: Floats) -> bool:
 def _huber(
     values: Floats, weights: Floats, starts: Ints, counts: Ints, level: float
 ) -> tuple[Floats, Floats]:
-    """The groups' Huber means, and weighted clipped residuals, by Newton's method in a bracket."""
+    """Returns each group's Huber mean and the weighted clipped residuals, by bracketed Newton."""
     low, high, means = values[starts], values[starts + counts - 1], np.zeros(len(starts))
     tolerance = 1e-12 * level * np.add.reduceat(weights, starts)
     for _ in range(200):

@@ -1,4 +1,4 @@
-"""Confidence intervals from influences: how far each independent unit of data moves an estimate."""
+"""Confidence intervals from influence terms: how far each independent unit moves an estimate."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ class Error:
 
     @classmethod
     def of(cls, influence: Floats, copies: Floats) -> "Error":
-        """`influence` is (estimates, units). Unit k is the sum of `copies[k]` that were alike."""
+        """Builds it from `influence`, (estimates, units). Column k sums `copies[k]` equal units."""
         largest = np.abs(influence).max(axis=1)
         each = influence / np.where(largest > 0, largest, 1)[:, None] / copies
         squares = each * each
@@ -29,7 +29,7 @@ class Error:
         return cls(largest * np.sqrt(second), third / second**1.5, carriers, float(copies.sum()))
 
     def margins(self, level: float) -> tuple[Floats, Floats]:
-        """How far the interval reaches below each estimate, and above it.
+        """Returns how far the confidence interval reaches below each estimate, and above it.
 
         It is Student's, with fewer degrees of freedom where few units carry the variance
         (Satterthwaite's). Where rare large rewards skew the units, a sample that lacks them has

@@ -23,7 +23,7 @@ Inverse = Callable[[Floats], Floats]
 
 
 def solve(system: sparse.csr_array, rewards: Floats, precision: float = 1e-16) -> Floats:
-    """Raises LinAlgError if rounding has made the system singular."""
+    """Solves system @ V = rewards. Raises LinAlgError if rounding has made the system singular."""
     if len(rewards) <= DENSE_STATES:
         return np.linalg.solve(system.toarray(), rewards)
     sizes, values = abs(system), np.zeros(len(rewards))
@@ -46,7 +46,7 @@ def solve(system: sparse.csr_array, rewards: Floats, precision: float = 1e-16) -
 def solve_many(
     system: sparse.csr_array, rewards: Floats, track: Callable[[range], Iterable[int]]
 ) -> Floats:
-    """For each column of rewards, to a few digits. `track` sees the progress of a long loop."""
+    """Solves for each column of rewards, to a few digits. `track` shows a long loop's progress."""
     if len(rewards) <= SMALL:
         return np.linalg.solve(system.toarray(), rewards)
     columns = track(range(rewards.shape[1]))
@@ -54,7 +54,7 @@ def solve_many(
 
 
 def solve_each(row: Ints, next_state: Ints, q: Floats, rewards: Floats) -> Floats:
-    """For (runs, states) rewards, and Q's entries off its diagonal.
+    """Solves a system for each run, from (runs, states) rewards and Q's off-diagonal entries.
 
     A row is a state of one run, numbered run × states + x.
     """
@@ -70,7 +70,7 @@ def solve_each(row: Ints, next_state: Ints, q: Floats, rewards: Floats) -> Float
 
 
 def _methods(system: sparse.csr_array) -> Iterator[tuple[Inverse, float]]:
-    """Each is repeated while it cuts the residual by the factor that comes with it."""
+    """Yields solvers to try in turn, each with the factor by which it must cut the residual."""
     yield _krylov(system, None, cycles=1), 10
     if not _is_narrow(system):
         yield _krylov(system, _forest_inverse(system), cycles=100), 2
@@ -100,7 +100,7 @@ def _factorised(system: sparse.csr_array, ordering: str) -> Inverse:
 
 
 def _links(system: sparse.csr_array) -> sparse.csr_array:
-    """The strength of the moves between two states, either way."""
+    """Returns the symmetric graph of the moves between states, weighted by their size."""
     moves = abs(system - sparse.diags_array(system.diagonal()))
     links = sparse.csr_array(moves + moves.T)
     # The spanning tree of scipy 1.15 takes only 32-bit indices.
@@ -109,7 +109,7 @@ def _links(system: sparse.csr_array) -> sparse.csr_array:
 
 
 def _is_narrow(system: sparse.csr_array) -> bool:
-    """Whether it is no wider than a square grid, but for hubs, which are eliminated last."""
+    """Whether the graph is no wider than a square grid, but for hubs, which are factored last."""
     links, side = _links(system), math.sqrt(system.shape[0])
     ordinary = np.flatnonzero(np.diff(links.indptr) <= 10 * side)
     if not len(ordinary):

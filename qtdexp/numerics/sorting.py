@@ -13,7 +13,7 @@ from qtdexp._arrays import Array, Ints
 
 
 def is_sorted(*keys: Array) -> bool:
-    """By the first key, then the second, and so on."""
+    """Whether the rows are in order by the first key, then the second, and so on."""
     in_order = np.ones(len(keys[0]) - 1, bool)
     for key in reversed(keys):
         in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
@@ -21,7 +21,7 @@ def is_sorted(*keys: Array) -> bool:
 
 
 def order_by(*keys: Array) -> Ints:
-    """A stable order by the first key, then the second, and so on. np.lexsort is much slower."""
+    """Argsorts stably by the first key, then the second, and so on. np.lexsort is much slower."""
     size = len(keys[0])
     if is_sorted(*keys):
         return np.arange(size)
@@ -47,7 +47,7 @@ def order_by(*keys: Array) -> Ints:
 
 
 def _unsigned(key: Array) -> Array:
-    """In the same order, and from 0."""
+    """Maps the key to unsigned integers from 0, in the same order."""
     if key.dtype.kind == "f":
         bits = np.add(key, 0.0, dtype=np.float64).view(np.int64)
         bits ^= (bits >> 63) & (2**63 - 1)

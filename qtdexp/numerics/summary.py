@@ -6,7 +6,7 @@ from qtdexp._arrays import Array, Floats
 
 
 def summarise(errors: Floats, threshold: float) -> dict[str, Array]:
-    """Statistics over the first axis, the seeds. NaN marks a run that was not made."""
+    """Computes statistics over the first axis, the seeds. NaN marks a run that was not made."""
     runs = np.moveaxis(errors, 0, -1).copy()
     runs.sort()  # NaN goes last.
     absent = np.isnan(runs)

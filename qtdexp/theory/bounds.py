@@ -53,7 +53,7 @@ def _sub_gaussian(mrp: MRP, gamma: float, m: int) -> Bound:
 
 
 def _general(mrp: MRP, gamma: float, m: int) -> Bound:
-    """The paper prints the tail terms at one state. Its proof needs their maximum, as here."""
+    """Corollary B.2. The paper prints the tail terms at one state; its proof needs their max."""
     rewards = solve(mrp, 0.0, m, one_step=True)  # At γ = 0: the quantiles of the rewards.
     low, high = _reward_range(
         mrp, np.stack([rewards.lower[mrp.occupied], rewards.upper[mrp.occupied]])

@@ -27,13 +27,13 @@ _MAX_SMOOTH, _MAX_ATOMS = 250_000_000, 50_000_000
 
 @dataclass(frozen=True)
 class FixedPoints:
-    """θ, (states, m). States that are never occupied hold 0."""
+    """The lowest and highest fixed θ, each (states, m). States never occupied hold 0."""
 
     lower: Floats
     upper: Floats
 
     def accuracy(self, gamma: float) -> float:
-        """ACCURACY, unless rounding errors in such large values allow no better."""
+        """Returns ACCURACY, or more if the values are so large that rounding allows no better."""
         return max(ACCURACY, 2 * max(map(_rounding, (self.lower, self.upper))) / (1 - gamma))
 
     def bias(self, truth: Floats) -> float:
@@ -44,7 +44,7 @@ class FixedPoints:
 
 
 def largest_m(mrp: MRP, one_step: bool) -> int:
-    """The limit of the solver's memory."""
+    """Returns the largest m that fits in the solver's memory."""
     transitions = len(mrp.state)
     if mrp.noise.scale and not one_step:
         return int((_MAX_SMOOTH / transitions) ** 0.5)
@@ -52,11 +52,11 @@ def largest_m(mrp: MRP, one_step: bool) -> int:
 
 
 def solve(mrp: MRP, gamma: float, m: int, one_step: bool) -> FixedPoints:
-    """`one_step` means PQTD."""
+    """Finds the fixed points of QTD, or of PQTD if `one_step`."""
     lower = _find_fixed_point(
         Projection(mrp, gamma, one_step, upper=False), _guess(mrp, gamma, m, one_step)
     )
-    if mrp.noise.scale and mrp.noise._exact_tails:  # Every CDF rises strictly: there is but one.
+    if mrp.noise.scale and mrp.noise._exact_tails:  # Strictly rising CDFs: a unique point.
         return FixedPoints(lower, lower)
     upper = _find_fixed_point(Projection(mrp, gamma, one_step, upper=True), lower)
     return FixedPoints(lower, np.maximum(lower, upper))

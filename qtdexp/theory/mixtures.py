@@ -42,7 +42,7 @@ def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Bac
 def smooth_quantiles(
     atoms: Floats, weights: Floats, noise: Noise, guess: Floats, upper: bool, tolerance: float
 ) -> Backup:
-    """Newton's method on each CDF, which bisects whenever a step strays or is slow to shrink."""
+    """Inverts each CDF by Newton's method, and bisects if a step strays or shrinks slowly."""
     mixtures = _Mixtures(atoms, weights, noise, guess.shape[1], upper)
     offset = noise.scale * noise.quantile(levels(guess.shape[1]))
     low, high = ((end[:, None] + offset).ravel() for end in (atoms.min(axis=1), atoms.max(axis=1)))
@@ -68,7 +68,7 @@ def smooth_quantiles(
 
 
 class _Mixtures:
-    """A query is a row and a level, numbered row × m + i."""
+    """Evaluates the CDFs of noisy mixtures. A query is a row and a level, numbered row × m + i."""
 
     def __init__(self, atoms: Floats, weights: Floats, noise: Noise, m: int, upper: bool) -> None:
         self.atoms, self.weights, self.noise, self.m = atoms / noise.scale, weights, noise, m
@@ -77,7 +77,7 @@ class _Mixtures:
         self.nudge = 0.0 if noise._exact_tails else -_TIE if upper else _TIE
 
     def excess(self, queries: Ints, z: Floats) -> tuple[Floats, Floats, Bools]:
-        """F(z) − τ and F′(z), up to a positive factor that they share, and if z is near a root.
+        """Returns F(z) − τ and F′(z), up to a shared positive factor, and if z is near a root.
 
         F(z) is the weight of the atoms below z, less their tails above z, plus the tails below z of
         the other atoms. When that weight equals τ, the tails alone fix the root, however tiny.
@@ -97,7 +97,7 @@ class _Mixtures:
         return excess, slope, np.abs(excess) <= (_TIE / 10 if self.nudge else terms / 100)
 
     def derivative(self, z: Floats) -> Derivative:
-        """A quantile follows the atoms in proportion to their density at it."""
+        """Linearises the quantiles: each follows the atoms in proportion to their density at it."""
         rows, atoms = self.atoms.shape
         shares = np.empty((len(z), atoms), np.float32)
         for part, weights, gaps in self._chunks(np.arange(len(z)), z):

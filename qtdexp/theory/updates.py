@@ -14,7 +14,7 @@ DISTANCES = (0.0, 0.1, 1.0, 10.0, 100.0)
 
 
 class UpdateMoments(NamedTuple):
-    """Means over the occupied states."""
+    """The variance and size of an update, each averaged over the occupied states."""
 
     variance: float  # Of one parameter's update, averaged over the parameters.
     value_variance: float  # Of the update to the value estimate.
@@ -22,7 +22,7 @@ class UpdateMoments(NamedTuple):
 
 
 def displaced(mrp: MRP, theta: Floats, distance: float) -> Floats:
-    """θ with its states moved up and down by turns. A shift of all alike would barely show."""
+    """Moves the states' θ alternately up and down. Moving all one way would barely show."""
     moved = theta.copy()
     moved[mrp.occupied] += distance * (-1.0) ** np.arange(len(mrp.occupied))[:, None]
     return moved
