@@ -9,24 +9,24 @@ from qtdexp._arrays import Floats
 
 
 @dataclass(frozen=True)
-class Error:
+class SamplingError:
     """The sampling error of each of several estimates."""
 
     deviation: Floats  # The standard error.
     skew: Floats
-    carriers: Floats  # The number of equal units that would make up the variance as these do.
+    effective_units: Floats  # How many equal units would make up the variance as these do.
     units: float
 
     @classmethod
-    def of(cls, influence: Floats, copies: Floats) -> "Error":
+    def of(cls, influence: Floats, copies: Floats) -> "SamplingError":
         """Builds it from `influence`, (estimates, units). Column k sums `copies[k]` equal units."""
         largest = np.abs(influence).max(axis=1)
         each = influence / np.where(largest > 0, largest, 1)[:, None] / copies
         squares = each * each
         second = np.maximum(squares @ copies, 1e-150)
         third, fourth = (squares * each) @ copies, (squares * squares) @ copies
-        carriers = np.divide(second**2, fourth, out=np.zeros_like(fourth), where=fourth > 0)
-        return cls(largest * np.sqrt(second), third / second**1.5, carriers, float(copies.sum()))
+        effective = np.divide(second**2, fourth, out=np.zeros_like(fourth), where=fourth > 0)
+        return cls(largest * np.sqrt(second), third / second**1.5, effective, float(copies.sum()))
 
     def margins(self, level: float) -> tuple[Floats, Floats]:
         """Returns how far the confidence interval reaches below each estimate, and above it.
@@ -36,7 +36,7 @@ class Error:
         both a low mean and a small variance. So that side is widened by the first term of the
         Cornish–Fisher expansion, and the other side is not narrowed.
         """
-        freedom = np.clip(3 * self.carriers, 1, max(self.units - 1, 1))
+        freedom = np.clip(3 * self.effective_units, 1, max(self.units - 1, 1))
         t = stdtrit(freedom, (1 + level) / 2)
         z = stdtrit(np.inf, (1 + level) / 2)
         shift = self.skew * (2 * z**2 + 1) / 6

@@ -7,7 +7,7 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats
-from qtdexp.numerics.influence import Error
+from qtdexp.numerics.influence import SamplingError
 from qtdexp.valuation.blind import Spot
 from qtdexp.valuation.fit import Fit
 from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
@@ -45,13 +45,13 @@ class Rows:
         return checks.some([self.names[k] for k in places])
 
 
-def of_intervals(rows: Rows, influence: Influence, error: Error) -> None:
+def of_intervals(rows: Rows, influence: Influence, error: SamplingError) -> None:
     fit = influence.fit
     thin = (influence.witnesses < FEWEST_WITNESSES) * fit.covered * ~fit.absorbing
     thin_share = rows.extended(fit.summed(thin) / fit.horizon)
     few = (rows.extended(thin, 0) > 0) | (thin_share > _MOST_THIN)
     flat = ~few & (error.deviation <= 1e-12 * np.abs(rows.extended(fit.value)))
-    lumpy = ~few & ~flat & (error.carriers < _FEWEST_CARRIERS)
+    lumpy = ~few & ~flat & (error.effective_units < _FEWEST_CARRIERS)
     estimated = rows.known & (rows.extended(~fit.absorbing) > 0)
     for which, text, why in (
         (few, "few visits", "they rest on too few visits"),

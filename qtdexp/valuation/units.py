@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.numerics.influence import Error
+from qtdexp.numerics.influence import SamplingError
 from qtdexp.numerics.solver import SMALL, solve_many
 from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation.fit import Fit, totals
@@ -83,8 +83,8 @@ class Influence:
         )
         return np.asarray(start @ self.on_values + own)[None]
 
-    def error(self, influence: Floats) -> Error:
-        return Error.of(influence, self.units.copies)
+    def error(self, influence: Floats) -> SamplingError:
+        return SamplingError.of(influence, self.units.copies)
 
     def _totals(self, per_step: Floats) -> Floats:
         shape = self.fit.n, len(self.units.copies)

@@ -18,7 +18,7 @@ from qtdexp.checks import InputError
 from qtdexp.cli import values as command
 from qtdexp.envs.log import from_log
 from qtdexp.numerics import solver
-from qtdexp.numerics.influence import Error
+from qtdexp.numerics.influence import SamplingError
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures import values_figure as figures
 from qtdexp.valuation import fit, spread, units
@@ -41,7 +41,9 @@ def valued(log, gamma, **keywords):
 
 
 def standard_errors(log, gamma, **keywords):
-    with mock.patch.object(Error, "margins", lambda self, _: (self.deviation, self.deviation)):
+    with mock.patch.object(
+        SamplingError, "margins", lambda self, _: (self.deviation, self.deviation)
+    ):
         table, _ = valued(log, gamma, **keywords)
     return table.high - table.value
 
