@@ -46,8 +46,6 @@ def subtract(sums: Floats, reward: Floats, discount: Floats, weight: Floats | No
     reward -= (1 - discount) * _ratio(*running[..., 1:])
 
 
-def _ratio(reward_sum: Floats, divisor: Floats) -> Floats:
+def _ratio(total: Floats, divisor: Floats) -> Floats:
     """Returns c, or 0 while the divisor is 0, as before the first episode ends at γ = 1."""
-    return np.asarray(
-        np.divide(reward_sum, divisor, out=np.zeros(reward_sum.shape), where=divisor > 0)
-    )
+    return np.asarray(np.divide(total, divisor, out=np.zeros(total.shape), where=divisor > 0))

@@ -85,7 +85,7 @@ class Method:
 
     @property
     def basis(self) -> Features | None:
-        """Φ, if the values are a constant plus Φ times some weights. A user's `value` may differ."""
+        """Φ, if the values are a constant plus Φ times weights. A user's `value` may not be."""
         algorithm = self.algorithm
         is_mean = isinstance(algorithm, CTD) and type(algorithm).value is CTD.value
         return self.features if self.value_is_mean or is_mean else None
@@ -156,9 +156,7 @@ class Learner(ABC):
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         """Applies the chunk's steps from `start` up to `stop`."""
 
-    def learn_with_decay(
-        self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
-    ) -> None:
+    def learn_steps(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
         """Like `learn`. An `Estimator` also uses its traces' `decay`, and is checked if `check`."""
         if steps:
             self.learn(chunk, steps.start, steps.stop)
@@ -171,7 +169,7 @@ class Learner(ABC):
         """Learns from the whole chunk, and adds each step's change of `coordinates` to `lag`."""
         before, count = self.coordinates().copy(), lag.weights.shape[1]
         for t in range(count):
-            self.learn_with_decay(chunk, decay, range(t, t + 1), check=t == count - 1)
+            self.learn_steps(chunk, decay, range(t, t + 1), check=t == count - 1)
             after = self.coordinates().copy()
             lag.sums[...] += lag.weights[:, t, None, None] * (after - before)
             before = after

@@ -28,11 +28,9 @@ class StatefulLearner(Learner):
         self.visits = np.zeros((seeds, states), np.int64)
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        self.learn_with_decay(chunk, chunk.discount, range(start, stop))
+        self.learn_steps(chunk, chunk.discount, range(start, stop))
 
-    def learn_with_decay(
-        self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
-    ) -> None:
+    def learn_steps(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
         """A seed whose state is `IDLE` skips that step."""
         rates = len(self.method.rates)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.

@@ -33,7 +33,7 @@ class VariantLearner(Learner):
             updates = self._updates(chunk, start, stop)
             if self._average is None:
                 count = updates.seen_at.shape[1]
-                self._inner.learn_with_decay(updates.transitions, updates.decay, range(count))
+                self._inner.learn_steps(updates.transitions, updates.decay, range(count))
             else:
                 self._average.learn(updates, stop - start)
 

@@ -79,11 +79,11 @@ def _methods(system: sparse.csr_array) -> Iterator[tuple[Inverse, float]]:
 
 def _krylov(system: sparse.csr_array, inverse: Inverse | None, cycles: int) -> Inverse:
     """GCROT, which unlike GMRES keeps the slowest directions from one cycle to the next."""
-    preconditioner = inverse and linalg.LinearOperator(system.shape, inverse, dtype=float)
+    operator = inverse and linalg.LinearOperator(system.shape, inverse, dtype=float)
 
     def improve(residual: Floats) -> Floats:
         step, _ = linalg.gcrotmk(
-            system, residual, rtol=1e-8, maxiter=cycles, M=preconditioner, m=15, k=10
+            system, residual, rtol=1e-8, maxiter=cycles, M=operator, m=15, k=10
         )
         return np.asarray(step)
 

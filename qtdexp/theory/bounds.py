@@ -55,9 +55,7 @@ def _sub_gaussian(mrp: MRP, gamma: float, m: int) -> Bound:
 def _general(mrp: MRP, gamma: float, m: int) -> Bound:
     """Corollary B.2. The paper prints the tail terms at one state; its proof needs their max."""
     rewards = solve(mrp, 0.0, m, one_step=True)  # At γ = 0: the quantiles of the rewards.
-    low, high = _reward_range(
-        mrp, np.stack([rewards.lower[mrp.occupied], rewards.upper[mrp.occupied]])
-    )
+    low, high = _reward_range(mrp, np.stack([rewards.lower, rewards.upper])[:, mrp.occupied])
     under = _shortfall(mrp.noise, low - mrp.reward)
     over = _shortfall(mrp.noise, high - mrp.reward) - (high - mrp.reward)  # The noise has mean 0.
     tails = float(mrp.expect(under + over).max())

@@ -53,9 +53,8 @@ def largest_m(mrp: MRP, one_step: bool) -> int:
 
 def solve(mrp: MRP, gamma: float, m: int, one_step: bool) -> FixedPoints:
     """Finds the fixed points of QTD, or of PQTD if `one_step`."""
-    lower = _find_fixed_point(
-        Projection(mrp, gamma, one_step, upper=False), _guess(mrp, gamma, m, one_step)
-    )
+    guess = _guess(mrp, gamma, m, one_step)
+    lower = _find_fixed_point(Projection(mrp, gamma, one_step, upper=False), guess)
     if mrp.noise.scale and mrp.noise._exact_tails:  # Strictly rising CDFs: a unique point.
         return FixedPoints(lower, lower)
     upper = _find_fixed_point(Projection(mrp, gamma, one_step, upper=True), lower)

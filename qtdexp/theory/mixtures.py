@@ -90,7 +90,7 @@ class _Mixtures:
             surplus[np.abs(surplus) < _TIE] = 0
             tail, density = self.noise._tail(gaps), self.noise._density(gaps)
             if (tied := surplus == 0).any():
-                self._rescale_underflow(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
+                self._rescale(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
             excess[part] = surplus + np.vecdot(weights - 2 * below, tail) + self.nudge
             slope[part] = np.vecdot(weights, density) / self.noise.scale
             terms[part] = np.abs(surplus) + np.vecdot(weights, tail)
@@ -102,9 +102,7 @@ class _Mixtures:
         shares = np.empty((len(z), atoms), np.float32)
         for part, weights, gaps in self._chunks(np.arange(len(z)), z):
             density = self.noise._density(gaps)
-            self._rescale_underflow(
-                gaps, density.max(axis=1) < 1e-200, np.empty_like(density), density
-            )
+            self._rescale(gaps, density.max(axis=1) < 1e-200, np.empty_like(density), density)
             density *= weights
             density /= density.sum(axis=1, keepdims=True) + 1e-300
             shares[part] = density * (density > 1e-20)  # Subnormal numbers are slow.
@@ -120,7 +118,7 @@ class _Mixtures:
             rows = queries[part] // self.m
             yield part, self.weights[rows], z[part, None] / self.noise.scale - self.atoms[rows]
 
-    def _rescale_underflow(self, gaps: Floats, faint: Bools, tail: Floats, density: Floats) -> None:
+    def _rescale(self, gaps: Floats, faint: Bools, tail: Floats, density: Floats) -> None:
         """Rescale, in logarithms, the rows in which every tail is about to underflow."""
         if not (self.noise._exact_tails and faint.any()):
             return

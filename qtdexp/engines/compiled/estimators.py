@@ -64,11 +64,9 @@ class _CompiledEstimator(Learner):
         """Returns views of the estimator's arrays: (seeds, size, rates, or 1 if all share it)."""
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        self.learn_with_decay(chunk, chunk.discount, range(start, stop))
+        self.learn_steps(chunk, chunk.discount, range(start, stop))
 
-    def learn_with_decay(
-        self, chunk: Chunk, decay: Floats, steps: range, check: bool = True
-    ) -> None:
+    def learn_steps(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
         self._learn(chunk, decay, steps.start, steps.stop, _NO_LAG)
 
     def learn_adding_to_lag(self, chunk: Chunk, decay: Floats, lag: Lag) -> None:
@@ -159,13 +157,13 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, args: EstimatorArgs)
 
 @compiled
 def _tdrc(
-    weights: Floats, secondary: Floats, beta: float, args: EstimatorArgs, scratch: Floats
+    weights: Floats, h_all: Floats, beta: float, args: EstimatorArgs, scratch: Floats
 ) -> None:
     """`scratch` is two rows of zeros, for φ and φ′."""
     chunk, _, start, factors, ratios, rates, _, phi, rows, lag = args
     here, there = scratch[0], scratch[1]
     for seed, done in np.ndindex(factors.shape):
-        w, h, t, ratio = weights[seed], secondary[seed], start + done, ratios[seed, done]
+        w, h, t, ratio = weights[seed], h_all[seed], start + done, ratios[seed, done]
         x, y = chunk.state[seed, t], chunk.next_state[seed, t]
         if x == IDLE:
             continue
