@@ -1,6 +1,6 @@
-"""Runs the models in a table. Their sums need no loop over steps, and only the moves seen are kept.
+"""Runs the tabular model-based estimators by counting transitions, with no loop over steps.
 
-Every sum is added strictly in order, so the bits are the same for any chunks.
+Only the moves seen are stored. Sums are added in order, so any chunks give the same bits.
 """
 
 import numpy as np
@@ -8,21 +8,21 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.model import Equations
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.engines.stateful import SPARE
+from qtdexp.engines.stateful import IDLE
 from qtdexp.engines.trajectories import Chunk
 from qtdexp.numerics.huber import robust_means
 from qtdexp.numerics.solver import DENSE_STATES
 
-_FEW = 2**18  # Moves that may always wait to be merged.
+_FEW = 2**18  # Up to this many new moves are left pending before a merge.
 
 
 class CountingLearner(Learner):
-    """A row is a state of one seed, numbered seed × states + x."""
+    """Sums the equations of `Model`. A row is a state of one seed, numbered seed × states + x."""
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
         self._sums = np.zeros((3, seeds * states))  # Of ρ, ρ (1 − discount) and ρ r, by row.
-        # Moves to another state, as row × states + x′, with their ρ × discount. In parts.
+        # Moves to another state, as row × states + x′, and their ρ × discount: merged, then new.
         self._moves: list[Ints] = [np.zeros(0, np.int64)]
         self._onward: list[Floats] = [np.zeros(0)]
         self._waiting = 0
@@ -35,14 +35,14 @@ class CountingLearner(Learner):
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
         steps, (seeds, states, _, _) = chunk.part(start, stop), self.shape
         ratio = np.ones(steps.state.shape) if steps.ratio is None else steps.ratio
-        counts = (steps.state != SPARE) & (ratio > 0)
+        counts = (steps.state != IDLE) & (ratio > 0)
         kept = slice(None) if counts.all() else counts.ravel()
         row = (states * np.arange(seeds)[:, None] + steps.state).ravel()[kept]
         columns: list[Array] = [*steps[:4], ratio]
         self._count(row, Chunk(*(column.ravel()[kept] for column in columns)))
 
     def _count(self, row: Ints, steps: Chunk) -> None:
-        """The steps of all seeds, in flat arrays."""
+        """Adds the steps of all seeds, given as flat arrays, to the sums."""
         x, reward, discount, y, ratio = steps
         assert ratio is not None
         terms = ratio, ratio * (1 - discount), ratio * reward
@@ -62,9 +62,6 @@ class CountingLearner(Learner):
             self._values = self._equations().values()
         return self._values[..., None].repeat(self.shape[2], axis=2)
 
-    def parameters(self) -> Floats:
-        return self.values()[..., None]
-
     def save(self) -> dict[str, Array]:
         moves, onward = self._merge()
         return {"sums": self._sums, "moves": moves, "onward": onward}
@@ -75,19 +72,20 @@ class CountingLearner(Learner):
         self._moves, self._onward = [saved["moves"]], [saved["onward"]]
 
     def _equations(self) -> Equations:
-        steps, ends, paid = self._sums.reshape(3, *self.shape[:2])
+        steps, ends, reward_sum = self._sums.reshape(3, *self.shape[:2])
         moves, onward = self._merge()
         row = moves // self.shape[1]
-        # Not steps less self-loops, which would cancel.
+        # Subtracting self-loops from the steps instead would lose precision.
         diagonal = ends + np.bincount(row, onward, ends.size).reshape(ends.shape)
         y = moves - row * self.shape[1]
-        return Equations(row, y, onward, diagonal, paid, steps > 0, ends > 0)
+        return Equations(row, y, onward, diagonal, reward_sum, steps > 0, ends > 0)
 
     def _merge(self) -> tuple[Ints, Floats]:
+        """Merges the pending moves into one sorted list without repeats, and returns it."""
         moves, onward = self._moves[0], self._onward[0]
         if len(self._moves) == 1:
             return moves, onward
-        if self.shape[0] * self.shape[1] ** 2 <= _FEW:  # A place for every move saves sorting.
+        if self.shape[0] * self.shape[1] ** 2 <= _FEW:  # Dense counting saves a sort.
             totals = np.bincount(np.concatenate(self._moves), np.concatenate(self._onward))
             moves = np.flatnonzero(totals > 0)
             onward = totals[moves].astype(float)
@@ -102,9 +100,11 @@ class CountingLearner(Learner):
 
 
 class RobustLearner(CountingLearner):
+    """Also keeps every reward, to replace each state's mean reward by a Huber mean."""
+
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
-        self._seen = [np.zeros((3, 0))]  # Each step's row, reward and ρ. In parts.
+        self._seen = [np.zeros((3, 0))]  # Each step's row, reward and ρ, by chunk.
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
@@ -123,12 +123,12 @@ class RobustLearner(CountingLearner):
 
     def _equations(self) -> Equations:
         equations, (seeds, states, _, _) = super()._equations(), self.shape
-        seen, steps, paid = np.hstack(self._seen), self._sums[0], self._sums[2].copy()
+        seen, steps, reward_sum = np.hstack(self._seen), self._sums[0], self._sums[2].copy()
         seed = (seen[0] / states).astype(np.int64)
         ends = np.bincount(seed, minlength=seeds).cumsum()
         for own in np.split(np.argsort(seed, kind="stable"), ends[:-1]):
             row, reward, ratio = seen.take(own, axis=1)
             if robust := robust_means(row.astype(np.int64), reward, ratio):
                 rows, means = robust
-                paid[rows] = steps[rows] * means
-        return equations._replace(b=paid.reshape(seeds, states))
+                reward_sum[rows] = steps[rows] * means
+        return equations._replace(b=reward_sum.reshape(seeds, states))

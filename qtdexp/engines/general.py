@@ -6,12 +6,12 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.base import Algorithm, Step
-from qtdexp.engines.learner import Learner, Method
+from qtdexp.engines.learner import NO_DELTAS, Learner, Method
 from qtdexp.engines.trajectories import Chunk
 
 
 class StepwiseLearner(Learner):
-    """A subclass says where the parameters are kept."""
+    """Updates one step at a time. A subclass stores θ, through `read` and `write`."""
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
@@ -29,12 +29,12 @@ class StepwiseLearner(Learner):
 
     @abstractmethod
     def read(self, states: Ints) -> Floats:
-        """A copy of θ at one state of each seed: (seeds, rates, width)."""
+        """Returns a copy of θ at one state of each seed: (seeds, rates, width)."""
 
     @abstractmethod
     def write(self, states: Ints, old: Floats, new: Floats) -> None: ...
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats | None = None) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = NO_DELTAS) -> None:
         seeds, _, rates, width = self.shape
         algorithm, seed = self.algorithm, np.arange(seeds)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
@@ -58,15 +58,15 @@ class StepwiseLearner(Learner):
                 self._check("update", updated, rows.shape)
                 if last:
                     self._check_alone(rows[-1:].copy(), last, updated[-1:])
-                if changes is not None:
+                if len(deltas):
                     change = algorithm.value(updated) - algorithm.value(rows)
-                    changes[:, t] = change.reshape(seeds, rates)
+                    deltas[:, t] = change.reshape(seeds, rates)
                 self.write(here, old, updated.reshape(old.shape))
 
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.shape[2]))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return changes
+    def learn_returning_deltas(self, chunk: Chunk) -> Floats:
+        deltas = np.empty((*chunk.state.shape, self.shape[2]))
+        self.learn(chunk, 0, deltas.shape[1], deltas)
+        return deltas
 
     def values(self) -> Floats:
         theta = self.parameters()
@@ -76,7 +76,7 @@ class StepwiseLearner(Learner):
         return values.reshape(theta.shape[:3])
 
     def _check_alone(self, theta: Floats, step: Step, got: Floats) -> None:
-        """The last run must get the same update by itself, or results would depend on the batch."""
+        """Checks that the last run gets the same update alone as it got in the batch."""
         expected = self.algorithm.update(theta, step)
         if np.abs(got - expected).max() > 1e-9 * (1 + np.abs(expected).max()):
             raise ValueError(
@@ -93,7 +93,7 @@ class StepwiseLearner(Learner):
 
 
 class GeneralLearner(StepwiseLearner):
-    """In a table."""
+    """Stores θ in a table, with a row for each state."""
 
     is_local = True
 

@@ -9,7 +9,7 @@ from qtdexp.algorithms.estimator import Estimator, Memory, Transition
 from qtdexp.engines.learner import Learner, Method, initial_memory
 from qtdexp.engines.trajectories import Chunk
 
-SPARE = -1  # The state of a step in which a seed has nothing to learn.
+IDLE = -1  # The state of a step in which a seed has nothing to learn.
 
 
 class StatefulLearner(Learner):
@@ -28,14 +28,14 @@ class StatefulLearner(Learner):
         self.visits = np.zeros((seeds, states), np.int64)
 
     def learn(self, chunk: Chunk, start: int, stop: int) -> None:
-        self.follow(chunk, chunk.discount, range(start, stop))
+        self.learn_steps(chunk, chunk.discount, range(start, stop))
 
-    def follow(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
-        """A seed whose state is −1 sits that step out."""
+    def learn_steps(self, chunk: Chunk, decay: Floats, steps: range, check: bool = True) -> None:
+        """A seed whose state is `IDLE` skips that step."""
         rates = len(self.method.rates)
         with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.
             for t in steps:
-                busy = np.flatnonzero(chunk.state[:, t] != SPARE)
+                busy = np.flatnonzero(chunk.state[:, t] != IDLE)
                 step = self._transition(chunk, decay, busy, t)
                 if len(busy) == len(self.visits):
                     self._update(self.memory, step, check and t == steps[-1])
@@ -55,9 +55,6 @@ class StatefulLearner(Learner):
         if np.shape(weights) != shape:
             self._refuse(f"weights must return the shape {shape}, not {np.shape(weights)}")
         return np.ascontiguousarray(weights.reshape(seeds, rates, -1).swapaxes(1, 2), float)
-
-    def parameters(self) -> Floats:
-        return self.values()[..., None]
 
     def save(self) -> dict[str, Array]:
         return {"visits": self.visits, **{f"memory.{k}": array for k, array in self.memory.items()}}
@@ -89,7 +86,7 @@ class StatefulLearner(Learner):
         )
 
     def _update(self, memory: Memory, step: Transition, check: bool) -> None:
-        """To check: the last run must get the same update alone, or batches would matter."""
+        """Updates `memory`. `check` also tests that the last run gets the same update alone."""
         if not check:
             self.estimator.update(memory, step)
             return

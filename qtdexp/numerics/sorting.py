@@ -13,7 +13,7 @@ from qtdexp._arrays import Array, Ints
 
 
 def is_sorted(*keys: Array) -> bool:
-    """By the first key, then the second, and so on."""
+    """Whether the rows are in order by the first key, then the second, and so on."""
     in_order = np.ones(len(keys[0]) - 1, bool)
     for key in reversed(keys):
         in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
@@ -21,7 +21,7 @@ def is_sorted(*keys: Array) -> bool:
 
 
 def order_by(*keys: Array) -> Ints:
-    """A stable order by the first key, then the second, and so on. np.lexsort is much slower."""
+    """Argsorts stably by the first key, then the second, and so on. np.lexsort is much slower."""
     size = len(keys[0])
     if is_sorted(*keys):
         return np.arange(size)
@@ -42,12 +42,12 @@ def order_by(*keys: Array) -> Ints:
     order: Ints = (packed & (2**for_number - 1)).view(np.int64)
     if rest:
         packed >>= for_number
-        _settle_ties(order, packed, rest)
+        _sort_ties(order, packed, rest)
     return order
 
 
 def _unsigned(key: Array) -> Array:
-    """In the same order, and from 0."""
+    """Maps the key to unsigned integers from 0, in the same order."""
     if key.dtype.kind == "f":
         bits = np.add(key, 0.0, dtype=np.float64).view(np.int64)
         bits ^= (bits >> 63) & (2**63 - 1)
@@ -57,7 +57,7 @@ def _unsigned(key: Array) -> Array:
     return bits.view(np.uint64)
 
 
-def _settle_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
+def _sort_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
     falls = np.zeros(len(order) - 1, bool)
     for key in rest:
         ordered = key[order]
@@ -68,9 +68,9 @@ def _settle_ties(order: Ints, leading: Array, rest: list[Array]) -> None:
         sizes = ends - begins
         places = np.arange(sizes.sum()) + (ends - sizes.cumsum()).repeat(sizes)
         rows = order[places]
-        order[places] = rows[_in_full(leading[places], *(key[rows] for key in rest))]
+        order[places] = rows[_exact_order(leading[places], *(key[rows] for key in rest))]
 
 
-def _in_full(*keys: Array) -> Ints:
+def _exact_order(*keys: Array) -> Ints:
     table = pa.record_batch(list(keys), names=[str(k) for k in range(len(keys))])
     return np.asarray(pc.sort_indices(table, [(name, "ascending") for name in table.schema.names]))

@@ -14,7 +14,8 @@ from qtdexp._arrays import Floats
 from qtdexp.algorithms.quantiles import levels
 from qtdexp.mrp import MRP
 from qtdexp.noise.deterministic import Deterministic
-from qtdexp.theory.projection import Backup, Projection
+from qtdexp.theory.mixtures import Backup
+from qtdexp.theory.projection import Projection
 
 ACCURACY = 1e-8
 MAX_GAMMA = 0.9999  # The work can grow as 1 / (1 − γ).
@@ -26,13 +27,13 @@ _MAX_SMOOTH, _MAX_ATOMS = 250_000_000, 50_000_000
 
 @dataclass(frozen=True)
 class FixedPoints:
-    """θ, (states, m). States that are never occupied hold 0."""
+    """The lowest and highest fixed θ, each (states, m). States never occupied hold 0."""
 
     lower: Floats
     upper: Floats
 
     def accuracy(self, gamma: float) -> float:
-        """ACCURACY, unless rounding errors in such large values allow no better."""
+        """Returns ACCURACY, or more if the values are so large that rounding allows no better."""
         return max(ACCURACY, 2 * max(map(_rounding, (self.lower, self.upper))) / (1 - gamma))
 
     def bias(self, truth: Floats) -> float:
@@ -43,7 +44,7 @@ class FixedPoints:
 
 
 def largest_m(mrp: MRP, one_step: bool) -> int:
-    """The limit of the solver's memory."""
+    """Returns the largest m that fits in the solver's memory."""
     transitions = len(mrp.state)
     if mrp.noise.scale and not one_step:
         return int((_MAX_SMOOTH / transitions) ** 0.5)
@@ -51,11 +52,12 @@ def largest_m(mrp: MRP, one_step: bool) -> int:
 
 
 def solve(mrp: MRP, gamma: float, m: int, one_step: bool) -> FixedPoints:
-    """`one_step` means PQTD."""
-    lower = _settle(Projection(mrp, gamma, one_step, upper=False), _guess(mrp, gamma, m, one_step))
-    if mrp.noise.scale and mrp.noise._exact_tails:  # Every CDF rises strictly: there is but one.
+    """Finds the fixed points of QTD, or of PQTD if `one_step`."""
+    guess = _guess(mrp, gamma, m, one_step)
+    lower = _find_fixed_point(Projection(mrp, gamma, one_step, upper=False), guess)
+    if mrp.noise.scale and mrp.noise._exact_tails:  # Strictly rising CDFs: a unique point.
         return FixedPoints(lower, lower)
-    upper = _settle(Projection(mrp, gamma, one_step, upper=True), lower)
+    upper = _find_fixed_point(Projection(mrp, gamma, one_step, upper=True), lower)
     return FixedPoints(lower, np.maximum(lower, upper))
 
 
@@ -69,7 +71,7 @@ def _guess(mrp: MRP, gamma: float, m: int, one_step: bool) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Iterate:
     theta: Floats
     backup: Backup
     residual: float
@@ -79,28 +81,28 @@ def _rounding(theta: Floats) -> float:
     return 64 * float(np.spacing(np.abs(theta).max()))
 
 
-def _settle(project: Projection, theta: Floats) -> Floats:
-    def wanted(theta: Floats) -> float:
+def _find_fixed_point(project: Projection, theta: Floats) -> Floats:
+    def wanted_residual(theta: Floats) -> float:
         return max(ACCURACY * (1 - project.gamma) / 4, _rounding(theta))
 
-    def visit(theta: Floats, residual: float) -> _Point:
+    def evaluate(theta: Floats, residual: float) -> _Iterate:
         # Far from the fixed point, rough roots will do.
-        tolerance = max(wanted(theta) / 8, min(residual**2, residual / 1000))
+        tolerance = max(wanted_residual(theta) / 8, min(residual**2, residual / 1000))
         backup = project(theta, tolerance)
-        return _Point(theta, backup, float(np.abs(backup.theta - theta).max()) + tolerance)
+        return _Iterate(theta, backup, float(np.abs(backup.theta - theta).max()) + tolerance)
 
-    point, patience = visit(theta, 1e-3), 1
-    while point.residual > wanted(point.theta):
+    point, patience = evaluate(theta, 1e-3), 1
+    while point.residual > wanted_residual(point.theta):
         trial = point
         for _ in range(4):  # Newton's method may get worse before it gets better.
-            trial = visit(_newton(trial), min(point.residual, trial.residual) / 100)
+            trial = evaluate(_newton(trial), min(point.residual, trial.residual) / 100)
             if trial.residual < point.residual / 2:
                 point = trial
                 break
         else:
             before = point.residual
             for _ in range(patience):
-                point = visit(point.backup.theta, point.residual * (1 - project.gamma))
+                point = evaluate(point.backup.theta, point.residual * (1 - project.gamma))
             if point.residual >= before and patience > 1 / (1 - project.gamma):
                 raise ArithmeticError(
                     f"the fixed point is known only to {before / (1 - project.gamma):.0e}"
@@ -109,7 +111,7 @@ def _settle(project: Projection, theta: Floats) -> Floats:
     return point.backup.theta
 
 
-def _newton(point: _Point) -> Floats:
+def _newton(point: _Iterate) -> Floats:
     derivative, shape, size = point.backup.linearise(), point.theta.shape, point.theta.size
     system = linalg.LinearOperator(
         (size, size), lambda v: v - derivative(v.reshape(shape)).ravel(), dtype=float

@@ -20,12 +20,14 @@ Derivative = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Found:
-    quantiles: Floats  # (rows, m)
-    linearise: Callable[[], Derivative]  # A change of the atoms → the change of the quantiles.
+class Backup:
+    """New quantiles, and their derivative with respect to the input that they came from."""
+
+    theta: Floats  # (rows, m)
+    linearise: Callable[[], Derivative]  # Lazy, since only a Newton step needs it.
 
 
-def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Found:
+def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Backup:
     order = np.argsort(atoms, axis=1)
     cdf = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) + (-_TIE if upper else _TIE)
     reached = np.floor(m * cdf + 0.5).astype(np.int64)  # How many levels lie at or below each atom.
@@ -34,13 +36,13 @@ def atomic_quantiles(atoms: Floats, weights: Floats, m: int, upper: bool) -> Fou
     def pick(per_atom: Floats) -> Floats:
         return np.take_along_axis(per_atom, chosen, axis=1)
 
-    return Found(pick(atoms), lambda: pick)
+    return Backup(pick(atoms), lambda: pick)
 
 
 def smooth_quantiles(
     atoms: Floats, weights: Floats, noise: Noise, guess: Floats, upper: bool, tolerance: float
-) -> Found:
-    """Newton's method on each CDF, which bisects whenever a step strays or is slow to shrink."""
+) -> Backup:
+    """Inverts each CDF by Newton's method, and bisects if a step strays or shrinks slowly."""
     mixtures = _Mixtures(atoms, weights, noise, guess.shape[1], upper)
     offset = noise.scale * noise.quantile(levels(guess.shape[1]))
     low, high = ((end[:, None] + offset).ravel() for end in (atoms.min(axis=1), atoms.max(axis=1)))
@@ -62,11 +64,11 @@ def smooth_quantiles(
         last[todo] = np.abs(z[todo] - at)
         todo = todo[~close & (high[todo] - low[todo] > tolerance) & (z[todo] != at)]
     # Just to the right, since an exponential's density begins with a jump.
-    return Found(z.reshape(guess.shape), lambda: mixtures.derivative(z + 2 * tolerance))
+    return Backup(z.reshape(guess.shape), lambda: mixtures.derivative(z + 2 * tolerance))
 
 
 class _Mixtures:
-    """A query is a row and a level, numbered row × m + i."""
+    """Evaluates the CDFs of noisy mixtures. A query is a row and a level, numbered row × m + i."""
 
     def __init__(self, atoms: Floats, weights: Floats, noise: Noise, m: int, upper: bool) -> None:
         self.atoms, self.weights, self.noise, self.m = atoms / noise.scale, weights, noise, m
@@ -75,7 +77,7 @@ class _Mixtures:
         self.nudge = 0.0 if noise._exact_tails else -_TIE if upper else _TIE
 
     def excess(self, queries: Ints, z: Floats) -> tuple[Floats, Floats, Bools]:
-        """F(z) − τ and F′(z), up to a positive factor that they share, and if z is near a root.
+        """Returns F(z) − τ and F′(z), up to a shared positive factor, and if z is near a root.
 
         F(z) is the weight of the atoms below z, less their tails above z, plus the tails below z of
         the other atoms. When that weight equals τ, the tails alone fix the root, however tiny.
@@ -86,19 +88,21 @@ class _Mixtures:
             below = weights * (gaps >= 0)
             surplus = below.sum(axis=1) - self.tau[queries[part] % self.m]
             surplus[np.abs(surplus) < _TIE] = 0
-            tail, density = self._tails(gaps, surplus == 0)
+            tail, density = self.noise._tail(gaps), self.noise._density(gaps)
+            if (tied := surplus == 0).any():
+                self._rescale(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
             excess[part] = surplus + np.vecdot(weights - 2 * below, tail) + self.nudge
             slope[part] = np.vecdot(weights, density) / self.noise.scale
             terms[part] = np.abs(surplus) + np.vecdot(weights, tail)
         return excess, slope, np.abs(excess) <= (_TIE / 10 if self.nudge else terms / 100)
 
     def derivative(self, z: Floats) -> Derivative:
-        """A quantile follows the atoms in proportion to their density at it."""
+        """Linearises the quantiles: each follows the atoms in proportion to their density at it."""
         rows, atoms = self.atoms.shape
         shares = np.empty((len(z), atoms), np.float32)
         for part, weights, gaps in self._chunks(np.arange(len(z)), z):
             density = self.noise._density(gaps)
-            self._rescue(gaps, density.max(axis=1) < 1e-200, np.empty_like(density), density)
+            self._rescale(gaps, density.max(axis=1) < 1e-200, np.empty_like(density), density)
             density *= weights
             density /= density.sum(axis=1, keepdims=True) + 1e-300
             shares[part] = density * (density > 1e-20)  # Subnormal numbers are slow.
@@ -114,13 +118,7 @@ class _Mixtures:
             rows = queries[part] // self.m
             yield part, self.weights[rows], z[part, None] / self.noise.scale - self.atoms[rows]
 
-    def _tails(self, gaps: Floats, tied: Bools) -> tuple[Floats, Floats]:
-        tail, density = self.noise._tail(gaps), self.noise._density(gaps)
-        if tied.any():
-            self._rescue(gaps, tied & (tail.max(axis=1) < 1e-200), tail, density)
-        return tail, density
-
-    def _rescue(self, gaps: Floats, faint: Bools, tail: Floats, density: Floats) -> None:
+    def _rescale(self, gaps: Floats, faint: Bools, tail: Floats, density: Floats) -> None:
         """Rescale, in logarithms, the rows in which every tail is about to underflow."""
         if not (self.noise._exact_tails and faint.any()):
             return

@@ -1,8 +1,8 @@
-"""QTD and PQTD on the lattice.
+"""Kernels for QTD and PQTD in the integers of `engines.lattice`.
 
 `table` is (seeds, rates, states, width), so one run's table is contiguous and stays in the L1
 cache. The last width − m places of a row hold copies of quantile m. `totals` is
-(seeds, states, rates), and holds the sum of each row. `changes`, which is (seeds, steps, rates),
+(seeds, states, rates), and holds the sum of each row. `deltas`, which is (seeds, steps, rates),
 gets each step's change of that sum, unless it is empty.
 """
 
@@ -28,7 +28,7 @@ from qtdexp.engines.compiled.windows import FEW, Targets, count_below, count_few
 from qtdexp.engines.trajectories import Chunk
 
 
-class Work(NamedTuple):
+class LatticeArgs(NamedTuple):
     m: int
     rates: Floats
     clamp: float
@@ -67,9 +67,9 @@ def _extremes(row: Ints) -> tuple[int, int]:
 
 @inlined
 def _shared_count(m: int, row: Ints, next_row: Ints, shift: float, discount: float) -> int:
-    """0 or m if the targets are all on one side of the quantiles, as is usual at small rates.
+    """Returns 0 or m if no target or every target is below all the quantiles, and otherwise −1.
 
-    Otherwise −1. The rows are mostly in order, so their ends tell when to look at the rest.
+    That is usual at small rates. The rows are mostly sorted, so their ends are tested first.
     """
     if shift + discount * next_row[0] >= row[-1]:
         return 0 if shift + discount * _extremes(next_row)[0] >= _extremes(row)[1] else -1
@@ -104,27 +104,29 @@ class Windows(NamedTuple):
 
 
 @compiled
-def qtd(rule: Any, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
-    """`rule` is `Windows` or `Tiles`."""
-    m, rates, clamp, chunk, start, stop = work
+def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats) -> None:
+    """Applies QTD's updates. `rule`, which updates one row, is `Windows` or `Tiles`."""
+    m, rates, clamp, chunk, start, stop = args
     for seed, k in np.ndindex(len(table), len(rates)):
         rows = table[seed, k]
         for t in range(np.uint64(start), np.uint64(stop)):
             x, y = np.uint64(chunk.state[seed, t]), np.uint64(chunk.next_state[seed, t])
             shift = _shift(chunk.reward[seed, t], m, rates[k], clamp)
             update(rule, rows[x], rows[y], shift, chunk.discount[seed, t])
-            if len(changes):
+            if len(deltas):
                 total = _sum_row(rows[x], m)
-                changes[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
+                deltas[seed, t, k], totals[seed, x, k] = total - totals[seed, x, k], total
         for n in range(min(stop - start, len(rows))):  # The rows updated or all, whichever is less.
             stale = chunk.state[seed, start + n] if stop - start < len(rows) else n
             totals[seed, stale, k] = _sum_row(rows[stale], m)
 
 
 @compiled
-def pqtd(rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, changes: Floats) -> None:
-    """`targets` is room for one at each rate. The rates take turns, so none waits for its own."""
-    m, rates, clamp, chunk, start, stop = work
+def pqtd(
+    rise: Ints, targets: Ints, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats
+) -> None:
+    """Applies PQTD's updates, interleaving the rates to hide latency. `targets` is (rates,)."""
+    m, rates, clamp, chunk, start, stop = args
     seeds, _, states, width = table.shape
     for seed in range(seeds):
         for t in range(start, stop):
@@ -144,5 +146,5 @@ def pqtd(rise: Ints, targets: Ints, table: Ints, totals: Ints, work: Work, chang
                     falls += count_bits(above)
                 falls -= (width - m) * (above >> (LANES - 1))  # The padding does not count.
                 totals[seed, x, k] += m * m - 2 * m * falls
-                if len(changes):
-                    changes[seed, t, k] = m * m - 2 * m * falls
+                if len(deltas):
+                    deltas[seed, t, k] = m * m - 2 * m * falls

@@ -4,8 +4,8 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.engines.compiled import lattice_kernels
-from qtdexp.engines.compiled.lattice_kernels import Windows, Work
-from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
+from qtdexp.engines.compiled.lattice_kernels import LatticeArgs, Windows
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, round_up
 from qtdexp.engines.compiled.simd import AVX512, LANES
 from qtdexp.engines.compiled.sorting import DEPTH, TILE
 from qtdexp.engines.compiled.tiles import Tiles
@@ -14,11 +14,9 @@ from qtdexp.engines.lattice import LatticeLearner
 from qtdexp.engines.learner import Method
 from qtdexp.engines.trajectories import Chunk
 
-_UNTOLD = np.empty((0, 0, 0))
 
-
-class _Quantiles(LatticeLearner):
-    """m parameters a state, in a table of (seeds, rates, states, m).
+class _CompiledLattice(LatticeLearner):
+    """Stores the integers n in a table of (seeds, rates, states, m).
 
     A row is padded with copies of its last quantile. `rise`, which holds 2i − 1, is padded
     likewise, so the copies stay copies.
@@ -33,10 +31,10 @@ class _Quantiles(LatticeLearner):
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
-        return states * len(method.rates) * whole(method.width, LANES)
+        return states * len(method.rates) * round_up(method.width, LANES)
 
     def layout(self) -> Ints:
-        """The index of the quantile at each place of a row."""
+        """Returns the index of the quantile at each place of a row."""
         return padded(np.arange(self.m), LANES, np.int64)
 
     def points(self) -> Ints:
@@ -57,7 +55,7 @@ class _Quantiles(LatticeLearner):
         return self.sums
 
 
-class CompiledQTD(_Quantiles):
+class CompiledQTD(_CompiledLattice):
     @staticmethod
     def cost(width: int) -> float:
         return 5 + (0.7 if AVX512 else 1.5) * width
@@ -65,7 +63,7 @@ class CompiledQTD(_Quantiles):
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
         lanes = TILE if method.width > FEW and AVX512 else LANES
-        return states * len(method.rates) * whole(method.width, lanes)
+        return states * len(method.rates) * round_up(method.width, lanes)
 
     @property
     def tiled(self) -> bool:
@@ -74,7 +72,7 @@ class CompiledQTD(_Quantiles):
     def layout(self) -> Ints:
         if not self.tiled:
             return super().layout()
-        ranks = np.arange(whole(self.m, TILE)).reshape(-1, LANES, DEPTH)
+        ranks = np.arange(round_up(self.m, TILE)).reshape(-1, LANES, DEPTH)
         return np.asarray(np.minimum(ranks.swapaxes(1, 2).ravel(), self.m - 1))
 
     def set_points(self, points: Ints) -> None:
@@ -83,25 +81,19 @@ class CompiledQTD(_Quantiles):
             targets, moves = aligned_zeros((2, len(self.rise)), self.dtype)
             self._rule: Tiles | Windows = Tiles(self.m, self.rise, targets, moves)
         else:
-            self._rule = Windows(self.rise, Targets.room(self.m, self.dtype))
+            self._rule = Windows(self.rise, Targets.allocate(self.m, self.dtype))
 
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
-        work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
-        told = _UNTOLD if changes is None else changes
-        lattice_kernels.qtd(self._rule, self.table, self.sums, work, told)
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
+        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
+        lattice_kernels.qtd(self._rule, self.table, self.sums, args, deltas)
 
 
-class CompiledPQTD(_Quantiles):
+class CompiledPQTD(_CompiledLattice):
     @staticmethod
     def cost(width: int) -> float:
         return 8 + 0.1 * width
 
-    def apply(
-        self, chunk: Chunk, start: int, stop: int, clamp: float, changes: Floats | None
-    ) -> None:
-        work = Work(self.m, self.method.rates, clamp, chunk, start, stop)
-        targets = np.empty(len(work.rates), self.dtype)
-        told = _UNTOLD if changes is None else changes
-        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, work, told)
+    def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
+        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
+        targets = np.empty(len(args.rates), self.dtype)
+        lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, args, deltas)

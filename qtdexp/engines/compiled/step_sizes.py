@@ -4,12 +4,12 @@ import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled
-from qtdexp.engines.stateful import SPARE
+from qtdexp.engines.stateful import IDLE
 from qtdexp.schedules import Schedule
 
 
 def factors(schedule: Schedule, visits: Ints, states: Ints, start: int, stop: int) -> Floats:
-    """The schedule's factor at each step: (seeds, stop − start). Adds the steps to `visits`."""
+    """Returns the schedule's factor at each step, (seeds, stop − start), and updates `visits`."""
     earlier = np.zeros((len(states), stop - start), np.int64)
     _count(visits, states, start, earlier)
     return np.array(schedule.factor(earlier.ravel()), float).reshape(earlier.shape)
@@ -20,6 +20,6 @@ def _count(visits: Ints, states: Ints, start: int, earlier: Ints) -> None:
     for seed in range(len(earlier)):
         for t in range(earlier.shape[1]):
             x = states[seed, start + t]
-            if x != SPARE:
+            if x != IDLE:
                 earlier[seed, t] = visits[seed, x]
                 visits[seed, x] += 1

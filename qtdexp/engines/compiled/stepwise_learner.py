@@ -12,14 +12,14 @@ from qtdexp.algorithms.qtd import QTD
 from qtdexp.algorithms.quantiles import QuantileAlgorithm
 from qtdexp.engines.compiled import rules, step_sizes, stepwise_kernel
 from qtdexp.engines.compiled.features import Phi, times
-from qtdexp.engines.compiled.layout import aligned_zeros, padded, whole
+from qtdexp.engines.compiled.layout import aligned_zeros, padded, round_up
 from qtdexp.engines.compiled.simd import BLOCK, LANES
-from qtdexp.engines.compiled.valuation import Valuation, fill_values
+from qtdexp.engines.compiled.weighted_sum import WeightedSum, fill_values
 from qtdexp.engines.compiled.windows import FEW, Targets
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.trajectories import Chunk
 
-_UNTOLD = np.empty((0, 0, 0, 0))
+_NO_DELTAS = np.empty((0, 0, 0, 0))  # The kernel splits the rates over two axes.
 
 
 class CompiledStepwise(Learner):
@@ -33,10 +33,10 @@ class CompiledStepwise(Learner):
         self._key = "weights" if features else "theta"
         self.visits = np.zeros((seeds, states), np.int64)
 
-        self._together = together = _rates_together(method)
-        rates = padded(method.rates, together).reshape(-1, together)
-        rates = rates.repeat(BLOCK if together == 1 else 1, axis=1)
-        initial = padded(self.algorithm.initial().repeat(together), _row_size(method))
+        self._per_pass = per_pass = _rates_per_pass(method)
+        rates = padded(method.rates, per_pass).reshape(-1, per_pass)
+        rates = rates.repeat(BLOCK if per_pass == 1 else 1, axis=1)
+        initial = padded(self.algorithm.initial().repeat(per_pass), _row_size(method))
         size, rows = len(initial), states if features is None else features.size
         self.table = aligned_zeros((seeds, len(rates), rows, size))
         if not initial.any():
@@ -44,10 +44,10 @@ class CompiledStepwise(Learner):
         elif features is None:
             self.table[...] = initial
 
-        valuation = _valuation(self.algorithm, together)
-        self._rule = _rule(self.algorithm, together, size, valuation)
+        value_sum = _value_sum(self.algorithm, per_pass)
+        self._rule = _rule(self.algorithm, per_pass, size, value_sum)
         linear = features is not None, Phi.of(features, 0), initial, aligned_zeros((3, size))
-        self._runs = stepwise_kernel.Runs(self.table, rates, valuation, *linear)
+        self._args = stepwise_kernel.StepwiseArgs(self.table, rates, value_sum, *linear)
 
     @staticmethod
     def best_runs(width: int) -> int:
@@ -60,29 +60,29 @@ class CompiledStepwise(Learner):
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
         rows = states if method.features is None else method.features.size
-        together = _rates_together(method)
-        table = whole(len(method.rates), together) // together * rows * _row_size(method)
+        per_pass = _rates_per_pass(method)
+        table = round_up(len(method.rates), per_pass) // per_pass * rows * _row_size(method)
         return max(table, Learner.footprint(method, states, updates))
 
-    def learn(self, chunk: Chunk, start: int, stop: int, changes: Floats = _UNTOLD) -> None:
+    def learn(self, chunk: Chunk, start: int, stop: int, deltas: Floats = _NO_DELTAS) -> None:
         factors = step_sizes.factors(self.method.schedule, self.visits, chunk.state, start, stop)
         if chunk.ratio is not None:
             factors *= chunk.ratio[:, start:stop]
         chunk = chunk._replace(ratio=None)  # So that one compilation serves both.
-        stepwise_kernel.learn(self._rule, self._runs, chunk, start, factors, changes)
+        stepwise_kernel.learn(self._rule, self._args, chunk, start, factors, deltas)
 
-    def learn_and_tell(self, chunk: Chunk) -> Floats:
-        changes = np.empty((*chunk.state.shape, self.table.shape[1], self._together))
-        self.learn(chunk, 0, changes.shape[1], changes)
-        return self._by_rate(changes)
+    def learn_returning_deltas(self, chunk: Chunk) -> Floats:
+        deltas = np.empty((*chunk.state.shape, self.table.shape[1], self._per_pass))
+        self.learn(chunk, 0, deltas.shape[1], deltas)
+        return self._by_rate(deltas)
 
     def values(self) -> Floats:
-        if self.method.features is None or self.method.averages:  # Then θ need not be formed.
+        if self.method.features is None or self.method.value_is_mean:  # Then θ need not be formed.
             return self.times_phi(self._values_of_rows())
         return self.algorithm.value(self.parameters())
 
     def times_phi(self, weights: Floats) -> Floats:
-        return times(self.method.features, self._runs.phi, weights)
+        return times(self.method.features, self._args.phi, weights)
 
     def parameters(self) -> Floats:
         rows, features = np.ascontiguousarray(self._rows()), self.method.features
@@ -93,66 +93,66 @@ class CompiledStepwise(Learner):
 
     def restore(self, saved: dict[str, Array]) -> None:
         (seeds, passes, rows, size), (rates, width) = self.table.shape, self.shape[2:]
-        lacking = passes * self._together - rates, size // self._together - width
+        lacking = passes * self._per_pass - rates, size // self._per_pass - width
         full = np.pad(saved[self._key], [(0, more) for more in (0, 0, *lacking)], "edge")
-        by_pass = full.reshape(seeds, rows, passes, self._together, -1).transpose(0, 2, 1, 4, 3)
+        by_pass = full.reshape(seeds, rows, passes, self._per_pass, -1).transpose(0, 2, 1, 4, 3)
         self.table[...] = by_pass.reshape(self.table.shape)
         self.visits[...] = saved.get("visits", 0)
 
     def _rows(self) -> Floats:
-        """The table as numpy's learners have it: (seeds, rows, rates, width)."""
-        rows = self.table.reshape(*self.table.shape[:3], -1, self._together)
+        """Returns the table in the numpy engine's layout: (seeds, rows, rates, width)."""
+        rows = self.table.reshape(*self.table.shape[:3], -1, self._per_pass)
         return self._by_rate(rows.transpose(0, 2, 1, 4, 3)[..., : self.shape[3]])
 
     def _values_of_rows(self) -> Floats:
         if self.shape[3] == 1:
             return self._rows()[..., 0]
         seeds, passes, rows, _ = self.table.shape
-        values = np.empty((seeds, rows, passes, self._together))
-        fill_values(self._runs.valuation, self.table, values)
+        values = np.empty((seeds, rows, passes, self._per_pass))
+        fill_values(self._args.value_sum, self.table, values)
         return self._by_rate(values)
 
     def _by_rate(self, array: Floats) -> Floats:
-        """(a, b, passes, rates in each, …) → (a, b, rates, …)."""
+        """Joins the passes: (a, b, passes, rates in each, …) → (a, b, rates, …)."""
         return array.reshape(*array.shape[:2], -1, *array.shape[4:])[:, :, : self.shape[2]]
 
 
-def _rates_together(method: Method) -> int:
-    """In a pass: one, or whole blocks. Blocks pay only where they are not mostly padding."""
+def _rates_per_pass(method: Method) -> int:
+    """Returns the rates in a pass: whole blocks, or one if blocks would be mostly padding."""
     algorithm, rates = method.algorithm, len(method.rates)
     if isinstance(algorithm, CTD) and rates < 4:
         return 1
     if not isinstance(algorithm, QuantileAlgorithm):
-        return whole(rates, BLOCK)
+        return round_up(rates, BLOCK)
     is_plain = not algorithm.kappa if isinstance(algorithm, QTD) else algorithm.m == 1
     return BLOCK if is_plain and algorithm.m <= min(FEW, 4 * rates) else 1
 
 
 def _row_size(method: Method) -> int:
-    together = _rates_together(method)
-    in_pairs = isinstance(method.algorithm, QuantileAlgorithm) and together > 1
-    return whole(method.width * together, LANES if in_pairs else BLOCK)
+    per_pass = _rates_per_pass(method)
+    in_pairs = isinstance(method.algorithm, QuantileAlgorithm) and per_pass > 1
+    return round_up(method.width * per_pass, LANES if in_pairs else BLOCK)
 
 
-def _valuation(algorithm: Algorithm, rates: int) -> Valuation:
+def _value_sum(algorithm: Algorithm, rates: int) -> WeightedSum:
     if isinstance(algorithm, CTD):
-        return Valuation.of(algorithm.support, 1, rates)
+        return WeightedSum.of(algorithm.support, 1, rates)
     width = len(algorithm.initial())
-    return Valuation.of(np.ones(width), width, rates)
+    return WeightedSum.of(np.ones(width), width, rates)
 
 
-def _rule(algorithm: Algorithm, together: int, size: int, valuation: Valuation) -> Any:
+def _rule(algorithm: Algorithm, per_pass: int, size: int, value_sum: WeightedSum) -> Any:
     if isinstance(algorithm, CTD):
         ends = float(algorithm.low), float(algorithm.high)
-        return rules.Categorical(together, algorithm.support, *ends, *aligned_zeros((2, size)))
+        return rules.CTDRule(per_pass, algorithm.support, *ends, *aligned_zeros((2, size)))
     if not isinstance(algorithm, QuantileAlgorithm):
-        return rules.ClippedTD(float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf)
-    m, tau = algorithm.m, padded(algorithm.tau.repeat(together), size)
-    if together > 1:
-        return rules.FewQuantiles(m, tau, aligned_zeros((size,)))
+        return rules.TDRule(float(algorithm.kappa) if isinstance(algorithm, HuberTD) else np.inf)
+    m, tau = algorithm.m, padded(algorithm.tau.repeat(per_pass), size)
+    if per_pass > 1:
+        return rules.SmallQTDRule(m, tau, aligned_zeros((size,)))
     if not isinstance(algorithm, QTD):
-        return rules.PseudoQuantiles(tau, valuation)
+        return rules.PQTDRule(tau, value_sum)
     if not algorithm.kappa:
-        return rules.Quantiles(tau, Targets.room(m, float))
-    room = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
-    return rules.HuberQuantiles(tau, float(algorithm.kappa), Targets.room(m, float), *room)
+        return rules.QTDRule(tau, Targets.allocate(m, float))
+    scratch = np.zeros(size + 1), aligned_zeros((size,)), aligned_zeros((3, size), np.int32)
+    return rules.HuberQTDRule(tau, float(algorithm.kappa), Targets.allocate(m, float), *scratch)
