@@ -74,9 +74,7 @@ def _array(content: bytes, model: MDP, names: list[str]) -> Policy:
 def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) -> Policy:
     given = columns.items() if isinstance(columns, Mapping) else ()
     shared = {k: v for k, v in given if is_name_for(k, "state") or is_name_for(k, "action")}
-    table = formats.first_fit(
-        [partial(read, form) for form in (_COLUMNS, _COLUMNS.renamed(shared))]
-    )
+    table = formats.first_fit(read, [_COLUMNS, _COLUMNS.renamed(shared)])
     state = labels.find(table, "state", names)
     known = state >= 0
     if model.is_log and known.any() and not known.all():

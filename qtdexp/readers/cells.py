@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.readers.table import Table, as_text, cast, mask
+from qtdexp.readers.table import Table, as_text, cast, mask, matching
 
 MISSING = {"", "na", "n/a", "<na>", "nan", "none", "null"}
 _TRUE = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "verdadero"}
@@ -107,12 +107,10 @@ class _Column:
 
     def __init__(self, cells: pa.StringArray) -> None:
         self.cells = cells
-        self.simple = mask(pc.match_substring_regex(cells, _SIMPLE))
+        self.simple = matching(cells, _SIMPLE)
         short = self.simple & (pc.binary_length(cells).to_numpy() <= len("-123.456"))
         self.unclear = np.zeros_like(short)
-        self.unclear[short] = mask(
-            pc.match_substring_regex(cells.filter(short), f"^{UNCLEAR.pattern}$")
-        )
+        self.unclear[short] = matching(cells.filter(short), f"^{UNCLEAR.pattern}$")
         self.holding = {mark: mask(pc.match_substring(cells, mark)) for mark in ".,"}
         others = cells.filter(~self.simple).dictionary_encode()
         self.other_texts = [_plain(cell) for cell in others.dictionary.to_pylist()]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -19,6 +20,7 @@ from qtdexp.readers.table import Table
 from qtdexp.readers.text import Grid, locate, read_grid, read_text
 from qtdexp.readers.workbook import Sheet, is_workbook, read_sheets
 
+T = TypeVar("T")
 Reader = Callable[[Wanted], Table]
 
 
@@ -33,12 +35,12 @@ def reader(content: bytes, encoding: str | None) -> Reader:
     return partial(read_text, utf8)
 
 
-def first_fit(tries: Sequence[Callable[[], Table]]) -> Table:
+def first_fit(read: Callable[[T], Table], options: Sequence[T]) -> Table:
     """The first that finds its columns. If none does, the fault is that of the closest."""
     faults = []
-    for attempt in tries:
+    for option in options:
         try:
-            return attempt()
+            return read(option)
         except MissingColumns as error:
             faults.append(error)
     raise min(faults, key=lambda fault: len(fault.names))
@@ -75,7 +77,7 @@ def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
             )
         return table if sheet.has_commas else replace(table, numeric=frozenset(table.columns))
 
-    return first_fit([partial(read, sheet) for sheet in sheets])
+    return first_fit(read, sheets)
 
 
 def _check_choice(sheets: list[Sheet], chosen: Sheet) -> None:

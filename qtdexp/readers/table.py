@@ -119,5 +119,9 @@ def mask(flags: pa.BooleanArray) -> Bools:
     return np.asarray(flags.to_numpy(zero_copy_only=False))
 
 
+def matching(texts: pa.StringArray, pattern: str) -> Bools:
+    return mask(pc.match_substring_regex(texts, pattern))
+
+
 def _normalised(cell: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", cell)).strip("\u200b\ufeff")

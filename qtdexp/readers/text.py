@@ -16,7 +16,7 @@ from qtdexp._arrays import Array, Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.readers.header import Wanted
 from qtdexp.readers.rows import Rows, split, split_line
-from qtdexp.readers.table import Table, cleaned, has_text, mask
+from qtdexp.readers.table import Table, cleaned, has_text, mask, matching
 
 _HEADER_WITHIN = 100  # Lines.
 _ERRORS = "#N/A #REF! #NAME? #VALUE! #DIV/0! #NUM! #NULL! #SPILL! #CALC!"  # A spreadsheet's.
@@ -154,7 +154,7 @@ def _comments(rows: Rows, header: list[str], wanted: Wanted) -> Bools:
         cells = rows.columns[place]
         named |= mask(pc.is_in(first, cells.filter(pc.starts_with(cells, "#"))))
     if (marked & named).any():  # Then it takes one more #, or a space, to make a comment.
-        marked &= ~named & mask(pc.match_substring_regex(first, "^#([# ]|$)"))
+        marked &= ~named & matching(first, "^#([# ]|$)")
     if len(lines := rows.line[marked & (filled >= len(wanted.required))]):
         more = f", as are {len(lines) - 1:,} more" if len(lines) > 1 else ""
         warnings.warn(f"row {lines[0]} starts with #, and is left out{more}", stacklevel=1)

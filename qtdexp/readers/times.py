@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from qtdexp._arrays import Array, Bools
 from qtdexp.readers import cells, zones
-from qtdexp.readers.table import Table, cast, mask
+from qtdexp.readers.table import Table, cast, matching
 
 _ALLOWED = "a number, or a date such as 2024-03-22 08:00"
 _NUMBER = r"(?!\d+\.\d\d?\.)[+−-]?[\d.,]+([eE][+-]?\d+)?"  # But not 22.03.2024.
@@ -49,14 +49,14 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
         table.require(name, ~np.isnat(lengths)[codes], "a duration such as 30:15:00")
         return [lengths.view(np.int64)[codes]]
     texts, minutes_ahead = zones.split(table, name, texts, codes)
-    table.require(name, ~_matching(texts, _NO_YEAR)[codes], f"{_ALLOWED}, with its year")
-    no_date = _matching(texts, _NO_DATE)
+    table.require(name, ~matching(texts, _NO_YEAR)[codes], f"{_ALLOWED}, with its year")
+    no_date = matching(texts, _NO_DATE)
     table.require(name, (no_date == no_date[0])[codes], "given a date in all rows, or in none")
     if _has_part(texts, r"[789]\d").any():  # Is the year 65 before 75, or 90 years after it?
         table.require(name, ~_has_part(texts, r"[456]\d")[codes], "a date with a four-digit year")
 
     ends_in_year = _has_date(texts, r"\d\d?", r"\d{4}|\d\d")
-    if ends_in_year.any() and _matching(texts, r"^\d{4}-").any():
+    if ends_in_year.any() and matching(texts, r"^\d{4}-").any():
         warnings.warn(
             f"the column {name!r} mixes dates such as 2024-03-22 with others; if a spreadsheet "
             "converted some of them, it may have swapped their days and months",
@@ -71,7 +71,7 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     allowed = _ALLOWED + ", with day and month in one order throughout" * (len(tried) > 1)
     table.require(name, ~np.isnat(closest)[codes], allowed)
     valid = {order: moments for order, moments in tried.items() if not np.isnat(moments).any()}
-    if _year_first_is_far_fetched(valid, _matching(texts, "[A-Za-z]{3}").all()):
+    if _year_first_is_far_fetched(valid, matching(texts, "[A-Za-z]{3}").all()):
         del valid[_YEAR_FIRST]
         warnings.warn(
             f"in the column {name!r}, dates such as {table.cell(name, 0)!r} are taken to end with "
@@ -82,13 +82,9 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
     return [moments.view(np.int64)[codes] for moments in valid.values()]
 
 
-def _matching(texts: pa.StringArray, pattern: str) -> Bools:
-    return mask(pc.match_substring_regex(texts, pattern))
-
-
 def _numbers(table: Table, name: str, decimal: str | None) -> Array:
     values = cells.numbers(table, [name], decimal)[name].values
-    if np.abs(values).max() >= 2**63 and _matching(table.text(name), r"^-?\d+$").all():
+    if np.abs(values).max() >= 2**63 and matching(table.text(name), r"^-?\d+$").all():
         texts, codes = table.distinct(name)  # As floats, such long integers would tie.
         return np.unique(np.array(list(map(int, texts)), object), return_inverse=True)[1][codes]
     return values
@@ -96,9 +92,9 @@ def _numbers(table: Table, name: str, decimal: str | None) -> Array:
 
 def _durations(texts: pa.StringArray) -> Array | None:
     """Reads 30:15, 30:15:00 or "1 day, 6:15:00". None unless all the texts are durations."""
-    if _matching(texts, _HOURS_AND_MINUTES).all():
+    if matching(texts, _HOURS_AND_MINUTES).all():
         texts = pc.binary_join_element_wise(texts, "00", ":")
-    if not _matching(texts, _DURATION).all():
+    if not matching(texts, _DURATION).all():
         return None
     return np.asarray(pd.to_timedelta(pd.Index(texts.to_pylist(), dtype=object), errors="coerce"))
 
@@ -106,7 +102,7 @@ def _durations(texts: pa.StringArray) -> Array | None:
 def _has_date(texts: pa.StringArray, first: str, last: str) -> Bools:
     """Finds the dates whose first and last parts match these patterns."""
     forms = (form.format(first=first, last=last) for form in (_DATE, _NAMED_DATE))
-    return _matching(texts, "|".join(forms))
+    return matching(texts, "|".join(forms))
 
 
 def _has_part(texts: pa.StringArray, part: str) -> Bools:
@@ -117,10 +113,10 @@ def _rewritten(texts: pa.StringArray, day_first: bool | None) -> dict[str, pa.St
     """Rewrites dates such as 01/02/03 as year-month-day, once for each order that they may have."""
     in_digits = _DATE.format(first=r"\d\d?", last=r"\d{4}|\d\d")
     named = _NAMED_DATE.format(first=r"\d\d?", last=r"\d\d")
-    if _matching(texts, in_digits).any():
+    if matching(texts, in_digits).any():
         pattern = in_digits
         orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
-    elif _matching(texts, named).any():
+    elif matching(texts, named).any():
         pattern, orders = named, {day_first: [_DAY_FIRST]}
     else:
         return {"": texts}
@@ -128,8 +124,8 @@ def _rewritten(texts: pa.StringArray, day_first: bool | None) -> dict[str, pa.St
     if day_first or not _has_date(texts, r"\d\d", r"\d\d").all():
         return found
     # day_first=false means month first in 01/02/03. But 01-02-03 often has its year first.
-    is_settled = day_first is False and not _matching(texts, r"^\d\d-\d\d-").all()
-    if is_settled and _MONTH_FIRST in found and _matching(found[_MONTH_FIRST], r"\d").all():
+    is_settled = day_first is False and not matching(texts, r"^\d\d-\d\d-").all()
+    if is_settled and _MONTH_FIRST in found and matching(found[_MONTH_FIRST], r"\d").all():
         return found
     return {**found, _YEAR_FIRST: _reordered(texts, pattern, _YEAR_FIRST)}
 
@@ -145,7 +141,7 @@ def _year_first_is_far_fetched(readings: dict[str, Array], names_months: np.bool
 
 
 def _warn_of_numeric_dates(table: Table, name: str) -> None:
-    if _matching(table.text(name), _NUMERIC_DATE).all():
+    if matching(table.text(name), _NUMERIC_DATE).all():
         warnings.warn(
             f"the column {name!r} is sorted as numbers, but {table.cell(name, 0)} looks like a "
             "date; if it is one, write it as 2024-03-22",

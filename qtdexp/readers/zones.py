@@ -8,10 +8,9 @@ import re
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from qtdexp._arrays import Ints
-from qtdexp.readers.table import Table, mask
+from qtdexp.readers.table import Table, matching
 
 _DIGITS = r"(?:\d[:h]\d\d(?::\d\d)?|\dT\d{2,6}|\d{8} ?\d{4,6})(?:[.,]\d+)?"  # Of a time of day.
 _CLOCK = rf"(?:{_DIGITS}(?: ?[AP]\.?M\.?)?|\d ?[AP]\.?M\.?)"
@@ -42,7 +41,7 @@ def split(
 
     `texts` are the column's distinct cells, and `codes` says which of them each row holds.
     """
-    if not mask(pc.match_substring_regex(texts, _MAY_HAVE_ONE)).any():
+    if not matching(texts, _MAY_HAVE_ONE).any():
         return texts, np.zeros(len(texts), np.int64)
     written = texts.to_pylist()
     matches = [_ZONED.fullmatch(text) for text in written]

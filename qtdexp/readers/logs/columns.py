@@ -23,12 +23,11 @@ def read_columns(
     source: str | pd.DataFrame, columns: object, encoding: str | None, with_actions: bool
 ) -> tuple[Table, Wanted]:
     """The table, and what was asked of it."""
-    unread: dict[str, str | None] = {} if with_actions else {"action": None}
     acts = ("action",) if with_actions else ()
-    events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), unread, also=_RLLIB)
+    events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), also=_RLLIB)
     events = events.renamed(columns)
     if not with_actions:
-        events = replace(events, own={**events.own, **unread})
+        events = replace(events, own={**events.own, "action": None})
     forms = [events]
     if events.own.get("next_state", "") is not None:
         # Steps need no order, so their times are read only on request.
@@ -37,7 +36,7 @@ def read_columns(
         forms = [replace(steps, also={}), steps, events]
 
     def fit(read: formats.Reader) -> tuple[Table, Wanted]:
-        table = formats.first_fit([partial(read, form) for form in forms])
+        table = formats.first_fit(read, forms)
         if "next_state" not in table.columns:
             _check_nothing_is_overlooked(table, events)
         return table, events

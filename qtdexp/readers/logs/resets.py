@@ -54,7 +54,13 @@ def find_resets(
         views.append(_Stream(steps, Order.of(in_turns(len(none), streams)).following()))
     if convention == "next_step":
         view = max(views, key=lambda view: (view.fits_next_step(), len(view.after) > 0))
-        return view.resets_as_named(table.rows), none
+        if len(view.after):
+            doubt = (
+                "; but not all of them start where the end led and end nothing, as resets do, so "
+                "check env.resets and the order of the rows"
+            )
+            view.warn_of_dropping(table.rows, "" if view.fits_next_step() else doubt)
+        return view.is_after, none
     for view in views:
         if view.fits_next_step() and view.pay_nothing() and view.looks_like_next_step():
             view.warn_of_dropping(table.rows, "; env.resets=none keeps it")
@@ -94,16 +100,6 @@ class _Stream:
 
     def pay_nothing(self) -> bool:
         return not self.reward[self.after].any()
-
-    def resets_as_named(self, numbers: Ints) -> Bools:
-        """The rows to drop under env.resets=next_step. `numbers` are the rows' in the file."""
-        if len(self.after):
-            doubt = (
-                "; but not all of them start where the end led and end nothing, as resets do, so "
-                "check env.resets and the order of the rows"
-            )
-            self.warn_of_dropping(numbers, "" if self.fits_next_step() else doubt)
-        return self.is_after
 
     def warn_of_dropping(self, numbers: Ints, remark: str) -> None:
         warnings.warn(
