@@ -29,13 +29,11 @@ def read(
     if "gamma" in arrays:
         _compare_discounts(arrays["gamma"], gamma)
     layout = _Layout.of(arrays["P"], action_axis)
-    matrix, rewards = (
-        layout.spread("P", arrays["P"]),
-        layout.spread("R", arrays.get("R", np.zeros(layout.states))),
-    )
+    matrix = layout.spread("P", arrays["P"])
+    rewards = layout.spread("R", arrays.get("R", np.zeros(layout.states)))
     names = _names(arrays, "names", layout.states)
-    states = _States(names, first=1 if is_matlab(content) else 0)
-    exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, states)
+    first = 1 if is_matlab(content) else 0  # The number of the first state.
+    exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, names, first)
     if exits.all():
         raise InputError("every state is terminal, so there is nothing to evaluate")
 
@@ -61,7 +59,7 @@ def read(
         np.broadcast_to(ends, matrix.shape)[possible],
         layout.states,
         _names(arrays, "action_names", layout.actions),
-        _start(arrays["start"], states, exits) if "start" in arrays else None,
+        _start(arrays["start"], names, first, exits) if "start" in arrays else None,
         names,
     )
     blank = (matrix == 0).all(axis=2) & ~idle[:, None] & ~forbidden[..., 0]
@@ -173,31 +171,26 @@ class _Layout:
         return np.expand_dims(array.transpose(np.argsort(held)), lacking)
 
 
-@dataclass(frozen=True)
-class _States:
-    names: list[str]
-    first: int  # The number of the first state: MATLAB counts from 1.
-
-    def listed(self, name: str, array: Array, otherwise: str) -> Bools:
-        """The states that an array gives by name or by number."""
-        n = len(self.names)
-        by_name = array.dtype.kind in "US"
-        given: list[Any] = _text(array) if by_name else array.ravel().tolist()
-        known: list[Any] = self.names if by_name else list(range(self.first, n + self.first))
-        plain = array.dtype.kind in "USiuf" and array.squeeze().ndim <= 1
-        if not plain or len(set(given)) < len(given) or not set(given) <= set(known):
-            raise InputError(
-                f"{name} must list states, by name or by number from {self.first} to "
-                f"{n - 1 + self.first}, or hold {otherwise} for each of the {n} states; "
-                f"it has the shape {array.shape}, and begins {array.ravel()[:5].tolist()}"
-            )
-        if self.first and given and not by_name:
-            warnings.warn(
-                f"{name} counts from 1, as MATLAB does: its {given[0]:g} is the state that "
-                f"results call {self.names[known.index(given[0])]}",
-                stacklevel=1,
-            )
-        return np.isin(known, given)
+def _listed_states(name: str, array: Array, names: list[str], first: int, otherwise: str) -> Bools:
+    """The states that an array gives by name or by number."""
+    n = len(names)
+    by_name = array.dtype.kind in "US"
+    given: list[Any] = _text(array) if by_name else array.ravel().tolist()
+    known: list[Any] = names if by_name else list(range(first, n + first))
+    plain = array.dtype.kind in "USiuf" and array.squeeze().ndim <= 1
+    if not plain or len(set(given)) < len(given) or not set(given) <= set(known):
+        raise InputError(
+            f"{name} must list states, by name or by number from {first} to "
+            f"{n - 1 + first}, or hold {otherwise} for each of the {n} states; "
+            f"it has the shape {array.shape}, and begins {array.ravel()[:5].tolist()}"
+        )
+    if first and given and not by_name:
+        warnings.warn(
+            f"{name} counts from 1, as MATLAB does: its {given[0]:g} is the state that "
+            f"results call {names[known.index(given[0])]}",
+            stacklevel=1,
+        )
+    return np.isin(known, given)
 
 
 def _text(array: Array) -> list[str]:
@@ -219,7 +212,7 @@ def _names(arrays: dict[str, Array], name: str, count: int) -> list[str]:
     return names
 
 
-def _terminals(array: Array, layout: _Layout, states: _States) -> tuple[Bools, Bools]:
+def _terminals(array: Array, layout: _Layout, names: list[str], first: int) -> tuple[Bools, Bools]:
     """The states that end an episode on entry, and the transitions that end one."""
     n, numeric = layout.states, array.dtype.kind in "biuf"
     if numeric and np.isnan(array).any():
@@ -229,7 +222,7 @@ def _terminals(array: Array, layout: _Layout, states: _States) -> tuple[Bools, B
     if numeric and array.size == n:
         exits = array.ravel() != 0
     else:
-        exits = states.listed("terminal", array, "a flag")
+        exits = _listed_states("terminal", array, names, first, "a flag")
     return exits, exits[None, None]
 
 
@@ -244,15 +237,15 @@ def _warn_of_unpaid(matrix: Array, rewards: Array, exits: Bools, names: list[str
     unpaid.warn(list(lost), list(lost.values()))
 
 
-def _start(array: Array, states: _States, exits: Bools) -> Floats:
+def _start(array: Array, names: list[str], first: int, exits: Bools) -> Floats:
     """A probability for each state, or some states, which are then equally likely."""
     n = len(exits)
     if array.dtype.kind in "biuf" and array.size == n and array.squeeze().ndim <= 1:
         start = array.ravel().astype(float)
     else:
-        start = states.listed("start", array, "a probability").astype(float)
+        start = _listed_states("start", array, names, first, "a probability").astype(float)
     if np.isin(start, (0, 1)).all() and start.any():
         start /= start.sum()
     if (x := checks.first(exits & (start > 0))) is not None:
-        raise InputError(f"start: state {states.names[x]} is terminal, so nothing starts there")
+        raise InputError(f"start: state {names[x]} is terminal, so nothing starts there")
     return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -45,15 +45,14 @@ def wrapped(text: str) -> str:
 def write(found: Valuation, table_path: Path) -> list[Path]:
     """The table, and its figure beside it."""
     from qtdexp.reporting.csv_tables import to_csv
-    from qtdexp.reporting.figures import style
-    from qtdexp.reporting.figures import values_figure as values  # matplotlib is slow to import.
+    from qtdexp.reporting.figures import style, values_figure  # matplotlib is slow to import.
     from qtdexp.store.slot import write_atomically
 
     figure_path = table_path.with_suffix(".png")
     table_path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(table_path, to_csv(found.table))
     write_atomically(
-        figure_path, style.render(lambda: values.draw(found), ["png"], None, {})["png"]
+        figure_path, style.render(lambda: values_figure.draw(found), ["png"], None, {})["png"]
     )
     return [table_path, figure_path]
 

@@ -1,7 +1,6 @@
 """What a log cannot tell, and how much of each value rests on it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,33 +10,25 @@ from qtdexp.envs.policy_file import Policy
 from qtdexp.valuation.fit import Fit
 
 
-@dataclass(frozen=True)
-class Spot:
-    what: str
-    share: Floats  # For each state, the chance of getting there, discounted by the steps it takes.
-
-
-def spots(fit: Fit, policy: Policy | None) -> Iterator[Spot]:
+def spots(fit: Fit, policy: Policy | None) -> Iterator[tuple[str, Floats | Bools]]:
+    """Yields each blind spot's description, and each state's probability of meeting it at once."""
     log, left = fit.log, fit.visits > 0
 
     def named(states: Bools) -> str:
         return checks.some([log.names[x] for x in np.flatnonzero(states)])
 
-    def spot(what: str, chance: Floats | Bools) -> Spot:
-        return Spot(what, fit.summed(chance.astype(float)).clip(0, 1))
-
     if (dead_ends := ~left & (fit.moves.sum(axis=0) > 0)).any():
-        yield spot(f"the log enters but never leaves state {named(dead_ends)}", dead_ends)
+        yield f"the log enters but never leaves state {named(dead_ends)}", dead_ends
     if fit.stranded.any() and (cut := fit.by_state(fit.chance * fit.stranded)).any():
-        yield spot(f"no row shows where state {named(cut > 0)} leads", fit.gamma * cut)
+        yield f"no row shows where state {named(cut > 0)} leads", fit.gamma * cut
     if fit.endless.any():
         what = f"gamma=1, but the log shows no way to an end from state {named(fit.endless)}"
-        yield spot(what, fit.endless)
+        yield what, fit.endless
     if policy is None:
         return
 
     if (silent := left & ~fit.absorbing & ~policy.chances.any(axis=1)).any():
-        yield spot(f"the policy has no action for state {named(silent)}", silent)
+        yield f"the policy has no action for state {named(silent)}", silent
     untried = policy.chances * (left & ~fit.absorbing)[:, None]
     untried[:, : len(log.actions)] *= fit.tries.reshape(fit.n, -1) == 0
     if untried.any():
@@ -45,4 +36,4 @@ def spots(fit: Fit, policy: Policy | None) -> Iterator[Spot]:
         listed = checks.some(
             [f"action {policy.actions[a]} in state {log.names[x]}" for x, a in pairs]
         )
-        yield spot(f"the policy takes {listed}, which the log never tried", untried.sum(axis=1))
+        yield f"the policy takes {listed}, which the log never tried", untried.sum(axis=1)

@@ -8,7 +8,6 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats
 from qtdexp.numerics.influence import Error
-from qtdexp.valuation.blind import Spot
 from qtdexp.valuation.fit import Fit
 from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
 
@@ -62,12 +61,12 @@ def of_intervals(rows: Rows, influence: Influence, error: Error) -> None:
             warnings.warn(f"these intervals cannot be trusted, as {why}: {names}", stacklevel=1)
 
 
-def of_blind_spot(rows: Rows, spot: Spot) -> None:
-    share = rows.extended(spot.share) * rows.shown
+def of_blind_spot(rows: Rows, fit: Fit, what: str, chance: Floats | Bools) -> None:
+    share = rows.extended(fit.summed(chance.astype(float)).clip(0, 1)) * rows.shown
     large = share >= _MOST_BLIND
     rows.caution(large, [f"{part:.0%} unseen" for part in share[large]])
     worst = int((share * rows.known).argmax())
-    said = f"{spot.what}, so nothing more is counted from there"
+    said = f"{what}, so nothing more is counted from there"
     if share[worst] < 1e-9 or not rows.known[worst]:
         said += "; no other value rests on that"
     else:

@@ -66,11 +66,11 @@ def value(
     spots = list(blind.spots(fit, policy))
     rows = Rows(fit, start)
     if not (fit.covered > 0).any():
-        raise InputError("no state has a value: " + "; ".join(spot.what for spot in spots))
+        raise InputError("no state has a value: " + "; ".join(what for what, _ in spots))
     influence = Influence(fit, units, track)
     columns = _estimates(rows, influence, level)
-    for spot in spots:
-        cautions.of_blind_spot(rows, spot)
+    for what, chance in spots:
+        cautions.of_blind_spot(rows, fit, what, chance)
     cautions.of_unmarked_ends(fit)
     if log.has_ids and not (by_episode or tally) and log.first[1:].any():
         warnings.warn(
