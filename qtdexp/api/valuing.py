@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
-from qtdexp.envs.log import one_warning, weights
+from qtdexp.envs.log import joined_warnings, reweighted_counts
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.policy_file import Policy
 from qtdexp.readers import stored
 from qtdexp.readers.logs.reading import Log, read_log
 from qtdexp.readers.source import blamed_on
-from qtdexp.valuation.table import Valuation, value
+from qtdexp.valuation.table import Valuation, value_table
 
 Source = str | os.PathLike[str] | pd.DataFrame
 Spelling = Callable[[str, str | None, str | None], str]  # Of a key, a column and a value.
@@ -94,11 +94,11 @@ def valuation(
     where = source if isinstance(source, pd.DataFrame) else os.fspath(source)
 
     with blamed_on(where) if isinstance(where, str) else nullcontext():
-        with one_warning(), progress.bar(bar_format="reading the log"):
+        with joined_warnings(), progress.bar(bar_format="reading the log"):
             log = read_log(where, columns, with_actions=policy is not None, **reading)
         chances = None if policy is None else _policy(policy, log, gamma, columns)
         with progress.bar(bar_format="fitting the model"):
-            return value(log, gamma, chances, levels, level, progress.track)
+            return value_table(log, gamma, chances, levels, level, progress.track)
 
 
 @contextmanager
@@ -140,7 +140,7 @@ def _fraction(key: str, given: object) -> float:
 
 
 def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
-    count, stranded = weights(log)
+    count, stranded = reweighted_counts(log)
     chance = count / np.maximum(np.bincount(log.pair, count), 1e-300)[log.pair]
     steps = log.state, log.action, log.next_state, chance, log.reward, log.terminal | stranded
     model = MDP(*steps, len(log.names), log.actions, names=log.names, is_log=True)
@@ -153,7 +153,7 @@ def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
             "the policy is chosen on this same log, so its values and intervals are too hopeful",
             stacklevel=1,
         )
-    return policies.chances(policies.policy, model, gamma, columns=columns)
+    return policies.resolve(policies.policy, model, gamma, columns=columns)
 
 
 def _as_table(policy: Any) -> pd.DataFrame:
@@ -163,7 +163,7 @@ def _as_table(policy: Any) -> pd.DataFrame:
     if (by_state := _items(policy)) is None:
         raise InputError(f"must be a dict, an array, a DataFrame or a path, not {policy!r}")
     rows = [
-        (stored.spelled(state), stored.spelled(action), chance)
+        (stored.as_name(state), stored.as_name(action), chance)
         for state, choice in by_state
         for action, chance in _items(choice) or [(choice, 1)]
     ]

@@ -13,13 +13,13 @@ from qtdexp.readers.header import is_name_for
 from qtdexp.readers.logs.reading import Log
 
 
-def states(steps: MDP | Log, possible: Bools, n: int) -> Bools:
+def find(steps: MDP | Log, possible: Bools, n: int) -> Bools:
     idle = (steps.state == steps.next_state) & (steps.reward == 0) & ~steps.terminal
     left, busy = (np.bincount(steps.state, rows, n) > 0 for rows in (possible, possible & ~idle))
     return left & ~busy
 
 
-def as_ends(model: MDP, columns: object = None, has_columns: bool = True) -> MDP:
+def make_terminal(model: MDP, columns: object = None, has_columns: bool = True) -> MDP:
     """Entering such a state becomes terminal, and no episode starts in one.
 
     `columns` is the user's env.columns, which may say that nothing is terminal.
@@ -29,7 +29,7 @@ def as_ends(model: MDP, columns: object = None, has_columns: bool = True) -> MDP
     ):
         return model
     possible = model.probability > 0
-    absorbing, start = states(model, possible, model.n_states), model.start
+    absorbing, start = find(model, possible, model.n_states), model.start
     if start is None:
         start = np.bincount(model.state, possible, model.n_states).clip(0, 1)
     kept = ~absorbing[model.state]

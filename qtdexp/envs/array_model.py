@@ -14,7 +14,7 @@ from qtdexp.envs.mdp import MDP
 from qtdexp.envs.rewards import HINT, TWICE
 from qtdexp.readers.arrays import is_matlab, read_arrays
 from qtdexp.readers.header import MissingColumns, Wanted
-from qtdexp.readers.probabilities import rescaled
+from qtdexp.readers.probabilities import renormalised
 
 _OPTIONAL = "terminal", "start", "names", "action_names", "gamma"
 _LAYOUTS = "0 for (A, S, S), 1 for (S, A, S) or 2 for (S, S, A)"
@@ -29,8 +29,8 @@ def read(
     if "gamma" in arrays:
         _compare_discounts(arrays["gamma"], gamma)
     layout = _Layout.of(arrays["P"], action_axis)
-    matrix = layout.spread("P", arrays["P"])
-    rewards = layout.spread("R", arrays.get("R", np.zeros(layout.states)))
+    matrix = layout.expand("P", arrays["P"])
+    rewards = layout.expand("R", arrays.get("R", np.zeros(layout.states)))
     names = _names(arrays, "names", layout.states)
     first = 1 if is_matlab(content) else 0  # The number of the first state.
     exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, names, first)
@@ -69,7 +69,7 @@ def read(
             "its state does not have",
             stacklevel=1,
         )
-    exact = rescaled(model.pair, model.probability, model.describe, within=1e-12)
+    exact = renormalised(model.pair, model.probability, model.describe, within=1e-12)
     return replace(model, probability=exact)
 
 
@@ -143,7 +143,7 @@ class _Layout:
         axis = fitting[0] if axis is None else axis
         return cls(shape[axis - 1], shape[axis], axis)
 
-    def spread(self, name: str, array: Array) -> Array:
+    def expand(self, name: str, array: Array) -> Array:
         """As (S, A, S), with a length of 1 on the axes that it does not depend on."""
         s, a = self.states, self.actions
         # For each shape, the axes of (S, A, S) that it holds. The first to claim a shape has it.
@@ -218,7 +218,7 @@ def _terminals(array: Array, layout: _Layout, names: list[str], first: int) -> t
     if numeric and np.isnan(array).any():
         raise InputError("terminal must hold true or false, not nan")
     if array.shape == (n, n) or array.squeeze().ndim > 1:
-        return np.zeros(n, bool), layout.spread("terminal", array) != 0
+        return np.zeros(n, bool), layout.expand("terminal", array) != 0
     if numeric and array.size == n:
         exits = array.ravel() != 0
     else:
@@ -248,4 +248,4 @@ def _start(array: Array, names: list[str], first: int, exits: Bools) -> Floats:
         start /= start.sum()
     if (x := checks.first(exits & (start > 0))) is not None:
         raise InputError(f"start: state {names[x]} is terminal, so nothing starts there")
-    return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")
+    return renormalised(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -6,7 +6,7 @@ from typing import Any
 from qtdexp import checks
 from qtdexp.envs import absorbing, array_model, table_model, unpaid
 from qtdexp.envs.policies import Policies
-from qtdexp.envs.rewards import paying
+from qtdexp.envs.rewards import with_rewards
 from qtdexp.mrp import MRP
 from qtdexp.readers.arrays import holds_arrays
 from qtdexp.readers.cells import decimal_mark
@@ -39,14 +39,14 @@ def from_file(
             if action_axis is not None:
                 warnings.warn("env.action_axis has no effect on a table", stacklevel=1)
         if rewards is not None:
-            model = paying(model, rewards, encoding, mark)
+            model = with_rewards(model, rewards, encoding, mark)
         if len(model.actions) > 1:
             model.check()
-        model = absorbing.as_ends(model, columns)
+        model = absorbing.make_terminal(model, columns)
         if len(model.actions) > 1:
             mrp = policies.follow(model, gamma)
         else:
-            mrp = model.without_choice()
+            mrp = model.as_mrp()
             if behaviour is not None:
                 checks.refuse("env.behaviour", behaviour, "unset: there is no choice of action")
             if policies.policy != "uniform":

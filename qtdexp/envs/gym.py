@@ -13,7 +13,7 @@ from qtdexp.checks import InputError
 from qtdexp.envs import absorbing, gym_model, gym_rollout
 from qtdexp.envs.policies import EPSILON, Policies
 from qtdexp.mrp import MRP
-from qtdexp.readers.cells import truth
+from qtdexp.readers.cells import parse_flag
 
 
 def from_gym(
@@ -28,7 +28,7 @@ def from_gym(
     if not isinstance(kwargs, dict | None):
         checks.refuse("env.kwargs", kwargs, "keywords, as in env.kwargs.is_slippery=false")
     with _importing_from_here():
-        kwargs = _as_meant(id, kwargs or {})
+        kwargs = _normalised_kwargs(id, kwargs or {})
         env, again = _make(id, kwargs), _make(id, kwargs)
         try:
             model = gym_model.read(env)
@@ -39,7 +39,7 @@ def from_gym(
             gym_rollout.check(env, model)
         except InputError as error:
             raise InputError(f"env.id={id!r}: {error}") from None
-    return policies.follow(absorbing.as_ends(model, has_columns=False), gamma)
+    return policies.follow(absorbing.make_terminal(model, has_columns=False), gamma)
 
 
 @contextmanager
@@ -71,19 +71,19 @@ def _make(id: str, kwargs: dict[str, Any]) -> Any:
         raise InputError(f"env.id={id!r}: Gymnasium cannot make it: {reason}"[:400]) from error
 
 
-def _as_meant(id: str, given: dict[str, Any]) -> dict[str, Any]:
+def _normalised_kwargs(id: str, given: dict[str, Any]) -> dict[str, Any]:
     """The keywords, with "no" made false, a random map made the same each time, and no window."""
     kwargs = {key: value for key, value in given.items() if key != "render_mode"}
     env = _make(id, kwargs).unwrapped
     for key, text in kwargs.items():
         if not isinstance(text, str):
             continue
-        kind = _kind(type(env), key)
+        kind = _declared_type(type(env), key)
         if kind is bool:
-            if truth(text) is None:
+            if parse_flag(text) is None:
                 checks.refuse(f"env.kwargs.{key}", text, "true or false")
-            kwargs[key] = truth(text)
-        elif kind is not str and truth(text) is False:
+            kwargs[key] = parse_flag(text)
+        elif kind is not str and parse_flag(text) is False:
             warnings.warn(
                 f"env.kwargs.{key}={text} is passed on as text, which Python counts as true; "
                 "for false, write false",
@@ -101,7 +101,7 @@ def _as_meant(id: str, given: dict[str, Any]) -> dict[str, Any]:
     return kwargs
 
 
-def _kind(cls: type, key: str) -> type | None:
+def _declared_type(cls: type, key: str) -> type | None:
     """bool or str, if a constructor's signature shows that this keyword is one."""
     for base in cls.__mro__:
         parameter = inspect.signature(base.__init__).parameters.get(key)  # type: ignore[misc]

@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
-from qtdexp.readers.probabilities import rescaled
+from qtdexp.readers.probabilities import renormalised
 
 _START_NAMES = ("initial_state_distrib", "isd", "initial_state_distribution")
 _FORM = (
@@ -26,7 +26,7 @@ def layers(env: Any) -> list[Any]:
     return found
 
 
-def publisher(env: Any) -> Any:
+def model_layer(env: Any) -> Any:
     """The outermost layer that has a model."""
     for layer in layers(env):
         if hasattr(layer, "P"):
@@ -35,7 +35,7 @@ def publisher(env: Any) -> Any:
 
 
 def read(env: Any) -> MDP:
-    layer = publisher(env)
+    layer = model_layer(env)
     n, n_actions = _size(layer, "observation_space"), _size(layer, "action_space")
     outcomes = [
         (x, a, *outcome)
@@ -56,7 +56,7 @@ def read(env: Any) -> MDP:
         [str(a) for a in range(n_actions)],
         _start(env, n),
     )
-    model = replace(model, probability=rescaled(model.pair, chance, model.describe))
+    model = replace(model, probability=renormalised(model.pair, chance, model.describe))
     model.check()
     return model
 
@@ -104,4 +104,4 @@ def _start(env: Any, n: int) -> Floats:
             "its tabular model needs initial_state_distrib or isd, "
             f"with a probability for each of the {n} states"
         )
-    return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")
+    return renormalised(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -25,16 +25,16 @@ _HARMLESS = {"TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeS
 
 def check(env: Any, model: MDP) -> None:
     """Refuse a mismatch, naming the innermost layer that shows it."""
-    layers, publisher = gym_model.layers(env), gym_model.publisher(env)
+    layers, model_layer = gym_model.layers(env), gym_model.model_layer(env)
     try:
         if not (found := _mismatch(env, model)):
             return
         culprit = env
-        for layer in layers[1 : layers.index(publisher) + 1]:
+        for layer in layers[1 : layers.index(model_layer) + 1]:
             if not (inner := _mismatch(layer, model)):
                 break
             culprit, found = layer, inner
-        only_a_model = _only_a_model(env, publisher)
+        only_a_model = _only_a_model(env, model_layer)
     except Exception as error:
         reason = f"its model cannot be checked, as a rollout raised {type(error).__name__}: {error}"
         wrappers = [name for name in map(_name, layers[:-1]) if name not in _HARMLESS]
@@ -45,8 +45,8 @@ def check(env: Any, model: MDP) -> None:
 
     if only_a_model:
         warnings.warn(
-            f"the model of the wrapper {_name(publisher)} is used, but the wrapper leaves step as "
-            f"it was, and the two differ: {found}",
+            f"the model of the wrapper {_name(model_layer)} is used, but the wrapper leaves step "
+            f"as it was, and the two differ: {found}",
             stacklevel=1,
         )
     elif culprit is env.unwrapped:
@@ -62,13 +62,13 @@ def _name(layer: Any) -> str:
     return type(layer).__name__
 
 
-def _only_a_model(env: Any, publisher: Any) -> bool:
+def _only_a_model(env: Any, model_layer: Any) -> bool:
     """Is this a wrapper that only declares a model, with nothing else amiss in any layer?"""
     import gymnasium
 
-    if type(publisher).step is not gymnasium.Wrapper.step:
+    if type(model_layer).step is not gymnasium.Wrapper.step:
         return False
-    beneath = [layer for layer in gym_model.layers(publisher)[1:] if hasattr(layer, "P")]
+    beneath = [layer for layer in gym_model.layers(model_layer)[1:] if hasattr(layer, "P")]
     return bool(beneath) and not _mismatch(env, gym_model.read(beneath[0]))
 
 
@@ -77,7 +77,7 @@ def _mismatch(env: Any, model: MDP) -> str:
     assert model.start is not None
     rng = np.random.default_rng(0)
     order = np.argsort(model.pair, kind="stable")
-    bounds = np.searchsorted(model.pair[order], np.arange(model.offered.size + 1))
+    bounds = np.searchsorted(model.pair[order], np.arange(model.available.size + 1))
     seen, starts = np.zeros(len(order)), np.zeros(model.n_states)
     alike = np.arange(len(order))  # For each outcome, the first that `step` cannot tell from it.
     state = None
@@ -90,7 +90,7 @@ def _mismatch(env: Any, model: MDP) -> str:
             if state is None or not model.start[state]:
                 return f"reset gave {_shown(observed)}, which is not one of the model's starts"
             starts[state] += 1
-        if not len(actions := np.flatnonzero(model.offered[state])):
+        if not len(actions := np.flatnonzero(model.available[state])):
             state = None
             continue
         action = int(rng.choice(actions) if rng.random() < _WANDER else plan[state])
@@ -135,9 +135,9 @@ def _plan(model: MDP, unseen: Bools) -> Ints:
     bonus = model.expect(np.where(new_reward, 1.0, np.where(unseen, 1e-6, 0.0)))
     values: Floats = np.zeros(model.n_states)
     for _ in range(_SWEEPS):
-        q = bonus + 0.95 * model.ahead(values)
-        values = model.best(q)
-    return np.asarray(np.where(model.offered, q, -1).argmax(axis=1))
+        q = bonus + 0.95 * model.expect_next(values)
+        values = model.maximum(q)
+    return np.asarray(np.where(model.available, q, -1).argmax(axis=1))
 
 
 def _unlikely(hits: Array, tries: Array, chance: Array) -> Bools:

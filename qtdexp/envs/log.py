@@ -11,7 +11,7 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import absorbing
-from qtdexp.envs.mdp import MDP, merged
+from qtdexp.envs.mdp import MDP, merge_duplicates
 from qtdexp.envs.policies import Policies
 from qtdexp.mrp import MRP
 from qtdexp.readers.logs.reading import Log, read_log
@@ -32,18 +32,18 @@ def from_log(
 ) -> MRP:
     """Without a policy, it is the one that made the log."""
     policies = Policies.checked(policy, None, epsilon)
-    with one_warning(), blamed_on(path):
+    with joined_warnings(), blamed_on(path):
         acts = policy is not None
         log = read_log(path, columns, last_row, acts, encoding, decimal, day_first, resets)
-        model = absorbing.as_ends(empirical(log), columns)
+        model = absorbing.make_terminal(empirical_mdp(log), columns)
         if policy is None:
-            return model.without_choice()
+            return model.as_mrp()
         model.check()
         return policies.follow(model, gamma, columns=columns)
 
 
 @contextmanager
-def one_warning() -> Iterator[None]:
+def joined_warnings() -> Iterator[None]:
     """Joins all that the block has to say of a file."""
     with checks.captured_warnings() as said:
         yield
@@ -53,9 +53,9 @@ def one_warning() -> Iterator[None]:
         warnings.warn(" ".join(said), stacklevel=1)
 
 
-def empirical(log: Log) -> MDP:
+def empirical_mdp(log: Log) -> MDP:
     """Each state and action repeats its logged steps at random."""
-    count, stranded = weights(log)
+    count, stranded = reweighted_counts(log)
     if stranded.any():
         listed = checks.some([log.names[x] for x in np.unique(log.state[stranded])])
         warnings.warn(
@@ -80,18 +80,18 @@ def empirical(log: Log) -> MDP:
     if (log.count != np.floor(log.count)).any():  # Their sums depend on the order, to the bit.
         rows = np.flatnonzero(kept)[np.argsort(log.row[kept])]
     ends = log.terminal | last | stranded
-    pair, y, times, r, ends = merged(
+    pair, y, times, r, ends = merge_duplicates(
         pair[rows], log.next_state[rows], count[rows], log.reward[rows], ends[rows]
     )
     chance = times / np.bincount(pair, times)[pair]
     x, a = np.divmod(pair, len(log.actions))
-    start = start_of(log)[named] if log.has_ids else None
+    start = start_distribution(log)[named] if log.has_ids else None
     return MDP(
         place[x], a, place[y], chance, r, ends, len(names), log.actions, start, names, is_log=True
     )
 
 
-def weights(log: Log) -> tuple[Floats, Bools]:
+def reweighted_counts(log: Log) -> tuple[Floats, Bools]:
     """Each step's count, once the cut-off steps have handed theirs on; and those that cannot.
 
     Only to drop them would make ends look too common. So their count goes, in proportion, to the
@@ -100,13 +100,13 @@ def weights(log: Log) -> tuple[Floats, Bools]:
     if not log.cut.any():
         return log.count, log.cut
     pair, onward = log.pair, log.count * (~log.cut & ~log.terminal)
-    heirs = np.bincount(pair, onward)
-    stranded = log.cut & (log.count > 0) & (heirs == 0)[pair]
+    continuing = np.bincount(pair, onward)
+    stranded = log.cut & (log.count > 0) & (continuing == 0)[pair]
     if len(log.actions) > 1:  # An action that was only ever cut off has gone untried.
         ended = np.bincount(pair, log.count * log.terminal)[pair] > 0
         stranded &= ended | (np.bincount(log.state, onward) == 0)[log.state]
     handed = log.count * (log.cut & ~stranded)
-    gain = np.bincount(pair, handed) / np.where(heirs > 0, heirs, 1)
+    gain = np.bincount(pair, handed) / np.where(continuing > 0, continuing, 1)
     if handed.any():
         warnings.warn(
             f"{np.count_nonzero(handed):,} of {len(handed):,} rows are cut off with no next state, "
@@ -116,7 +116,7 @@ def weights(log: Log) -> tuple[Floats, Bools]:
     return log.count - handed + onward * gain[pair], stranded
 
 
-def start_of(log: Log) -> Floats:
+def start_distribution(log: Log) -> Floats:
     state, count = log.state[log.first], log.count[log.first]
     if not count.any():
         raise InputError("the first row of every episode has a count of 0")

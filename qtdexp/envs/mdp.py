@@ -43,14 +43,14 @@ class MDP:
         return self.state.astype(np.int64) * len(self.actions) + self.action
 
     @cached_property
-    def offered(self) -> Bools:
+    def available(self) -> Bools:
         """Which actions each state has."""
         return self._totals > 0
 
     @cached_property
-    def acting(self) -> Bools:
+    def has_action(self) -> Bools:
         """Which states have any action."""
-        return np.asarray(self.offered.any(axis=1))
+        return np.asarray(self.available.any(axis=1))
 
     def name(self, state: int) -> str:
         return str(state) if self.names is None else self.names[state]
@@ -61,7 +61,7 @@ class MDP:
             return f"state {self.name(state)}"
         return f"state {self.name(state)}, action {self.actions[action]}"
 
-    def lacks(self, action: str) -> str:
+    def describe_missing(self, action: str) -> str:
         why = "the log never tried there" if self.is_log else "it does not have"
         return f"takes action {action}, which {why}"
 
@@ -69,7 +69,7 @@ class MDP:
         """Mixing the actions could hide a fault in one of them, so they are checked apart."""
         checks.integer("states × actions", self.n_states * len(self.actions), 1, checks.MAX_PAIRS)
         check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
-        if (k := checks.first(self.offered & (np.abs(self._totals - 1) > 1e-9))) is not None:
+        if (k := checks.first(self.available & (np.abs(self._totals - 1) > 1e-9))) is not None:
             total = self._totals.flat[k]
             raise InputError(f"the probabilities of {self.describe(k)} sum to {total:.10g}, not 1")
 
@@ -79,45 +79,45 @@ class MDP:
         means = np.bincount(self.pair, self.probability * per_outcome, size)
         return means.astype(float).reshape(self.shape)
 
-    def ahead(self, values: Floats) -> Floats:
+    def expect_next(self, values: Floats) -> Floats:
         """The mean value of the next state, for each state and action. An end counts as 0."""
         return np.asarray(self._onward @ values).reshape(self.shape)
 
-    def best(self, action_values: Floats) -> Floats:
+    def maximum(self, action_values: Floats) -> Floats:
         """The greatest in each state, or 0 in a state that has no action."""
-        best = np.asfortranarray(np.where(self.offered, action_values, -np.inf)).max(axis=1)
+        best = np.asfortranarray(np.where(self.available, action_values, -np.inf)).max(axis=1)
         return np.where(best > -np.inf, best, 0.0)
 
-    def without_choice(self) -> MRP:
+    def as_mrp(self) -> MRP:
         """The MRP of a model that has one action, outcome for outcome."""
         columns = self.state, self.next_state, self.probability, self.reward, self.terminal
         return MRP(*columns, start=self.start, names=self.names)
 
-    def under(self, policy: Floats) -> MRP:
+    def on_policy(self, policy: Floats) -> MRP:
         """The MRP of a policy, which need be sound only in the states that it reaches."""
-        impossible = (policy > 0) & ~self.offered
+        impossible = (policy > 0) & ~self.available
         kept = np.where(impossible.any(axis=1), False, policy.any(axis=1))[self.state]
         if not kept.any():
             message = "the policy has no action that the model allows, in any state"
             if (k := checks.first(impossible)) is not None:
                 x, a = divmod(k, len(self.actions))
-                message += f"; in state {self.name(x)} it {self.lacks(self.actions[a])}"
+                message += f"; in state {self.name(x)} it {self.describe_missing(self.actions[a])}"
             raise InputError(message)
         chance = policy.ravel()[self.pair] * self.probability
         columns: list[Array] = [self.state, self.next_state, chance, self.reward, self.terminal]
         try:
             return MRP(
-                *merged(*(column[kept] for column in columns)),
-                start=self.acting / self.acting.sum() if self.start is None else self.start,
+                *merge_duplicates(*(column[kept] for column in columns)),
+                start=self.has_action / self.has_action.sum() if self.start is None else self.start,
                 names=self.names,
             )
         except DeadEnd as error:
             x = error.state
-            if not self.acting[x]:
+            if not self.has_action[x]:
                 raise
             why = "gives it no action"
             if impossible[x].any():
-                why = self.lacks(self.actions[impossible[x].argmax()])
+                why = self.describe_missing(self.actions[impossible[x].argmax()])
             raise InputError(
                 f"state {self.name(x)} has no transitions: the policy reaches it, but {why}"
             ) from None
@@ -125,7 +125,7 @@ class MDP:
     def off_policy(self, policy: Floats, behaviour: Floats) -> MRP:
         """The behaviour's transitions, each with its ρ. The policy must cover their states."""
         try:
-            walked = self.under(behaviour)
+            walked = self.on_policy(behaviour)
         except InputError as error:
             raise InputError(f"env.behaviour: {error}") from None
         reached = np.isin(np.arange(self.n_states), walked.occupied)
@@ -164,7 +164,7 @@ class MDP:
         return sparse.csr_array((chance, (self.pair, self.next_state)), shape=shape)
 
 
-def merged(
+def merge_duplicates(
     state: Ints, next_state: Ints, weight: Floats, reward: Floats, terminal: Bools
 ) -> tuple[Ints, Ints, Floats, Floats, Bools]:
     """Transitions that are alike become one, with the sum of their weights."""

@@ -49,14 +49,14 @@ class Policies:
 
     def follow(self, model: MDP, gamma: float, seed: int = 0, columns: object = None) -> MRP:
         """`seed` picks the random policy. A policy's table may share the log's `columns`."""
-        target = self.chances(self.policy, model, gamma, seed, columns)
+        target = self.resolve(self.policy, model, gamma, seed, columns)
         if self.behaviour == self.policy:
             with nullcontext() if self.policy in _BUILT_IN else blamed_on(self.policy):
-                return replace(model, actions=target.actions).under(target.chances)
-        behaviour = self.chances(self.behaviour, model, gamma, seed, columns)
-        return model.off_policy(target.chances, behaviour.chances)
+                return replace(model, actions=target.actions).on_policy(target.probabilities)
+        behaviour = self.resolve(self.behaviour, model, gamma, seed, columns)
+        return model.off_policy(target.probabilities, behaviour.probabilities)
 
-    def chances(
+    def resolve(
         self, choice: str, model: MDP, gamma: float, seed: int = 0, columns: object = None
     ) -> Policy:
         if choice not in _BUILT_IN:
@@ -65,17 +65,17 @@ class Policies:
         if model.is_log:
             _warn_of_untried(model, choice)
         if choice == "uniform":
-            chances = _spread(model, 1)
+            chances = _uniform(model, 1)
         elif choice == "epsilon_greedy":
-            chances = _spread(model, self.epsilon) + (1 - self.epsilon) * _optimal(model, gamma)
+            chances = _uniform(model, self.epsilon) + (1 - self.epsilon) * _optimal(model, gamma)
         else:  # Uniform over all the distributions on a state's actions.
-            draws = np.random.default_rng([seed, 2]).exponential(size=model.shape) * model.offered
+            draws = np.random.default_rng([seed, 2]).exponential(size=model.shape) * model.available
             chances = draws / np.maximum(draws.sum(axis=1, keepdims=True), 1e-300)
         return Policy(chances, model.actions)
 
 
 def _warn_of_untried(model: MDP, policy: str) -> None:
-    untried = ~model.offered & model.acting[:, None] & model.offered.any(axis=0)
+    untried = ~model.available & model.has_action[:, None] & model.available.any(axis=0)
     if (k := checks.first(untried)) is not None:
         warnings.warn(
             f"the log never tried {model.describe(k)} ({untried.sum():,} such in all), so "
@@ -84,10 +84,10 @@ def _warn_of_untried(model: MDP, policy: str) -> None:
         )
 
 
-def _spread(model: MDP, mass: float) -> Floats:
+def _uniform(model: MDP, mass: float) -> Floats:
     """Equally over the actions that each state has."""
-    count = model.offered.sum(axis=1, keepdims=True)
-    return np.where(model.offered, mass / np.maximum(count, 1), 0.0)
+    count = model.available.sum(axis=1, keepdims=True)
+    return np.where(model.available, mass / np.maximum(count, 1), 0.0)
 
 
 def _optimal(model: MDP, gamma: float) -> Floats:
@@ -97,13 +97,13 @@ def _optimal(model: MDP, gamma: float) -> Floats:
     if gamma < 1:
         matter, sweeps = np.arange(model.n_states), model.n_states + int(1000 / (1 - gamma))
     else:  # Nothing need converge, so the work is bounded.
-        exploring = model.under(_spread(model, 1))
+        exploring = model.on_policy(_uniform(model, 1))
         exploring.check_discount(gamma)
         matter = exploring.occupied
         sweeps = min(model.n_states + _UNDISCOUNTED_SWEEPS, 10**10 // len(model.state))
     for _ in range(sweeps):
-        q = rewards + gamma * model.ahead(values)
-        values, before = model.best(q), values
+        q = rewards + gamma * model.expect_next(values)
+        values, before = model.maximum(q), values
         size = np.abs(q, order="F").max(axis=1)  # Ten times as fast as along short rows.
         moving = matter[(np.abs(values - before) > 1e-14 * size)[matter]]
         if not len(moving):
@@ -114,5 +114,5 @@ def _optimal(model: MDP, gamma: float) -> Floats:
             f"{sweeps:,} sweeps, as when a policy can gain for ever; env.policy=epsilon_greedy "
             "needs a gamma below 1 here"
         )
-    best = model.offered & (q >= (values - 1e-10 * size)[:, None])
+    best = model.available & (q >= (values - 1e-10 * size)[:, None])
     return np.asarray(best / np.maximum(best.sum(axis=1, keepdims=True), 1))

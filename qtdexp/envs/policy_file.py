@@ -15,14 +15,14 @@ from qtdexp.envs.mdp import MDP
 from qtdexp.readers import cells, formats, labels, stored
 from qtdexp.readers.arrays import read_arrays
 from qtdexp.readers.header import Wanted, is_name_for
-from qtdexp.readers.probabilities import unrounded
+from qtdexp.readers.probabilities import undo_rounding
 
 _COLUMNS = Wanted(("state", "action"), ("probability",))
 _NO_ACTION = {"-1", "-1.0", *cells.MISSING}  # As solvers write for a terminal state.
 
 
 class Policy(NamedTuple):
-    chances: Floats  # (states, actions). A state that the file leaves out has a row of zeros.
+    probabilities: Floats  # (states, actions). A state that the file leaves out has a row of zeros.
     actions: Sequence[str]  # The model's, and then any that a log never tried at all.
 
 
@@ -30,7 +30,7 @@ def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Po
     """A table may name its columns as the log's `columns` do."""
     names = [model.name(x) for x in range(model.n_states)]
     if isinstance(source, pd.DataFrame):
-        policy, actions = _table(partial(stored.of_frame, source), model, names, columns)
+        policy, actions = _table(partial(stored.from_frame, source), model, names, columns)
     elif source.startswith(b"\x93NUMPY"):
         policy, actions = _array(source, model, names)
     else:
@@ -48,7 +48,7 @@ def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Po
 
 def _array(content: bytes, model: MDP, names: list[str]) -> Policy:
     array, (states, actions) = np.atleast_1d(read_arrays(content)[""]), model.shape
-    acting = np.flatnonzero(model.acting) if model.is_log else np.arange(states)
+    acting = np.flatnonzero(model.has_action) if model.is_log else np.arange(states)
     rows = labels.rows_of(len(array), names, acting, "the policy")
     are_chances = array.dtype.kind in "biuf" and array.shape[1:] == (actions,)
     are_actions = array.dtype.kind in "biufU" and array.shape[1:] in ((), (1,))
@@ -88,7 +88,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
     chance: Floats = np.ones(len(state))
     if written := cells.numbers(table, ["probability"], None).get("probability"):
         table.require("probability", written.values >= 0, "from 0 to 1")
-        chance[known] = unrounded(
+        chance[known] = undo_rounding(
             state[known], written[np.flatnonzero(known)], lambda x: f"state {names[x]}"
         )
 
@@ -96,7 +96,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
     actions, places = _actions(texts, model)
     action, acts = places[codes], known & (places[codes] >= 0)
     if model.is_log:
-        acts &= model.acting[state]  # What it would do at an end does not matter.
+        acts &= model.has_action[state]  # What it would do at an end does not matter.
     else:
         table.require("action", action < len(model.actions), _one_of(model.actions))
     policy = np.zeros((model.n_states, len(actions)))

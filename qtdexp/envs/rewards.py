@@ -21,7 +21,7 @@ HINT = (
 TWICE = "the file has rewards of its own, so env.rewards must be unset"
 
 
-def paying(model: MDP, rewards: object, encoding: str | None, decimal: str | None) -> MDP:
+def with_rewards(model: MDP, rewards: object, encoding: str | None, decimal: str | None) -> MDP:
     """A number is paid at every step until absorption. A file pays for leaving each state."""
     moves = (model.probability > 0) & ((model.state != model.next_state) | model.terminal)
     passing = np.bincount(model.state[moves], minlength=model.n_states) > 0

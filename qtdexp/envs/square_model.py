@@ -10,16 +10,16 @@ from qtdexp._arrays import Array, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
 from qtdexp.readers import cells, labels
-from qtdexp.readers.probabilities import MOST_DRIFT, unrounded
+from qtdexp.readers.probabilities import MAX_DRIFT, undo_rounding
 from qtdexp.readers.table import Table
-from qtdexp.readers.text import Grid
+from qtdexp.readers.text import RawCells
 
 
 class NotSquare(InputError):
     """The cells are no matrix at all."""
 
 
-def read(grid: Grid, decimal: str | None) -> MDP:
+def read(grid: RawCells, decimal: str | None) -> MDP:
     """Row x holds the chances of leaving x. A blank is 0."""
     body, rows, down, across = _split(grid)
     n = len(body)
@@ -32,7 +32,7 @@ def read(grid: Grid, decimal: str | None) -> MDP:
     table = Table({"probability": column}, rows[state], grid.separator)
     written = cells.numbers(table, ["probability"], decimal)["probability"]
     sums = [np.bincount(side, written.values, n) for side in (state, next_state)]
-    by_row, by_column = (np.abs(total - 1) < float(MOST_DRIFT) for total in sums)
+    by_row, by_column = (np.abs(total - 1) < float(MAX_DRIFT) for total in sums)
     if (x := checks.first(~by_row)) is not None:
         hint = "; the columns do, so transpose the table" if by_column.all() else ""
         if sums[0][x] == 0:
@@ -42,21 +42,21 @@ def read(grid: Grid, decimal: str | None) -> MDP:
             f"not 1{hint}"
         )
     table.require("probability", written.values >= 0, "from 0 to 1")
-    chance = unrounded(state, written, lambda x: f"state {names[x]}")
+    chance = undo_rounding(state, written, lambda x: f"state {names[x]}")
     zeros = np.zeros_like(state)
     return MDP(state, zeros, next_state, chance, zeros * 0.0, zeros > 0, n, ["0"], names=names)
 
 
-def _split(grid: Grid) -> tuple[Array, Ints, list[str], list[str]]:
+def _split(grid: RawCells) -> tuple[Array, Ints, list[str], list[str]]:
     """The matrix, the numbers of its rows, and the names down its side and across its top."""
     body, rows = grid.cells, grid.rows
     while len(body) > 1 and _is_title(body[0], body[1]):
         body, rows = body[1:], rows[1:]
     body = body[:, (body != "").any(axis=0)]
     (height, width), top = body.shape, body[0].tolist()
-    if height == width + 1 and not _are_chances(top):
+    if height == width + 1 and not _are_probabilities(top):
         return body[1:], rows[1:], [], top
-    if width == height + 1 and not _is_name(top[1]) and not _are_chances(body[:, 0].tolist()):
+    if width == height + 1 and not _is_name(top[1]) and not _are_probabilities(body[:, 0].tolist()):
         return body[:, 1:], rows, body[:, 0].tolist(), []
     if height != width:
         raise NotSquare(f"a matrix must be square, and this has {height} rows of {width} cells")
@@ -70,7 +70,7 @@ def _split(grid: Grid) -> tuple[Array, Ints, list[str], list[str]]:
     return body, rows, [], []
 
 
-def _are_chances(texts: list[str]) -> bool:
+def _are_probabilities(texts: list[str]) -> bool:
     """As against names. Those may be numbers, but hardly all below 1."""
     chance = r"0?([.,]\d+)?|\d+/\d+|[\d.,]+%"
     return len(texts) > 1 and all(re.fullmatch(chance, text) for text in texts)

@@ -12,7 +12,7 @@ from qtdexp.envs import rewards, square_model
 from qtdexp.envs.mdp import MDP
 from qtdexp.readers import cells, formats, labels
 from qtdexp.readers.header import MissingColumns, Wanted
-from qtdexp.readers.probabilities import MOST_DRIFT, unrounded
+from qtdexp.readers.probabilities import MAX_DRIFT, undo_rounding
 from qtdexp.readers.table import Table
 
 _MOVES = "state", "next_state", "probability"
@@ -71,7 +71,7 @@ def _listed(table: Table, decimal: str | None) -> MDP:
         state, action, next_state, probability, reward, terminal, len(names), actions, start, names
     )
     pairs, groups = np.unique(model.pair, return_inverse=True)
-    exact = unrounded(groups, found["probability"], lambda group: model.describe(pairs[group]))
+    exact = undo_rounding(groups, found["probability"], lambda group: model.describe(pairs[group]))
     return replace(model, probability=exact)
 
 
@@ -79,7 +79,7 @@ def _actions(table: Table, state: Ints, probability: Floats) -> tuple[list[str],
     """There is no choice where each state's probabilities sum to 1 over all of its rows."""
     if "action" in table.columns:
         names, action = labels.actions(table)
-        if (np.abs(np.bincount(state, probability)[state] - 1) > float(MOST_DRIFT)).any():
+        if (np.abs(np.bincount(state, probability)[state] - 1) > float(MAX_DRIFT)).any():
             return names, action
         if len(names) > 1:
             warnings.warn(
@@ -96,5 +96,5 @@ def _start(table: Table, state: Ints, written: cells.Numbers, names: list[str]) 
         allowed = f"the same in every row of state {names[state[k]]}"
         table.refuse("start_probability", k, allowed)
     start = np.zeros(len(names))
-    start[sources] = unrounded(np.zeros_like(first), written[first], lambda _: "the start")
+    start[sources] = undo_rounding(np.zeros_like(first), written[first], lambda _: "the start")
     return start

@@ -20,7 +20,7 @@ MISSING = {"", "na", "n/a", "<na>", "nan", "none", "null"}
 _TRUE = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "verdadero"}
 _FALSE = {"0", "false", "f", "no", "n", "off", "falsch", "faux", "falso"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/", "’": "'"})
-UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")  # 1.234: about one, or over a thousand?
+AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")  # 1.234: about one, or over a thousand?
 _SIMPLE = r"^[+-]?(\d{1,99}([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?$"
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -43,7 +43,7 @@ class Numbers:
 
     def exact(self) -> list[Number]:
         cells = as_text(self.cells).to_pylist()
-        parsed = {cell: _parse(_plain(cell), self.marks) for cell in set(cells)}
+        parsed = {cell: _parse(_normalised(cell), self.marks) for cell in set(cells)}
         return [number for cell in cells if (number := parsed[cell]) is not None]
 
 
@@ -60,16 +60,16 @@ def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str
         found = {name: column for name, column in plain.items() if column is not None}
         if len(found) == len(names):
             return found
-    columns = {name: _Column(table.text(name)) for name in names}
+    columns = {name: _NumberParser(table.text(name)) for name in names}
     marks = {decimal} if decimal else _marks(table, columns)
     found = {}
     for name, column in columns.items():
         own_marks = {"."} if name in table.numeric else marks
         values = column.values(own_marks)
         if (k := checks.first(np.isnan(values))) is not None:
-            unclear = UNCLEAR.fullmatch(_plain(table.cell(name, k)))
+            ambiguous = AMBIGUOUS.fullmatch(_normalised(table.cell(name, k)))
             hint = "clear about its decimal mark; set env.decimal=point or env.decimal=comma"
-            table.refuse(name, k, hint if unclear else "a finite number")
+            table.refuse(name, k, hint if ambiguous else "a finite number")
         found[name] = Numbers(values, column.cells, own_marks)
     return found
 
@@ -79,12 +79,12 @@ def flags(table: Table, name: str) -> Bools:
     if name not in table.columns:
         return np.zeros(len(table.rows), bool)
     texts, codes = table.distinct(name)
-    meant = [False if text.casefold() in MISSING else truth(text) for text in texts]
+    meant = [False if text.casefold() in MISSING else parse_flag(text) for text in texts]
     table.require(name, np.array([flag is not None for flag in meant])[codes], "true or false")
     return np.array(meant, bool)[codes]
 
 
-def truth(text: str) -> bool | None:
+def parse_flag(text: str) -> bool | None:
     """What a word such as "yes" or "FALSE" says, or None if it says neither."""
     if re.fullmatch(r"[01][.,]0+(e[+-]0+)?", text):
         return text[0] == "1"
@@ -102,30 +102,30 @@ def _plain_numbers(cells: pa.Array) -> Numbers | None:
     return Numbers(values, cells, {"."}) if np.isfinite(values).all() else None
 
 
-class _Column:
+class _NumberParser:
     """Simple numbers, of which there may be millions, go to pyarrow; the others to `_parse`."""
 
     def __init__(self, cells: pa.StringArray) -> None:
         self.cells = cells
         self.simple = matching(cells, _SIMPLE)
         short = self.simple & (pc.binary_length(cells).to_numpy() <= len("-123.456"))
-        self.unclear = np.zeros_like(short)
-        self.unclear[short] = matching(cells.filter(short), f"^{UNCLEAR.pattern}$")
+        self.ambiguous = np.zeros_like(short)
+        self.ambiguous[short] = matching(cells.filter(short), f"^{AMBIGUOUS.pattern}$")
         self.holding = {mark: mask(pc.match_substring(cells, mark)) for mark in ".,"}
         others = cells.filter(~self.simple).dictionary_encode()
-        self.other_texts = [_plain(cell) for cell in others.dictionary.to_pylist()]
+        self.other_texts = [_normalised(cell) for cell in others.dictionary.to_pylist()]
         self.other_codes = others.indices.to_numpy()
 
     def marks_in(self, rows: Bools) -> set[str]:
         return {mark for mark, holds in self.holding.items() if (holds & rows).any()}
 
     def proven_marks(self) -> set[str]:
-        others = set(map(_evidence, self.other_texts)) - {""}
-        return others | self.marks_in(self.simple & ~self.unclear)
+        others = set(map(_proven_mark, self.other_texts)) - {""}
+        return others | self.marks_in(self.simple & ~self.ambiguous)
 
-    def unclear_marks(self) -> set[str]:
-        others = {text.rstrip("%")[-4] for text in self.other_texts if UNCLEAR.fullmatch(text)}
-        return others | self.marks_in(self.unclear)
+    def ambiguous_marks(self) -> set[str]:
+        others = {text.rstrip("%")[-4] for text in self.other_texts if AMBIGUOUS.fullmatch(text)}
+        return others | self.marks_in(self.ambiguous)
 
     def values(self, marks: set[str]) -> Floats:
         """NaN where a cell is no number, or is unclear."""
@@ -133,10 +133,10 @@ class _Column:
         values[self.simple] = self._floats(self.cells.filter(self.simple))
         if len(marks) == 1:
             group = _OTHER_MARK[next(iter(marks))]
-            ungrouped = pc.replace_substring(self.cells.filter(self.unclear), group, "")
-            values[self.unclear] = self._floats(ungrouped)
+            ungrouped = pc.replace_substring(self.cells.filter(self.ambiguous), group, "")
+            values[self.ambiguous] = self._floats(ungrouped)
         else:
-            values[self.unclear] = np.nan
+            values[self.ambiguous] = np.nan
         parsed = [_parse(text, marks) for text in self.other_texts]
         others = np.array([np.nan if number is None else float(number.value) for number in parsed])
         values[~self.simple] = others[self.other_codes]
@@ -148,18 +148,18 @@ class _Column:
         return np.asarray(cells.cast(pa.float64()))
 
 
-def _marks(table: Table, columns: dict[str, _Column]) -> set[str]:
+def _marks(table: Table, columns: dict[str, _NumberParser]) -> set[str]:
     """The decimal marks that the table shows. Only exactly one makes 1.234 clear."""
     if proven := {mark for column in columns.values() for mark in column.proven_marks()}:
         return proven
     chances = [column for name, column in columns.items() if name.endswith("probability")]
-    if ones := {mark for column in chances for mark in column.unclear_marks()}:
+    if ones := {mark for column in chances for mark in column.ambiguous_marks()}:
         return ones  # A probability of 1.000 is not a thousand.
     commas = any(column.holding[","].any() for column in columns.values())
     return {"."} if table.separator in (",", "") and not commas else set()
 
 
-def _plain(cell: str) -> str:
+def _normalised(cell: str) -> str:
     """ASCII digits and signs, with no spaces or apostrophes between thousands."""
     if re.search(r"\d[¼-¾⅐-⅞]|[²³¹⁰-⁹]", cell):  # NFKC would turn 1½ into 11/2, and 10² into 102.
         return cell
@@ -168,10 +168,10 @@ def _plain(cell: str) -> str:
     return re.sub(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", text)  # Accountants' negatives.
 
 
-def _evidence(text: str) -> str:
+def _proven_mark(text: str) -> str:
     """The decimal mark that this number proves, if any."""
     marks = re.findall(r"[.,]", text)
-    if not marks or UNCLEAR.fullmatch(text):
+    if not marks or AMBIGUOUS.fullmatch(text):
         return ""
     return str(marks[-1]) if marks.count(marks[-1]) == 1 else _OTHER_MARK[marks[-1]]
 
@@ -179,9 +179,9 @@ def _evidence(text: str) -> str:
 def _parse(text: str, marks: set[str]) -> Number | None:
     if match := re.fullmatch(r"([+-]?\d{1,99})/(0*[1-9]\d{0,99})", text):
         return Number(Fraction(int(match[1]), int(match[2])), 0)
-    if UNCLEAR.fullmatch(text) and len(marks) != 1:
+    if AMBIGUOUS.fullmatch(text) and len(marks) != 1:
         return None
-    mark = _evidence(text) or next(iter(marks), ".")
+    mark = _proven_mark(text) or next(iter(marks), ".")
     group = _OTHER_MARK[mark]
     whole = rf"\d{{1,3}}(?:[{group}]\d{{3}})+|\d{{0,99}}"
     if not re.fullmatch(

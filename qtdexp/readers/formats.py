@@ -17,8 +17,8 @@ from qtdexp.readers.encoding import as_utf8
 from qtdexp.readers.header import MissingColumns, Wanted
 from qtdexp.readers.records import holds_records, read_records
 from qtdexp.readers.table import Table
-from qtdexp.readers.text import Grid, locate, read_grid, read_text
-from qtdexp.readers.workbook import Sheet, is_workbook, read_sheets
+from qtdexp.readers.text import RawCells, locate, read_grid, read_text
+from qtdexp.readers.workbook import Worksheet, is_workbook, read_sheets
 
 T = TypeVar("T")
 Reader = Callable[[Wanted], Table]
@@ -26,12 +26,12 @@ Reader = Callable[[Wanted], Table]
 
 def reader(content: bytes, encoding: str | None) -> Reader:
     if content.startswith(b"PAR1"):
-        return partial(stored.of_parquet, content)
+        return partial(stored.from_parquet, content)
     if is_workbook(content):
-        return partial(_of_sheets, read_sheets(content))
+        return partial(_from_sheets, read_sheets(content))
     utf8 = as_utf8(content, encoding)
     if holds_records(utf8):
-        return partial(stored.of_frame, read_records(utf8))
+        return partial(stored.from_frame, read_records(utf8))
     return partial(read_text, utf8)
 
 
@@ -46,7 +46,7 @@ def first_fit(read: Callable[[T], Table], options: Sequence[T]) -> Table:
     raise min(faults, key=lambda fault: len(fault.names))
 
 
-def grid(content: bytes, encoding: str | None) -> Grid:
+def grid(content: bytes, encoding: str | None) -> RawCells:
     """All the cells of a table that need have no header."""
     if content.startswith(b"PAR1"):
         try:
@@ -62,8 +62,8 @@ def grid(content: bytes, encoding: str | None) -> Grid:
     return read_grid(as_utf8(content, encoding))
 
 
-def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
-    def read(sheet: Sheet) -> Table:
+def _from_sheets(sheets: list[Worksheet], wanted: Wanted) -> Table:
+    def read(sheet: Worksheet) -> Table:
         header, places = locate(sheet.utf8, wanted)
         _check_choice(sheets, sheet)
         unreadable = {*sheet.without_value, *sheet.covered}
@@ -80,7 +80,7 @@ def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
     return first_fit(read, sheets)
 
 
-def _check_choice(sheets: list[Sheet], chosen: Sheet) -> None:
+def _check_choice(sheets: list[Worksheet], chosen: Worksheet) -> None:
     """Refuses to read a hidden sheet, and names the sheets that go unread."""
     if chosen.is_hidden:
         raise MissingColumns(

@@ -11,7 +11,7 @@ from qtdexp.checks import InputError
 
 # What else each is called. Where a file has several of these, the earliest wins. A name that often
 # means something else, such as `end`, `n` or `cost`, is left to env.columns.
-_USUAL = {
+_ALIASES = {
     "state": "s states from from_state state_from id_state_from current_state obs observation "
     "observations",
     "next_state": "sp s' s_prime state' s_next next_s state_next next_states new_state to to_state "
@@ -38,7 +38,13 @@ _USUAL = {
     "action_names": "",
     "gamma": "discount discount_factor",
 }
-SEVERAL = ("state", "next_state", "action", "episode", "time")  # Each may be a list of columns.
+MULTI_COLUMN = (
+    "state",
+    "next_state",
+    "action",
+    "episode",
+    "time",
+)  # Each may be a list of columns.
 
 
 class MissingColumns(InputError):
@@ -49,22 +55,22 @@ class MissingColumns(InputError):
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a reader looks for. `own` holds the file's names for them; None means "has none"."""
+    """The columns or arrays that a reader looks for."""
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
-    own: Mapping[str, str | None] = field(default_factory=dict)
+    user_names: Mapping[str, str | None] = field(default_factory=dict)  # None: the file has none.
     noun: str = "column"
     can_rename: bool = False
     all_others: bool = False  # Whether the remaining columns are read too, under their own names.
-    also: Mapping[str, str] = field(default_factory=dict)  # One more usual name for some.
+    aliases: Mapping[str, str] = field(default_factory=dict)  # One more usual name for some.
 
     def renamed(self, columns: object) -> "Wanted":
         """With the user's `env.columns`."""
         ours = (*self.required, *self.optional)
         if not isinstance(columns, Mapping | None):
             checks.refuse("env.columns", columns, f"set by name, as in env.columns.{ours[0]}=NAME")
-        own = dict(self.own)
+        own = dict(self.user_names)
         for given, theirs in (columns or {}).items():
             name = next((name for name in ours if is_name_for(str(given), name)), None)
             if name is None:
@@ -75,11 +81,11 @@ class Wanted:
             if theirs is None and name in self.required:
                 checks.refuse(f"env.columns.{given}", theirs, f"the name of the {self.noun}")
             parts = theirs if isinstance(theirs, list | tuple) else [theirs]
-            if not parts or (len(parts) > 1 and name not in SEVERAL):
+            if not parts or (len(parts) > 1 and name not in MULTI_COLUMN):
                 checks.refuse(f"env.columns.{given}", theirs, f"the name of one {self.noun}")
             for k, part in enumerate(parts):
                 own[part_name(name, k)] = None if part is None else str(part)
-        return replace(self, own=own, can_rename=True)
+        return replace(self, user_names=own, can_rename=True)
 
     def absent(self, header: Sequence[str]) -> list[str]:
         found = self._matches(header)
@@ -88,7 +94,7 @@ class Wanted:
     def places(self, header: Sequence[str]) -> dict[str, int]:
         """Where in the header each of our names is."""
         found = self._matches(header)
-        for name, theirs in self.own.items():
+        for name, theirs in self.user_names.items():
             if theirs is not None and name not in found:
                 allowed = f"one of the {self.noun}s {_listed(header)}, and used once"
                 checks.refuse(f"env.columns.{name}", theirs, allowed)
@@ -106,7 +112,7 @@ class Wanted:
     def missing(self, header: Sequence[str]) -> MissingColumns:
         absent = self.absent(header)
         message = (
-            f"no {self.noun} is named {' or '.join(self.own.get(n) or n for n in absent)}; "
+            f"no {self.noun} is named {' or '.join(self.user_names.get(n) or n for n in absent)}; "
             f"the file needs the {self.noun}s {', '.join(self.required)}"
         )
         if header:
@@ -128,7 +134,9 @@ class Wanted:
         message = f"the {self.noun}s {listed} are ignored"
         if len(unused) == 1:
             message = f"the {self.noun} {listed} is ignored"
-        unread = [name for name in self.optional if name not in places and name not in self.own]
+        unread = [
+            name for name in self.optional if name not in places and name not in self.user_names
+        ]
         for name in unread:
             alike = [c for c in unused if name in _key(c) or checks.did_you_mean(c, [name])]
             if alike:
@@ -146,12 +154,12 @@ class Wanted:
         """The user's names are matched first, and no place serves two names."""
         free = {place: _key(name) for place, name in enumerate(header)}
         found = {}
-        for name in dict.fromkeys([*self.own, *self.required, *self.optional]):
-            if name not in self.own:
-                keys = _keys(name) + ([_key(self.also[name])] if name in self.also else [])
+        for name in dict.fromkeys([*self.user_names, *self.required, *self.optional]):
+            if name not in self.user_names:
+                keys = _keys(name) + ([_key(self.aliases[name])] if name in self.aliases else [])
                 present = set(free.values())
                 choices = [_where(free, key) for key in keys if key in present]
-            elif (theirs := self.own[name]) is not None:
+            elif (theirs := self.user_names[name]) is not None:
                 exact = [place for place in free if header[place] == theirs]
                 choices = [exact, _where(free, _key(theirs))]
             else:
@@ -176,7 +184,7 @@ def _where(keys: Mapping[int, str], key: str) -> list[int]:
 
 @cache
 def _keys(name: str) -> list[str]:
-    return [_key(usual) for usual in (name, *_USUAL[name].split())]
+    return [_key(usual) for usual in (name, *_ALIASES[name].split())]
 
 
 @lru_cache(4096)

@@ -14,7 +14,7 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.readers.cells import MISSING
-from qtdexp.readers.table import Table, as_text, combined
+from qtdexp.readers.table import Table, as_text, joint_codes
 
 END = "(end)"  # Where a transition leads if its row does not say.
 _NUMBER = re.compile(r"[+−-]?(0|[1-9]\d*)(\.\d+|,(?!\d{3}$)\d+)?([eE][+-]?\d{1,3})?", re.ASCII)
@@ -76,9 +76,9 @@ def places(texts: Sequence[str], names: Sequence[str]) -> Ints:
     place = {name: k for k, name in enumerate(names)}
     found = np.array([place.get(text, -1) for text in texts], np.int32)
     if (found < 0).any():
-        by_value = {_likeness(name): k for k, name in enumerate(names)}
+        by_value = {_match_key(name): k for k, name in enumerate(names)}
         for k in np.flatnonzero(found < 0).tolist():
-            found[k] = by_value.get(_likeness(re.sub(r"^0+(?=\d)", "", texts[k])), -1)
+            found[k] = by_value.get(_match_key(re.sub(r"^0+(?=\d)", "", texts[k])), -1)
     return found
 
 
@@ -116,7 +116,7 @@ def _columns(table: Table, keys: Sequence[str], in_log: bool) -> list[Column]:
             # In a model, states that were rounded into one show in the sum of their probabilities.
             if in_log or any(re.fullmatch(r"-?\d{16,}", name) for one in texts for name in one):
                 _check_digits(key, pa.array(names, pa.string()))
-        parts.append(list(zip(_one_spelling(list(texts), in_log), codes, strict=True)))
+        parts.append(list(zip(_unify_numbers(list(texts), in_log), codes, strict=True)))
     return [_joined(list(column)) for column in zip(*parts, strict=True)]
 
 
@@ -133,7 +133,7 @@ def _joined(parts: list[Column]) -> Column:
     """Several columns as one, with names such as (ad, paid)."""
     if len(parts) == 1:
         return parts[0]
-    codes = combined([codes for _, codes in parts])
+    codes = joint_codes([codes for _, codes in parts])
     _check_count(codes.max() + 1)
     example = np.zeros(codes.max() + 1, np.int64)
     example[codes] = np.arange(len(codes))
@@ -151,7 +151,7 @@ def _check_count(count: int) -> None:
         )
 
 
-def _one_spelling(columns: list[list[str]], in_log: bool) -> list[list[str]]:
+def _unify_numbers(columns: list[list[str]], in_log: bool) -> list[list[str]]:
     """Where a column holds only numbers, equal numbers get one name."""
     if len(columns) == 2:
         first = _without_points(*columns)
@@ -204,7 +204,7 @@ def _value(text: str) -> Decimal | None:
     return Decimal(text.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(text) else None
 
 
-def _likeness(name: str) -> tuple[Decimal | str, ...]:
+def _match_key(name: str) -> tuple[Decimal | str, ...]:
     """The same for all spellings of a number, or of a name in several parts."""
     is_joined = name.startswith("(") and name.endswith(")") and "," in name
     parts = [part.strip(" '") for part in name[1:-1].split(",")] if is_joined else [name]

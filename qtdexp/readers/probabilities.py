@@ -10,18 +10,18 @@ import numpy as np
 from qtdexp._arrays import Floats, Ints
 from qtdexp.readers.cells import Number, Numbers
 
-MOST_DRIFT = Fraction(1, 40)  # Six times 0.17 is within it.
+MAX_DRIFT = Fraction(1, 40)  # Six times 0.17 is within it.
 _SINGLE_PRECISION = 7  # Decimals that a number saved from a float32 can be trusted to.
 _SINGLE_DRIFT = 1e-5  # What a sum of float32 may miss 1 by.
 
 Describe = Callable[[int], str]  # From a group's number to its name, as in "state a".
 
 
-def unrounded(groups: Ints, written: Numbers, describe: Describe) -> Floats:
+def undo_rounding(groups: Ints, written: Numbers, describe: Describe) -> Floats:
     """Make each group of a table's cells sum to 1, if rounding can explain why it does not."""
     result = written.values.copy()
     drift = np.abs(np.bincount(groups, result) - 1)
-    rows = np.flatnonzero(((drift > 1e-13) & (drift < 2 * float(MOST_DRIFT)))[groups])
+    rows = np.flatnonzero(((drift > 1e-13) & (drift < 2 * float(MAX_DRIFT)))[groups])
     members: dict[int, dict[int, Number]] = {}
     for row, number in zip(rows.tolist(), written[rows].exact(), strict=True):
         members.setdefault(groups[row], {})[row] = number
@@ -36,12 +36,12 @@ def unrounded(groups: Ints, written: Numbers, describe: Describe) -> Floats:
     return result
 
 
-def rescaled(groups: Ints, stored: Floats, describe: Describe, within: float = 1e-9) -> Floats:
+def renormalised(groups: Ints, stored: Floats, describe: Describe, within: float = 1e-9) -> Floats:
     """The same for floats, whose decimals must be inferred. Sums `within` of 1 are left alone."""
     totals = np.bincount(groups, stored)
     drift = np.abs(totals - 1)
     rounded = np.zeros(len(totals), bool)
-    suspect = (drift >= _SINGLE_DRIFT) & (drift < float(MOST_DRIFT))
+    suspect = (drift >= _SINGLE_DRIFT) & (drift < float(MAX_DRIFT))
     if suspect.any():
         sizes = np.bincount(groups)
         for decimals in range(2, _SINGLE_PRECISION):
@@ -67,7 +67,7 @@ def _mend(numbers: list[Number]) -> list[Fraction] | None:
     values, decimals = [number.value for number in numbers], max(n.decimals for n in numbers)
     slack = Fraction(1, 2 * 10 ** min(max(decimals, 2), _SINGLE_PRECISION))
     total = sum(values, Fraction())
-    if not decimals or min(values) < 0 or abs(total - 1) >= min(slack * len(values), MOST_DRIFT):
+    if not decimals or min(values) < 0 or abs(total - 1) >= min(slack * len(values), MAX_DRIFT):
         return None
     for denominator in range(2, 13):  # Thirds, sixths, sevenths: give back the very fractions.
         simple = [Fraction(round(value * denominator), denominator) for value in values]

@@ -16,11 +16,11 @@ import pyarrow.parquet as pq
 from qtdexp import checks
 from qtdexp._arrays import Array
 from qtdexp.checks import InputError
-from qtdexp.readers.header import SEVERAL, Wanted, part_name
+from qtdexp.readers.header import MULTI_COLUMN, Wanted, part_name
 from qtdexp.readers.table import Table, as_text
 
 
-def of_parquet(content: bytes, wanted: Wanted) -> Table:
+def from_parquet(content: bytes, wanted: Wanted) -> Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         checks.integer("number of rows", file.metadata.num_rows, 0, checks.MAX_TRANSITIONS)
@@ -30,7 +30,7 @@ def of_parquet(content: bytes, wanted: Wanted) -> Table:
         raise InputError(f"not a readable parquet file: {error}") from None
 
 
-def of_frame(frame: pd.DataFrame | pa.Table, wanted: Wanted) -> Table:
+def from_frame(frame: pd.DataFrame | pa.Table, wanted: Wanted) -> Table:
     if isinstance(frame, pa.Table):
         return _table(frame.column_names, frame.column, wanted)
     levels = [name for name in frame.index.names if name is not None and name not in frame]
@@ -48,19 +48,19 @@ def of_frame(frame: pd.DataFrame | pa.Table, wanted: Wanted) -> Table:
         with suppress(pa.ArrowException, OverflowError):  # As with values of several types.
             if not isinstance((cells := pa.array(values)).type, pa.BaseExtensionType):
                 return cells
-        return pa.array(values.astype(object).map(spelled, na_action="ignore"))
+        return pa.array(values.astype(object).map(as_name, na_action="ignore"))
 
     return _table([str(name) for name in flat.columns], column, wanted)
 
 
-def spelled(value: object) -> str:
+def as_name(value: object) -> str:
     """A Python object as a name. Equal tuples get one, whatever numpy's types are called."""
     if isinstance(value, tuple):
-        return f"({', '.join(map(spelled, value))})"
+        return f"({', '.join(map(as_name, value))})"
     return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
 
 
-def of_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
+def from_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
     """The rewards give the shape: (steps,), or (steps, environments) as in a replay buffer."""
     wanted, header = replace(wanted, noun="array"), list(arrays)
     places = wanted.places(header)
@@ -95,10 +95,10 @@ def _table(header: list[str], column: Callable[[int], pa.Array], wanted: Wanted)
         if not len(stored):
             raise InputError("there are no rows")
         parts = _parts(stored.combine_chunks() if isinstance(stored, pa.ChunkedArray) else stored)
-        if len(parts) > 1 and name not in SEVERAL:
+        if len(parts) > 1 and name not in MULTI_COLUMN:
             raise InputError(f"{name} must hold one number or name in each row, not a list")
         for k, part in enumerate(parts):
-            columns[part_name(name, k)] = _plain(name, part)
+            columns[part_name(name, k)] = _primitive_or_text(name, part)
             headings[part_name(name, k)] = header[place]
     numeric = frozenset(
         name
@@ -120,13 +120,13 @@ def _parts(cells: pa.Array) -> list[pa.Array]:
     return [cells]
 
 
-def _plain(name: str, cells: pa.Array) -> pa.Array:
+def _primitive_or_text(name: str, cells: pa.Array) -> pa.Array:
     """Numbers, flags and times stay as they are, and all else becomes text."""
     kind = cells.type
     if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
         return cells
     if isinstance(cells, pa.ExtensionArray) and _is_binary(kind.storage_type):  # As a UUID is.
-        return _plain(name, cells.storage)
+        return _primitive_or_text(name, cells.storage)
     try:
         if _is_binary(kind.value_type if pa.types.is_dictionary(kind) else kind):
             encoded = cells.dictionary_encode()

@@ -24,7 +24,7 @@ class Table:
     streams: int = 1  # Environments that ran side by side, and whose rows take turns.
     headings: Mapping[str, str] = field(default_factory=dict)  # The file's names for the columns.
 
-    def alone(self, column: str) -> tuple["Table", str]:
+    def only(self, column: str) -> tuple["Table", str]:
         """Returns a table of this one column, under the name that the file gives it."""
         name = self.headings.get(column, column)
         numeric = frozenset([name] if column in self.numeric else [])
@@ -56,7 +56,7 @@ class Table:
 
     def codes(self, column: str) -> Ints:
         """Equal for rows that are alike in all parts of the column. They count up from 0."""
-        return combined([self._encoded(part).indices.to_numpy() for part in self.parts(column)])
+        return joint_codes([self._encoded(part).indices.to_numpy() for part in self.parts(column)])
 
     def require(self, column: str, good: Bools, allowed: str) -> None:
         """Refuse the first row that is not good."""
@@ -86,7 +86,7 @@ def cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return None
 
 
-def combined(codes: Sequence[Ints]) -> Ints:
+def joint_codes(codes: Sequence[Ints]) -> Ints:
     """One code for each combination of these, in order of appearance."""
     together = codes[0]
     for more in codes[1:]:

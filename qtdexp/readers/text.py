@@ -22,7 +22,7 @@ _HEADER_WITHIN = 100  # Lines.
 _ERRORS = "#N/A #REF! #NAME? #VALUE! #DIV/0! #NUM! #NULL! #SPILL! #CALC!"  # A spreadsheet's.
 
 
-class Grid(NamedTuple):
+class RawCells(NamedTuple):
     cells: Array  # Text, by row and column.
     rows: Ints  # Each row's number in the file, from 1.
     separator: str
@@ -67,7 +67,7 @@ def locate(utf8: bytes, wanted: Wanted) -> tuple[int, set[int]]:
     return start, set(wanted.places(header).values())
 
 
-def read_grid(utf8: bytes, separator: str | None = None) -> Grid:
+def read_grid(utf8: bytes, separator: str | None = None) -> RawCells:
     """All but the empty rows and columns, and the comments."""
     lines = dict(enumerate(utf8.decode().split("\n"), 1))
     lines = {k: line for k, line in lines.items() if re.match(r'[\s,;|"]*[^\s,;|"#]', line)}
@@ -80,7 +80,7 @@ def read_grid(utf8: bytes, separator: str | None = None) -> Grid:
     columns = [cleaned(pa.array(cells)) for cells in itertools.zip_longest(*rows, fillvalue="")]
     filled = [column for column in columns if has_text(column).any()]
     cells = np.array([column.to_pylist() for column in filled], object).T
-    return Grid(cells, np.array(list(lines)), separator)
+    return RawCells(cells, np.array(list(lines)), separator)
 
 
 def _top_lines(utf8: bytes) -> list[str]:

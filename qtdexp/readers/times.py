@@ -28,7 +28,7 @@ _NAMED_DATE = r"(^|[ ,])({first})[ /-]?([A-Za-z]{{3,9}})\.?[ /-]?({last})($|[ ,T
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = r"\4-\3-\2", r"\4-\2-\3", r"\2-\3-\4"
 
 
-def readings(table: Table, name: str, decimal: str | None, day_first: bool | None) -> list[Array]:
+def parse(table: Table, name: str, decimal: str | None, day_first: bool | None) -> list[Array]:
     """Returns the times in each way that they can be read. 01/02/03 has three."""
     table.require(name, ~table.blank(name), _ALLOWED)
     column = table.columns[name]
@@ -64,7 +64,7 @@ def readings(table: Table, name: str, decimal: str | None, day_first: bool | Non
         )
 
     tried = {
-        order: _moments(written) - minutes_ahead.astype("timedelta64[m]")
+        order: _datetimes(written) - minutes_ahead.astype("timedelta64[m]")
         for order, written in _rewritten(texts, day_first).items()
     }
     closest = min(tried.values(), key=lambda moments: np.isnat(moments).sum())
@@ -165,7 +165,7 @@ def _iso(texts: pa.StringArray) -> Array | None:
     return None
 
 
-def _moments(texts: pa.StringArray) -> Array:
+def _datetimes(texts: pa.StringArray) -> Array:
     """Reads dates or times of day. NaT where a text is neither."""
     if (moments := _iso(texts)) is not None:
         return moments.view("datetime64[ns]")

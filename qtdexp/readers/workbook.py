@@ -11,13 +11,13 @@ from xml.etree.ElementTree import ParseError
 
 from qtdexp.checks import InputError
 from qtdexp.readers import xlsx
-from qtdexp.readers.cells import UNCLEAR
+from qtdexp.readers.cells import AMBIGUOUS
 from qtdexp.readers.source import DAMAGED, check_size
 from qtdexp.readers.xlsx import Cell
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     name: str
     utf8: bytes  # Line k holds row k.
     has_commas: bool  # Whether some number was typed as text, with a comma.
@@ -37,7 +37,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_sheets(content: bytes) -> list[Sheet]:
+def read_sheets(content: bytes) -> list[Worksheet]:
     """Reads the sheets that hold anything. The hidden ones come last."""
     import python_calamine as calamine  # Seldom needed.
 
@@ -69,7 +69,7 @@ def _checked_archive(content: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def _sheet(source: Any, is_hidden: bool, archive: zipfile.ZipFile | None) -> Sheet:
+def _sheet(source: Any, is_hidden: bool, archive: zipfile.ZipFile | None) -> Worksheet:
     rows = source.to_python(skip_empty_area=False)
     covered = _unmerge(rows, source.merged_cell_ranges or [])
     is_xlsx = archive is not None and xlsx.WORKBOOK in archive.namelist()
@@ -80,7 +80,7 @@ def _sheet(source: Any, is_hidden: bool, archive: zipfile.ZipFile | None) -> She
     writer = csv.writer(file, lineterminator="\n")
     writer.writerows([_text(cell, has_commas) for cell in row] for row in rows)
     utf8 = file.getvalue().encode()
-    return Sheet(source.name, utf8, has_commas, is_hidden, is_xlsx, without_value, covered)
+    return Worksheet(source.name, utf8, has_commas, is_hidden, is_xlsx, without_value, covered)
 
 
 def _unmerge(rows: list[list[object]], ranges: Sequence[tuple[Cell, Cell]]) -> set[Cell]:
@@ -103,6 +103,6 @@ def _text(cell: object, has_commas: bool) -> str:
     text = str(cell)
     if not isinstance(cell, float):
         return " ".join(text.splitlines())
-    if has_commas and UNCLEAR.fullmatch(text):
+    if has_commas and AMBIGUOUS.fullmatch(text):
         return text + "0"  # A stored 1.234 must not be taken for 1,234.
     return text.removesuffix(".0")

@@ -10,11 +10,11 @@ import pandas as pd
 from qtdexp import checks
 from qtdexp.valuation.table import Valuation
 
-_MOST_ROWS, _WIDTH = 40, 100
+_MAX_ROWS, _WIDTH = 40, 100
 
 
 def as_text(found: Valuation) -> str:
-    table, size = found.most_visited(_MOST_ROWS), checks.counted(found.rows, "row")
+    table, size = found.most_visited(_MAX_ROWS), checks.counted(found.rows, "row")
     if found.episodes is not None:
         size += f" in {checks.counted(found.episodes, 'episode')}"
     whose = "the given policy" if found.has_policy else "the logged policy"

@@ -7,17 +7,17 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats
 from qtdexp.envs.policy_file import Policy
-from qtdexp.valuation.fit import Fit
+from qtdexp.valuation.fit import FittedModel
 
 
-def spots(fit: Fit, policy: Policy | None) -> Iterator[tuple[str, Floats | Bools]]:
+def spots(fit: FittedModel, policy: Policy | None) -> Iterator[tuple[str, Floats | Bools]]:
     """Yields each blind spot's description, and each state's probability of meeting it at once."""
     log, left = fit.log, fit.visits > 0
 
     def named(states: Bools) -> str:
         return checks.some([log.names[x] for x in np.flatnonzero(states)])
 
-    if (dead_ends := ~left & (fit.moves.sum(axis=0) > 0)).any():
+    if (dead_ends := ~left & (fit.transitions.sum(axis=0) > 0)).any():
         yield f"the log enters but never leaves state {named(dead_ends)}", dead_ends
     if fit.stranded.any() and (cut := fit.by_state(fit.chance * fit.stranded)).any():
         yield f"no row shows where state {named(cut > 0)} leads", fit.gamma * cut
@@ -27,9 +27,9 @@ def spots(fit: Fit, policy: Policy | None) -> Iterator[tuple[str, Floats | Bools
     if policy is None:
         return
 
-    if (silent := left & ~fit.absorbing & ~policy.chances.any(axis=1)).any():
+    if (silent := left & ~fit.absorbing & ~policy.probabilities.any(axis=1)).any():
         yield f"the policy has no action for state {named(silent)}", silent
-    untried = policy.chances * (left & ~fit.absorbing)[:, None]
+    untried = policy.probabilities * (left & ~fit.absorbing)[:, None]
     untried[:, : len(log.actions)] *= fit.tries.reshape(fit.n, -1) == 0
     if untried.any():
         pairs = zip(*untried.nonzero(), strict=True)

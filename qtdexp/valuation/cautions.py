@@ -8,28 +8,28 @@ import numpy as np
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats
 from qtdexp.numerics.influence import Error
-from qtdexp.valuation.fit import Fit
-from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
+from qtdexp.valuation.fit import FittedModel
+from qtdexp.valuation.units import MIN_SAMPLE_SIZE, Influence
 
-_FEWEST_CARRIERS = 5
-_MOST_THIN, _MOST_BLIND = 0.2, 0.01  # Shares of a value, beyond which its row gets a caution.
+_MIN_CARRIERS = 5
+_MAX_THIN, _MAX_BLIND = 0.2, 0.01  # Shares of a value, beyond which its row gets a caution.
 
 
-class Rows:
+class OutputRows:
     """One for each state, and then one for the start, if there is one."""
 
-    def __init__(self, fit: Fit, start: Floats | None) -> None:
+    def __init__(self, fit: FittedModel, start: Floats | None) -> None:
         self.start, self.names = start, list(fit.log.names)
         if start is not None:
             name = "(start)"
             while name in self.names:
                 name = f"({name})"
             self.names.append(name)
-        self.shown = self.extended(fit.visits) > 0
-        self.known = self.extended(fit.covered + fit.absorbing) > 0
+        self.shown = self.with_start(fit.visits) > 0
+        self.known = self.with_start(fit.covered + fit.absorbing) > 0
         self.cautions = [""] * len(self.names)
 
-    def extended(self, by_state: Floats | Bools, of_start: float | None = None) -> Floats:
+    def with_start(self, by_state: Floats | Bools, of_start: float | None = None) -> Floats:
         """By default, the start has the mean over the first states."""
         if self.start is None:
             return by_state.astype(float)
@@ -44,14 +44,14 @@ class Rows:
         return checks.some([self.names[k] for k in places])
 
 
-def of_intervals(rows: Rows, influence: Influence, error: Error) -> None:
+def flag_intervals(rows: OutputRows, influence: Influence, error: Error) -> None:
     fit = influence.fit
-    thin = (influence.witnesses < FEWEST_WITNESSES) * fit.covered * ~fit.absorbing
-    thin_share = rows.extended(fit.summed(thin) / fit.horizon)
-    few = (rows.extended(thin, 0) > 0) | (thin_share > _MOST_THIN)
-    flat = ~few & (error.deviation <= 1e-12 * np.abs(rows.extended(fit.value)))
-    lumpy = ~few & ~flat & (error.carriers < _FEWEST_CARRIERS)
-    estimated = rows.known & (rows.extended(~fit.absorbing) > 0)
+    thin = (influence.effective_sample_size < MIN_SAMPLE_SIZE) * fit.covered * ~fit.absorbing
+    thin_share = rows.with_start(fit.discounted_sum(thin) / fit.horizon)
+    few = (rows.with_start(thin, 0) > 0) | (thin_share > _MAX_THIN)
+    flat = ~few & (error.deviation <= 1e-12 * np.abs(rows.with_start(fit.value)))
+    lumpy = ~few & ~flat & (error.carriers < _MIN_CARRIERS)
+    estimated = rows.known & (rows.with_start(~fit.absorbing) > 0)
     for which, text, why in (
         (few, "few visits", "they rest on too few visits"),
         (flat, "no variation", "the log shows no variation, but may have missed a rare event"),
@@ -61,9 +61,9 @@ def of_intervals(rows: Rows, influence: Influence, error: Error) -> None:
             warnings.warn(f"these intervals cannot be trusted, as {why}: {names}", stacklevel=1)
 
 
-def of_blind_spot(rows: Rows, fit: Fit, what: str, chance: Floats | Bools) -> None:
-    share = rows.extended(fit.summed(chance.astype(float)).clip(0, 1)) * rows.shown
-    large = share >= _MOST_BLIND
+def flag_blind_spot(rows: OutputRows, fit: FittedModel, what: str, chance: Floats | Bools) -> None:
+    share = rows.with_start(fit.discounted_sum(chance.astype(float)).clip(0, 1)) * rows.shown
+    large = share >= _MAX_BLIND
     rows.caution(large, [f"{part:.0%} unseen" for part in share[large]])
     worst = int((share * rows.known).argmax())
     said = f"{what}, so nothing more is counted from there"
@@ -76,7 +76,7 @@ def of_blind_spot(rows: Rows, fit: Fit, what: str, chance: Floats | Bools) -> No
     warnings.warn(said, stacklevel=1)
 
 
-def of_unmarked_ends(fit: Fit) -> None:
+def warn_of_unmarked_ends(fit: FittedModel) -> None:
     log = fit.log
     if not (log.unmarked and log.first[1:].any()):
         return
@@ -88,8 +88,10 @@ def of_unmarked_ends(fit: Fit) -> None:
         )
 
 
-def of_model(rows: Rows, differs: Bools, value: Floats, observed: Floats, has_policy: bool) -> None:
-    if not rows.caution(rows.extended(differs, 0) > 0, "observed differs"):
+def flag_non_markov(
+    rows: OutputRows, differs: Bools, value: Floats, observed: Floats, has_policy: bool
+) -> None:
+    if not rows.caution(rows.with_start(differs, 0) > 0, "observed differs"):
         return
     x = int((np.abs(observed - value) * differs).argmax())
     model = "the model of the logged policy" if has_policy else "the model"

@@ -8,13 +8,13 @@ from scipy import sparse
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import absorbing
-from qtdexp.envs.log import weights
+from qtdexp.envs.log import reweighted_counts
 from qtdexp.mrp import leading_to
 from qtdexp.numerics.solver import SMALL, solve
 from qtdexp.readers.logs.reading import Log
 
 
-class Fit:
+class FittedModel:
     """Each state and action repeats its logged steps at random, as in `env=log`.
 
     Whatever the log cannot show earns nothing: a state that is never left, an action that was
@@ -28,20 +28,20 @@ class Fit:
         self.log, self.gamma, self.n = log, gamma, len(log.names)
         self.state = log.state.astype(np.intp)  # numpy would convert it at every use.
         self.pair = self.state if len(log.actions) == 1 else log.pair.astype(np.intp)
-        self.count, self.stranded = weights(log)
+        self.count, self.stranded = reweighted_counts(log)
         self.visits = self.by_state(log.count)
         self.tries = self._by_pair(self.count)
         self.policy = (np.ones(self.n) if policy is None else policy.ravel()) * (self.tries > 0)
-        self.absorbing = absorbing.states(log, self.count > 0, self.n)
+        self.absorbing = absorbing.find(log, self.count > 0, self.n)
         self.ends = log.terminal | self.stranded | self.absorbing[self.state]
 
-        self._weigh()
+        self._build_transitions()
         self.endless = self._endless()
         if self.endless.any():
             self.policy *= ~self.endless.repeat(len(log.actions))
-            self._weigh()
+            self._build_transitions()
         self.system = self.bellman_system(gamma)
-        self.value = self.summed(self.by_state(self.chance * log.reward))
+        self.value = self.discounted_sum(self.by_state(self.chance * log.reward))
 
     @property
     def covered(self) -> Floats:
@@ -49,12 +49,12 @@ class Fit:
         return np.asarray(self.policy.reshape(self.n, -1).sum(axis=1))
 
     def by_state(self, per_step: Floats | Bools) -> Floats:
-        return totals(self.state, per_step, self.n)
+        return sum_by(self.state, per_step, self.n)
 
     def bellman_system(self, gamma: float) -> sparse.csr_array:
-        return sparse.csr_array(sparse.eye_array(self.n) - gamma * self.moves)
+        return sparse.csr_array(sparse.eye_array(self.n) - gamma * self.transitions)
 
-    def summed(self, per_state: Floats) -> Floats:
+    def discounted_sum(self, per_state: Floats) -> Floats:
         """The expected discounted sum of a quantity along the way from each state."""
         try:
             return solve(self.system, per_state)
@@ -66,18 +66,18 @@ class Fit:
     @cached_property
     def horizon(self) -> Floats:
         """The discounted number of steps to come."""
-        return self.summed(np.ones(self.n))
+        return self.discounted_sum(np.ones(self.n))
 
     @cached_property
     def targets(self) -> Floats:
         """r + γV(x′) of each step."""
         return self.log.reward + (self.gamma * self.value)[self.log.next_state] * ~self.ends
 
-    def going_on(self, per_step: Floats) -> Floats:
+    def continuing_mean(self, per_step: Floats) -> Floats:
         """For each state and action, the mean over the steps that do not end, if it has any."""
-        return self._by_pair(self._share_of_going_on * per_step)
+        return self._by_pair(self._continuing_weight * per_step)
 
-    def pulls(self, per_step: Floats) -> Floats:
+    def influence_terms(self, per_step: Floats) -> Floats:
         """How far each step moves its state's mean of this, to first order.
 
         For `targets`, that is its weighted TD error. A step that is cut off says only that the
@@ -87,40 +87,40 @@ class Fit:
         means = self._by_pair(self.count * per_step) / np.where(self.tries > 0, self.tries, 1)
         if not self.log.cut.any():
             return self.chance * (per_step - means[pair])
-        going_on = self.going_on(per_step)
-        own = self.chance * (per_step - going_on[pair])
-        return own + self.log.count * (self.per_visit * (going_on - means))[pair]
+        continuing = self.continuing_mean(per_step)
+        own = self.chance * (per_step - continuing[pair])
+        return own + self.log.count * (self.per_visit * (continuing - means))[pair]
 
     @cached_property
-    def _share_of_going_on(self) -> Floats:
+    def _continuing_weight(self) -> Floats:
         goes_on = ~(self.log.terminal | self.stranded)
         count = self.count * (goes_on | (self._by_pair(self.count * goes_on) == 0)[self.pair])
         return np.asarray(count / np.maximum(self._by_pair(count), 1e-300)[self.pair])
 
     def _by_pair(self, per_step: Floats) -> Floats:
-        return totals(self.pair, per_step, self.n * len(self.log.actions))
+        return sum_by(self.pair, per_step, self.n * len(self.log.actions))
 
-    def _weigh(self) -> None:
+    def _build_transitions(self) -> None:
         log = self.log
         self.per_visit = self.policy / np.where(self.tries > 0, self.tries, 1)
         self.chance = self.count * self.per_visit[self.pair]
         onward = matrix(self.state, log.next_state, self.chance * ~self.ends, self.n)
-        self.moves = sparse.csr_array(onward)
-        self.moves.eliminate_zeros()
+        self.transitions = sparse.csr_array(onward)
+        self.transitions.eliminate_zeros()
 
     def _endless(self) -> Bools:
         if self.gamma < 1:
             return np.zeros(self.n, bool)
         leaks = (self.by_state(self.chance * self.ends) > 0) | (self.covered < 1 - 1e-9)
-        return ~leading_to(leaks, *self.moves.nonzero())
+        return ~leading_to(leaks, *self.transitions.nonzero())
 
 
-def totals(place: Ints, weight: Floats | Bools, size: int) -> Floats:
+def sum_by(place: Ints, weight: Floats | Bools, size: int) -> Floats:
     return np.asarray(np.bincount(place, weight, size), float)
 
 
 def matrix(row: Ints, column: Ints, weight: Floats, n: int) -> Floats | sparse.csr_array:
     """(n, n), with the sum of the weights at each place. A small one is quicker dense."""
     if n <= SMALL:
-        return totals(row * n + column, weight, n * n).reshape(n, n)
+        return sum_by(row * n + column, weight, n * n).reshape(n, n)
     return sparse.csr_array((weight, (row, column)), shape=(n, n))

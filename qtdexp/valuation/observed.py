@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.numerics.solver import solve
-from qtdexp.valuation.fit import Fit, matrix
-from qtdexp.valuation.units import FEWEST_WITNESSES, Influence
+from qtdexp.valuation.fit import FittedModel, matrix
+from qtdexp.valuation.units import MIN_SAMPLE_SIZE, Influence
 
 _FALSE_ALARMS = 0.005  # For all the states of a log together. Small, as the test is approximate.
 _BLOCKS = 100
@@ -24,7 +24,7 @@ class Returns:
         begins: the steps at which the returns before them stop.
     """
 
-    def __init__(self, fit: Fit, begins: Bools) -> None:
+    def __init__(self, fit: FittedModel, begins: Bools) -> None:
         self.fit, log = fit, fit.log
         stops = np.append((begins | log.first | log.breaks)[1:], True) | log.cut
         self._lasts = lasts = np.flatnonzero(stops)
@@ -32,7 +32,7 @@ class Returns:
         paid = log.reward.copy()
         paid[lasts] = fit.targets[lasts]
         if unseen.any():
-            paid[lasts[unseen]] = fit.going_on(fit.targets)[log.state[lasts[unseen]]]
+            paid[lasts[unseen]] = fit.continuing_mean(fit.targets)[log.state[lasts[unseen]]]
         # G_t − γG_{t+1} = r_t is a triangular system with one band.
         band = np.zeros((2, len(paid)), order="F")
         band[0, 1:] = np.where(stops[:-1], 0, -fit.gamma)
@@ -50,7 +50,7 @@ class Returns:
         return state.repeat(lengths), last_weight.repeat(lengths) * powers[steps_left]
 
 
-def blocks(steps: int) -> Bools:
+def block_starts(steps: int) -> Bools:
     """Where each begins. They stand in for episodes, in a log that has too few."""
     begins = np.zeros(steps, bool)
     begins[np.arange(_BLOCKS) * steps // _BLOCKS] = True
@@ -66,13 +66,13 @@ def check(returns: Returns, influence: Influence) -> tuple[Bools, Bools]:
     gap, (last_state, weight) = returns.mean - fit.value, returns.completion()
     completed = matrix(fit.state, last_state, fit.chance * weight, fit.n) @ influence.on_values
     own = influence.on_means(returns.of_step)
-    tested = influence.witnesses >= FEWEST_WITNESSES
+    tested = influence.effective_sample_size >= MIN_SAMPLE_SIZE
     level = 1 - _FALSE_ALARMS / max(int(tested.sum()), 1)
     below, above = influence.error(own + completed - influence.on_values).margins(level)
 
     # Returns that all happened to miss a rare reward seem to have no noise. The model knows better.
-    surprise = fit.by_state(fit.chance * (fit.targets - fit.value[fit.state]) ** 2)
-    variance = solve(fit.bellman_system(fit.gamma**2), surprise)
+    squared_td_error = fit.by_state(fit.chance * (fit.targets - fit.value[fit.state]) ** 2)
+    variance = solve(fit.bellman_system(fit.gamma**2), squared_td_error)
     seen = 1 - fit.by_state(fit.chance * weight**2)
     of_values = influence.error(influence.on_values).deviation ** 2
     expected = (variance * seen / fit.visits.clip(1) - of_values).clip(0)

@@ -13,24 +13,26 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.engines.returns import backups
 from qtdexp.mrp import MRP
-from qtdexp.valuation.fit import Fit
+from qtdexp.valuation.fit import FittedModel
 from qtdexp.valuation.units import Track
 
-_MOST_ATOMS, _FEWEST_ATOMS = 2**13, 2**7  # At one state.
-_MOST_HELD, _MOST_WORK = 2**20, 4e9  # Atoms of all states, and those times the backups.
+_MAX_ATOMS, _MIN_ATOMS = 2**13, 2**7  # At one state.
+_MAX_HELD, _MAX_WORK = 2**20, 4e9  # Atoms of all states, and those times the backups.
 _SAMPLES = 32, 64, 128, 256  # We stop at the first of these that is accurate enough.
 _ACCURACY = 0.02  # Of the distance from q5 to q95.
 _SURE = 2**20  # Returns. What so many leave open is a level that falls between two outcomes.
 
 
-def quantiles(fit: Fit, levels: Sequence[float], start: Floats | None, track: Track) -> Floats:
+def quantiles(
+    fit: FittedModel, levels: Sequence[float], start: Floats | None, track: Track
+) -> Floats:
     """(states, levels), and a last row for the start, if there is one."""
     horizon = float(fit.horizon.max())
     stride = math.ceil(horizon / 4)  # Backups between samples, which are then nearly independent.
     burn_in = math.ceil(min(8 * horizon, 3 / (1 - fit.gamma + 1e-300)) / stride)
     least = fit.n * stride * (burn_in + _SAMPLES[0])
-    room = min(_MOST_ATOMS, max(_MOST_HELD / fit.n, _FEWEST_ATOMS), _MOST_WORK / least)
-    if room < _FEWEST_ATOMS or stride > 10_000:
+    room = min(_MAX_ATOMS, max(_MAX_HELD / fit.n, _MIN_ATOMS), _MAX_WORK / least)
+    if room < _MIN_ATOMS or stride > 10_000:
         warnings.warn(
             f"the quantiles are left out: {np.count_nonzero(fit.visits):,} states and a horizon of "
             f"{horizon:,.0f} steps would take too long",
@@ -53,7 +55,7 @@ def quantiles(fit: Fit, levels: Sequence[float], start: Floats | None, track: Tr
             found = np.quantile(np.sort(law), [0.05, 0.95, *levels], 1, method="median_unbiased")
             samples.append(found.T)
         middle, error = _pooled(np.array(samples))
-        if error <= _ACCURACY or fit.n * atoms * stride * (burn_in + 2 * wanted) > _MOST_WORK:
+        if error <= _ACCURACY or fit.n * atoms * stride * (burn_in + 2 * wanted) > _MAX_WORK:
             break
     if error > _ACCURACY and atoms * len(samples) < _SURE:
         warnings.warn(
@@ -74,7 +76,7 @@ def _pooled(samples: Floats) -> tuple[Floats, float]:
     return middle[:, 2:], float(np.quantile(relative, 0.99, method="higher"))
 
 
-def _mrp(fit: Fit) -> MRP:
+def _mrp(fit: FittedModel) -> MRP:
     """Whatever the log cannot show ends the episode, and pays nothing."""
     log, states, rest = fit.log, np.arange(fit.n), (1 - fit.covered).clip(0)
     return MRP(

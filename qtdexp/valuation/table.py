@@ -9,12 +9,12 @@ import pandas as pd
 
 from qtdexp._arrays import Array, Floats
 from qtdexp.checks import InputError
-from qtdexp.envs.log import start_of
+from qtdexp.envs.log import start_distribution
 from qtdexp.envs.policy_file import Policy
 from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation import blind, cautions, observed, spread
-from qtdexp.valuation.cautions import Rows
-from qtdexp.valuation.fit import Fit
+from qtdexp.valuation.cautions import OutputRows
+from qtdexp.valuation.fit import FittedModel
 from qtdexp.valuation.units import (
     Influence,
     Track,
@@ -46,7 +46,7 @@ class Valuation:
         return self.table.drop(own.index.difference(own.nlargest(states).index))
 
 
-def value(
+def value_table(
     log: Log,
     gamma: float,
     policy: Policy | None,
@@ -59,19 +59,21 @@ def value(
     ordered = not tally and is_in_order(log)
     has_episodes = log.has_ids or (ordered and bool(log.first[1:].any()))
     by_episode = has_episodes and not tally and has_enough_episodes(log)
-    start = start_of(log) if has_episodes else None
+    start = start_distribution(log) if has_episodes else None
     units = Units.of(log, log.first if by_episode else np.ones_like(log.first))
 
-    fit = Fit(log, gamma, None if policy is None else policy.chances[:, : len(log.actions)])
+    fit = FittedModel(
+        log, gamma, None if policy is None else policy.probabilities[:, : len(log.actions)]
+    )
     spots = list(blind.spots(fit, policy))
-    rows = Rows(fit, start)
+    rows = OutputRows(fit, start)
     if not (fit.covered > 0).any():
         raise InputError("no state has a value: " + "; ".join(what for what, _ in spots))
     influence = Influence(fit, units, track)
     columns = _estimates(rows, influence, level)
     for what, chance in spots:
-        cautions.of_blind_spot(rows, fit, what, chance)
-    cautions.of_unmarked_ends(fit)
+        cautions.flag_blind_spot(rows, fit, what, chance)
+    cautions.warn_of_unmarked_ends(fit)
     if log.has_ids and not (by_episode or tally) and log.first[1:].any():
         warnings.warn(
             "there are too few episodes to compare, so the intervals take the rows as "
@@ -111,14 +113,14 @@ def value(
     )
 
 
-def _estimates(rows: Rows, influence: Influence, level: float) -> dict[str, Array]:
+def _estimates(rows: OutputRows, influence: Influence, level: float) -> dict[str, Array]:
     fit, log = influence.fit, influence.fit.log
     of_start = [] if rows.start is None else [influence.on_start(rows.start)]
     error = influence.error(np.vstack([influence.on_values, *of_start]))
-    cautions.of_intervals(rows, influence, error)
-    mean, (below, above) = rows.extended(fit.value), error.margins(level)
+    cautions.flag_intervals(rows, influence, error)
+    mean, (below, above) = rows.with_start(fit.value), error.margins(level)
     mean[~rows.known] = np.nan
-    visits = rows.extended(fit.visits, log.count[log.first].sum())
+    visits = rows.with_start(fit.visits, log.count[log.first].sum())
     are_whole = (visits % 1 == 0).all() and visits.max() < 2**53
     return {
         "visits": visits.astype(np.int64) if are_whole else visits,
@@ -129,22 +131,22 @@ def _estimates(rows: Rows, influence: Influence, level: float) -> dict[str, Arra
 
 
 def _observed(
-    rows: Rows, influence: Influence, by_episode: bool, has_policy: bool, track: Track
+    rows: OutputRows, influence: Influence, by_episode: bool, has_policy: bool, track: Track
 ) -> tuple[Floats, bool | None]:
     """Under the logged policy, whichever one is valued. And whether its model passes the check."""
     fit, log = influence.fit, influence.fit.log
     if has_policy:
         log = replace(log, actions=["0"], action=np.zeros_like(log.action))
-        fit = Fit(log, fit.gamma)
+        fit = FittedModel(log, fit.gamma)
     returns = checked = observed.Returns(fit, log.first)
     if not by_episode:
-        begins = observed.blocks(len(log.first))
+        begins = observed.block_starts(len(log.first))
         checked = observed.Returns(fit, begins)
         influence = Influence(fit, Units.of(log, begins), track)
     elif has_policy:
         influence = Influence(fit, influence.units, track)
     tested, differs = observed.check(checked, influence)
-    cautions.of_model(rows, differs, fit.value, returns.mean, has_policy)
+    cautions.flag_non_markov(rows, differs, fit.value, returns.mean, has_policy)
     of_start = float(np.average(returns.of_step[log.first], weights=log.count[log.first]))
-    means = rows.extended(np.where(fit.endless, np.nan, returns.mean), of_start)
+    means = rows.with_start(np.where(fit.endless, np.nan, returns.mean), of_start)
     return means, (not differs.any() if tested.any() else None)

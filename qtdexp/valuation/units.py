@@ -15,11 +15,11 @@ from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.numerics.influence import Error
 from qtdexp.numerics.solver import SMALL, solve_many
 from qtdexp.readers.logs.reading import Log
-from qtdexp.valuation.fit import Fit, totals
+from qtdexp.valuation.fit import FittedModel, sum_by
 
-_FEWEST_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
-FEWEST_WITNESSES = 10  # Units that visit a state, for it to show its own noise.
-_MOST_CELLS, _FEWEST_GROUPS = 2_000_000, 100  # States × units, and units where a solve is dear.
+_MIN_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
+MIN_SAMPLE_SIZE = 10  # Units that visit a state, for it to show its own noise.
+_MAX_CELLS, _MIN_GROUPS = 2_000_000, 100  # States × units, and units where a solve is dear.
 _SEED = 0x9E3779B97F4A7C15  # Not one that made the log, or the deal would follow its states.
 
 Track = Callable[[range, str], Iterable[int]]  # Shows the progress through a loop.
@@ -36,7 +36,7 @@ class Units:
         """Each runs from a step that `begins` to the next."""
         unit, copies = np.cumsum(begins, dtype=np.int32) - 1, log.count[begins]
         copies = np.where(copies > 0, copies, 1)
-        most = _MOST_CELLS // len(log.names) if len(log.names) <= SMALL else _FEWEST_GROUPS
+        most = _MAX_CELLS // len(log.names) if len(log.names) <= SMALL else _MIN_GROUPS
         if len(copies) <= most:
             return cls(unit, copies)
         rng = np.random.default_rng(_SEED)
@@ -50,7 +50,7 @@ class Units:
 
 
 class Influence:
-    def __init__(self, fit: Fit, units: Units, track: Track) -> None:
+    def __init__(self, fit: FittedModel, units: Units, track: Track) -> None:
         self.fit, self.units = fit, units
         self._cells = fit.state * len(units.copies) + units.of_step
         # The share of each state's data that one unit holds.
@@ -64,11 +64,11 @@ class Influence:
 
         A unit draws the mean towards itself, so its distance is scaled back up.
         """
-        pulls = self.fit.pulls(per_step) * self.units.scale
-        return np.asarray(self._totals(pulls) / np.sqrt(1 - self._leverage.clip(0, 0.9)))
+        terms = self.fit.influence_terms(per_step) * self.units.scale
+        return np.asarray(self._totals(terms) / np.sqrt(1 - self._leverage.clip(0, 0.9)))
 
     @cached_property
-    def witnesses(self) -> Floats:
+    def effective_sample_size(self) -> Floats:
         """The number of units that visit each state, counted as if they held equal shares."""
         squares = self._leverage**2 @ self.units.copies
         return np.asarray(self.fit.covered**2 / np.where(squares > 0, squares, np.inf))
@@ -77,9 +77,9 @@ class Influence:
         """(1, units), for the mean value of the episodes' first states."""
         log, value = self.fit.log, self.fit.value
         count, scale = log.count[log.first], np.broadcast_to(self.units.scale, len(log.first))
-        pulls = count * (value[log.state[log.first]] - start @ value) / count.sum()
+        terms = count * (value[log.state[log.first]] - start @ value) / count.sum()
         own = np.bincount(
-            self.units.of_step[log.first], pulls * scale[log.first], len(self.units.copies)
+            self.units.of_step[log.first], terms * scale[log.first], len(self.units.copies)
         )
         return np.asarray(start @ self.on_values + own)[None]
 
@@ -88,7 +88,7 @@ class Influence:
 
     def _totals(self, per_step: Floats) -> Floats:
         shape = self.fit.n, len(self.units.copies)
-        return totals(self._cells, per_step, shape[0] * shape[1]).reshape(shape)
+        return sum_by(self._cells, per_step, shape[0] * shape[1]).reshape(shape)
 
 
 def is_in_order(log: Log) -> bool:
@@ -105,4 +105,4 @@ def is_tally(log: Log) -> bool:
 def has_enough_episodes(log: Log) -> bool:
     begins = np.flatnonzero(log.first)
     lengths, count = np.diff(begins, append=len(log.first)).astype(float), log.count[begins]
-    return bool((count @ lengths) ** 2 >= _FEWEST_EPISODES * (count @ lengths**2) > 0)
+    return bool((count @ lengths) ** 2 >= _MIN_EPISODES * (count @ lengths**2) > 0)

@@ -171,12 +171,12 @@ def test_a_tally_counts_as_its_rows(monkeypatch):
     assert "columns={'count': None}" in valued(tally, 0.9)[1]
 
     exact = standard_errors(log, 0.9)
-    monkeypatch.setattr(units, "_MOST_CELLS", 20 * 400)  # So the rows are dealt into 400 units.
+    monkeypatch.setattr(units, "_MAX_CELLS", 20 * 400)  # So the rows are dealt into 400 units.
     for dealt in (log, log.sort_values("reward"), tally):
         ratio = standard_errors(dealt, 0.9) / exact
         assert ratio.between(0.85, 1.15).all() and (ratio != 1).all()
     lopsided = pd.DataFrame({"s": 0, "r": [0] + [1] * 5000, "sp": 0, "count": [1e6] + [1] * 5000})
-    monkeypatch.setattr(units, "_MOST_CELLS", 400)
+    monkeypatch.setattr(units, "_MAX_CELLS", 400)
     assert standard_errors(lopsided, 0)["0"] == pytest.approx(5000**0.5 / 1e6, rel=0.15)
 
 
@@ -301,7 +301,7 @@ def test_quantiles_are_those_of_a_simulation(gamma, ending):
 
 def test_quantiles_with_few_atoms(monkeypatch):
     """As with many states. One row in 400 pays, which is too rare to own one of 128 atoms."""
-    monkeypatch.setattr(spread, "_MOST_ATOMS", 128)
+    monkeypatch.setattr(spread, "_MAX_ATOMS", 128)
     log = pd.DataFrame(
         {"s": 0, "r": np.arange(400) == 7, "sp": 0, "done": np.arange(400) % 50 == 0}
     )
@@ -309,7 +309,7 @@ def test_quantiles_with_few_atoms(monkeypatch):
     assert table.loc["0", ["q80", "q95"]].tolist() == [0, 1]  # One episode in 9 is paid.
     monkeypatch.setattr(spread, "_SAMPLES", (16,))
     assert "some may be off by" in valued(log.assign(r=1), 1, quantiles=[0.95])[1]
-    monkeypatch.setattr(spread, "_MOST_WORK", 1e4)
+    monkeypatch.setattr(spread, "_MAX_WORK", 1e4)
     table, said = valued(log, 1, quantiles=[0.025])
     assert table["q2.5"].isna().all() and "quantiles are left out" in said
 

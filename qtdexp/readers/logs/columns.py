@@ -24,16 +24,19 @@ def read_columns(
 ) -> tuple[Table, Wanted]:
     """The table, and what was asked of it."""
     acts = ("action",) if with_actions else ()
-    events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), also=_RLLIB)
+    events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), aliases=_RLLIB)
     events = events.renamed(columns)
     if not with_actions:
-        events = replace(events, own={**events.own, "action": None})
+        events = replace(events, user_names={**events.user_names, "action": None})
     forms = [events]
-    if events.own.get("next_state", "") is not None:
+    if events.user_names.get("next_state", "") is not None:
         # Steps need no order, so their times are read only on request.
-        required, own = ("state", "next_state", "reward", *acts), {"time": None, **events.own}
-        steps = replace(events, required=required, optional=_OPTIONAL, own=own)
-        forms = [replace(steps, also={}), steps, events]
+        required, own = (
+            ("state", "next_state", "reward", *acts),
+            {"time": None, **events.user_names},
+        )
+        steps = replace(events, required=required, optional=_OPTIONAL, user_names=own)
+        forms = [replace(steps, aliases={}), steps, events]
 
     def fit(read: formats.Reader) -> tuple[Table, Wanted]:
         table = formats.first_fit(read, forms)
@@ -42,10 +45,10 @@ def read_columns(
         return table, events
 
     if isinstance(source, pd.DataFrame):
-        return fit(partial(stored.of_frame, source))
+        return fit(partial(stored.from_frame, source))
     with reading(source) as content:
         if holds_arrays(source):
-            return fit(partial(stored.of_arrays, read_arrays(content)))
+            return fit(partial(stored.from_arrays, read_arrays(content)))
         return fit(formats.reader(content, encoding))
 
 
@@ -53,7 +56,7 @@ def _check_nothing_is_overlooked(table: Table, wanted: Wanted) -> None:
     """Each row will lead to the next, so a column that says otherwise must not be missed."""
 
     def ask(key: str, problem: str, suspects: list[str]) -> None:
-        if suspects and key not in wanted.own:
+        if suspects and key not in wanted.user_names:
             raise InputError(
                 f"{problem}, and {checks.some([repr(name) for name in suspects])} would go "
                 f"unread; set env.columns.{key}=NAME, or env.columns.{key}=null if there is none"

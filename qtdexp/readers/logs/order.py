@@ -12,16 +12,16 @@ from qtdexp.checks import InputError
 from qtdexp.numerics.sorting import order_by
 from qtdexp.readers.table import Table
 
-_MOST_STREAMS = 1024
+_MAX_STREAMS = 1024
 _PLAIN_TIME = re.compile(r"-?\d{1,5}|\d{4}-\d\d-\d\d.*")  # These cannot be misread.
 
 
-class Order(NamedTuple):
+class RowOrder(NamedTuple):
     rows: Ints
     last: Bools  # For each of these in turn: is it the last of its stream?
 
     @classmethod
-    def of(cls, stream: Ints, *times: Array) -> "Order":
+    def of(cls, stream: Ints, *times: Array) -> "RowOrder":
         rows = order_by(stream, *times)
         last = np.zeros(len(rows), bool)
         sizes = np.bincount(stream)
@@ -36,34 +36,34 @@ class Order(NamedTuple):
         return following
 
 
-def in_turns(length: int, streams: int) -> Ints:
+def interleaved(length: int, streams: int) -> Ints:
     """The stream of each row."""
     turns = np.arange(streams, dtype=np.int32)
     return np.broadcast_to(turns, (length // streams + 1, streams)).ravel()[:length]
 
 
-def streams_in_turns(state: Ints, next_state: Ints, stops: Bools) -> int:
+def count_interleaved(state: Ints, next_state: Ints, stops: Bools) -> int:
     """The number of environments whose rows take turns, if each starts where its last ended."""
-    size = min(len(state), 8 * _MOST_STREAMS)
-    for k in range(1, min(_MOST_STREAMS, size // 4) + 1):
+    size = min(len(state), 8 * _MAX_STREAMS)
+    for k in range(1, min(_MAX_STREAMS, size // 4) + 1):
         if ((next_state[: size - k] == state[k:size]) | stops[: size - k]).all():
             return k
     return 1
 
 
-def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> Order:
+def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> RowOrder:
     """`readings` has the ways to read each column of the time."""
     times, *others = itertools.product(*readings)
-    order = Order.of(stream, *times)
+    order = RowOrder.of(stream, *times)
     for other in others:
-        differ = order.rows != Order.of(stream, *other).rows
+        differ = order.rows != RowOrder.of(stream, *other).rows
         if differ.any():
             row = order.rows[differ.argmax()]
             unclear = table.parts("time")[[len(ways) > 1 for ways in readings].index(True)]
             raise InputError(
                 f"row {table.rows[row]}: the order of the rows depends on which is the day, the "
                 f"month and the year in {table.cell(unclear, row)!r}, in the column "
-                f"{table.alone(unclear)[1]!r}; set env.day_first to true for 22/03/24 or "
+                f"{table.only(unclear)[1]!r}; set env.day_first to true for 22/03/24 or "
                 "22-Mar-24, or to false for 03/22/24, or else write the dates as 2024-03-22"
             )
     tied = ~order.last[:-1]
@@ -83,7 +83,7 @@ def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> Order:
 
 def _warn_of_wraps(table: Table, stream: Ints, time: Array) -> None:
     """Times that mostly run one way in the file may be misread where they do not, as at 00:00."""
-    in_file = Order.of(stream)
+    in_file = RowOrder.of(stream)
     before, after = (rows[~in_file.last[:-1]] for rows in (in_file.rows[:-1], in_file.rows[1:]))
     falls = time[after] < time[before]
     odd = np.flatnonzero(falls if 2 * falls.sum() < len(falls) else ~falls)

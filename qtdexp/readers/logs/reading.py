@@ -16,9 +16,9 @@ from qtdexp.readers import cells, labels, times
 from qtdexp.readers.logs import states
 from qtdexp.readers.logs.buffers import without_empty_slots
 from qtdexp.readers.logs.columns import NO_NEXT_STATE, read_columns
-from qtdexp.readers.logs.order import Order, by_time, in_turns, streams_in_turns
+from qtdexp.readers.logs.order import RowOrder, by_time, count_interleaved, interleaved
 from qtdexp.readers.logs.resets import CONVENTIONS, Steps, find_resets
-from qtdexp.readers.table import Table, combined
+from qtdexp.readers.table import Table, joint_codes
 
 
 @dataclass(frozen=True)
@@ -77,19 +77,19 @@ def read_log(
     table, wanted = read_columns(source, columns, encoding, with_actions)
     table = without_empty_slots(table)
     names, state, next_state = labels.states(table, in_log=True)
-    reward, count = _amounts(table, mark)
+    reward, count = _rewards_and_counts(table, mark)
     states.check(names, state, count)
     terminal, truncated = _ends(table)
     stops, has_next = terminal | truncated, "next_state" in table.columns
     streams = table.streams
     if streams == 1 and has_next and stops.any():
-        streams = streams_in_turns(state, next_state, stops)
-    order = _order(table, streams, stops, "time" in wanted.own, mark, day_first)
+        streams = count_interleaved(state, next_state, stops)
+    order = _order(table, streams, stops, "time" in wanted.user_names, mark, day_first)
 
     steps = Steps(state, next_state, reward, terminal, truncated)
-    dropped, misled = find_resets(table, steps, order, streams, resets)
+    dropped, leads_to_reset = find_resets(table, steps, order, streams, resets)
     if has_next:
-        unknown = _without_next_state(table, names, steps) | misled
+        unknown = _without_next_state(table, names, steps) | leads_to_reset
     else:  # After an end, only a row that resets shows where it led.
         unknown = np.zeros_like(stops) if dropped.any() else stops.copy()
         unknown[order.rows[order.last]] = True
@@ -145,7 +145,7 @@ def read_log(
     return log
 
 
-def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
+def _rewards_and_counts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
     """Each row's reward and count. A blank reward is 0, for a row that is cut off needs none."""
     rewards = table.columns["reward"]
     if pa.types.is_temporal(rewards.type):
@@ -188,12 +188,12 @@ def _order(
     time_was_named: bool,
     decimal: str | None,
     day_first: bool | None,
-) -> Order:
+) -> RowOrder:
     has_ids, has_time = "episode" in table.columns, "time" in table.columns
-    stream = in_turns(len(stops), table.streams if has_ids else streams)
+    stream = interleaved(len(stops), table.streams if has_ids else streams)
     if has_ids:
         ids = labels.episodes(table)
-        stream = ids if table.streams == 1 else combined([ids, stream])
+        stream = ids if table.streams == 1 else joint_codes([ids, stream])
     elif has_time and stops.any() and not time_was_named:
         has_time = table.codes("time").max() + 1 == len(stops)  # Or it restarts in each episode.
     if "next_state" not in table.columns:
@@ -207,9 +207,9 @@ def _order(
                 stacklevel=1,
             )
     if not has_time:
-        return Order.of(stream)
-    parts = [table.alone(part) for part in table.parts("time")]
-    return by_time(table, stream, [times.readings(*part, decimal, day_first) for part in parts])
+        return RowOrder.of(stream)
+    parts = [table.only(part) for part in table.parts("time")]
+    return by_time(table, stream, [times.parse(*part, decimal, day_first) for part in parts])
 
 
 def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:

@@ -14,7 +14,7 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.readers.logs.order import Order, in_turns
+from qtdexp.readers.logs.order import RowOrder, interleaved
 from qtdexp.readers.table import Table
 
 CONVENTIONS = "next_step", "same_step", "none"
@@ -33,7 +33,7 @@ class Steps:
 
 
 def find_resets(
-    table: Table, steps: Steps, order: Order, streams: int, convention: str | None
+    table: Table, steps: Steps, order: RowOrder, streams: int, convention: str | None
 ) -> tuple[Bools, Bools]:
     """The rows that only reset, and the rows whose next state is a reset's."""
     none = np.zeros_like(steps.terminal)
@@ -49,9 +49,9 @@ def find_resets(
     if not has_next:
         ahead = np.where(following < 0, steps.next_state, steps.state[following])
         steps = replace(steps, next_state=ahead)
-    views = [_Stream(steps, following)]
+    views = [_ResetTest(steps, following)]
     if has_next and has_ids:  # A reset may cross from one id to the next.
-        views.append(_Stream(steps, Order.of(in_turns(len(none), streams)).following()))
+        views.append(_ResetTest(steps, RowOrder.of(interleaved(len(none), streams)).following()))
     if convention == "next_step":
         view = max(views, key=lambda view: (view.fits_next_step(), len(view.after) > 0))
         if len(view.after):
@@ -74,12 +74,12 @@ def find_resets(
             return none, steps.truncated & ~steps.terminal
     for view in views:  # A wrapper that changes the rewards changes the resets' too.
         if view.fits_next_step() and not view.pay_nothing() and view.looks_like_next_step():
-            _undecided(len(view.after))
+            _warn_undecided(len(view.after))
     views[0].warn_if_out_of_order()
     return none, none
 
 
-class _Stream:
+class _ResetTest:
     """The steps, with each row's follower in the same environment, or -1."""
 
     def __init__(self, steps: Steps, following: Ints) -> None:
@@ -96,7 +96,7 @@ class _Stream:
 
     def fits_next_step(self) -> bool:
         """Does the row after each end start where that led, and end nothing itself?"""
-        return not self.stops[self.after].any() and self._lead_on(self.stops)
+        return not self.stops[self.after].any() and self._are_contiguous(self.stops)
 
     def pay_nothing(self) -> bool:
         return not self.reward[self.after].any()
@@ -115,7 +115,7 @@ class _Stream:
             return False  # The ends lead to where episodes start, so these are first steps.
         exits = self.next_state[self.terminal & (self.following >= 0)]
         if len(exits) and not np.isin(exits, self.state[~self.is_after]).any():
-            return len(self.after) > 1 or _undecided(1)
+            return len(self.after) > 1 or _warn_undecided(1)
         others = ~self.is_after & ~self.terminal
         paid = self.reward[self.after]
         alike = others & (self.reward == paid[0]) if np.ptp(paid) == 0 else others
@@ -125,17 +125,19 @@ class _Stream:
 
     def looks_like_same_step(self) -> bool:
         cut = self.truncated & ~self.terminal
-        if not self._lead_on(cut):
+        if not self._are_contiguous(cut):
             return False
         rows, others = np.flatnonzero(cut), ~self.stops
         if not np.isin(self.state[rows], self.state[others]).any():
-            return len(rows) > 1 and _undecided(len(rows))  # Nothing shows where else they lead.
-        enough = _LIKELY if self._lead_on(self.terminal) else _SURE  # The ends show it too.
+            return len(rows) > 1 and _warn_undecided(
+                len(rows)
+            )  # Nothing shows where else they lead.
+        enough = _LIKELY if self._are_contiguous(self.terminal) else _SURE  # The ends show it too.
         return self._are_resets(rows, others, others, enough)
 
     def warn_if_out_of_order(self) -> None:
         """Without their order, the rows that only reset can be suspected but not found."""
-        if not (self.terminal.any() and self.truncated.any()) or self._lead_on(~self.stops):
+        if not (self.terminal.any() and self.truncated.any()) or self._are_contiguous(~self.stops):
             return
         exits = np.setdiff1d(self.next_state[self.terminal], self.next_state[~self.terminal])
         leaving = np.isin(self.state, exits) & (self.state != self.next_state)
@@ -148,7 +150,7 @@ class _Stream:
                 stacklevel=1,
             )
 
-    def _lead_on(self, which: Bools) -> bool:
+    def _are_contiguous(self, which: Bools) -> bool:
         """Does each of these rows lead to the state of its follower?"""
         rows = np.flatnonzero(which & (self.following >= 0))
         return bool(len(rows) and (self.next_state[rows] == self.state[self.following[rows]]).all())
@@ -184,11 +186,11 @@ class _Stream:
         anywhere = (np.bincount(steps % n, minlength=n)[y] + 1) / (others.sum() + n)
         odds = np.log(as_reset * (visits + kinds) / (seen + kinds * anywhere))
         if odds.mean() < np.log(2):  # The smoothing alone can tilt each of many rows so little.
-            return bool(odds.sum() > _SURE) and _undecided(len(rows))
-        return bool(odds.sum() > enough or (odds.sum() > _LIKELY and _undecided(len(rows))))
+            return bool(odds.sum() > _SURE) and _warn_undecided(len(rows))
+        return bool(odds.sum() > enough or (odds.sum() > _LIKELY and _warn_undecided(len(rows))))
 
 
-def _undecided(rows: int) -> bool:
+def _warn_undecided(rows: int) -> bool:
     warnings.warn(
         f"at the ends of episodes, {checks.counted(rows, 'row')} may show the resets of a vector "
         "environment, but the log cannot settle it, so all is read as written; set env.resets to "

@@ -16,7 +16,7 @@ _NO_NUMBERS = {"nan", "na", "n/a", "inf", "-inf", "infinity", "-infinity"}
 def check(names: list[str], state: Ints, count: Floats) -> None:
     visits = np.bincount(state, count)
     _check_repeats([names[x] for x in np.flatnonzero(visits == 1).tolist()], float(visits.sum()))
-    _warn_of_slips([names[x] for x in np.flatnonzero(visits).tolist()])
+    _warn_of_typos([names[x] for x in np.flatnonzero(visits).tolist()])
 
 
 def _check_repeats(once: list[str], rows: float) -> None:
@@ -31,7 +31,7 @@ def _check_repeats(once: list[str], rows: float) -> None:
     warnings.warn(f"{said}, so the values say little; put the states into bins", stacklevel=1)
 
 
-def _warn_of_slips(names: list[str]) -> None:
+def _warn_of_typos(names: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
         plain = re.sub(r"\.(?!\w)", "", unicodedata.normalize("NFKC", name).casefold())

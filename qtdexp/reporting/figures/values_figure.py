@@ -9,12 +9,12 @@ from qtdexp import checks
 from qtdexp.reporting.figures import style
 from qtdexp.valuation.table import Valuation
 
-_MOST_ROWS, _LONGEST_NAME = 30, 40
+_MAX_ROWS, _LONGEST_NAME = 30, 40
 _MODEL, _OBSERVED, _SPREAD = "#0072B2", "#D55E00", "#999999"
 
 
 def draw(found: Valuation) -> Figure:
-    table = found.most_visited(_MOST_ROWS).reset_index(drop=True)
+    table = found.most_visited(_MAX_ROWS).reset_index(drop=True)
     spread = table[found.quantiles].dropna(axis=1, how="all")
     panels = 1 if spread.empty else 2
     figure = style.new_figure(style.PAGE, 1.25 + 0.19 * len(table))
