@@ -25,7 +25,7 @@ def is_matlab(content: bytes) -> bool:
 
 
 def read_arrays(content: bytes) -> dict[str, Array]:
-    """By name. A .npy file's one array has the name ""."""
+    """Returns the file's arrays by name. A .npy file's one array has the name ""."""
     if not is_matlab(content) and not content.startswith((b"PK", b"\x93NUMPY")):
         raise InputError(
             "this is not a numpy or MATLAB file; write it with numpy.savez, or MATLAB's save -v7"
@@ -51,7 +51,7 @@ def _numpy(content: bytes) -> dict[str, Array]:
 
 
 def _matlab(content: bytes) -> dict[str, Array]:
-    """The fields of a struct count as variables, unless their names are taken."""
+    """Returns the variables and struct fields. A field whose name is taken is `struct.field`."""
     loaded = loadmat(io.BytesIO(content), simplify_cells=True)
     arrays = {}
     for name, value in loaded.items():
@@ -65,7 +65,7 @@ def _matlab(content: bytes) -> dict[str, Array]:
 
 
 def _dense(value: Any) -> Array:
-    """Cells are stacked on a last axis, so that P{a} becomes P(:, :, a)."""
+    """Converts to a dense array. Cells are stacked on a last axis: P{a} becomes P(:, :, a)."""
     if sparse.issparse(value):
         if 8 * math.prod(value.shape) > _MAX_BYTES:
             raise InputError(_TOO_LARGE)
@@ -76,6 +76,6 @@ def _dense(value: Any) -> Array:
             cells = [cell if cell.size else np.array("") for cell in cells]
         if len({cell.shape for cell in cells}) == 1:
             return np.stack(cells, axis=-1)
-        return np.full(len(cells), None)  # Of mixed content: a fault only if it is used.
+        return np.full(len(cells), None)  # Mixed content is an error only if it is used.
     array = np.asarray(value)
     return np.asarray(np.char.rstrip(array)) if array.dtype.kind == "U" else array  # It is padded.

@@ -1,4 +1,4 @@
-"""Numbers and flags, as people write them."""
+"""Parses cells as numbers and flags, such as 1.234,5 or 1/3 or 50% or "yes"."""
 
 import re
 import unicodedata
@@ -32,7 +32,7 @@ class Number(NamedTuple):
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column of numbers."""
+    """A column of floats, with the cells and decimal marks that give their exact values."""
 
     values: Floats
     cells: pa.Array
@@ -53,7 +53,7 @@ def decimal_mark(option: str | None) -> str | None:
 
 
 def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str, Numbers]:
-    """The table's columns among `names`. All of them together settle what the decimal mark is."""
+    """Parses those of the named columns that exist, inferring one decimal mark from them all."""
     names = [name for name in names if name in table.columns]
     if decimal == "." or (decimal is None and table.separator in (",", "")):
         plain = {name: _plain_numbers(table.columns[name]) for name in names}
@@ -75,7 +75,7 @@ def numbers(table: Table, names: Sequence[str], decimal: str | None) -> dict[str
 
 
 def flags(table: Table, name: str) -> Bools:
-    """A flag that is missing is false."""
+    """Parses a column of booleans. A missing cell or column is false."""
     if name not in table.columns:
         return np.zeros(len(table.rows), bool)
     texts, codes = table.distinct(name)
@@ -85,7 +85,7 @@ def flags(table: Table, name: str) -> Bools:
 
 
 def parse_flag(text: str) -> bool | None:
-    """What a word such as "yes" or "FALSE" says, or None if it says neither."""
+    """Parses a word such as "yes" or "FALSE". Returns None if it is neither true nor false."""
     if re.fullmatch(r"[01][.,]0+(e[+-]0+)?", text):
         return text[0] == "1"
     word = text.casefold()
@@ -93,7 +93,7 @@ def parse_flag(text: str) -> bool | None:
 
 
 def _plain_numbers(cells: pa.Array) -> Numbers | None:
-    """The usual case, and much the quickest: all are finite, and any decimal mark is a point."""
+    """The fast path. Returns None unless all cells are finite numbers with no decimal comma."""
     is_exact = cells.type in (pa.string(), pa.float64()) or pa.types.is_integer(cells.type)
     floats = cast(cells if is_exact else as_text(cells), pa.float64())  # A float32's 0.1 is 0.1.
     if floats is None:
@@ -103,7 +103,7 @@ def _plain_numbers(cells: pa.Array) -> Numbers | None:
 
 
 class _NumberParser:
-    """Simple numbers, of which there may be millions, go to pyarrow; the others to `_parse`."""
+    """Parses a text column: simple numbers in bulk with pyarrow, and the others with `_parse`."""
 
     def __init__(self, cells: pa.StringArray) -> None:
         self.cells = cells
@@ -128,7 +128,7 @@ class _NumberParser:
         return others | self.marks_in(self.ambiguous)
 
     def values(self, marks: set[str]) -> Floats:
-        """NaN where a cell is no number, or is unclear."""
+        """Returns the numbers, with NaN where a cell is not a number or is ambiguous."""
         values: Floats = np.full(len(self.cells), np.nan)
         values[self.simple] = self._floats(self.cells.filter(self.simple))
         if len(marks) == 1:
@@ -149,7 +149,7 @@ class _NumberParser:
 
 
 def _marks(table: Table, columns: dict[str, _NumberParser]) -> set[str]:
-    """The decimal marks that the table shows. Only exactly one makes 1.234 clear."""
+    """Infers the table's decimal marks. 1.234 is ambiguous unless there is exactly one."""
     if proven := {mark for column in columns.values() for mark in column.proven_marks()}:
         return proven
     chances = [column for name, column in columns.items() if name.endswith("probability")]
@@ -160,7 +160,7 @@ def _marks(table: Table, columns: dict[str, _NumberParser]) -> set[str]:
 
 
 def _normalised(cell: str) -> str:
-    """ASCII digits and signs, with no spaces or apostrophes between thousands."""
+    """Converts digits and signs to ASCII, and drops spaces or apostrophes between thousands."""
     if re.search(r"\d[¼-¾⅐-⅞]|[²³¹⁰-⁹]", cell):  # NFKC would turn 1½ into 11/2, and 10² into 102.
         return cell
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
@@ -169,7 +169,7 @@ def _normalised(cell: str) -> str:
 
 
 def _proven_mark(text: str) -> str:
-    """The decimal mark that this number proves, if any."""
+    """Returns the decimal mark that this number must be using, or "" if it does not show one."""
     marks = re.findall(r"[.,]", text)
     if not marks or AMBIGUOUS.fullmatch(text):
         return ""

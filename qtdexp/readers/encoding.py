@@ -16,7 +16,7 @@ _BOMS = {
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
-    """With each line ended by a line feed alone."""
+    """Converts text to UTF-8, with Unix line endings."""
     if encoding is not None or not content.isascii() or b"\0" in content:
         text = _decode(content, None if encoding is None else str(encoding))
         content = text.encode(errors="backslashreplace")
@@ -41,7 +41,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
     except LookupError:
         checks.refuse("env.encoding", encoding, "the name of an encoding, such as cp1252")
     except UnicodeDecodeError as error:
-        # One accent that does decode shows that this is UTF-8 with a fault, and not a code page.
+        # If any accented letter does decode, this is damaged UTF-8 and not a code page.
         if encoding or marked or re.search("[À-ÿ\ufeff]", content.decode(name, "ignore")):
             line = content.count(b"\n", 0, error.start) + 1
             raise InputError(

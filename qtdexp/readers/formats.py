@@ -1,4 +1,4 @@
-"""Tells a table's format from its content: text, JSON records, parquet or a workbook."""
+"""Detects a table's format from its content: text, JSON records, parquet or a workbook."""
 
 import io
 import warnings
@@ -36,7 +36,7 @@ def reader(content: bytes, encoding: str | None) -> Reader:
 
 
 def first_fit(read: Callable[[T], Table], options: Sequence[T]) -> Table:
-    """The first that finds its columns. If none does, the fault is that of the closest."""
+    """Reads with the first option that finds its columns, or raises the nearest miss's error."""
     faults = []
     for option in options:
         try:
@@ -47,7 +47,7 @@ def first_fit(read: Callable[[T], Table], options: Sequence[T]) -> Table:
 
 
 def grid(content: bytes, encoding: str | None) -> RawCells:
-    """All the cells of a table that need have no header."""
+    """Reads all the cells of a table, without looking for a header."""
     if content.startswith(b"PAR1"):
         try:
             frame = pd.read_parquet(io.BytesIO(content))
@@ -81,7 +81,7 @@ def _from_sheets(sheets: list[Worksheet], wanted: Wanted) -> Table:
 
 
 def _check_choice(sheets: list[Worksheet], chosen: Worksheet) -> None:
-    """Refuses to read a hidden sheet, and names the sheets that go unread."""
+    """Refuses to read a hidden sheet, and warns of the sheets that are not read."""
     if chosen.is_hidden:
         raise MissingColumns(
             f"no visible sheet holds the table, and {chosen.name!r} is hidden; unhide it if it is "

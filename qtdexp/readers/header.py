@@ -9,8 +9,8 @@ from functools import cache, lru_cache
 from qtdexp import checks
 from qtdexp.checks import InputError
 
-# What else each is called. Where a file has several of these, the earliest wins. A name that often
-# means something else, such as `end`, `n` or `cost`, is left to env.columns.
+# Other names for each column or array. If a file has several, the earliest wins. A name that
+# often means something else, such as `end`, `n` or `cost`, is left to env.columns.
 _ALIASES = {
     "state": "s states from from_state state_from id_state_from current_state obs observation "
     "observations",
@@ -38,13 +38,7 @@ _ALIASES = {
     "action_names": "",
     "gamma": "discount discount_factor",
 }
-MULTI_COLUMN = (
-    "state",
-    "next_state",
-    "action",
-    "episode",
-    "time",
-)  # Each may be a list of columns.
+MULTI_COLUMN = "state", "next_state", "action", "episode", "time"  # Each may be a list of columns.
 
 
 class MissingColumns(InputError):
@@ -63,10 +57,10 @@ class Wanted:
     noun: str = "column"
     can_rename: bool = False
     all_others: bool = False  # Whether the remaining columns are read too, under their own names.
-    aliases: Mapping[str, str] = field(default_factory=dict)  # One more usual name for some.
+    aliases: Mapping[str, str] = field(default_factory=dict)  # Beyond those in _ALIASES.
 
     def renamed(self, columns: object) -> "Wanted":
-        """With the user's `env.columns`."""
+        """Returns a copy that uses the names in the user's `env.columns`."""
         ours = (*self.required, *self.optional)
         if not isinstance(columns, Mapping | None):
             checks.refuse("env.columns", columns, f"set by name, as in env.columns.{ours[0]}=NAME")
@@ -92,7 +86,7 @@ class Wanted:
         return [name for name in self.required if name not in found]
 
     def places(self, header: Sequence[str]) -> dict[str, int]:
-        """Where in the header each of our names is."""
+        """Maps each of our names to its index in the header. Raises if a required one is absent."""
         found = self._matches(header)
         for name, theirs in self.user_names.items():
             if theirs is not None and name not in found:
@@ -124,7 +118,7 @@ class Wanted:
         return MissingColumns(message, absent)
 
     def warn_unused(self, header: Sequence[str], places: Mapping[str, int]) -> list[str]:
-        """Names in one line, and returns, all that the file holds and we do not read."""
+        """Warns once of all the columns that are not read, and returns their names."""
         unused = [
             name for place, name in enumerate(header) if name and place not in places.values()
         ]
@@ -134,9 +128,7 @@ class Wanted:
         message = f"the {self.noun}s {listed} are ignored"
         if len(unused) == 1:
             message = f"the {self.noun} {listed} is ignored"
-        unread = [
-            name for name in self.optional if name not in places and name not in self.user_names
-        ]
+        unread = [name for name in self.optional if name not in {*places, *self.user_names}]
         for name in unread:
             alike = [c for c in unused if name in _key(c) or checks.did_you_mean(c, [name])]
             if alike:
@@ -151,7 +143,7 @@ class Wanted:
         return unused
 
     def _matches(self, header: Sequence[str]) -> dict[str, list[int]]:
-        """The user's names are matched first, and no place serves two names."""
+        """Finds each name's columns. The user's names go first, and no column is used twice."""
         free = {place: _key(name) for place, name in enumerate(header)}
         found = {}
         for name in dict.fromkeys([*self.user_names, *self.required, *self.optional]):
@@ -189,7 +181,7 @@ def _keys(name: str) -> list[str]:
 
 @lru_cache(4096)
 def _key(name: str) -> str:
-    """Next State, next_state and NEXTSTATE are one name. s′ is not s."""
+    """Normalises a name, so that Next State matches next_state. s′ stays distinct from s."""
     name = re.sub(r"^(s|state)['′’]$", r"\1prime", name.strip().casefold())
     return re.sub(r"[\W_]", "", name)
 

@@ -16,17 +16,17 @@ from qtdexp.checks import InputError
 from qtdexp.readers.cells import MISSING
 from qtdexp.readers.table import Table, as_text, joint_codes
 
-END = "(end)"  # Where a transition leads if its row does not say.
+END = "(end)"  # The next state of a row that gives none.
 _NUMBER = re.compile(r"[+−-]?(0|[1-9]\d*)(\.\d+|,(?!\d{3}$)\d+)?([eE][+-]?\d{1,3})?", re.ASCII)
 _EXACT = 2**53  # A float holds every whole number up to here.
 _LONG_FLOAT = r"^-?(\d{16,}[.,]\d+|[\d.,]+[eE]\+?\d{2,3})$"
 _SHORTENED = r"\d[.,]\d{1,5}E\+1[1-5]"  # As Excel writes an id of 12 digits or more to CSV.
 
-Column = tuple[list[str], Ints]  # Different names, and which of them each row holds.
+Column = tuple[list[str], Ints]  # The distinct names, and each row's index into them.
 
 
 def states(table: Table, in_log: bool = False) -> tuple[list[str], Ints, Ints]:
-    """The names of all states, and each row's state and next state as places among them.
+    """Returns the state names, and each row's state and next state as indices into them.
 
     A next state that is blank, or has no column, is END.
     """
@@ -40,7 +40,7 @@ def states(table: Table, in_log: bool = False) -> tuple[list[str], Ints, Ints]:
 
 
 def actions(table: Table, in_log: bool = False) -> Column:
-    """The names of all actions, and each row's as a place among them."""
+    """Returns the action names, and each row's action as an index into them."""
     ((texts, codes),) = _columns(table, ["action"], in_log)
     texts = _without_points(texts, [])
     names = sorted(set(texts), key=_natural_order)
@@ -61,18 +61,18 @@ def blank(table: Table, key: str) -> Bools:
 
 
 def written(table: Table, key: str) -> Column:
-    """The names as the file spells them."""
+    """Returns a column's names as the file spells them, and each row's index into them."""
     return _joined([table.distinct(part) for part in table.parts(key)])
 
 
 def find(table: Table, key: str, names: Sequence[str]) -> Ints:
-    """Each row's place among the names from another file, or -1."""
+    """Looks up each row's cell in `names`, which come from another file. -1 means not found."""
     texts, codes = written(table, key)
     return places(texts, names)[codes]
 
 
 def places(texts: Sequence[str], names: Sequence[str]) -> Ints:
-    """Where each is among the names, or -1. Failing its text, 02 or 2.0 finds 2."""
+    """Returns each text's index in `names`, or -1. With no exact match, 02 or 2.0 matches 2."""
     place = {name: k for k, name in enumerate(names)}
     found = np.array([place.get(text, -1) for text in texts], np.int32)
     if (found < 0).any():
@@ -83,9 +83,10 @@ def places(texts: Sequence[str], names: Sequence[str]) -> Ints:
 
 
 def rows_of(length: int, names: Sequence[str], needed: Ints, what: str) -> Ints | None:
-    """The rows of an array that belong to the needed states, or None if its length is unfit.
+    """Returns the row of each needed state in an array of this length, or None if none fits.
 
-    It has a row for every state, or for every needed one, or row k is for the state named k.
+    The array may have a row for every state, or for every needed one, or row k for the state named
+    k.
     """
     numbers = np.array([int(n) if re.fullmatch(r"[0-9]{1,9}", n) else length for n in names])
     by_number = numbers[needed] if (numbers[needed] < length).all() else None
@@ -105,7 +106,7 @@ def rows_of(length: int, names: Sequence[str], needed: Ints, what: str) -> Ints 
 
 
 def _columns(table: Table, keys: Sequence[str], in_log: bool) -> list[Column]:
-    """Columns that share their names. Each may be in several parts."""
+    """Reads columns that share one set of names, as state and next_state do."""
     if len({len(table.parts(key)) for key in keys}) > 1:
         raise InputError(f"{' and '.join(keys)} must have equally many columns")
     parts = []
@@ -121,7 +122,7 @@ def _columns(table: Table, keys: Sequence[str], in_log: bool) -> list[Column]:
 
 
 def _narrowed(table: Table, keys: Sequence[str]) -> Table:
-    """Beside a column of float32, one that was only widened to float64 is float32 again."""
+    """Casts a float64 column back to float32, if the other is float32 and nothing is lost."""
     if {table.columns[key].type for key in keys} != {pa.float32(), pa.float64()}:
         return table
     narrow = {key: table.columns[key].cast(pa.float32()) for key in keys}
@@ -130,7 +131,7 @@ def _narrowed(table: Table, keys: Sequence[str]) -> Table:
 
 
 def _joined(parts: list[Column]) -> Column:
-    """Several columns as one, with names such as (ad, paid)."""
+    """Joins several columns into one, with names such as (ad, paid)."""
     if len(parts) == 1:
         return parts[0]
     codes = joint_codes([codes for _, codes in parts])
@@ -152,7 +153,7 @@ def _check_count(count: int) -> None:
 
 
 def _unify_numbers(columns: list[list[str]], in_log: bool) -> list[list[str]]:
-    """Where a column holds only numbers, equal numbers get one name."""
+    """Gives equal numbers, such as 1 and 1.0, one name, if a column holds only numbers."""
     if len(columns) == 2:
         first = _without_points(*columns)
         columns = [first, _without_points(columns[1], columns[0])]
@@ -200,19 +201,19 @@ def _check_digits(key: str, names: pa.StringArray) -> None:
 
 
 def _value(text: str) -> Decimal | None:
-    """Of a plain number. 007 is none."""
+    """Parses a plain number, or returns None. 007 counts as text."""
     return Decimal(text.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(text) else None
 
 
 def _match_key(name: str) -> tuple[Decimal | str, ...]:
-    """The same for all spellings of a number, or of a name in several parts."""
+    """Returns a key that is equal for all spellings of a number, or of a name like (1, 2)."""
     is_joined = name.startswith("(") and name.endswith(")") and "," in name
     parts = [part.strip(" '") for part in name[1:-1].split(",")] if is_joined else [name]
     return tuple(part if (value := _value(part)) is None else value for part in parts)
 
 
 def _without_points(column: list[str], other: list[str]) -> list[str]:
-    """One column of whole numbers saved as floats, as pandas does around a blank: 2.0 means 2."""
+    """Turns 2.0 into 2 in a column of whole floats, which pandas writes if one is blank."""
     if _all_match(r"-?\d+\.0+", column) and _all_match(r"-?\d+", other):
         return [name.partition(".")[0] for name in column]
     return column
@@ -223,5 +224,5 @@ def _all_match(pattern: str, names: Iterable[str]) -> bool:
 
 
 def _natural_order(name: str) -> tuple[int, str]:
-    """Numbers come first, by size, so a stored mrp.parquet reads back in the order it had."""
+    """Sorts numbers first, by size, so that a stored mrp.parquet reads back in its own order."""
     return (len(name) if name.isascii() and name.isdigit() else 10**9), name

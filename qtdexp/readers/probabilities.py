@@ -1,4 +1,4 @@
-"""Probabilities that were rounded when they were written, as in 0.33, 0.33, 0.33."""
+"""Repairs probabilities that were rounded when they were written, as in 0.33, 0.33, 0.33."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ import numpy as np
 from qtdexp._arrays import Floats, Ints
 from qtdexp.readers.cells import Number, Numbers
 
-MAX_DRIFT = Fraction(1, 40)  # Six times 0.17 is within it.
+MAX_DRIFT = Fraction(1, 40)  # How far a rounded sum may be from 1. It allows 6 × 0.17.
 _SINGLE_PRECISION = 7  # Decimals that a number saved from a float32 can be trusted to.
 _SINGLE_DRIFT = 1e-5  # What a sum of float32 may miss 1 by.
 
@@ -18,7 +18,7 @@ Describe = Callable[[int], str]  # From a group's number to its name, as in "sta
 
 
 def undo_rounding(groups: Ints, written: Numbers, describe: Describe) -> Floats:
-    """Make each group of a table's cells sum to 1, if rounding can explain why it does not."""
+    """Makes each group of a table's cells sum to 1, if rounding can explain why it does not."""
     result = written.values.copy()
     drift = np.abs(np.bincount(groups, result) - 1)
     rows = np.flatnonzero(((drift > 1e-13) & (drift < 2 * float(MAX_DRIFT)))[groups])
@@ -37,7 +37,7 @@ def undo_rounding(groups: Ints, written: Numbers, describe: Describe) -> Floats:
 
 
 def renormalised(groups: Ints, stored: Floats, describe: Describe, within: float = 1e-9) -> Floats:
-    """The same for floats, whose decimals must be inferred. Sums `within` of 1 are left alone."""
+    """Does the same for floats, inferring their decimals. Sums `within` of 1 are left alone."""
     totals = np.bincount(groups, stored)
     drift = np.abs(totals - 1)
     rounded = np.zeros(len(totals), bool)
@@ -69,7 +69,7 @@ def _mend(numbers: list[Number]) -> list[Fraction] | None:
     total = sum(values, Fraction())
     if not decimals or min(values) < 0 or abs(total - 1) >= min(slack * len(values), MAX_DRIFT):
         return None
-    for denominator in range(2, 13):  # Thirds, sixths, sevenths: give back the very fractions.
+    for denominator in range(2, 13):  # Thirds, sixths, sevenths: restore the exact fractions.
         simple = [Fraction(round(value * denominator), denominator) for value in values]
         if sum(simple) == 1 and all(
             abs(a - b) <= slack and bool(a) == bool(b) for a, b in zip(simple, values, strict=True)

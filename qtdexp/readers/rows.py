@@ -26,7 +26,7 @@ _LARGE = 2**24  # Bytes.
 
 @dataclass(frozen=True)
 class Rows:
-    """Short rows are filled up with empty cells. The last column holds all that is left over."""
+    """Cells of text, by column. Short rows are padded, and the last column takes any excess."""
 
     columns: list[pa.StringArray]
     length: Ints  # Each row's number of cells.
@@ -42,7 +42,7 @@ class Rows:
         return [column[index].as_py() for column in self.columns[: self.length[index]]]
 
     def filled(self, since: int = 0) -> Ints:
-        """How many cells of each row hold anything, from this place on."""
+        """Counts the non-empty cells of each row, from column `since` on."""
         count = np.zeros(len(self.line), np.min_scalar_type(-len(self.columns) - 1))
         for column in self.columns[since:]:
             count += has_text(column)
@@ -57,7 +57,7 @@ def split_line(line: str, separator: str, longest: int | None = 100_000) -> list
 
 
 def split(utf8: bytes, separator: str, skipped: int, width: int) -> Rows:
-    """The rows below the first `skipped` lines, in `width` columns."""
+    """Splits the lines below the first `skipped` into `width` columns."""
     lines = io.BytesIO(utf8)
     begin = sum(map(len, itertools.islice(lines, skipped)))
     rows = _by_pyarrow(utf8, begin, separator, width) or _by_csv(lines, separator, skipped, width)
@@ -86,7 +86,7 @@ def _by_csv(lines: Iterable[bytes], separator: str, skipped: int, width: int) ->
 
 
 def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | None:
-    """Or None, where the csv module might read the text otherwise."""
+    """Splits with pyarrow. Returns None if the csv module might read the text differently."""
     has_quotes = utf8.find(b'"', begin) >= 0
     padding = [b"  ", b"\n ", b" \n", b"\t"] if separator == " " else [b' "'] * has_quotes
     if utf8.endswith(b" ") or any(utf8.find(sign, max(begin - 1, 0)) >= 0 for sign in padding):
@@ -102,7 +102,7 @@ def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | N
         return "skip"
 
     def read(use_threads: bool) -> pa.Table:
-        """Threads lose count of the rows, so they must give up at an odd one."""
+        """With threads, row numbers are unknown, so a row of another length is an error."""
         return pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(utf8)[begin:]),
             pyarrow.csv.ReadOptions(use_threads=use_threads, column_names=names),
@@ -139,7 +139,7 @@ def _by_pyarrow(utf8: bytes, begin: int, separator: str, width: int) -> Rows | N
 
 
 def _padded(rows: Sequence[list[str]], width: int) -> list[pa.StringArray]:
-    """As `width` columns."""
+    """Transposes rows into exactly `width` columns."""
     columns = list(itertools.zip_longest(*rows, fillvalue=""))
     if len(columns) > width:
         columns[width - 1 :] = [tuple("".join(row[width - 1 :]) for row in rows)]

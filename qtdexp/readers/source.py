@@ -1,4 +1,4 @@
-"""Opens a user's file, unpacks it, and puts its name to any fault in it."""
+"""Opens and decompresses a user's file, and adds its path to any error in it."""
 
 import bz2
 import gzip
@@ -27,15 +27,15 @@ DAMAGED = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.B
 
 
 class _FileError(InputError):
-    """A fault that already names its file."""
+    """An error whose message already names its file."""
 
 
 @contextmanager
 def blamed_on(path: str) -> Iterator[None]:
-    """Any fault within the block is put down to this file."""
+    """Prefixes the path to any InputError raised in the block."""
     try:
         yield
-    except _FileError:  # Of another file, read within the block.
+    except _FileError:  # It came from another file, read within the block.
         raise
     except InputError as error:
         raise _FileError(f"{path}: {error}") from None
@@ -43,7 +43,7 @@ def blamed_on(path: str) -> Iterator[None]:
 
 @contextmanager
 def reading(path: str) -> Iterator[bytes]:
-    """The file's content, for a block whose faults are the file's."""
+    """Yields the file's decompressed content, and prefixes its path to errors in the block."""
     with blamed_on(path):
         try:
             file = checks.expand(path)

@@ -1,4 +1,4 @@
-"""Tables whose columns have types: parquet, JSON, a DataFrame, or an array for each column."""
+"""Reads tables with typed columns: parquet, JSON, a DataFrame, or an array for each column."""
 
 import math
 import re
@@ -54,14 +54,14 @@ def from_frame(frame: pd.DataFrame | pa.Table, wanted: Wanted) -> Table:
 
 
 def as_name(value: object) -> str:
-    """A Python object as a name. Equal tuples get one, whatever numpy's types are called."""
+    """Converts an object to a name. A tuple's name does not depend on its items' numpy types."""
     if isinstance(value, tuple):
         return f"({', '.join(map(as_name, value))})"
     return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
 
 
 def from_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
-    """The rewards give the shape: (steps,), or (steps, environments) as in a replay buffer."""
+    """Reads an array per column, shaped as the rewards are: (steps,) or (steps, environments)."""
     wanted, header = replace(wanted, noun="array"), list(arrays)
     places = wanted.places(header)
     used = {place: np.atleast_1d(arrays[header[place]]) for place in places.values()}
@@ -111,7 +111,7 @@ def _table(header: list[str], column: Callable[[int], pa.Array], wanted: Wanted)
 
 
 def _parts(cells: pa.Array) -> list[pa.Array]:
-    """Lists of one length become as many columns."""
+    """Splits a column of lists, if all have one length, into that many columns."""
     kinds = pa.ListArray, pa.LargeListArray, pa.FixedSizeListArray
     if isinstance(cells, kinds):
         lengths = pc.list_value_length(cells).drop_null().unique().to_pylist()
@@ -121,7 +121,7 @@ def _parts(cells: pa.Array) -> list[pa.Array]:
 
 
 def _primitive_or_text(name: str, cells: pa.Array) -> pa.Array:
-    """Numbers, flags and times stay as they are, and all else becomes text."""
+    """Keeps numbers, flags and times as they are, and converts all else to text."""
     kind = cells.type
     if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
         return cells
@@ -142,7 +142,7 @@ def _is_binary(kind: pa.DataType) -> bool:
 
 
 def _name_of_bytes(value: bytes) -> str:
-    """Their text, if they are text. Otherwise a UUID, or hexadecimal digits."""
+    """Decodes bytes as text if possible, and otherwise as a UUID or hexadecimal digits."""
     with suppress(UnicodeDecodeError):
         if not re.search(rb"[\x00-\x08\x0e-\x1f]", value):
             return value.decode()

@@ -1,4 +1,4 @@
-"""A table: the columns that a reader wants, as text or as the file stores them."""
+"""The `Table` that every file format is read into, and helpers for its pyarrow columns."""
 
 import re
 import unicodedata
@@ -16,12 +16,14 @@ from qtdexp._arrays import Bools, Ints
 
 @dataclass(frozen=True)
 class Table:
+    """The columns that a reader asked for, under our names, as text or in their stored type."""
+
     columns: dict[str, pa.Array]
     rows: Ints  # Each row's number in the file, from 1.
     separator: str = ""
     numeric: frozenset[str] = frozenset()  # The columns whose decimal mark is surely a point.
     unused: Sequence[str] = ()  # The names of the file's other columns.
-    streams: int = 1  # Environments that ran side by side, and whose rows take turns.
+    streams: int = 1  # The number of parallel environments, whose rows are interleaved.
     headings: Mapping[str, str] = field(default_factory=dict)  # The file's names for the columns.
 
     def only(self, column: str) -> tuple["Table", str]:
@@ -35,7 +37,7 @@ class Table:
         return replace(self, columns=columns, rows=self.rows[:length])
 
     def parts(self, column: str) -> list[str]:
-        """The columns that make up this one, as several may make up a state."""
+        """Lists the columns that make up this one, such as state and state[1]."""
         return [name for name in self.columns if name.partition("[")[0] == column]
 
     def text(self, column: str) -> pa.StringArray:
@@ -50,16 +52,16 @@ class Table:
         return ~has_text(cells) if cells.type == pa.string() else mask(cells.is_null())
 
     def distinct(self, column: str) -> tuple[list[str], Ints]:
-        """The column's different cells, and which of them each row holds."""
+        """Returns the column's distinct cells, and each row's index into them."""
         encoded = self._encoded(column)
         return as_text(encoded.dictionary).to_pylist(), encoded.indices.to_numpy()
 
     def codes(self, column: str) -> Ints:
-        """Equal for rows that are alike in all parts of the column. They count up from 0."""
+        """Numbers the rows from 0, giving one number to those equal in all parts of the column."""
         return joint_codes([self._encoded(part).indices.to_numpy() for part in self.parts(column)])
 
     def require(self, column: str, good: Bools, allowed: str) -> None:
-        """Refuse the first row that is not good."""
+        """Refuses the first row that is not good."""
         if not good.all():
             self.refuse(column, int(good.argmin()), allowed)
 
@@ -78,7 +80,7 @@ def as_text(cells: pa.Array) -> pa.StringArray:
 
 
 def cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
-    """Or None, if some cell does not fit."""
+    """Casts the cells, or returns None if any does not fit the type."""
     try:
         cells[:100].cast(kind)  # pyarrow is slow to fail on many cells.
         return cells.cast(kind)
@@ -87,7 +89,7 @@ def cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
 
 
 def joint_codes(codes: Sequence[Ints]) -> Ints:
-    """One code for each combination of these, in order of appearance."""
+    """Gives each combination of these codes one code, in order of appearance."""
     together = codes[0]
     for more in codes[1:]:
         pairs = together.astype(np.int64) * (more.max() + 1) + more
@@ -96,7 +98,7 @@ def joint_codes(codes: Sequence[Ints]) -> Ints:
 
 
 def cleaned(cells: pa.StringArray) -> pa.StringArray:
-    """Cells that look alike become alike."""
+    """Trims whitespace and normalises Unicode, so that cells that look alike are equal."""
     letters = np.frombuffer(cells.buffers()[2] or b"", np.int8)
     if (lowest := letters.min(initial=127)) > ord(" "):  # A byte beyond ASCII is negative here.
         return cells

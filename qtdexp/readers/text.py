@@ -33,7 +33,7 @@ def read_text(utf8: bytes, wanted: Wanted) -> Table:
     start, separator, header = _find_header(top, wanted)
     _warn_of_rows_above(top[:start], separator, wanted)
     rows = split(utf8, separator, start + 1, len(header) + 2)
-    rows = rows.without((rows.filled() == 0) | _repeats(rows, header))
+    rows = rows.without((rows.filled() == 0) | _repeated_headers(rows, header))
     rows = rows.without(_comments(rows, header, wanted))
     if not len(rows.line):
         raise InputError("there are no rows below the header")
@@ -62,13 +62,13 @@ def read_text(utf8: bytes, wanted: Wanted) -> Table:
 
 
 def locate(utf8: bytes, wanted: Wanted) -> tuple[int, set[int]]:
-    """Returns the header's line, and the places of the columns that are read. Both count from 0."""
+    """Returns the header's line, and the indices of the columns to read. Both count from 0."""
     start, _, header = _find_header(_top_lines(utf8), wanted)
     return start, set(wanted.places(header).values())
 
 
 def read_grid(utf8: bytes, separator: str | None = None) -> RawCells:
-    """All but the empty rows and columns, and the comments."""
+    """Reads every cell, leaving out empty rows, empty columns and comments."""
     lines = dict(enumerate(utf8.decode().split("\n"), 1))
     lines = {k: line for k, line in lines.items() if re.match(r'[\s,;|"]*[^\s,;|"#]', line)}
     if not lines:
@@ -88,9 +88,9 @@ def _top_lines(utf8: bytes) -> list[str]:
 
 
 def _find_header(lines: list[str], wanted: Wanted) -> tuple[int, str, list[str]]:
-    """The first line that names all the columns under some separator.
+    """Returns the index, separator and cells of the first line that names all needed columns.
 
-    A comment, or words with spaces between them as in a title, is taken only if need be.
+    Comment lines and the space separator are tried last, since a title may contain the same words.
     """
     closest: list[str] = []
     fewest = len(wanted.required)
@@ -131,7 +131,7 @@ def _warn_of_errors(table: Table) -> None:
             )
 
 
-def _repeats(rows: Rows, header: list[str]) -> Bools:
+def _repeated_headers(rows: Rows, header: list[str]) -> Bools:
     same = np.ones(len(rows.line), bool)
     for column, name in zip(rows.columns, header, strict=False):
         if same.any():
@@ -140,7 +140,7 @@ def _repeats(rows: Rows, header: list[str]) -> Bools:
 
 
 def _comments(rows: Rows, header: list[str], wanted: Wanted) -> Bools:
-    """The rows that start with #, unless # is how the file's names begin, as in #1, #2."""
+    """Finds the rows that start with #, unless that is how names begin, as in #1, #2."""
     filled, first = rows.filled(), rows.columns[0]
     remark = np.zeros(len(filled), bool)
     for index in np.flatnonzero(filled == 1).tolist():
@@ -162,7 +162,7 @@ def _comments(rows: Rows, header: list[str], wanted: Wanted) -> Bools:
 
 
 def _has_row_names(rows: Rows, width: int, separator: str, quoted: bool) -> bool:
-    """R's write.table starts each row with a name, for which the header has no cell."""
+    """Detects the format of R's write.table: each row starts with a name that has no heading."""
     if not ((rows.length == width + 1).all() and rows.filled(width).any()):
         return False
     names = rows.columns[0]

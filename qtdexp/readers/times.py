@@ -1,4 +1,4 @@
-"""A column of times, as numbers that are in the same order."""
+"""Converts a column of times to numbers that sort in the same order."""
 
 import re
 import warnings
@@ -29,7 +29,7 @@ _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = r"\4-\3-\2", r"\4-\2-\3", r"\2-\3-\4"
 
 
 def parse(table: Table, name: str, decimal: str | None, day_first: bool | None) -> list[Array]:
-    """Returns the times in each way that they can be read. 01/02/03 has three."""
+    """Returns an array of times for each valid reading of the column. 01/02/03 has three."""
     table.require(name, ~table.blank(name), _ALLOWED)
     column = table.columns[name]
     if pa.types.is_temporal(column.type):
@@ -131,9 +131,10 @@ def _rewritten(texts: pa.StringArray, day_first: bool | None) -> dict[str, pa.St
 
 
 def _year_first_is_far_fetched(readings: dict[str, Array], names_months: np.bool) -> bool:
-    """A month of dates such as 22/03/24 would span 30 years, if they were read with the year first.
+    """Tells whether reading the year first gives the log an implausibly long span.
 
-    Hardly anyone puts the year first in 22-Mar-24, so there any longer span counts against it.
+    A month of dates such as 22/03/24 would span 30 years. Hardly anyone puts the year first in
+    22-Mar-24, so there any longer span counts against it.
     """
     days = {order: np.ptp(dates) / np.timedelta64(1, "D") for order, dates in readings.items()}
     span, other = days.pop(_YEAR_FIRST, 0), min(days.values(), default=np.inf)
@@ -150,7 +151,7 @@ def _warn_of_numeric_dates(table: Table, name: str) -> None:
 
 
 def _reordered(texts: pa.StringArray, pattern: str, order: str) -> pa.StringArray:
-    """A two-digit year is from 1970 to 2069. A date with a month above 12 becomes blank."""
+    """Rewrites dates as year-month-day, with two-digit years in 1970–2069. Bad months give ""."""
     iso = pc.replace_substring_regex(texts, pattern, rf"\1<{order}\5", max_replacements=1)
     for old, new in ((r"<([0-6]\d-)", r"20\1"), (r"<(\d\d-)", r"19\1"), ("<", "")):
         iso = pc.replace_substring_regex(iso, old, new)

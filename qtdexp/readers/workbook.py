@@ -1,4 +1,4 @@
-"""Turns the sheets of a workbook into CSV, so that the rules for text serve for them too."""
+"""Converts the sheets of a workbook to CSV, so that the text reader can read them."""
 
 import csv
 import io
@@ -38,7 +38,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_sheets(content: bytes) -> list[Worksheet]:
-    """Reads the sheets that hold anything. The hidden ones come last."""
+    """Reads the sheets that are not empty, with the hidden ones last."""
     import python_calamine as calamine  # Seldom needed.
 
     sheets = []

@@ -21,7 +21,7 @@ _FORMULA_OR_ERROR = re.compile(rb"""<(\w+:)?f[\s/>]|\st\s*=\s*["']e["']""")
 
 
 def cells_without_value(archive: zipfile.ZipFile, sheet: str) -> dict[Cell, str]:
-    """Says of each such cell what it holds instead."""
+    """Maps each error or uncomputed formula in a sheet to a message about it."""
     book = ElementTree.fromstring(archive.read(WORKBOOK))
     path = _path(archive, book, sheet)
     if not _FORMULA_OR_ERROR.search(archive.read(path)):  # Much quicker than parsing.
@@ -46,7 +46,7 @@ def cells_without_value(archive: zipfile.ZipFile, sheet: str) -> dict[Cell, str]
 
 
 def address(cell: Cell) -> str:
-    """As in B3."""
+    """Returns a cell's address, such as B3."""
     letters, number = "", cell[1] + 1
     while number:
         number, letter = divmod(number - 1, 26)
@@ -55,7 +55,7 @@ def address(cell: Cell) -> str:
 
 
 def _path(archive: zipfile.ZipFile, book: ElementTree.Element, sheet: str) -> str:
-    """Where the archive keeps a sheet."""
+    """Finds the path of a sheet's XML file in the archive."""
     entry = {one.get("name"): one for one in book.findall("{*}sheets/{*}sheet")}[sheet]
     keys = {name.rpartition("}")[2]: value for name, value in entry.attrib.items()}
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -65,7 +65,7 @@ def _path(archive: zipfile.ZipFile, book: ElementTree.Element, sheet: str) -> st
 
 
 def _cells(archive: zipfile.ZipFile, path: str) -> Iterator[tuple[Cell, ElementTree.Element]]:
-    """A row or a cell that does not give its address follows the one before."""
+    """Yields each cell with its position. A row or cell with no address follows the last one."""
     row = 0
     with archive.open(path) as file:
         for _, element in ElementTree.iterparse(file):
@@ -79,7 +79,7 @@ def _cells(archive: zipfile.ZipFile, path: str) -> Iterator[tuple[Cell, ElementT
 
 
 def _column_number(address: str) -> int:
-    """From 1, so AB3 gives 28."""
+    """Returns the column of an address, counting from 1: AB3 gives 28."""
     number = 0
     for letter in address.upper().rstrip("0123456789"):
         number = 26 * number + ord(letter) - ord("A") + 1

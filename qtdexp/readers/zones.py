@@ -62,7 +62,7 @@ def split(
 
 
 def _minutes(found: re.Match[str]) -> int | None:
-    """None for a name, since CST may be in Chicago or in China."""
+    """Returns a zone's offset, or None for a name other than UTC: CST may be Chicago or China."""
     if found["name"]:
         return 0 if found["name"].upper() in _UTC else None
     minutes = 60 * int(found["hours"]) + int(found["minutes"] or 0)
@@ -70,7 +70,10 @@ def _minutes(found: re.Match[str]) -> int | None:
 
 
 def _of_one_place(zones: set[str]) -> dict[str, int | None]:
-    """Only differences matter for the order. So one zone needs no offset, nor does its summer."""
+    """Returns relative offsets for one zone, with or without its summer time, or else {}.
+
+    Only differences affect the order of the rows, so the offset from UTC need not be known.
+    """
     for winter in zones:
         summers = {winter[:-2] + "DT", winter[:-1] + "ST"}  # As EDT beside EST, CEST beside CET.
         summer = zones - {winter}

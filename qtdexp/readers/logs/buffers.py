@@ -1,6 +1,6 @@
 """Drops the rows of zeros at the end of a replay buffer that is only part full.
 
-Such a row can also be a real step, from state 0 to itself. So it takes more than zeros to drop it.
+Such a row can also be a real step, from state 0 to itself. So dropping it needs more evidence.
 """
 
 import re
@@ -50,7 +50,7 @@ def _zero_in(table: Table, columns: list[str]) -> Bools:
 
 
 def _jumps(table: Table) -> tuple[Bools, bool]:
-    """Says of each row whether the next starts elsewhere than it led, and whether zeros would."""
+    """Flags rows that do not lead to the next row's state, and tells if zeros would add one."""
     if "next_state" not in table.columns:
         return np.zeros(0, bool), False
     _, state, next_state = labels.states(table, in_log=True)

@@ -22,7 +22,7 @@ _RLLIB = {"next_state": "new_obs", "episode": "eps_id"}
 def read_columns(
     source: str | pd.DataFrame, columns: object, encoding: str | None, with_actions: bool
 ) -> tuple[Table, Wanted]:
-    """The table, and what was asked of it."""
+    """Reads a log's table. Also returns the columns asked for, with the user's names for them."""
     acts = ("action",) if with_actions else ()
     events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), aliases=_RLLIB)
     events = events.renamed(columns)
@@ -30,11 +30,9 @@ def read_columns(
         events = replace(events, user_names={**events.user_names, "action": None})
     forms = [events]
     if events.user_names.get("next_state", "") is not None:
-        # Steps need no order, so their times are read only on request.
-        required, own = (
-            ("state", "next_state", "reward", *acts),
-            {"time": None, **events.user_names},
-        )
+        # Rows with next states need no order, so their times are read only on request.
+        own = {"time": None, **events.user_names}
+        required = "state", "next_state", "reward", *acts
         steps = replace(events, required=required, optional=_OPTIONAL, user_names=own)
         forms = [replace(steps, aliases={}), steps, events]
 
@@ -53,7 +51,7 @@ def read_columns(
 
 
 def _check_nothing_is_overlooked(table: Table, wanted: Wanted) -> None:
-    """Each row will lead to the next, so a column that says otherwise must not be missed."""
+    """Refuses a log without next states if an unread column may say which row follows which."""
 
     def ask(key: str, problem: str, suspects: list[str]) -> None:
         if suspects and key not in wanted.user_names:

@@ -1,4 +1,4 @@
-"""Puts a log's rows in order: by stream, which is an id or an environment, and then by time."""
+"""Sorts a log's rows by stream, and then by time. A stream is an episode id or an environment."""
 
 import itertools
 import re
@@ -29,7 +29,7 @@ class RowOrder(NamedTuple):
         return cls(rows, last)
 
     def following(self) -> Ints:
-        """For each row of the file, the next in its stream, or -1."""
+        """Returns, for each row of the file, the next row in its stream, or -1."""
         following = np.empty_like(self.rows)
         following[self.rows[:-1]] = self.rows[1:]
         following[self.rows[self.last]] = -1
@@ -37,13 +37,13 @@ class RowOrder(NamedTuple):
 
 
 def interleaved(length: int, streams: int) -> Ints:
-    """The stream of each row."""
+    """Returns each row's stream, if the streams take turns: 0, 1, 2, 0, 1, 2, …"""
     turns = np.arange(streams, dtype=np.int32)
     return np.broadcast_to(turns, (length // streams + 1, streams)).ravel()[:length]
 
 
 def count_interleaved(state: Ints, next_state: Ints, stops: Bools) -> int:
-    """The number of environments whose rows take turns, if each starts where its last ended."""
+    """Infers the number of interleaved environments: the lag at which steps join up, or 1."""
     size = min(len(state), 8 * _MAX_STREAMS)
     for k in range(1, min(_MAX_STREAMS, size // 4) + 1):
         if ((next_state[: size - k] == state[k:size]) | stops[: size - k]).all():
@@ -52,7 +52,7 @@ def count_interleaved(state: Ints, next_state: Ints, stops: Bools) -> int:
 
 
 def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> RowOrder:
-    """`readings` has the ways to read each column of the time."""
+    """Sorts by stream and time. Refuses if the order depends on how the dates are read."""
     times, *others = itertools.product(*readings)
     order = RowOrder.of(stream, *times)
     for other in others:
@@ -82,7 +82,7 @@ def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> RowOrder
 
 
 def _warn_of_wraps(table: Table, stream: Ints, time: Array) -> None:
-    """Times that mostly run one way in the file may be misread where they do not, as at 00:00."""
+    """Warns if the file is nearly sorted: the other times may be misread, as at midnight."""
     in_file = RowOrder.of(stream)
     before, after = (rows[~in_file.last[:-1]] for rows in (in_file.rows[:-1], in_file.rows[1:]))
     falls = time[after] < time[before]

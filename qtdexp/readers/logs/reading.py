@@ -1,4 +1,4 @@
-"""From a file or a DataFrame to a `Log`."""
+"""Reads a file or a DataFrame into a `Log`."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from qtdexp.readers.table import Table, joint_codes
 
 @dataclass(frozen=True)
 class Log:
-    """The arrays have an entry for each step, episode by episode and in order of time."""
+    """Logged transitions. Each array has an entry per step, sorted by episode and then time."""
 
     names: list[str]  # Of the states.
     state: Ints
@@ -31,17 +31,17 @@ class Log:
     reward: Floats
     count: Floats
     terminal: Bools
-    cut: Bools  # The episode went on, but where to is unknown.
+    cut: Bools  # The step is censored: the episode went on, but its next state is unknown.
     first: Bools  # The step begins an episode.
-    has_ids: bool  # Otherwise the episodes are told only by their ends.
+    has_ids: bool  # Whether there is an episode column. If not, only end flags separate episodes.
     unmarked: bool  # It has ids and next states, but nothing says whether an episode ever ends.
     actions: list[str]
     action: Ints  # All 0, unless the actions were asked for.
-    row: Ints  # Its place in the file.
+    row: Ints  # The step's index among the file's rows.
 
     @cached_property
     def breaks(self) -> Bools:
-        """The steps that do not start where their episode's last step led."""
+        """Flags the steps whose state is not the next state of the step before in their episode."""
         apart = ~self.cut[:-1] & (self.next_state[:-1] != self.state[1:])
         return np.append(False, apart & ~self.first[1:])
 
@@ -65,7 +65,7 @@ def read_log(
     day_first: bool | None = None,
     resets: str | None = None,
 ) -> Log:
-    """Most arguments are the keys of `env=log`."""
+    """Reads, checks and sorts a log. Most arguments are the keys of `env=log`."""
     mark = cells.decimal_mark(decimal)
     if last_row is not None:
         checks.choice("env.last_row", last_row, ("terminal", "cut"))
@@ -146,7 +146,7 @@ def read_log(
 
 
 def _rewards_and_counts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
-    """Each row's reward and count. A blank reward is 0, for a row that is cut off needs none."""
+    """Parses both columns. A blank reward is 0 here, as a row that is cut off needs none."""
     rewards = table.columns["reward"]
     if pa.types.is_temporal(rewards.type):
         raise InputError("reward must hold numbers, not times; convert them to a unit such as days")
@@ -169,7 +169,7 @@ def _rewards_and_counts(table: Table, decimal: str | None) -> tuple[Floats, Floa
 
 
 def _ends(table: Table) -> tuple[Bools, Bools]:
-    """Where an episode really ends, and where it is only cut off by a time limit."""
+    """Returns the terminal and truncated flags, allowing for a `done` that time limits set too."""
     terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
     if truncated.any() and terminal[truncated].all():
         warnings.warn(
@@ -213,7 +213,7 @@ def _order(
 
 
 def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
-    """The rows whose next state is blank, or is a word such as NA that names no state."""
+    """Finds the rows whose next state is blank, or is a word such as NA that names no state."""
     blank = labels.blank(table, "next_state")
     left = np.bincount(steps.state, minlength=len(names)) > 0
     if blank.any():  # A row of totals has a state that is in no full row.
@@ -226,7 +226,7 @@ def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
 
 
 def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
-    """Of the rows that have no next state and no flag: are they terminal, or cut off?"""
+    """Decides whether rows with no next state and no flag are terminal, rather than cut off."""
     if last_row is not None:
         return last_row == "terminal"
     if "terminal" in table.columns:
@@ -246,7 +246,7 @@ def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
 
 
 def _actions(table: Table, may_be_blank: Bools) -> labels.Column:
-    """A blank one is -1."""
+    """Returns the action names, and each row's index into them, or -1 if it is blank."""
     if "action" not in table.columns:
         return ["0"], np.zeros(len(table.rows), np.int32)
     blank = labels.blank(table, "action")

@@ -1,7 +1,7 @@
-"""Finds what an environment that resets by itself leaves in a log.
+"""Finds the steps that a vector environment's automatic resets leave in a log.
 
 Gymnasium has two conventions. Under `next_step`, the step after an end only resets. Under
-`same_step`, the step that ends gives the next episode's first state as its next state. Honest steps
+`same_step`, the step that ends gives the next episode's first state as its next state. Real steps
 can show both patterns, as when a continuing task is cut into pieces. So unless the user names the
 convention, the steps must also be unlike the log's others.
 """
@@ -23,7 +23,7 @@ _SURE, _LIKELY = np.log(200), np.log(10)  # Log-odds for resets, against ordinar
 
 @dataclass(frozen=True)
 class Steps:
-    """In the file's order."""
+    """A log's transitions, in the file's order."""
 
     state: Ints
     next_state: Ints
@@ -35,7 +35,7 @@ class Steps:
 def find_resets(
     table: Table, steps: Steps, order: RowOrder, streams: int, convention: str | None
 ) -> tuple[Bools, Bools]:
-    """The rows that only reset, and the rows whose next state is a reset's."""
+    """Flags the rows that only reset, and the rows whose next state comes from a reset."""
     none = np.zeros_like(steps.terminal)
     has_next, has_ids = "next_state" in table.columns, "episode" in table.columns
     if convention == "none" or not (steps.terminal | steps.truncated).any():
@@ -80,7 +80,7 @@ def find_resets(
 
 
 class _ResetTest:
-    """The steps, with each row's follower in the same environment, or -1."""
+    """Tests the steps for each convention, given the `following` row of each, or -1."""
 
     def __init__(self, steps: Steps, following: Ints) -> None:
         self.state, self.next_state, self.reward = steps.state, steps.next_state, steps.reward
@@ -95,7 +95,7 @@ class _ResetTest:
         return flags
 
     def fits_next_step(self) -> bool:
-        """Does the row after each end start where that led, and end nothing itself?"""
+        """Does the row after each end start in that end's next state, and not end an episode?"""
         return not self.stops[self.after].any() and self._are_contiguous(self.stops)
 
     def pay_nothing(self) -> bool:
@@ -128,15 +128,13 @@ class _ResetTest:
         if not self._are_contiguous(cut):
             return False
         rows, others = np.flatnonzero(cut), ~self.stops
-        if not np.isin(self.state[rows], self.state[others]).any():
-            return len(rows) > 1 and _warn_undecided(
-                len(rows)
-            )  # Nothing shows where else they lead.
+        if not np.isin(self.state[rows], self.state[others]).any():  # No steps to compare with.
+            return len(rows) > 1 and _warn_undecided(len(rows))
         enough = _LIKELY if self._are_contiguous(self.terminal) else _SURE  # The ends show it too.
         return self._are_resets(rows, others, others, enough)
 
     def warn_if_out_of_order(self) -> None:
-        """Without their order, the rows that only reset can be suspected but not found."""
+        """Warns if shuffled rows seem to include resets, which then cannot all be found."""
         if not (self.terminal.any() and self.truncated.any()) or self._are_contiguous(~self.stops):
             return
         exits = np.setdiff1d(self.next_state[self.terminal], self.next_state[~self.terminal])
@@ -151,7 +149,7 @@ class _ResetTest:
             )
 
     def _are_contiguous(self, which: Bools) -> bool:
-        """Does each of these rows lead to the state of its follower?"""
+        """Is each of these rows' next state the state of the row that follows it?"""
         rows = np.flatnonzero(which & (self.following >= 0))
         return bool(len(rows) and (self.next_state[rows] == self.state[self.following[rows]]).all())
 
@@ -162,16 +160,17 @@ class _ResetTest:
         return self.state[first]
 
     def _are_first_steps(self, exits: Ints) -> bool:
-        """Does the log begin where the ends lead, rather than where the rows after them do?"""
+        """Do the rows after the ends start in initial states, rather than lead to them?"""
         firsts = self._first_states
         share = np.isin(exits if len(exits) else self.state[self.after], firsts).mean()
         return bool(share > max(0.1, 2 * np.isin(self.next_state[self.after], firsts).mean()))
 
     def _are_resets(self, rows: Ints, others: Bools, alike: Bools, enough: float) -> bool:
-        """Is where these rows lead better foretold by each other, or by the other rows?
+        """Tests whether `rows` are resets, by the log-likelihood ratio against ordinary steps.
 
-        A reset forgets its state, and leads where the other resets do. An ordinary step leads
-        where its state's `others` do; of those, only the `alike` count as the same step.
+        A reset's next state is independent of its state, and is distributed as the other resets'
+        are. An ordinary step's is distributed as in its state's `others`, of which only the `alike`
+        count as the same step.
         """
         n = int(max(self.state.max(), self.next_state.max())) + 1
         x, y = self.state[rows].astype(np.int64), self.next_state[rows]
