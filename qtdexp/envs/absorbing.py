@@ -1,4 +1,4 @@
-"""A state that leads only to itself and pays nothing is the usual way to write an episode's end."""
+"""Treats absorbing states, which lead only to themselves and pay nothing, as terminal."""
 
 import warnings
 from collections.abc import Mapping
@@ -14,13 +14,14 @@ from qtdexp.readers.logs.reading import Log
 
 
 def find(steps: MDP | Log, possible: Bools, n: int) -> Bools:
+    """Flags the absorbing states, considering only the `possible` steps."""
     idle = (steps.state == steps.next_state) & (steps.reward == 0) & ~steps.terminal
     left, busy = (np.bincount(steps.state, rows, n) > 0 for rows in (possible, possible & ~idle))
     return left & ~busy
 
 
 def make_terminal(model: MDP, columns: object = None, has_columns: bool = True) -> MDP:
-    """Entering such a state becomes terminal, and no episode starts in one.
+    """Makes entering an absorbing state terminal, and lets no episode start in one.
 
     `columns` is the user's env.columns, which may say that nothing is terminal.
     """

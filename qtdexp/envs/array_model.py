@@ -1,4 +1,4 @@
-"""A model from matrices in a .npz or .mat file. All are brought to (states, actions, states)."""
+"""Reads an MDP from matrices in a .npz or .mat file, reshaped to (states, actions, states)."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ def read(
     if exits.all():
         raise InputError("every state is terminal, so there is nothing to evaluate")
 
-    # The rows of terminal states are idle. A reward of −∞ is how solvers forbid an action.
+    # The rows of terminal states are ignored. A reward of −∞ is how solvers forbid an action.
     forbidden = np.isneginf(rewards).all(axis=2, keepdims=True)
     forbidden &= np.any(~forbidden, axis=1, keepdims=True)  # A state must keep one.
     possible = (matrix != 0) & ~exits[:, None, None] & ~forbidden
@@ -97,7 +97,7 @@ def _pick(arrays: dict[str, Array], columns: object, has_rewards: bool) -> dict[
 
 
 def _of_one_state(arrays: dict[str, Array]) -> dict[str, Array]:
-    """Gives back the axes of length 1, which are lost when a .mat file is read."""
+    """Restores a one-state model's axes of length 1, which reading a .mat file drops."""
     shaped = {**arrays, "P": arrays["P"].reshape(1, -1, 1)}
     if "R" in arrays:
         shaped["R"] = arrays["R"].reshape(1, -1)
@@ -144,7 +144,7 @@ class _Layout:
         return cls(shape[axis - 1], shape[axis], axis)
 
     def expand(self, name: str, array: Array) -> Array:
-        """As (S, A, S), with a length of 1 on the axes that it does not depend on."""
+        """Reshapes an array to (S, A, S), with length 1 on the axes that it does not depend on."""
         s, a = self.states, self.actions
         # For each shape, the axes of (S, A, S) that it holds. The first to claim a shape has it.
         forms: dict[tuple[int, ...], tuple[int, ...]] = {(s,): (0,)}
@@ -172,7 +172,7 @@ class _Layout:
 
 
 def _listed_states(name: str, array: Array, names: list[str], first: int, otherwise: str) -> Bools:
-    """The states that an array gives by name or by number."""
+    """Flags the states that an array lists by name, or by number counting from `first`."""
     n = len(names)
     by_name = array.dtype.kind in "US"
     given: list[Any] = _text(array) if by_name else array.ravel().tolist()
@@ -213,7 +213,7 @@ def _names(arrays: dict[str, Array], name: str, count: int) -> list[str]:
 
 
 def _terminals(array: Array, layout: _Layout, names: list[str], first: int) -> tuple[Bools, Bools]:
-    """The states that end an episode on entry, and the transitions that end one."""
+    """Flags the states that end an episode on entry, and the transitions that end one."""
     n, numeric = layout.states, array.dtype.kind in "biuf"
     if numeric and np.isnan(array).any():
         raise InputError("terminal must hold true or false, not nan")
@@ -238,7 +238,7 @@ def _warn_of_unpaid(matrix: Array, rewards: Array, exits: Bools, names: list[str
 
 
 def _start(array: Array, names: list[str], first: int, exits: Bools) -> Floats:
-    """A probability for each state, or some states, which are then equally likely."""
+    """Reads the start distribution: a probability per state, or a list of equally likely ones."""
     n = len(exits)
     if array.dtype.kind in "biuf" and array.size == n and array.squeeze().ndim <= 1:
         start = array.ravel().astype(float)

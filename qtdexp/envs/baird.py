@@ -6,8 +6,8 @@ from qtdexp.mrp import MRP
 def baird() -> MRP:
     """Baird's star, on which off-policy TD diverges with its own features at γ = 0.99.
 
-    The behaviour moves to any of the seven states alike, and the policy always to the last, the
-    lower one. No reward is paid, so every value is 0, but the estimates start elsewhere.
+    The behaviour policy moves uniformly among the seven states, and the target policy always to the
+    last, the lower one. All rewards and true values are 0, but the estimates start elsewhere.
     """
     features = np.zeros((7, 8))
     features[range(6), range(6)], features[:6, 7] = 2, 1

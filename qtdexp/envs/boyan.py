@@ -4,7 +4,7 @@ from qtdexp.mrp import MRP
 
 
 def boyan() -> MRP:
-    """Boyan's chain, from 12 down to 0. At γ = 1, V(s) = −2s, which its four features can hold."""
+    """Boyan's chain, from 12 down to 0. At γ = 1, V(s) = −2s, which its four features represent."""
     x = np.append(np.arange(2, 13).repeat(2), 1)
     y = np.append(x[:-1] - np.tile([1, 2], 11), 0)
     peaks = np.array([12, 8, 4, 0])

@@ -7,7 +7,7 @@ from qtdexp._arrays import Floats
 
 
 def draw_rewards(states: int, degree: int, seed: int) -> tuple[Floats, np.random.Generator]:
-    """Each state's mean reward from N(0, 1), as a column, and the generator to go on with."""
+    """Draws (states, 1) mean rewards from N(0, 1). Also returns the generator, to draw more."""
     checks.integer("env.states", states, 1, checks.MAX_STATES)
     if states * degree > checks.MAX_TRANSITIONS:
         checks.refuse(

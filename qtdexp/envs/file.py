@@ -25,7 +25,7 @@ def from_file(
     behaviour: str | None = None,
     rewards: float | str | None = None,
 ) -> MRP:
-    """A key that is None stays out of the problem's label. The policy is then uniform."""
+    """Builds the MRP of `env=file`, by default of a uniform policy. Its label omits None keys."""
     mark = decimal_mark(decimal)
     policies = Policies.checked(policy, behaviour, epsilon)
     if action_axis is not None:

@@ -44,7 +44,7 @@ def from_gym(
 
 @contextmanager
 def _importing_from_here() -> Iterator[None]:
-    """So that the module in `env.id=module:Name-v0` may be in the current folder."""
+    """Puts the current folder on the import path, for `env.id=module:Name-v0`."""
     here = str(Path.cwd())
     added = here not in sys.path
     if added:
@@ -72,7 +72,7 @@ def _make(id: str, kwargs: dict[str, Any]) -> Any:
 
 
 def _normalised_kwargs(id: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The keywords, with "no" made false, a random map made the same each time, and no window."""
+    """Parses flags such as "no", seeds FrozenLake's random map, and drops `render_mode`."""
     kwargs = {key: value for key, value in given.items() if key != "render_mode"}
     env = _make(id, kwargs).unwrapped
     for key, text in kwargs.items():
@@ -102,7 +102,7 @@ def _normalised_kwargs(id: str, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _declared_type(cls: type, key: str) -> type | None:
-    """bool or str, if a constructor's signature shows that this keyword is one."""
+    """Returns bool or str, if a constructor's signature shows that this keyword is one."""
     for base in cls.__mro__:
         parameter = inspect.signature(base.__init__).parameters.get(key)  # type: ignore[misc]
         for kind in (bool, str):

@@ -19,7 +19,7 @@ _FORM = (
 
 
 def layers(env: Any) -> list[Any]:
-    """The wrappers from the outside in, and then the environment itself."""
+    """Lists the wrappers from the outside in, and then the environment itself."""
     found = [env]
     while found[-1] is not env.unwrapped:
         found.append(found[-1].env)
@@ -27,7 +27,7 @@ def layers(env: Any) -> list[Any]:
 
 
 def model_layer(env: Any) -> Any:
-    """The outermost layer that has a model."""
+    """Finds the outermost layer that has a model, `P`."""
     for layer in layers(env):
         if hasattr(layer, "P"):
             return layer
@@ -74,7 +74,7 @@ def _size(layer: Any, name: str) -> int:
 
 
 def _outcomes(model: Any, x: int, a: int, n: int) -> Iterator[tuple[float, ...]]:
-    """There are none for an action that the state does not have."""
+    """Yields the checked entries of P[x][a]: none, if the state does not have that action."""
     try:
         listed = model[x][a]
     except LookupError:

@@ -18,13 +18,13 @@ from qtdexp.envs.mdp import MDP
 
 _ROUNDS, _STEPS = 8, 250  # The route is planned anew for each round of steps.
 _SWEEPS = 100  # Of value iteration, for a plan.
-_WANDER = 0.1  # The share of actions that ignore the plan.
-_SURPRISE = 25  # An honest frequency fails with a chance of at most 2 exp(−25).
+_EXPLORATION = 0.1  # The share of actions that ignore the plan.
+_SURPRISE = 25  # A correct probability is rejected with a chance of at most 2 exp(−25).
 _HARMLESS = {"TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
 
 
 def check(env: Any, model: MDP) -> None:
-    """Refuse a mismatch, naming the innermost layer that shows it."""
+    """Refuses a model that differs from a rollout, naming the innermost layer at fault."""
     layers, model_layer = gym_model.layers(env), gym_model.model_layer(env)
     try:
         if not (found := _mismatch(env, model)):
@@ -63,7 +63,7 @@ def _name(layer: Any) -> str:
 
 
 def _only_a_model(env: Any, model_layer: Any) -> bool:
-    """Is this a wrapper that only declares a model, with nothing else amiss in any layer?"""
+    """Does the wrapper only declare a new model, while the rollout matches the one beneath?"""
     import gymnasium
 
     if type(model_layer).step is not gymnasium.Wrapper.step:
@@ -73,7 +73,7 @@ def _only_a_model(env: Any, model_layer: Any) -> bool:
 
 
 def _mismatch(env: Any, model: MDP) -> str:
-    """The first way in which a seeded rollout departs from the model, or nothing."""
+    """Describes the first way in which a seeded rollout departs from the model, or returns ""."""
     assert model.start is not None
     rng = np.random.default_rng(0)
     order = np.argsort(model.pair, kind="stable")
@@ -93,7 +93,7 @@ def _mismatch(env: Any, model: MDP) -> str:
         if not len(actions := np.flatnonzero(model.available[state])):
             state = None
             continue
-        action = int(rng.choice(actions) if rng.random() < _WANDER else plan[state])
+        action = int(rng.choice(actions) if rng.random() < _EXPLORATION else plan[state])
         observed, reward, terminated, truncated, _ = env.step(action)
 
         pair, arrived = state * len(model.actions) + action, _state(observed, model)
@@ -130,7 +130,7 @@ def _mismatch(env: Any, model: MDP) -> str:
 
 
 def _plan(model: MDP, unseen: Bools) -> Ints:
-    """The best action in each state for meeting unseen outcomes, above all unseen rewards."""
+    """Picks each state's best action for reaching unseen outcomes, above all unseen rewards."""
     new_reward = ~np.isin(model.reward, model.reward[~unseen])
     bonus = model.expect(np.where(new_reward, 1.0, np.where(unseen, 1e-6, 0.0)))
     values: Floats = np.zeros(model.n_states)
@@ -141,14 +141,14 @@ def _plan(model: MDP, unseen: Bools) -> Ints:
 
 
 def _unlikely(hits: Array, tries: Array, chance: Array) -> Bools:
-    """By Chernoff's bound."""
+    """Flags the counts that are implausible for their probability, by Chernoff's bound."""
     share, chance = hits / np.maximum(tries, 1), np.clip(chance, 1e-12, 1 - 1e-12)
     divergence = rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)
     return np.asarray(tries * divergence > _SURPRISE)
 
 
 def _state(observed: Any, model: MDP) -> int | None:
-    """The state that an observation gives as a number, or one-hot."""
+    """Reads an observation as a state's number or its one-hot vector, or returns None."""
     try:
         array = np.asarray(observed, float).ravel()
     except (TypeError, ValueError):

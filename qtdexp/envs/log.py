@@ -30,7 +30,7 @@ def from_log(
     epsilon: float | None = None,
     gamma: float = 0.9,
 ) -> MRP:
-    """Without a policy, it is the one that made the log."""
+    """Builds the MRP of `env=log`. Without a policy, it evaluates the one that made the log."""
     policies = Policies.checked(policy, None, epsilon)
     with joined_warnings(), blamed_on(path):
         acts = policy is not None
@@ -44,7 +44,6 @@ def from_log(
 
 @contextmanager
 def joined_warnings() -> Iterator[None]:
-    """Joins all that the block has to say of a file."""
     with checks.captured_warnings() as said:
         yield
     if len(said) > 1:
@@ -54,7 +53,7 @@ def joined_warnings() -> Iterator[None]:
 
 
 def empirical_mdp(log: Log) -> MDP:
-    """Each state and action repeats its logged steps at random."""
+    """Builds the MDP in which each state and action samples one of its logged steps."""
     count, stranded = reweighted_counts(log)
     if stranded.any():
         listed = checks.some([log.names[x] for x in np.unique(log.state[stranded])])
@@ -67,7 +66,7 @@ def empirical_mdp(log: Log) -> MDP:
     last = ~left[log.next_state] & ~log.terminal & ~log.cut
     _warn_of_dead_ends(log.names, log.next_state[last], count[last], log.count.sum())
 
-    # What stands in for an unknown next state is no state.
+    # Drop the names that are only placeholders for an unknown next state.
     real = ~log.cut | stranded
     named = np.zeros(len(left), bool)
     named[log.state] = named[log.next_state[real]] = True
@@ -92,10 +91,11 @@ def empirical_mdp(log: Log) -> MDP:
 
 
 def reweighted_counts(log: Log) -> tuple[Floats, Bools]:
-    """Each step's count, once the cut-off steps have handed theirs on; and those that cannot.
+    """Returns the steps' counts, corrected for censoring, and flags the `stranded` steps.
 
-    Only to drop them would make ends look too common. So their count goes, in proportion, to the
-    steps of the same state and action that go on. If there are none, they are ends.
+    Just dropping the cut-off steps would make termination look too likely. So their count is shared
+    among the non-terminal steps of the same state and action. If there are none, the step is
+    stranded, and is treated as terminal.
     """
     if not log.cut.any():
         return log.count, log.cut

@@ -1,4 +1,4 @@
-"""A model with actions. Gymnasium, tables and arrays all give one; a policy makes it an MRP."""
+"""The MDP that Gymnasium, tables, arrays and logs are read into. A policy turns it into an MRP."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from qtdexp.numerics.sorting import order_by
 
 @dataclass(frozen=True, eq=False)
 class MDP:
-    """The arrays have an entry for each outcome of each action in each state.
+    """A tabular MDP. Each array has an entry for each outcome of each state and action.
 
     A state need not have every action. A file without actions gives a model with only one.
     """
@@ -31,7 +31,7 @@ class MDP:
     actions: Sequence[str]
     start: Floats | None = None  # By default, uniform over the states that have an action.
     names: Sequence[str] | None = None  # Of the states. By default, their numbers.
-    is_log: bool = False  # Then an action that a state lacks may only have gone untried.
+    is_log: bool = False  # If so, a missing action may exist, but was never tried.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -44,12 +44,11 @@ class MDP:
 
     @cached_property
     def available(self) -> Bools:
-        """Which actions each state has."""
+        """(states, actions): whether each state has each action."""
         return self._totals > 0
 
     @cached_property
     def has_action(self) -> Bools:
-        """Which states have any action."""
         return np.asarray(self.available.any(axis=1))
 
     def name(self, state: int) -> str:
@@ -66,7 +65,7 @@ class MDP:
         return f"takes action {action}, which {why}"
 
     def check(self) -> None:
-        """Mixing the actions could hide a fault in one of them, so they are checked apart."""
+        """Checks each action's outcomes, since averaging over a policy could hide an error."""
         checks.integer("states × actions", self.n_states * len(self.actions), 1, checks.MAX_PAIRS)
         check_outcomes(self.probability, self.reward, lambda k: self.describe(self.pair[k]))
         if (k := checks.first(self.available & (np.abs(self._totals - 1) > 1e-9))) is not None:
@@ -74,27 +73,27 @@ class MDP:
             raise InputError(f"the probabilities of {self.describe(k)} sum to {total:.10g}, not 1")
 
     def expect(self, per_outcome: Floats) -> Floats:
-        """The mean, for each state and action, of a quantity given per outcome."""
+        """Returns E[quantity | x, a] as (states, actions), for a quantity given per outcome."""
         size = self.n_states * len(self.actions)
         means = np.bincount(self.pair, self.probability * per_outcome, size)
         return means.astype(float).reshape(self.shape)
 
     def expect_next(self, values: Floats) -> Floats:
-        """The mean value of the next state, for each state and action. An end counts as 0."""
+        """Returns E[V(x′) | x, a] as (states, actions). A terminal transition counts as 0."""
         return np.asarray(self._onward @ values).reshape(self.shape)
 
     def maximum(self, action_values: Floats) -> Floats:
-        """The greatest in each state, or 0 in a state that has no action."""
+        """Returns max Q(x, a) over each state's actions, or 0 for a state that has none."""
         best = np.asfortranarray(np.where(self.available, action_values, -np.inf)).max(axis=1)
         return np.where(best > -np.inf, best, 0.0)
 
     def as_mrp(self) -> MRP:
-        """The MRP of a model that has one action, outcome for outcome."""
+        """Converts a model with one action to an MRP, without merging any outcomes."""
         columns = self.state, self.next_state, self.probability, self.reward, self.terminal
         return MRP(*columns, start=self.start, names=self.names)
 
     def on_policy(self, policy: Floats) -> MRP:
-        """The MRP of a policy, which need be sound only in the states that it reaches."""
+        """Builds the MRP of a policy, which need be valid only in the states that it reaches."""
         impossible = (policy > 0) & ~self.available
         kept = np.where(impossible.any(axis=1), False, policy.any(axis=1))[self.state]
         if not kept.any():
@@ -123,7 +122,10 @@ class MDP:
             ) from None
 
     def off_policy(self, policy: Floats, behaviour: Floats) -> MRP:
-        """The behaviour's transitions, each with its ρ. The policy must cover their states."""
+        """Builds the behaviour policy's MRP, with the importance ratio ρ of each transition.
+
+        The target `policy` must have an action in every state that the behaviour reaches.
+        """
         try:
             walked = self.on_policy(behaviour)
         except InputError as error:
@@ -167,7 +169,7 @@ class MDP:
 def merge_duplicates(
     state: Ints, next_state: Ints, weight: Floats, reward: Floats, terminal: Bools
 ) -> tuple[Ints, Ints, Floats, Floats, Bools]:
-    """Transitions that are alike become one, with the sum of their weights."""
+    """Merges identical transitions into one, with the sum of their weights."""
     order = order_by(state, next_state, reward, terminal)
     columns: list[Array] = [column[order] for column in (state, next_state, reward, terminal)]
     first = np.zeros(len(order), bool)

@@ -1,4 +1,4 @@
-"""`env.policy` and `env.behaviour`: a probability for each state and action of a model."""
+"""Turns `env.policy` and `env.behaviour` into a probability for each state and action."""
 
 import warnings
 from contextlib import nullcontext
@@ -23,7 +23,7 @@ _BUILT_IN = ("uniform", "random", "epsilon_greedy")
 
 @dataclass(frozen=True)
 class Policies:
-    """Each is "uniform", "random", "epsilon_greedy" (about an optimal policy), or a file's path."""
+    """The target and behaviour policies: "uniform", "random", "epsilon_greedy" or a path."""
 
     policy: str
     behaviour: str
@@ -31,7 +31,7 @@ class Policies:
 
     @classmethod
     def checked(cls, policy: Any, behaviour: Any, epsilon: Any) -> "Policies":
-        """From the keys, of which None is the default."""
+        """Checks the config keys, and fills in the default for each that is None."""
         policy = "uniform" if policy is None else policy
         epsilon = EPSILON if epsilon is None else checks.number("env.epsilon", epsilon, 0, 1)
         behaviour = policy if behaviour is None else behaviour
@@ -48,7 +48,7 @@ class Policies:
         return cls(policy, behaviour, epsilon)
 
     def follow(self, model: MDP, gamma: float, seed: int = 0, columns: object = None) -> MRP:
-        """`seed` picks the random policy. A policy's table may share the log's `columns`."""
+        """Builds the MRP. `seed` draws the random policy. A policy file may use `columns`."""
         target = self.resolve(self.policy, model, gamma, seed, columns)
         if self.behaviour == self.policy:
             with nullcontext() if self.policy in _BUILT_IN else blamed_on(self.policy):
@@ -85,13 +85,13 @@ def _warn_of_untried(model: MDP, policy: str) -> None:
 
 
 def _uniform(model: MDP, mass: float) -> Floats:
-    """Equally over the actions that each state has."""
+    """Divides `mass` equally among each state's available actions."""
     count = model.available.sum(axis=1, keepdims=True)
     return np.where(model.available, mass / np.maximum(count, 1), 0.0)
 
 
 def _optimal(model: MDP, gamma: float) -> Floats:
-    """By value iteration. Actions that tie share the probability, so rounding picks none."""
+    """Finds an optimal policy by value iteration. Actions tied within rounding share equally."""
     rewards = model.expect(model.reward)
     values: Floats = np.zeros(model.n_states)
     if gamma < 1:

@@ -1,4 +1,4 @@
-"""A policy from a file: a table of state, action and probability, or a .npy array."""
+"""Reads a policy from a table of state, action and probability, or from a .npy array."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ class Policy(NamedTuple):
 
 
 def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Policy:
-    """A table may name its columns as the log's `columns` do."""
+    """Reads and checks a policy. A table may use the log's column names, given in `columns`."""
     names = [model.name(x) for x in range(model.n_states)]
     if isinstance(source, pd.DataFrame):
         policy, actions = _table(partial(stored.from_frame, source), model, names, columns)
@@ -105,7 +105,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
 
 
 def _actions(written: list[str], model: MDP) -> tuple[list[str], Ints]:
-    """The model's actions and then any others, and the place of each text there. -1 is none."""
+    """Appends unknown actions to the model's, and returns each text's index, or -1 for none."""
     places = labels.places(written, model.actions)
     unknown = [text for text, place in zip(written, places, strict=True) if place < 0]
     others = dict.fromkeys(text for text in unknown if text.casefold() not in _NO_ACTION)

@@ -1,4 +1,4 @@
-"""`env.rewards`: what each step pays, in a model that has only probabilities."""
+"""Adds `env.rewards` to a model that has only probabilities."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ TWICE = "the file has rewards of its own, so env.rewards must be unset"
 
 
 def with_rewards(model: MDP, rewards: object, encoding: str | None, decimal: str | None) -> MDP:
-    """A number is paid at every step until absorption. A file pays for leaving each state."""
+    """Sets the rewards: a number for every step until absorption, or a file's for each state."""
     moves = (model.probability > 0) & ((model.state != model.next_state) | model.terminal)
     passing = np.bincount(model.state[moves], minlength=model.n_states) > 0
     if isinstance(rewards, str):
@@ -39,7 +39,7 @@ def with_rewards(model: MDP, rewards: object, encoding: str | None, decimal: str
 def _read(
     content: bytes, names: list[str], passing: Bools, encoding: str | None, decimal: str | None
 ) -> Floats:
-    """Absorbing states may be left out, and then pay nothing."""
+    """Reads the reward for leaving each state. Absorbing states may be left out, and pay 0."""
     if content.startswith(b"\x93NUMPY"):
         array = np.atleast_1d(read_arrays(content)[""].squeeze())
         if array.ndim > 1 or array.dtype.kind not in "iuf":
@@ -65,7 +65,7 @@ def _read(
 
 
 def _table(content: bytes, names: list[str], encoding: str | None) -> Table:
-    """With the columns state and reward; or a name and a number to a row; or only numbers."""
+    """Reads columns named state and reward, or pairs of name and number, or only numbers."""
     try:
         return formats.reader(content, encoding)(Wanted(("state", "reward"), ()))
     except MissingColumns:

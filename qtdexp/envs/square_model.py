@@ -1,4 +1,4 @@
-"""A model from a square table of probabilities, with or without names. It has no rewards."""
+"""Reads an MDP with no rewards from a square table of probabilities, with or without names."""
 
 import re
 
@@ -16,11 +16,11 @@ from qtdexp.readers.text import RawCells
 
 
 class NotSquare(InputError):
-    """The cells are no matrix at all."""
+    """The cells do not form a transition matrix."""
 
 
 def read(grid: RawCells, decimal: str | None) -> MDP:
-    """Row x holds the chances of leaving x. A blank is 0."""
+    """Reads a matrix whose row x holds the probabilities of x's next states. A blank is 0."""
     body, rows, down, across = _split(grid)
     n = len(body)
     names = down or across or [str(x) for x in range(n)]
@@ -48,7 +48,7 @@ def read(grid: RawCells, decimal: str | None) -> MDP:
 
 
 def _split(grid: RawCells) -> tuple[Array, Ints, list[str], list[str]]:
-    """The matrix, the numbers of its rows, and the names down its side and across its top."""
+    """Returns the matrix, its rows' numbers, and the names down its side and across its top."""
     body, rows = grid.cells, grid.rows
     while len(body) > 1 and _is_title(body[0], body[1]):
         body, rows = body[1:], rows[1:]
@@ -71,7 +71,7 @@ def _split(grid: RawCells) -> tuple[Array, Ints, list[str], list[str]]:
 
 
 def _are_probabilities(texts: list[str]) -> bool:
-    """As against names. Those may be numbers, but hardly all below 1."""
+    """Tells probabilities from state names, which may be numbers but are seldom all below 1."""
     chance = r"0?([.,]\d+)?|\d+/\d+|[\d.,]+%"
     return len(texts) > 1 and all(re.fullmatch(chance, text) for text in texts)
 
@@ -81,14 +81,14 @@ def _is_name(cell: str) -> bool:
 
 
 def _is_title(row: Array, below: Array) -> bool:
-    """Words that stand alone, or above the header."""
+    """Is this row a title: words that stand alone, or above the header?"""
     alone = not any(row[1:]) and len(row) > 2
     names = [_is_name(cell) for cell in below[1:] if cell]
     return any(map(_is_name, row)) and (alone or (len(names) > 1 and all(names)))
 
 
 def _matched(down: list[str], across: list[str]) -> Ints:
-    """The column of each row's state."""
+    """Finds the column of each row's state."""
     columns = labels.places(down, across)
     if (columns < 0).any():  # R heads its columns V1, V2, … or X1, X2, …
         plain = [re.sub(r"^[VX](?=\d)", "", name).casefold() for name in across]

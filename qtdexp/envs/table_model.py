@@ -1,4 +1,4 @@
-"""A model from a table with a row for each possible transition."""
+"""Reads an MDP from a table with a row for each possible transition."""
 
 import warnings
 from dataclasses import replace
@@ -22,7 +22,7 @@ _OPTIONAL = "terminal", "start_probability", "action"
 def read(
     content: bytes, columns: object, encoding: str | None, decimal: str | None, has_rewards: bool
 ) -> MDP:
-    """Without rewards, the table may also be a square one."""
+    """Reads a table of transitions or, if the rewards come from elsewhere, a square matrix."""
     wanted = Wanted((*_MOVES, "reward"), _OPTIONAL)
     if not has_rewards:
         wanted = Wanted(_MOVES, ("reward", *_OPTIONAL))
@@ -76,7 +76,7 @@ def _listed(table: Table, decimal: str | None) -> MDP:
 
 
 def _actions(table: Table, state: Ints, probability: Floats) -> tuple[list[str], Ints]:
-    """There is no choice where each state's probabilities sum to 1 over all of its rows."""
+    """Reads the actions, but ignores them if each state's rows together already sum to 1."""
     if "action" in table.columns:
         names, action = labels.actions(table)
         if (np.abs(np.bincount(state, probability)[state] - 1) > float(MAX_DRIFT)).any():

@@ -10,7 +10,7 @@ from qtdexp.mrp import MRP
 
 
 def warn_of_exits(model: MDP, mrp: MRP) -> None:
-    """For the states that have transitions of their own, but are entered only to end."""
+    """Warns of rewards for leaving the states that are entered only to end an episode."""
     exits = np.zeros(model.n_states, bool)
     exits[mrp.next_state[mrp.terminal]] = True
     exits[mrp.occupied] = False
