@@ -1,4 +1,4 @@
-"""Algorithm 1 of the paper, on the caller's own transitions."""
+"""Runs Algorithm 1 of the paper on the caller's own transitions."""
 
 import warnings
 from dataclasses import dataclass
@@ -157,7 +157,7 @@ def _first_gap(state: Ints, next_state: Ints, ends: Bools) -> str:
 def _outcomes(
     state: Ints, next_states: ArrayLike, terminals: ArrayLike | None
 ) -> tuple[Ints, Bools]:
-    """Each transition's next state, and whether it is terminal."""
+    """Returns each transition's next state, and whether it is terminal."""
     ahead = _column("next_states", next_states, len(state), missing=-1)
     nowhere = ends = ahead == -1
     if terminals is not None:
@@ -171,7 +171,7 @@ def _outcomes(
 
 
 def _check_episodes_end(state: Ints, next_state: Ints, ends: Bools) -> None:
-    """Data may stop within an episode, so if any episode ends, a state never left is no fault."""
+    """Refuses endless states. If any episode ends, a state never left counts as cut off."""
     cut_short = ~np.isin(next_state, state) & ends.any()
     if len(endless := endless_states(state, next_state, ends | cut_short)):
         raise InputError(
@@ -183,7 +183,7 @@ def _check_episodes_end(state: Ints, next_state: Ints, ends: Bools) -> None:
 def _column(
     name: str, values: ArrayLike, length: int | None = None, missing: float = np.nan
 ) -> Floats:
-    """`missing` takes the place of None and NaN."""
+    """Converts an argument to a vector of finite floats, with `missing` for None and NaN."""
     try:
         column = np.array(values, float)
     except (TypeError, ValueError):
@@ -201,8 +201,7 @@ def _column(
 
 def _indices(name: str, values: ArrayLike, length: int) -> Ints:
     column = _column(name, values, length)
-    if (
-        k := checks.first((column % 1 != 0) | (column < 0) | (column >= checks.MAX_STATES))
-    ) is not None:
+    invalid = (column % 1 != 0) | (column < 0) | (column >= checks.MAX_STATES)
+    if (k := checks.first(invalid)) is not None:
         checks.integer(f"{name}[{k}]", float(column[k]), 0, checks.MAX_STATES - 1)
     return column.astype(np.int32)

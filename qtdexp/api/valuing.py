@@ -1,4 +1,4 @@
-"""Values with error bars from one log, for Python and for `qtdexp-values`."""
+"""Estimates values with confidence intervals from one log, for Python and for `qtdexp-values`."""
 
 import numbers
 import os
@@ -25,7 +25,7 @@ from qtdexp.readers.source import blamed_on
 from qtdexp.valuation.table import Valuation, value_table
 
 Source = str | os.PathLike[str] | pd.DataFrame
-Spelling = Callable[[str, str | None, str | None], str]  # Of a key, a column and a value.
+Spelling = Callable[[str, str | None, str | None], str]  # Formats a key, column and value.
 
 _KEY = re.compile(
     r"\benv\.(columns|last_row|day_first|resets|encoding|decimal|policy)\b"
@@ -47,16 +47,16 @@ def values(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """What each state of a log is worth, how sure that is, and how far one episode may stray.
+    """Estimate each state's value from a log, with a confidence interval and return quantiles.
 
     Args:
         log: a DataFrame, or the path of any file that `env=log` reads.
         gamma: the discount, from 0 to 1.
         columns: the log's own names for ours, as in {"episode": "customer", "reward": "spend"}.
         last_row: "terminal" if an episode ends with its last row, or "cut" if only the record does.
-        policy: to value in place of the logged one. A dict or an array that gives each state an
-            action, or its actions' chances; a DataFrame or a file with state, action and optionally
-            probability; or "uniform".
+        policy: to evaluate in place of the logged one. A dict or an array that gives each state an
+            action, or its actions' probabilities; a DataFrame or a file with state, action and
+            optionally probability; or "uniform".
         quantiles: of the return. With (), none are computed, which is much quicker.
         level: of the confidence intervals.
         resets, day_first, encoding, decimal: as for `env=log`.
@@ -103,7 +103,7 @@ def valuation(
 
 @contextmanager
 def reworded(spelling: Spelling) -> Iterator[None]:
-    """The readers name the keys of `env=log`. Within the block, they name the caller's options."""
+    """Rewrites `env.*` keys in the block's errors and warnings as the caller's own options."""
 
     def anew(message: object) -> str:
         return _KEY.sub(lambda found: spelling(*found.groups()), str(message))
@@ -157,7 +157,7 @@ def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
 
 
 def _as_table(policy: Any) -> pd.DataFrame:
-    """From something that gives each state an action, or gives each of its actions a chance."""
+    """Converts a dict or array, of actions or their probabilities by state, to a table."""
     if isinstance(policy, pd.DataFrame):
         return policy
     if (by_state := _items(policy)) is None:

@@ -85,7 +85,7 @@ def _command() -> int:
         for warning in said:
             print(report.wrapped(f"\nwarning: {warning}"), file=sys.stderr)
     if table_path:
-        os.environ.pop("MPLBACKEND", None)  # None is used, and a notebook's may not be installed.
+        os.environ.pop("MPLBACKEND", None)  # We use no backend, and this one may not be installed.
         print("\nwrote", " and ".join(map(str, report.write(found, table_path))))
     return 0
 
@@ -115,7 +115,7 @@ def _quantiles(text: str) -> list[float]:
 
 
 def _table_path(out: str, inputs: list[str | None]) -> Path:
-    """Faults show before the work, and not after it."""
+    """Returns the CSV path for --out, checking it before any work is done."""
     from qtdexp.store.slot import check_room
 
     path = checks.expand(out)

@@ -1,4 +1,4 @@
-"""The values of a log, as text for a terminal and as files."""
+"""Formats a log's values for the terminal, and writes them to files."""
 
 import math
 import textwrap
@@ -43,7 +43,7 @@ def wrapped(text: str) -> str:
 
 
 def write(found: Valuation, table_path: Path) -> list[Path]:
-    """The table, and its figure beside it."""
+    """Writes the table as CSV and its figure as PNG, and returns both paths."""
     from qtdexp.reporting.csv_tables import to_csv
     from qtdexp.reporting.figures import style, values_figure  # matplotlib is slow to import.
     from qtdexp.store.slot import write_atomically
@@ -97,7 +97,7 @@ def _aligned(table: pd.DataFrame) -> list[str]:
 
 
 def _decimals(table: pd.DataFrame) -> str:
-    """A format that shows a typical interval's width to three digits."""
+    """Chooses a number format that shows a typical interval's width to three digits."""
     widths, largest = table.high - table.low, table.value.abs().max()
     typical = widths[widths > 1e-9 * largest].median()
     unit = typical if typical > 0 else largest / 10 if largest > 0 else 100

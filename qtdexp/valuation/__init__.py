@@ -1,1 +1,1 @@
-"""Values with error bars from one log. No learner is simulated."""
+"""Estimates values and confidence intervals from one log, by fitting a model to it."""

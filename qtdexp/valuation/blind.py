@@ -1,4 +1,4 @@
-"""What a log cannot tell, and how much of each value rests on it."""
+"""Finds a log's blind spots: states and actions whose outcomes it does not show."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from qtdexp.valuation.fit import FittedModel
 
 
 def spots(fit: FittedModel, policy: Policy | None) -> Iterator[tuple[str, Floats | Bools]]:
-    """Yields each blind spot's description, and each state's probability of meeting it at once."""
+    """Yields each blind spot's description, and its immediate weight in each state's value."""
     log, left = fit.log, fit.visits > 0
 
     def named(states: Bools) -> str:

@@ -1,4 +1,4 @@
-"""What is wrong with a row of the table. Each fault gets a few words there, and a warning."""
+"""Flags the values that cannot be trusted, in the table's `caution` column and with a warning."""
 
 import warnings
 from collections.abc import Iterable
@@ -11,12 +11,12 @@ from qtdexp.numerics.influence import Error
 from qtdexp.valuation.fit import FittedModel
 from qtdexp.valuation.units import MIN_SAMPLE_SIZE, Influence
 
-_MIN_CARRIERS = 5
+_MIN_CARRIERS = 5  # The effective number of units that make up a variance.
 _MAX_THIN, _MAX_BLIND = 0.2, 0.01  # Shares of a value, beyond which its row gets a caution.
 
 
 class OutputRows:
-    """One for each state, and then one for the start, if there is one."""
+    """The table's rows and their cautions: one per state, and one for the start if it is known."""
 
     def __init__(self, fit: FittedModel, start: Floats | None) -> None:
         self.start, self.names = start, list(fit.log.names)
@@ -30,13 +30,13 @@ class OutputRows:
         self.cautions = [""] * len(self.names)
 
     def with_start(self, by_state: Floats | Bools, of_start: float | None = None) -> Floats:
-        """By default, the start has the mean over the first states."""
+        """Appends the start's entry, which by default is the mean under the start distribution."""
         if self.start is None:
             return by_state.astype(float)
         return np.append(by_state, self.start @ by_state if of_start is None else of_start)
 
     def caution(self, which: Bools, texts: str | Iterable[str]) -> str:
-        """Returns the names of those rows, or nothing if there are none."""
+        """Adds a caution to these rows. Returns their names, or "" if there are none."""
         places = np.flatnonzero(which & self.shown).tolist()
         each = [texts] * len(places) if isinstance(texts, str) else texts
         for k, text in zip(places, each, strict=True):
@@ -62,6 +62,7 @@ def flag_intervals(rows: OutputRows, influence: Influence, error: Error) -> None
 
 
 def flag_blind_spot(rows: OutputRows, fit: FittedModel, what: str, chance: Floats | Bools) -> None:
+    """Reports how much each value rests on a blind spot: the discounted chance of reaching it."""
     share = rows.with_start(fit.discounted_sum(chance.astype(float)).clip(0, 1)) * rows.shown
     large = share >= _MAX_BLIND
     rows.caution(large, [f"{part:.0%} unseen" for part in share[large]])

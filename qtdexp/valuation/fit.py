@@ -1,4 +1,4 @@
-"""The model that a log gives of a policy, and its values."""
+"""Fits an empirical model to a log, and solves it for a policy's values."""
 
 from functools import cached_property
 
@@ -15,13 +15,13 @@ from qtdexp.readers.logs.reading import Log
 
 
 class FittedModel:
-    """Each state and action repeats its logged steps at random, as in `env=log`.
+    """The certainty-equivalence model: each state and action samples one of its logged steps.
 
-    Whatever the log cannot show earns nothing: a state that is never left, an action that was
-    never tried, or at γ = 1 a loop that never ends. `blind.py` says how much rests on that.
+    It is the model of `env=log`. What the log cannot show earns nothing: a state that is never
+    left, an untried action, or at γ = 1 a loop that never ends. `blind.py` finds these.
 
     Args:
-        policy: (states, the log's actions). By default, the log must have been read without them.
+        policy: (states, the log's actions). If None, the log must have been read without actions.
     """
 
     def __init__(self, log: Log, gamma: float, policy: Floats | None = None) -> None:
@@ -45,7 +45,7 @@ class FittedModel:
 
     @property
     def covered(self) -> Floats:
-        """The chance, in each state, that the log shows the policy's next step."""
+        """Each state's probability that the policy takes an action whose outcome is logged."""
         return np.asarray(self.policy.reshape(self.n, -1).sum(axis=1))
 
     def by_state(self, per_step: Floats | Bools) -> Floats:
@@ -55,7 +55,7 @@ class FittedModel:
         return sparse.csr_array(sparse.eye_array(self.n) - gamma * self.transitions)
 
     def discounted_sum(self, per_state: Floats) -> Floats:
-        """The expected discounted sum of a quantity along the way from each state."""
+        """Returns (I − γP)⁻¹ f: the expected discounted sum of f = `per_state` from each state."""
         try:
             return solve(self.system, per_state)
         except np.linalg.LinAlgError:
@@ -65,20 +65,20 @@ class FittedModel:
 
     @cached_property
     def horizon(self) -> Floats:
-        """The discounted number of steps to come."""
+        """The expected discounted number of steps from each state."""
         return self.discounted_sum(np.ones(self.n))
 
     @cached_property
     def targets(self) -> Floats:
-        """r + γV(x′) of each step."""
+        """The TD target r + γV(x′) of each step."""
         return self.log.reward + (self.gamma * self.value)[self.log.next_state] * ~self.ends
 
     def continuing_mean(self, per_step: Floats) -> Floats:
-        """For each state and action, the mean over the steps that do not end, if it has any."""
+        """Averages over each state and action's non-terminal steps, or all if it has none."""
         return self._by_pair(self._continuing_weight * per_step)
 
     def influence_terms(self, per_step: Floats) -> Floats:
-        """How far each step moves its state's mean of this, to first order.
+        """Returns each step's first-order influence on its state's mean of `per_step`.
 
         For `targets`, that is its weighted TD error. A step that is cut off says only that the
         episode went on.
@@ -120,7 +120,7 @@ def sum_by(place: Ints, weight: Floats | Bools, size: int) -> Floats:
 
 
 def matrix(row: Ints, column: Ints, weight: Floats, n: int) -> Floats | sparse.csr_array:
-    """(n, n), with the sum of the weights at each place. A small one is quicker dense."""
+    """Sums the weights into an (n, n) matrix. A small one is dense, which is faster."""
     if n <= SMALL:
         return sum_by(row * n + column, weight, n * n).reshape(n, n)
     return sparse.csr_array((weight, (row, column)), shape=(n, n))

@@ -1,4 +1,4 @@
-"""The returns that the log shows, and whether they differ from the model's values.
+"""Checks the Markov property, by comparing a log's Monte Carlo returns with the model's values.
 
 If the states are Markov, the two differ only by noise. If customers in one state differ, the model
 mixes them anew at every step, while the log follows each one.
@@ -13,15 +13,15 @@ from qtdexp.numerics.solver import solve
 from qtdexp.valuation.fit import FittedModel, matrix
 from qtdexp.valuation.units import MIN_SAMPLE_SIZE, Influence
 
-_FALSE_ALARMS = 0.005  # For all the states of a log together. Small, as the test is approximate.
+_FALSE_ALARMS = 0.005  # The family-wise error rate. It is small, as the test is approximate.
 _BLOCKS = 100
 
 
 class Returns:
-    """From each step to where its episode stops. The model's value completes one that is cut off.
+    """The Monte Carlo return from each step. One that is cut off bootstraps from the model.
 
     Args:
-        begins: the steps at which the returns before them stop.
+        begins: the first step of each segment. No return crosses into the next segment.
     """
 
     def __init__(self, fit: FittedModel, begins: Bools) -> None:
@@ -40,7 +40,7 @@ class Returns:
         self.mean = fit.by_state(fit.chance * self.of_step)
 
     def completion(self) -> tuple[Ints, Floats]:
-        """For each step: the state whose value completes its return, and that value's weight."""
+        """Returns the state that each step's return bootstraps from, and that value's weight."""
         fit, lasts, unseen = self.fit, self._lasts, self._unseen
         lengths = np.diff(lasts, prepend=-1)
         state = np.where(unseen, fit.log.state[lasts], fit.log.next_state[lasts])
@@ -51,14 +51,14 @@ class Returns:
 
 
 def block_starts(steps: int) -> Bools:
-    """Where each begins. They stand in for episodes, in a log that has too few."""
+    """Flags the starts of equal blocks of steps, which replace episodes if there are too few."""
     begins = np.zeros(steps, bool)
     begins[np.arange(_BLOCKS) * steps // _BLOCKS] = True
     return begins
 
 
 def check(returns: Returns, influence: Influence) -> tuple[Bools, Bools]:
-    """The states with enough data to test, and those whose returns differ from their values.
+    """Flags the states with enough data to test, and those whose returns and values differ.
 
     No return may run from one of the units into the next.
     """
@@ -70,7 +70,7 @@ def check(returns: Returns, influence: Influence) -> tuple[Bools, Bools]:
     level = 1 - _FALSE_ALARMS / max(int(tested.sum()), 1)
     below, above = influence.error(own + completed - influence.on_values).margins(level)
 
-    # Returns that all happened to miss a rare reward seem to have no noise. The model knows better.
+    # Returns that all miss a rare reward seem noiseless, so the model's variance is a floor.
     squared_td_error = fit.by_state(fit.chance * (fit.targets - fit.value[fit.state]) ** 2)
     variance = solve(fit.bellman_system(fit.gamma**2), squared_td_error)
     seen = 1 - fit.by_state(fit.chance * weight**2)

@@ -1,4 +1,4 @@
-"""Quantiles of the return in the fitted model.
+"""Estimates quantiles of the return in the fitted model.
 
 Each backup of `returns.backups` is a fresh sample of every state's return. So a few atoms a state
 will do where there are many states: we take the quantiles of many backups, and then their median.
@@ -20,13 +20,13 @@ _MAX_ATOMS, _MIN_ATOMS = 2**13, 2**7  # At one state.
 _MAX_HELD, _MAX_WORK = 2**20, 4e9  # Atoms of all states, and those times the backups.
 _SAMPLES = 32, 64, 128, 256  # We stop at the first of these that is accurate enough.
 _ACCURACY = 0.02  # Of the distance from q5 to q95.
-_SURE = 2**20  # Returns. What so many leave open is a level that falls between two outcomes.
+_SURE = 2**20  # After this many returns, a quantile varies only if it lies between two outcomes.
 
 
 def quantiles(
     fit: FittedModel, levels: Sequence[float], start: Floats | None, track: Track
 ) -> Floats:
-    """(states, levels), and a last row for the start, if there is one."""
+    """Returns (states, levels) quantiles, with a last row for the start if there is one."""
     horizon = float(fit.horizon.max())
     stride = math.ceil(horizon / 4)  # Backups between samples, which are then nearly independent.
     burn_in = math.ceil(min(8 * horizon, 3 / (1 - fit.gamma + 1e-300)) / stride)
@@ -67,7 +67,7 @@ def quantiles(
 
 
 def _pooled(samples: Floats) -> tuple[Floats, float]:
-    """The median of the samples, and about three of its standard errors where it is least sure."""
+    """Returns the median, and about 3 standard errors where least sure, relative to q95 − q5."""
     ordered, half, reach = np.sort(samples, axis=0), len(samples) // 2, round(len(samples) ** 0.5)
     middle = ordered[half]
     error = 0.75 * (ordered[half + reach] - ordered[half - reach])[:, 2:].max(axis=1)
@@ -77,7 +77,7 @@ def _pooled(samples: Floats) -> tuple[Floats, float]:
 
 
 def _mrp(fit: FittedModel) -> MRP:
-    """Whatever the log cannot show ends the episode, and pays nothing."""
+    """Converts the model to an MRP, in which a blind spot ends the episode with no reward."""
     log, states, rest = fit.log, np.arange(fit.n), (1 - fit.covered).clip(0)
     return MRP(
         np.append(log.state, states),

@@ -1,4 +1,4 @@
-"""From a log to its table of values."""
+"""Computes the table that `qtdexp.values` returns."""
 
 import warnings
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class Valuation:
         return [name for name in self.table.columns if name.startswith("q")]
 
     def most_visited(self, states: int) -> pd.DataFrame:
-        """The rows of so many states, and of the start, in the table's order."""
+        """Returns the rows of the most visited states and of the start, in the table's order."""
         own = self.table.visits if self.episodes is None else self.table.visits[:-1]
         return self.table.drop(own.index.difference(own.nlargest(states).index))
 
@@ -54,7 +54,7 @@ def value_table(
     level: float,
     track: Track,
 ) -> Valuation:
-    """Warns of each thing that the numbers leave out."""
+    """Estimates each state's value, interval and quantiles, and warns of their limits."""
     tally = is_tally(log)
     ordered = not tally and is_in_order(log)
     has_episodes = log.has_ids or (ordered and bool(log.first[1:].any()))
@@ -62,9 +62,8 @@ def value_table(
     start = start_distribution(log) if has_episodes else None
     units = Units.of(log, log.first if by_episode else np.ones_like(log.first))
 
-    fit = FittedModel(
-        log, gamma, None if policy is None else policy.probabilities[:, : len(log.actions)]
-    )
+    probabilities = None if policy is None else policy.probabilities[:, : len(log.actions)]
+    fit = FittedModel(log, gamma, probabilities)
     spots = list(blind.spots(fit, policy))
     rows = OutputRows(fit, start)
     if not (fit.covered > 0).any():
@@ -83,9 +82,7 @@ def value_table(
 
     columns["observed"], is_markov = np.full(len(rows.names), np.nan), None
     if ordered:
-        columns["observed"], is_markov = _observed(
-            rows, influence, by_episode, policy is not None, track
-        )
+        columns["observed"], is_markov = _observed(rows, influence, by_episode, policy is not None)
     else:
         why = "the rows are not in order of time"
         if tally:
@@ -131,9 +128,9 @@ def _estimates(rows: OutputRows, influence: Influence, level: float) -> dict[str
 
 
 def _observed(
-    rows: OutputRows, influence: Influence, by_episode: bool, has_policy: bool, track: Track
+    rows: OutputRows, influence: Influence, by_episode: bool, has_policy: bool
 ) -> tuple[Floats, bool | None]:
-    """Under the logged policy, whichever one is valued. And whether its model passes the check."""
+    """Returns the logged policy's mean observed returns, and whether its Markov check passes."""
     fit, log = influence.fit, influence.fit.log
     if has_policy:
         log = replace(log, actions=["0"], action=np.zeros_like(log.action))
@@ -142,9 +139,9 @@ def _observed(
     if not by_episode:
         begins = observed.block_starts(len(log.first))
         checked = observed.Returns(fit, begins)
-        influence = Influence(fit, Units.of(log, begins), track)
+        influence = Influence(fit, Units.of(log, begins), influence.track)
     elif has_policy:
-        influence = Influence(fit, influence.units, track)
+        influence = Influence(fit, influence.units, influence.track)
     tested, differs = observed.check(checked, influence)
     cautions.flag_non_markov(rows, differs, fit.value, returns.mean, has_policy)
     of_start = float(np.average(returns.of_step[log.first], weights=log.count[log.first]))

@@ -1,8 +1,8 @@
-"""The independent parts of a log, and how far each of them moves the values.
+"""Splits a log into independent units, such as episodes, and finds their influence on the values.
 
 To first order, a unit moves V by (I − γP)⁻¹ times its TD errors, summed by state. That is one solve
 for each unit. Sums of independent units are independent too, so if there are too many to solve for,
-they are dealt at random into fewer.
+they are grouped at random into fewer.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,26 +17,26 @@ from qtdexp.numerics.solver import SMALL, solve_many
 from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation.fit import FittedModel, sum_by
 
-_MIN_EPISODES = 15  # Of equal length. A few long ones among many short ones count as a few.
-MIN_SAMPLE_SIZE = 10  # Units that visit a state, for it to show its own noise.
-_MAX_CELLS, _MIN_GROUPS = 2_000_000, 100  # States × units, and units where a solve is dear.
-_SEED = 0x9E3779B97F4A7C15  # Not one that made the log, or the deal would follow its states.
+_MIN_EPISODES = 15  # An effective sample size, with each episode weighted by its length.
+MIN_SAMPLE_SIZE = 10  # The units needed to estimate a state's variance.
+_MAX_CELLS, _SPARSE_GROUPS = 2_000_000, 100  # Caps on states × units, and on units if sparse.
+_SEED = 0x9E3779B97F4A7C15  # Unusual, so that the grouping is independent of simulated data.
 
 Track = Callable[[range, str], Iterable[int]]  # Shows the progress through a loop.
 
 
 @dataclass(frozen=True)
 class Units:
-    of_step: Ints
-    copies: Floats  # For each unit, as the column `count` gives it.
-    scale: Floats | float = 1.0  # For each step.
+    of_step: Ints  # Each step's unit.
+    copies: Floats  # How often each unit was seen, from the column `count`.
+    scale: Floats | float = 1.0  # A factor on each step's influence.
 
     @classmethod
     def of(cls, log: Log, begins: Bools) -> "Units":
-        """Each runs from a step that `begins` to the next."""
+        """Starts a unit at each step flagged in `begins`, and groups them if they are too many."""
         unit, copies = np.cumsum(begins, dtype=np.int32) - 1, log.count[begins]
         copies = np.where(copies > 0, copies, 1)
-        most = _MAX_CELLS // len(log.names) if len(log.names) <= SMALL else _MIN_GROUPS
+        most = _MAX_CELLS // len(log.names) if len(log.names) <= SMALL else _SPARSE_GROUPS
         if len(copies) <= most:
             return cls(unit, copies)
         rng = np.random.default_rng(_SEED)
@@ -50,8 +50,10 @@ class Units:
 
 
 class Influence:
+    """Each unit's first-order influence on the values. `on_values` is (states, units)."""
+
     def __init__(self, fit: FittedModel, units: Units, track: Track) -> None:
-        self.fit, self.units = fit, units
+        self.fit, self.units, self.track = fit, units, track
         self._cells = fit.state * len(units.copies) + units.of_step
         # The share of each state's data that one unit holds.
         self._leverage = self._totals(fit.log.count * fit.per_visit[fit.pair]) / units.copies
@@ -60,21 +62,21 @@ class Influence:
         )
 
     def on_means(self, per_step: Floats) -> Floats:
-        """(states, units), for each state's mean of this.
+        """Returns each unit's influence on each state's mean of `per_step`, as (states, units).
 
-        A unit draws the mean towards itself, so its distance is scaled back up.
+        It includes the HC2 correction for leverage.
         """
         terms = self.fit.influence_terms(per_step) * self.units.scale
         return np.asarray(self._totals(terms) / np.sqrt(1 - self._leverage.clip(0, 0.9)))
 
     @cached_property
     def effective_sample_size(self) -> Floats:
-        """The number of units that visit each state, counted as if they held equal shares."""
+        """Kish's effective number of units that visit each state."""
         squares = self._leverage**2 @ self.units.copies
         return np.asarray(self.fit.covered**2 / np.where(squares > 0, squares, np.inf))
 
     def on_start(self, start: Floats) -> Floats:
-        """(1, units), for the mean value of the episodes' first states."""
+        """Returns each unit's influence on the mean value of the start states, as (1, units)."""
         log, value = self.fit.log, self.fit.value
         count, scale = log.count[log.first], np.broadcast_to(self.units.scale, len(log.first))
         terms = count * (value[log.state[log.first]] - start @ value) / count.sum()
@@ -98,7 +100,7 @@ def is_in_order(log: Log) -> bool:
 
 
 def is_tally(log: Log) -> bool:
-    """Does `count` vary within an episode? If not, it counts whole episodes."""
+    """Does `count` vary within an episode, and so count single rows and not whole episodes?"""
     return bool((~log.first[1:] & (log.count[1:] > 0) & (log.count[1:] != log.count[:-1])).any())
 
 

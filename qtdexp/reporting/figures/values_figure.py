@@ -1,4 +1,4 @@
-"""The values of a log: how well we know each mean, and beside it how far one return may stray."""
+"""Draws a log's values with their confidence intervals, beside the quantiles of the return."""
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,6 @@ def _spread(ax: Axes, table: pd.DataFrame, spread: pd.DataFrame) -> None:
 
 
 def _short(name: str) -> str:
-    """Long names often differ only at their ends."""
+    """Shortens a name in the middle, since long names often differ only at their ends."""
     name, half = checks.printable(name), _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
