@@ -1,4 +1,4 @@
-"""Values with error bars from one log, for Python and for `qtdexp-values`."""
+"""Estimates values with confidence intervals from one log, for Python and for `qtdexp-values`."""
 
 import numbers
 import os
@@ -15,17 +15,17 @@ from numpy.typing import ArrayLike
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
-from qtdexp.envs.log import one_warning, weights
+from qtdexp.envs.log import joined_warnings, reweighted_counts
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.policy_file import Policy
 from qtdexp.readers import stored
 from qtdexp.readers.logs.reading import Log, read_log
 from qtdexp.readers.source import blamed_on
-from qtdexp.valuation.table import Valuation, value
+from qtdexp.valuation.table import Valuation, value_table
 
 Source = str | os.PathLike[str] | pd.DataFrame
-Spelling = Callable[[str, str | None, str | None], str]  # Of a key, a column and a value.
+Spelling = Callable[[str, str | None, str | None], str]  # Formats a key, column and value.
 
 _KEY = re.compile(
     r"\benv\.(columns|last_row|day_first|resets|encoding|decimal|policy)\b"
@@ -47,16 +47,16 @@ def values(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """What each state of a log is worth, how sure that is, and how far one episode may stray.
+    """Estimate each state's value from a log, with a confidence interval and return quantiles.
 
     Args:
         log: a DataFrame, or the path of any file that `env=log` reads.
         gamma: the discount, from 0 to 1.
         columns: the log's own names for ours, as in {"episode": "customer", "reward": "spend"}.
         last_row: "terminal" if an episode ends with its last row, or "cut" if only the record does.
-        policy: to value in place of the logged one. A dict or an array that gives each state an
-            action, or its actions' chances; a DataFrame or a file with state, action and optionally
-            probability; or "uniform".
+        policy: to evaluate in place of the logged one. A dict or an array that gives each state an
+            action, or its actions' probabilities; a DataFrame or a file with state, action and
+            optionally probability; or "uniform".
         quantiles: of the return. With (), none are computed, which is much quicker.
         level: of the confidence intervals.
         resets, day_first, encoding, decimal: as for `env=log`.
@@ -94,16 +94,16 @@ def valuation(
     where = source if isinstance(source, pd.DataFrame) else os.fspath(source)
 
     with blamed_on(where) if isinstance(where, str) else nullcontext():
-        with one_warning(), progress.bar(bar_format="reading the log"):
+        with joined_warnings(), progress.bar(bar_format="reading the log"):
             log = read_log(where, columns, with_actions=policy is not None, **reading)
         chances = None if policy is None else _policy(policy, log, gamma, columns)
         with progress.bar(bar_format="fitting the model"):
-            return value(log, gamma, chances, levels, level, progress.track)
+            return value_table(log, gamma, chances, levels, level, progress.track)
 
 
 @contextmanager
 def reworded(spelling: Spelling) -> Iterator[None]:
-    """The readers name the keys of `env=log`. Within the block, they name the caller's options."""
+    """Rewrites `env.*` keys in the block's errors and warnings as the caller's own options."""
 
     def anew(message: object) -> str:
         return _KEY.sub(lambda found: spelling(*found.groups()), str(message))
@@ -140,7 +140,7 @@ def _fraction(key: str, given: object) -> float:
 
 
 def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
-    count, stranded = weights(log)
+    count, stranded = reweighted_counts(log)
     chance = count / np.maximum(np.bincount(log.pair, count), 1e-300)[log.pair]
     steps = log.state, log.action, log.next_state, chance, log.reward, log.terminal | stranded
     model = MDP(*steps, len(log.names), log.actions, names=log.names, is_log=True)
@@ -153,17 +153,17 @@ def _policy(given: object, log: Log, gamma: float, columns: object) -> Policy:
             "the policy is chosen on this same log, so its values and intervals are too hopeful",
             stacklevel=1,
         )
-    return policies.chances(policies.policy, model, gamma, columns=columns)
+    return policies.resolve(policies.policy, model, gamma, columns=columns)
 
 
 def _as_table(policy: Any) -> pd.DataFrame:
-    """From something that gives each state an action, or gives each of its actions a chance."""
+    """Converts a dict or array, of actions or their probabilities by state, to a table."""
     if isinstance(policy, pd.DataFrame):
         return policy
     if (by_state := _items(policy)) is None:
         raise InputError(f"must be a dict, an array, a DataFrame or a path, not {policy!r}")
     rows = [
-        (stored.spelled(state), stored.spelled(action), chance)
+        (stored.as_name(state), stored.as_name(action), chance)
         for state, choice in by_state
         for action, chance in _items(choice) or [(choice, 1)]
     ]

@@ -1,4 +1,4 @@
-"""A model from matrices in a .npz or .mat file. All are brought to (states, actions, states)."""
+"""Reads an MDP from matrices in a .npz or .mat file, reshaped to (states, actions, states)."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from qtdexp.envs.mdp import MDP
 from qtdexp.envs.rewards import HINT, TWICE
 from qtdexp.readers.arrays import is_matlab, read_arrays
 from qtdexp.readers.header import MissingColumns, Wanted
-from qtdexp.readers.probabilities import rescaled
+from qtdexp.readers.probabilities import renormalised
 
 _OPTIONAL = "terminal", "start", "names", "action_names", "gamma"
 _LAYOUTS = "0 for (A, S, S), 1 for (S, A, S) or 2 for (S, S, A)"
@@ -29,17 +29,15 @@ def read(
     if "gamma" in arrays:
         _compare_discounts(arrays["gamma"], gamma)
     layout = _Layout.of(arrays["P"], action_axis)
-    matrix, rewards = (
-        layout.spread("P", arrays["P"]),
-        layout.spread("R", arrays.get("R", np.zeros(layout.states))),
-    )
+    matrix = layout.expand("P", arrays["P"])
+    rewards = layout.expand("R", arrays.get("R", np.zeros(layout.states)))
     names = _names(arrays, "names", layout.states)
-    states = _States(names, first=1 if is_matlab(content) else 0)
-    exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, states)
+    first = 1 if is_matlab(content) else 0  # The number of the first state.
+    exits, ends = _terminals(arrays.get("terminal", np.zeros(0)), layout, names, first)
     if exits.all():
         raise InputError("every state is terminal, so there is nothing to evaluate")
 
-    # The rows of terminal states are idle. A reward of −∞ is how solvers forbid an action.
+    # The rows of terminal states are ignored. A reward of −∞ is how solvers forbid an action.
     forbidden = np.isneginf(rewards).all(axis=2, keepdims=True)
     forbidden &= np.any(~forbidden, axis=1, keepdims=True)  # A state must keep one.
     possible = (matrix != 0) & ~exits[:, None, None] & ~forbidden
@@ -61,7 +59,7 @@ def read(
         np.broadcast_to(ends, matrix.shape)[possible],
         layout.states,
         _names(arrays, "action_names", layout.actions),
-        _start(arrays["start"], states, exits) if "start" in arrays else None,
+        _start(arrays["start"], names, first, exits) if "start" in arrays else None,
         names,
     )
     blank = (matrix == 0).all(axis=2) & ~idle[:, None] & ~forbidden[..., 0]
@@ -71,7 +69,7 @@ def read(
             "its state does not have",
             stacklevel=1,
         )
-    exact = rescaled(model.pair, model.probability, model.describe, within=1e-12)
+    exact = renormalised(model.pair, model.probability, model.describe, within=1e-12)
     return replace(model, probability=exact)
 
 
@@ -99,7 +97,7 @@ def _pick(arrays: dict[str, Array], columns: object, has_rewards: bool) -> dict[
 
 
 def _of_one_state(arrays: dict[str, Array]) -> dict[str, Array]:
-    """Gives back the axes of length 1, which are lost when a .mat file is read."""
+    """Restores a one-state model's axes of length 1, which reading a .mat file drops."""
     shaped = {**arrays, "P": arrays["P"].reshape(1, -1, 1)}
     if "R" in arrays:
         shaped["R"] = arrays["R"].reshape(1, -1)
@@ -145,8 +143,8 @@ class _Layout:
         axis = fitting[0] if axis is None else axis
         return cls(shape[axis - 1], shape[axis], axis)
 
-    def spread(self, name: str, array: Array) -> Array:
-        """As (S, A, S), with a length of 1 on the axes that it does not depend on."""
+    def expand(self, name: str, array: Array) -> Array:
+        """Reshapes an array to (S, A, S), with length 1 on the axes that it does not depend on."""
         s, a = self.states, self.actions
         # For each shape, the axes of (S, A, S) that it holds. The first to claim a shape has it.
         forms: dict[tuple[int, ...], tuple[int, ...]] = {(s,): (0,)}
@@ -173,31 +171,26 @@ class _Layout:
         return np.expand_dims(array.transpose(np.argsort(held)), lacking)
 
 
-@dataclass(frozen=True)
-class _States:
-    names: list[str]
-    first: int  # The number of the first state: MATLAB counts from 1.
-
-    def listed(self, name: str, array: Array, otherwise: str) -> Bools:
-        """The states that an array gives by name or by number."""
-        n = len(self.names)
-        by_name = array.dtype.kind in "US"
-        given: list[Any] = _text(array) if by_name else array.ravel().tolist()
-        known: list[Any] = self.names if by_name else list(range(self.first, n + self.first))
-        plain = array.dtype.kind in "USiuf" and array.squeeze().ndim <= 1
-        if not plain or len(set(given)) < len(given) or not set(given) <= set(known):
-            raise InputError(
-                f"{name} must list states, by name or by number from {self.first} to "
-                f"{n - 1 + self.first}, or hold {otherwise} for each of the {n} states; "
-                f"it has the shape {array.shape}, and begins {array.ravel()[:5].tolist()}"
-            )
-        if self.first and given and not by_name:
-            warnings.warn(
-                f"{name} counts from 1, as MATLAB does: its {given[0]:g} is the state that "
-                f"results call {self.names[known.index(given[0])]}",
-                stacklevel=1,
-            )
-        return np.isin(known, given)
+def _listed_states(name: str, array: Array, names: list[str], first: int, otherwise: str) -> Bools:
+    """Flags the states that an array lists by name, or by number counting from `first`."""
+    n = len(names)
+    by_name = array.dtype.kind in "US"
+    given: list[Any] = _text(array) if by_name else array.ravel().tolist()
+    known: list[Any] = names if by_name else list(range(first, n + first))
+    plain = array.dtype.kind in "USiuf" and array.squeeze().ndim <= 1
+    if not plain or len(set(given)) < len(given) or not set(given) <= set(known):
+        raise InputError(
+            f"{name} must list states, by name or by number from {first} to "
+            f"{n - 1 + first}, or hold {otherwise} for each of the {n} states; "
+            f"it has the shape {array.shape}, and begins {array.ravel()[:5].tolist()}"
+        )
+    if first and given and not by_name:
+        warnings.warn(
+            f"{name} counts from 1, as MATLAB does: its {given[0]:g} is the state that "
+            f"results call {names[known.index(given[0])]}",
+            stacklevel=1,
+        )
+    return np.isin(known, given)
 
 
 def _text(array: Array) -> list[str]:
@@ -219,17 +212,17 @@ def _names(arrays: dict[str, Array], name: str, count: int) -> list[str]:
     return names
 
 
-def _terminals(array: Array, layout: _Layout, states: _States) -> tuple[Bools, Bools]:
-    """The states that end an episode on entry, and the transitions that end one."""
+def _terminals(array: Array, layout: _Layout, names: list[str], first: int) -> tuple[Bools, Bools]:
+    """Flags the states that end an episode on entry, and the transitions that end one."""
     n, numeric = layout.states, array.dtype.kind in "biuf"
     if numeric and np.isnan(array).any():
         raise InputError("terminal must hold true or false, not nan")
     if array.shape == (n, n) or array.squeeze().ndim > 1:
-        return np.zeros(n, bool), layout.spread("terminal", array) != 0
+        return np.zeros(n, bool), layout.expand("terminal", array) != 0
     if numeric and array.size == n:
         exits = array.ravel() != 0
     else:
-        exits = states.listed("terminal", array, "a flag")
+        exits = _listed_states("terminal", array, names, first, "a flag")
     return exits, exits[None, None]
 
 
@@ -244,15 +237,15 @@ def _warn_of_unpaid(matrix: Array, rewards: Array, exits: Bools, names: list[str
     unpaid.warn(list(lost), list(lost.values()))
 
 
-def _start(array: Array, states: _States, exits: Bools) -> Floats:
-    """A probability for each state, or some states, which are then equally likely."""
+def _start(array: Array, names: list[str], first: int, exits: Bools) -> Floats:
+    """Reads the start distribution: a probability per state, or a list of equally likely ones."""
     n = len(exits)
     if array.dtype.kind in "biuf" and array.size == n and array.squeeze().ndim <= 1:
         start = array.ravel().astype(float)
     else:
-        start = states.listed("start", array, "a probability").astype(float)
+        start = _listed_states("start", array, names, first, "a probability").astype(float)
     if np.isin(start, (0, 1)).all() and start.any():
         start /= start.sum()
     if (x := checks.first(exits & (start > 0))) is not None:
-        raise InputError(f"start: state {states.names[x]} is terminal, so nothing starts there")
-    return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")
+        raise InputError(f"start: state {names[x]} is terminal, so nothing starts there")
+    return renormalised(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
 from qtdexp.envs.mdp import MDP
-from qtdexp.readers.probabilities import rescaled
+from qtdexp.readers.probabilities import renormalised
 
 _START_NAMES = ("initial_state_distrib", "isd", "initial_state_distribution")
 _FORM = (
@@ -19,15 +19,15 @@ _FORM = (
 
 
 def layers(env: Any) -> list[Any]:
-    """The wrappers from the outside in, and then the environment itself."""
+    """Lists the wrappers from the outside in, and then the environment itself."""
     found = [env]
     while found[-1] is not env.unwrapped:
         found.append(found[-1].env)
     return found
 
 
-def publisher(env: Any) -> Any:
-    """The outermost layer that has a model."""
+def model_layer(env: Any) -> Any:
+    """Finds the outermost layer that has a model, `P`."""
     for layer in layers(env):
         if hasattr(layer, "P"):
             return layer
@@ -35,7 +35,7 @@ def publisher(env: Any) -> Any:
 
 
 def read(env: Any) -> MDP:
-    layer = publisher(env)
+    layer = model_layer(env)
     n, n_actions = _size(layer, "observation_space"), _size(layer, "action_space")
     outcomes = [
         (x, a, *outcome)
@@ -56,7 +56,7 @@ def read(env: Any) -> MDP:
         [str(a) for a in range(n_actions)],
         _start(env, n),
     )
-    model = replace(model, probability=rescaled(model.pair, chance, model.describe))
+    model = replace(model, probability=renormalised(model.pair, chance, model.describe))
     model.check()
     return model
 
@@ -74,7 +74,7 @@ def _size(layer: Any, name: str) -> int:
 
 
 def _outcomes(model: Any, x: int, a: int, n: int) -> Iterator[tuple[float, ...]]:
-    """There are none for an action that the state does not have."""
+    """Yields the checked entries of P[x][a]: none, if the state does not have that action."""
     try:
         listed = model[x][a]
     except LookupError:
@@ -104,4 +104,4 @@ def _start(env: Any, n: int) -> Floats:
             "its tabular model needs initial_state_distrib or isd, "
             f"with a probability for each of the {n} states"
         )
-    return rescaled(np.zeros(n, np.int64), start, lambda _: "the start")
+    return renormalised(np.zeros(n, np.int64), start, lambda _: "the start")

@@ -18,23 +18,23 @@ from qtdexp.envs.mdp import MDP
 
 _ROUNDS, _STEPS = 8, 250  # The route is planned anew for each round of steps.
 _SWEEPS = 100  # Of value iteration, for a plan.
-_WANDER = 0.1  # The share of actions that ignore the plan.
-_SURPRISE = 25  # An honest frequency fails with a chance of at most 2 exp(−25).
+_EXPLORATION = 0.1  # The share of actions that ignore the plan.
+_SURPRISE = 25  # A correct probability is rejected with a chance of at most 2 exp(−25).
 _HARMLESS = {"TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
 
 
 def check(env: Any, model: MDP) -> None:
-    """Refuse a mismatch, naming the innermost layer that shows it."""
-    layers, publisher = gym_model.layers(env), gym_model.publisher(env)
+    """Refuses a model that differs from a rollout, naming the innermost layer at fault."""
+    layers, model_layer = gym_model.layers(env), gym_model.model_layer(env)
     try:
         if not (found := _mismatch(env, model)):
             return
         culprit = env
-        for layer in layers[1 : layers.index(publisher) + 1]:
+        for layer in layers[1 : layers.index(model_layer) + 1]:
             if not (inner := _mismatch(layer, model)):
                 break
             culprit, found = layer, inner
-        only_a_model = _only_a_model(env, publisher)
+        only_a_model = _only_a_model(env, model_layer)
     except Exception as error:
         reason = f"its model cannot be checked, as a rollout raised {type(error).__name__}: {error}"
         wrappers = [name for name in map(_name, layers[:-1]) if name not in _HARMLESS]
@@ -45,8 +45,8 @@ def check(env: Any, model: MDP) -> None:
 
     if only_a_model:
         warnings.warn(
-            f"the model of the wrapper {_name(publisher)} is used, but the wrapper leaves step as "
-            f"it was, and the two differ: {found}",
+            f"the model of the wrapper {_name(model_layer)} is used, but the wrapper leaves step "
+            f"as it was, and the two differ: {found}",
             stacklevel=1,
         )
     elif culprit is env.unwrapped:
@@ -62,22 +62,22 @@ def _name(layer: Any) -> str:
     return type(layer).__name__
 
 
-def _only_a_model(env: Any, publisher: Any) -> bool:
-    """Is this a wrapper that only declares a model, with nothing else amiss in any layer?"""
+def _only_a_model(env: Any, model_layer: Any) -> bool:
+    """Does the wrapper only declare a new model, while the rollout matches the one beneath?"""
     import gymnasium
 
-    if type(publisher).step is not gymnasium.Wrapper.step:
+    if type(model_layer).step is not gymnasium.Wrapper.step:
         return False
-    beneath = [layer for layer in gym_model.layers(publisher)[1:] if hasattr(layer, "P")]
+    beneath = [layer for layer in gym_model.layers(model_layer)[1:] if hasattr(layer, "P")]
     return bool(beneath) and not _mismatch(env, gym_model.read(beneath[0]))
 
 
 def _mismatch(env: Any, model: MDP) -> str:
-    """The first way in which a seeded rollout departs from the model, or nothing."""
+    """Describes the first way in which a seeded rollout departs from the model, or returns ""."""
     assert model.start is not None
     rng = np.random.default_rng(0)
     order = np.argsort(model.pair, kind="stable")
-    bounds = np.searchsorted(model.pair[order], np.arange(model.offered.size + 1))
+    bounds = np.searchsorted(model.pair[order], np.arange(model.available.size + 1))
     seen, starts = np.zeros(len(order)), np.zeros(model.n_states)
     alike = np.arange(len(order))  # For each outcome, the first that `step` cannot tell from it.
     state = None
@@ -90,10 +90,10 @@ def _mismatch(env: Any, model: MDP) -> str:
             if state is None or not model.start[state]:
                 return f"reset gave {_shown(observed)}, which is not one of the model's starts"
             starts[state] += 1
-        if not len(actions := np.flatnonzero(model.offered[state])):
+        if not len(actions := np.flatnonzero(model.available[state])):
             state = None
             continue
-        action = int(rng.choice(actions) if rng.random() < _WANDER else plan[state])
+        action = int(rng.choice(actions) if rng.random() < _EXPLORATION else plan[state])
         observed, reward, terminated, truncated, _ = env.step(action)
 
         pair, arrived = state * len(model.actions) + action, _state(observed, model)
@@ -130,25 +130,25 @@ def _mismatch(env: Any, model: MDP) -> str:
 
 
 def _plan(model: MDP, unseen: Bools) -> Ints:
-    """The best action in each state for meeting unseen outcomes, above all unseen rewards."""
+    """Picks each state's best action for reaching unseen outcomes, above all unseen rewards."""
     new_reward = ~np.isin(model.reward, model.reward[~unseen])
     bonus = model.expect(np.where(new_reward, 1.0, np.where(unseen, 1e-6, 0.0)))
     values: Floats = np.zeros(model.n_states)
     for _ in range(_SWEEPS):
-        q = bonus + 0.95 * model.ahead(values)
-        values = model.best(q)
-    return np.asarray(np.where(model.offered, q, -1).argmax(axis=1))
+        q = bonus + 0.95 * model.expect_next(values)
+        values = model.maximum(q)
+    return np.asarray(np.where(model.available, q, -1).argmax(axis=1))
 
 
 def _unlikely(hits: Array, tries: Array, chance: Array) -> Bools:
-    """By Chernoff's bound."""
+    """Flags the counts that are implausible for their probability, by Chernoff's bound."""
     share, chance = hits / np.maximum(tries, 1), np.clip(chance, 1e-12, 1 - 1e-12)
     divergence = rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)
     return np.asarray(tries * divergence > _SURPRISE)
 
 
 def _state(observed: Any, model: MDP) -> int | None:
-    """The state that an observation gives as a number, or one-hot."""
+    """Reads an observation as a state's number or its one-hot vector, or returns None."""
     try:
         array = np.asarray(observed, float).ravel()
     except (TypeError, ValueError):

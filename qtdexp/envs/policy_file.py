@@ -1,4 +1,4 @@
-"""A policy from a file: a table of state, action and probability, or a .npy array."""
+"""Reads a policy from a table of state, action and probability, or from a .npy array."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,22 +15,22 @@ from qtdexp.envs.mdp import MDP
 from qtdexp.readers import cells, formats, labels, stored
 from qtdexp.readers.arrays import read_arrays
 from qtdexp.readers.header import Wanted, is_name_for
-from qtdexp.readers.probabilities import unrounded
+from qtdexp.readers.probabilities import undo_rounding
 
 _COLUMNS = Wanted(("state", "action"), ("probability",))
 _NO_ACTION = {"-1", "-1.0", *cells.MISSING}  # As solvers write for a terminal state.
 
 
 class Policy(NamedTuple):
-    chances: Floats  # (states, actions). A state that the file leaves out has a row of zeros.
+    probabilities: Floats  # (states, actions). A state that the file leaves out has a row of zeros.
     actions: Sequence[str]  # The model's, and then any that a log never tried at all.
 
 
 def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Policy:
-    """A table may name its columns as the log's `columns` do."""
+    """Reads and checks a policy. A table may use the log's column names, given in `columns`."""
     names = [model.name(x) for x in range(model.n_states)]
     if isinstance(source, pd.DataFrame):
-        policy, actions = _table(partial(stored.of_frame, source), model, names, columns)
+        policy, actions = _table(partial(stored.from_frame, source), model, names, columns)
     elif source.startswith(b"\x93NUMPY"):
         policy, actions = _array(source, model, names)
     else:
@@ -48,7 +48,7 @@ def read(source: bytes | pd.DataFrame, model: MDP, columns: object = None) -> Po
 
 def _array(content: bytes, model: MDP, names: list[str]) -> Policy:
     array, (states, actions) = np.atleast_1d(read_arrays(content)[""]), model.shape
-    acting = np.flatnonzero(model.acting) if model.is_log else np.arange(states)
+    acting = np.flatnonzero(model.has_action) if model.is_log else np.arange(states)
     rows = labels.rows_of(len(array), names, acting, "the policy")
     are_chances = array.dtype.kind in "biuf" and array.shape[1:] == (actions,)
     are_actions = array.dtype.kind in "biufU" and array.shape[1:] in ((), (1,))
@@ -74,9 +74,7 @@ def _array(content: bytes, model: MDP, names: list[str]) -> Policy:
 def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) -> Policy:
     given = columns.items() if isinstance(columns, Mapping) else ()
     shared = {k: v for k, v in given if is_name_for(k, "state") or is_name_for(k, "action")}
-    table = formats.first_fit(
-        [partial(read, form) for form in (_COLUMNS, _COLUMNS.renamed(shared))]
-    )
+    table = formats.first_fit(read, [_COLUMNS, _COLUMNS.renamed(shared)])
     state = labels.find(table, "state", names)
     known = state >= 0
     if model.is_log and known.any() and not known.all():
@@ -90,7 +88,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
     chance: Floats = np.ones(len(state))
     if written := cells.numbers(table, ["probability"], None).get("probability"):
         table.require("probability", written.values >= 0, "from 0 to 1")
-        chance[known] = unrounded(
+        chance[known] = undo_rounding(
             state[known], written[np.flatnonzero(known)], lambda x: f"state {names[x]}"
         )
 
@@ -98,7 +96,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
     actions, places = _actions(texts, model)
     action, acts = places[codes], known & (places[codes] >= 0)
     if model.is_log:
-        acts &= model.acting[state]  # What it would do at an end does not matter.
+        acts &= model.has_action[state]  # What it would do at an end does not matter.
     else:
         table.require("action", action < len(model.actions), _one_of(model.actions))
     policy = np.zeros((model.n_states, len(actions)))
@@ -107,7 +105,7 @@ def _table(read: formats.Reader, model: MDP, names: list[str], columns: object) 
 
 
 def _actions(written: list[str], model: MDP) -> tuple[list[str], Ints]:
-    """The model's actions and then any others, and the place of each text there. -1 is none."""
+    """Appends unknown actions to the model's, and returns each text's index, or -1 for none."""
     places = labels.places(written, model.actions)
     unknown = [text for text, place in zip(written, places, strict=True) if place < 0]
     others = dict.fromkeys(text for text in unknown if text.casefold() not in _NO_ACTION)

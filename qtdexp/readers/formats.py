@@ -1,10 +1,11 @@
-"""Tells a table's format from its content: text, JSON records, parquet or a workbook."""
+"""Detects a table's format from its content: text, JSON records, parquet or a workbook."""
 
 import io
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -16,36 +17,37 @@ from qtdexp.readers.encoding import as_utf8
 from qtdexp.readers.header import MissingColumns, Wanted
 from qtdexp.readers.records import holds_records, read_records
 from qtdexp.readers.table import Table
-from qtdexp.readers.text import Grid, locate, read_grid, read_text
-from qtdexp.readers.workbook import Sheet, is_workbook, read_sheets
+from qtdexp.readers.text import RawCells, locate, read_grid, read_text
+from qtdexp.readers.workbook import Worksheet, is_workbook, read_sheets
 
+T = TypeVar("T")
 Reader = Callable[[Wanted], Table]
 
 
 def reader(content: bytes, encoding: str | None) -> Reader:
     if content.startswith(b"PAR1"):
-        return partial(stored.of_parquet, content)
+        return partial(stored.from_parquet, content)
     if is_workbook(content):
-        return partial(_of_sheets, read_sheets(content))
+        return partial(_from_sheets, read_sheets(content))
     utf8 = as_utf8(content, encoding)
     if holds_records(utf8):
-        return partial(stored.of_frame, read_records(utf8))
+        return partial(stored.from_frame, read_records(utf8))
     return partial(read_text, utf8)
 
 
-def first_fit(tries: Sequence[Callable[[], Table]]) -> Table:
-    """The first that finds its columns. If none does, the fault is that of the closest."""
+def first_fit(read: Callable[[T], Table], options: Sequence[T]) -> Table:
+    """Reads with the first option that finds its columns, or raises the nearest miss's error."""
     faults = []
-    for attempt in tries:
+    for option in options:
         try:
-            return attempt()
+            return read(option)
         except MissingColumns as error:
             faults.append(error)
     raise min(faults, key=lambda fault: len(fault.names))
 
 
-def grid(content: bytes, encoding: str | None) -> Grid:
-    """All the cells of a table that need have no header."""
+def grid(content: bytes, encoding: str | None) -> RawCells:
+    """Reads all the cells of a table, without looking for a header."""
     if content.startswith(b"PAR1"):
         try:
             frame = pd.read_parquet(io.BytesIO(content))
@@ -60,8 +62,8 @@ def grid(content: bytes, encoding: str | None) -> Grid:
     return read_grid(as_utf8(content, encoding))
 
 
-def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
-    def read(sheet: Sheet) -> Table:
+def _from_sheets(sheets: list[Worksheet], wanted: Wanted) -> Table:
+    def read(sheet: Worksheet) -> Table:
         header, places = locate(sheet.utf8, wanted)
         _check_choice(sheets, sheet)
         unreadable = {*sheet.without_value, *sheet.covered}
@@ -75,11 +77,11 @@ def _of_sheets(sheets: list[Sheet], wanted: Wanted) -> Table:
             )
         return table if sheet.has_commas else replace(table, numeric=frozenset(table.columns))
 
-    return first_fit([partial(read, sheet) for sheet in sheets])
+    return first_fit(read, sheets)
 
 
-def _check_choice(sheets: list[Sheet], chosen: Sheet) -> None:
-    """Refuses to read a hidden sheet, and names the sheets that go unread."""
+def _check_choice(sheets: list[Worksheet], chosen: Worksheet) -> None:
+    """Refuses to read a hidden sheet, and warns of the sheets that are not read."""
     if chosen.is_hidden:
         raise MissingColumns(
             f"no visible sheet holds the table, and {chosen.name!r} is hidden; unhide it if it is "

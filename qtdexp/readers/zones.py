@@ -8,10 +8,9 @@ import re
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from qtdexp._arrays import Ints
-from qtdexp.readers.table import Table, mask
+from qtdexp.readers.table import Table, matching
 
 _DIGITS = r"(?:\d[:h]\d\d(?::\d\d)?|\dT\d{2,6}|\d{8} ?\d{4,6})(?:[.,]\d+)?"  # Of a time of day.
 _CLOCK = rf"(?:{_DIGITS}(?: ?[AP]\.?M\.?)?|\d ?[AP]\.?M\.?)"
@@ -42,7 +41,7 @@ def split(
 
     `texts` are the column's distinct cells, and `codes` says which of them each row holds.
     """
-    if not mask(pc.match_substring_regex(texts, _MAY_HAVE_ONE)).any():
+    if not matching(texts, _MAY_HAVE_ONE).any():
         return texts, np.zeros(len(texts), np.int64)
     written = texts.to_pylist()
     matches = [_ZONED.fullmatch(text) for text in written]
@@ -63,7 +62,7 @@ def split(
 
 
 def _minutes(found: re.Match[str]) -> int | None:
-    """None for a name, since CST may be in Chicago or in China."""
+    """Returns a zone's offset, or None for a name other than UTC: CST may be Chicago or China."""
     if found["name"]:
         return 0 if found["name"].upper() in _UTC else None
     minutes = 60 * int(found["hours"]) + int(found["minutes"] or 0)
@@ -71,7 +70,10 @@ def _minutes(found: re.Match[str]) -> int | None:
 
 
 def _of_one_place(zones: set[str]) -> dict[str, int | None]:
-    """Only differences matter for the order. So one zone needs no offset, nor does its summer."""
+    """Returns relative offsets for one zone, with or without its summer time, or else {}.
+
+    Only differences affect the order of the rows, so the offset from UTC need not be known.
+    """
     for winter in zones:
         summers = {winter[:-2] + "DT", winter[:-1] + "ST"}  # As EDT beside EST, CEST beside CET.
         summer = zones - {winter}

@@ -1,4 +1,4 @@
-"""The values of a log, as text for a terminal and as files."""
+"""Formats a log's values for the terminal, and writes them to files."""
 
 import math
 import textwrap
@@ -10,11 +10,11 @@ import pandas as pd
 from qtdexp import checks
 from qtdexp.valuation.table import Valuation
 
-_MOST_ROWS, _WIDTH = 40, 100
+_MAX_ROWS, _WIDTH = 40, 100
 
 
 def as_text(found: Valuation) -> str:
-    table, size = found.most_visited(_MOST_ROWS), checks.counted(found.rows, "row")
+    table, size = found.most_visited(_MAX_ROWS), checks.counted(found.rows, "row")
     if found.episodes is not None:
         size += f" in {checks.counted(found.episodes, 'episode')}"
     whose = "the given policy" if found.has_policy else "the logged policy"
@@ -43,17 +43,16 @@ def wrapped(text: str) -> str:
 
 
 def write(found: Valuation, table_path: Path) -> list[Path]:
-    """The table, and its figure beside it."""
+    """Writes the table as CSV and its figure as PNG, and returns both paths."""
     from qtdexp.reporting.csv_tables import to_csv
-    from qtdexp.reporting.figures import style
-    from qtdexp.reporting.figures import values_figure as values  # matplotlib is slow to import.
+    from qtdexp.reporting.figures import style, values_figure  # matplotlib is slow to import.
     from qtdexp.store.slot import write_atomically
 
     figure_path = table_path.with_suffix(".png")
     table_path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(table_path, to_csv(found.table))
     write_atomically(
-        figure_path, style.render(lambda: values.draw(found), ["png"], None, {})["png"]
+        figure_path, style.render(lambda: values_figure.draw(found), ["png"], None, {})["png"]
     )
     return [table_path, figure_path]
 
@@ -98,7 +97,7 @@ def _aligned(table: pd.DataFrame) -> list[str]:
 
 
 def _decimals(table: pd.DataFrame) -> str:
-    """A format that shows a typical interval's width to three digits."""
+    """Chooses a number format that shows a typical interval's width to three digits."""
     widths, largest = table.high - table.low, table.value.abs().max()
     typical = widths[widths > 1e-9 * largest].median()
     unit = typical if typical > 0 else largest / 10 if largest > 0 else 100

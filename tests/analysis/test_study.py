@@ -293,6 +293,8 @@ def test_an_edge_of_the_settings_or_of_the_references_rates(out, td, huber, mark
 
 
 def test_the_command_line_narrows_renames_or_splits_entries():
+    rivals = "experiment=rivals", "env.seed=0"
+
     def names(*arguments):
         with compose.composer(
             Config, None, ["experiment=rivals", "env.seed=0", *arguments]

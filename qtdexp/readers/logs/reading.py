@@ -1,4 +1,4 @@
-"""From a file or a DataFrame to a `Log`."""
+"""Reads a file or a DataFrame into a `Log`."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -16,14 +16,14 @@ from qtdexp.readers import cells, labels, times
 from qtdexp.readers.logs import states
 from qtdexp.readers.logs.buffers import without_empty_slots
 from qtdexp.readers.logs.columns import NO_NEXT_STATE, read_columns
-from qtdexp.readers.logs.order import Order, by_time, in_turns, streams_in_turns
+from qtdexp.readers.logs.order import RowOrder, by_time, count_interleaved, interleaved
 from qtdexp.readers.logs.resets import CONVENTIONS, Steps, find_resets
-from qtdexp.readers.table import Table, combined
+from qtdexp.readers.table import Table, joint_codes
 
 
 @dataclass(frozen=True)
 class Log:
-    """The arrays have an entry for each step, episode by episode and in order of time."""
+    """Logged transitions. Each array has an entry per step, sorted by episode and then time."""
 
     names: list[str]  # Of the states.
     state: Ints
@@ -31,17 +31,17 @@ class Log:
     reward: Floats
     count: Floats
     terminal: Bools
-    cut: Bools  # The episode went on, but where to is unknown.
+    cut: Bools  # The step is censored: the episode went on, but its next state is unknown.
     first: Bools  # The step begins an episode.
-    has_ids: bool  # Otherwise the episodes are told only by their ends.
+    has_ids: bool  # Whether there is an episode column. If not, only end flags separate episodes.
     unmarked: bool  # It has ids and next states, but nothing says whether an episode ever ends.
     actions: list[str]
     action: Ints  # All 0, unless the actions were asked for.
-    row: Ints  # Its place in the file.
+    row: Ints  # The step's index among the file's rows.
 
     @cached_property
     def breaks(self) -> Bools:
-        """The steps that do not start where their episode's last step led."""
+        """Flags the steps whose state is not the next state of the step before in their episode."""
         apart = ~self.cut[:-1] & (self.next_state[:-1] != self.state[1:])
         return np.append(False, apart & ~self.first[1:])
 
@@ -65,7 +65,7 @@ def read_log(
     day_first: bool | None = None,
     resets: str | None = None,
 ) -> Log:
-    """Most arguments are the keys of `env=log`."""
+    """Reads, checks and sorts a log. Most arguments are the keys of `env=log`."""
     mark = cells.decimal_mark(decimal)
     if last_row is not None:
         checks.choice("env.last_row", last_row, ("terminal", "cut"))
@@ -77,19 +77,19 @@ def read_log(
     table, wanted = read_columns(source, columns, encoding, with_actions)
     table = without_empty_slots(table)
     names, state, next_state = labels.states(table, in_log=True)
-    reward, count = _amounts(table, mark)
+    reward, count = _rewards_and_counts(table, mark)
     states.check(names, state, count)
     terminal, truncated = _ends(table)
     stops, has_next = terminal | truncated, "next_state" in table.columns
     streams = table.streams
     if streams == 1 and has_next and stops.any():
-        streams = streams_in_turns(state, next_state, stops)
-    order = _order(table, streams, stops, "time" in wanted.own, mark, day_first)
+        streams = count_interleaved(state, next_state, stops)
+    order = _order(table, streams, stops, "time" in wanted.user_names, mark, day_first)
 
     steps = Steps(state, next_state, reward, terminal, truncated)
-    dropped, misled = find_resets(table, steps, order, streams, resets)
+    dropped, leads_to_reset = find_resets(table, steps, order, streams, resets)
     if has_next:
-        unknown = _without_next_state(table, names, steps) | misled
+        unknown = _without_next_state(table, names, steps) | leads_to_reset
     else:  # After an end, only a row that resets shows where it led.
         unknown = np.zeros_like(stops) if dropped.any() else stops.copy()
         unknown[order.rows[order.last]] = True
@@ -145,8 +145,8 @@ def read_log(
     return log
 
 
-def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
-    """Each row's reward and count. A blank reward is 0, for a row that is cut off needs none."""
+def _rewards_and_counts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
+    """Parses both columns. A blank reward is 0 here, as a row that is cut off needs none."""
     rewards = table.columns["reward"]
     if pa.types.is_temporal(rewards.type):
         raise InputError("reward must hold numbers, not times; convert them to a unit such as days")
@@ -169,7 +169,7 @@ def _amounts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
 
 
 def _ends(table: Table) -> tuple[Bools, Bools]:
-    """Where an episode really ends, and where it is only cut off by a time limit."""
+    """Returns the terminal and truncated flags, allowing for a `done` that time limits set too."""
     terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
     if truncated.any() and terminal[truncated].all():
         warnings.warn(
@@ -188,12 +188,12 @@ def _order(
     time_was_named: bool,
     decimal: str | None,
     day_first: bool | None,
-) -> Order:
+) -> RowOrder:
     has_ids, has_time = "episode" in table.columns, "time" in table.columns
-    stream = in_turns(len(stops), table.streams if has_ids else streams)
+    stream = interleaved(len(stops), table.streams if has_ids else streams)
     if has_ids:
         ids = labels.episodes(table)
-        stream = ids if table.streams == 1 else combined([ids, stream])
+        stream = ids if table.streams == 1 else joint_codes([ids, stream])
     elif has_time and stops.any() and not time_was_named:
         has_time = table.codes("time").max() + 1 == len(stops)  # Or it restarts in each episode.
     if "next_state" not in table.columns:
@@ -207,13 +207,13 @@ def _order(
                 stacklevel=1,
             )
     if not has_time:
-        return Order.of(stream)
-    parts = [table.alone(part) for part in table.parts("time")]
-    return by_time(table, stream, [times.readings(*part, decimal, day_first) for part in parts])
+        return RowOrder.of(stream)
+    parts = [table.only(part) for part in table.parts("time")]
+    return by_time(table, stream, [times.parse(*part, decimal, day_first) for part in parts])
 
 
 def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
-    """The rows whose next state is blank, or is a word such as NA that names no state."""
+    """Finds the rows whose next state is blank, or is a word such as NA that names no state."""
     blank = labels.blank(table, "next_state")
     left = np.bincount(steps.state, minlength=len(names)) > 0
     if blank.any():  # A row of totals has a state that is in no full row.
@@ -226,7 +226,7 @@ def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
 
 
 def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
-    """Of the rows that have no next state and no flag: are they terminal, or cut off?"""
+    """Decides whether rows with no next state and no flag are terminal, rather than cut off."""
     if last_row is not None:
         return last_row == "terminal"
     if "terminal" in table.columns:
@@ -246,7 +246,7 @@ def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
 
 
 def _actions(table: Table, may_be_blank: Bools) -> labels.Column:
-    """A blank one is -1."""
+    """Returns the action names, and each row's index into them, or -1 if it is blank."""
     if "action" not in table.columns:
         return ["0"], np.zeros(len(table.rows), np.int32)
     blank = labels.blank(table, "action")

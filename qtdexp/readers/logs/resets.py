@@ -1,7 +1,7 @@
-"""Finds what an environment that resets by itself leaves in a log.
+"""Finds the steps that a vector environment's automatic resets leave in a log.
 
 Gymnasium has two conventions. Under `next_step`, the step after an end only resets. Under
-`same_step`, the step that ends gives the next episode's first state as its next state. Honest steps
+`same_step`, the step that ends gives the next episode's first state as its next state. Real steps
 can show both patterns, as when a continuing task is cut into pieces. So unless the user names the
 convention, the steps must also be unlike the log's others.
 """
@@ -14,7 +14,7 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
-from qtdexp.readers.logs.order import Order, in_turns
+from qtdexp.readers.logs.order import RowOrder, interleaved
 from qtdexp.readers.table import Table
 
 CONVENTIONS = "next_step", "same_step", "none"
@@ -23,7 +23,7 @@ _SURE, _LIKELY = np.log(200), np.log(10)  # Log-odds for resets, against ordinar
 
 @dataclass(frozen=True)
 class Steps:
-    """In the file's order."""
+    """A log's transitions, in the file's order."""
 
     state: Ints
     next_state: Ints
@@ -33,9 +33,9 @@ class Steps:
 
 
 def find_resets(
-    table: Table, steps: Steps, order: Order, streams: int, convention: str | None
+    table: Table, steps: Steps, order: RowOrder, streams: int, convention: str | None
 ) -> tuple[Bools, Bools]:
-    """The rows that only reset, and the rows whose next state is a reset's."""
+    """Flags the rows that only reset, and the rows whose next state comes from a reset."""
     none = np.zeros_like(steps.terminal)
     has_next, has_ids = "next_state" in table.columns, "episode" in table.columns
     if convention == "none" or not (steps.terminal | steps.truncated).any():
@@ -49,12 +49,18 @@ def find_resets(
     if not has_next:
         ahead = np.where(following < 0, steps.next_state, steps.state[following])
         steps = replace(steps, next_state=ahead)
-    views = [_Stream(steps, following)]
+    views = [_ResetTest(steps, following)]
     if has_next and has_ids:  # A reset may cross from one id to the next.
-        views.append(_Stream(steps, Order.of(in_turns(len(none), streams)).following()))
+        views.append(_ResetTest(steps, RowOrder.of(interleaved(len(none), streams)).following()))
     if convention == "next_step":
         view = max(views, key=lambda view: (view.fits_next_step(), len(view.after) > 0))
-        return view.resets_as_named(table.rows), none
+        if len(view.after):
+            doubt = (
+                "; but not all of them start where the end led and end nothing, as resets do, so "
+                "check env.resets and the order of the rows"
+            )
+            view.warn_of_dropping(table.rows, "" if view.fits_next_step() else doubt)
+        return view.is_after, none
     for view in views:
         if view.fits_next_step() and view.pay_nothing() and view.looks_like_next_step():
             view.warn_of_dropping(table.rows, "; env.resets=none keeps it")
@@ -68,13 +74,13 @@ def find_resets(
             return none, steps.truncated & ~steps.terminal
     for view in views:  # A wrapper that changes the rewards changes the resets' too.
         if view.fits_next_step() and not view.pay_nothing() and view.looks_like_next_step():
-            _undecided(len(view.after))
+            _warn_undecided(len(view.after))
     views[0].warn_if_out_of_order()
     return none, none
 
 
-class _Stream:
-    """The steps, with each row's follower in the same environment, or -1."""
+class _ResetTest:
+    """Tests the steps for each convention, given the `following` row of each, or -1."""
 
     def __init__(self, steps: Steps, following: Ints) -> None:
         self.state, self.next_state, self.reward = steps.state, steps.next_state, steps.reward
@@ -89,21 +95,11 @@ class _Stream:
         return flags
 
     def fits_next_step(self) -> bool:
-        """Does the row after each end start where that led, and end nothing itself?"""
-        return not self.stops[self.after].any() and self._lead_on(self.stops)
+        """Does the row after each end start in that end's next state, and not end an episode?"""
+        return not self.stops[self.after].any() and self._are_contiguous(self.stops)
 
     def pay_nothing(self) -> bool:
         return not self.reward[self.after].any()
-
-    def resets_as_named(self, numbers: Ints) -> Bools:
-        """The rows to drop under env.resets=next_step. `numbers` are the rows' in the file."""
-        if len(self.after):
-            doubt = (
-                "; but not all of them start where the end led and end nothing, as resets do, so "
-                "check env.resets and the order of the rows"
-            )
-            self.warn_of_dropping(numbers, "" if self.fits_next_step() else doubt)
-        return self.is_after
 
     def warn_of_dropping(self, numbers: Ints, remark: str) -> None:
         warnings.warn(
@@ -119,7 +115,7 @@ class _Stream:
             return False  # The ends lead to where episodes start, so these are first steps.
         exits = self.next_state[self.terminal & (self.following >= 0)]
         if len(exits) and not np.isin(exits, self.state[~self.is_after]).any():
-            return len(self.after) > 1 or _undecided(1)
+            return len(self.after) > 1 or _warn_undecided(1)
         others = ~self.is_after & ~self.terminal
         paid = self.reward[self.after]
         alike = others & (self.reward == paid[0]) if np.ptp(paid) == 0 else others
@@ -129,17 +125,17 @@ class _Stream:
 
     def looks_like_same_step(self) -> bool:
         cut = self.truncated & ~self.terminal
-        if not self._lead_on(cut):
+        if not self._are_contiguous(cut):
             return False
         rows, others = np.flatnonzero(cut), ~self.stops
-        if not np.isin(self.state[rows], self.state[others]).any():
-            return len(rows) > 1 and _undecided(len(rows))  # Nothing shows where else they lead.
-        enough = _LIKELY if self._lead_on(self.terminal) else _SURE  # The ends show it too.
+        if not np.isin(self.state[rows], self.state[others]).any():  # No steps to compare with.
+            return len(rows) > 1 and _warn_undecided(len(rows))
+        enough = _LIKELY if self._are_contiguous(self.terminal) else _SURE  # The ends show it too.
         return self._are_resets(rows, others, others, enough)
 
     def warn_if_out_of_order(self) -> None:
-        """Without their order, the rows that only reset can be suspected but not found."""
-        if not (self.terminal.any() and self.truncated.any()) or self._lead_on(~self.stops):
+        """Warns if shuffled rows seem to include resets, which then cannot all be found."""
+        if not (self.terminal.any() and self.truncated.any()) or self._are_contiguous(~self.stops):
             return
         exits = np.setdiff1d(self.next_state[self.terminal], self.next_state[~self.terminal])
         leaving = np.isin(self.state, exits) & (self.state != self.next_state)
@@ -152,8 +148,8 @@ class _Stream:
                 stacklevel=1,
             )
 
-    def _lead_on(self, which: Bools) -> bool:
-        """Does each of these rows lead to the state of its follower?"""
+    def _are_contiguous(self, which: Bools) -> bool:
+        """Is each of these rows' next state the state of the row that follows it?"""
         rows = np.flatnonzero(which & (self.following >= 0))
         return bool(len(rows) and (self.next_state[rows] == self.state[self.following[rows]]).all())
 
@@ -164,16 +160,17 @@ class _Stream:
         return self.state[first]
 
     def _are_first_steps(self, exits: Ints) -> bool:
-        """Does the log begin where the ends lead, rather than where the rows after them do?"""
+        """Do the rows after the ends start in initial states, rather than lead to them?"""
         firsts = self._first_states
         share = np.isin(exits if len(exits) else self.state[self.after], firsts).mean()
         return bool(share > max(0.1, 2 * np.isin(self.next_state[self.after], firsts).mean()))
 
     def _are_resets(self, rows: Ints, others: Bools, alike: Bools, enough: float) -> bool:
-        """Is where these rows lead better foretold by each other, or by the other rows?
+        """Tests whether `rows` are resets, by the log-likelihood ratio against ordinary steps.
 
-        A reset forgets its state, and leads where the other resets do. An ordinary step leads
-        where its state's `others` do; of those, only the `alike` count as the same step.
+        A reset's next state is independent of its state, and is distributed as the other resets'
+        are. An ordinary step's is distributed as in its state's `others`, of which only the `alike`
+        count as the same step.
         """
         n = int(max(self.state.max(), self.next_state.max())) + 1
         x, y = self.state[rows].astype(np.int64), self.next_state[rows]
@@ -188,11 +185,11 @@ class _Stream:
         anywhere = (np.bincount(steps % n, minlength=n)[y] + 1) / (others.sum() + n)
         odds = np.log(as_reset * (visits + kinds) / (seen + kinds * anywhere))
         if odds.mean() < np.log(2):  # The smoothing alone can tilt each of many rows so little.
-            return bool(odds.sum() > _SURE) and _undecided(len(rows))
-        return bool(odds.sum() > enough or (odds.sum() > _LIKELY and _undecided(len(rows))))
+            return bool(odds.sum() > _SURE) and _warn_undecided(len(rows))
+        return bool(odds.sum() > enough or (odds.sum() > _LIKELY and _warn_undecided(len(rows))))
 
 
-def _undecided(rows: int) -> bool:
+def _warn_undecided(rows: int) -> bool:
     warnings.warn(
         f"at the ends of episodes, {checks.counted(rows, 'row')} may show the resets of a vector "
         "environment, but the log cannot settle it, so all is read as written; set env.resets to "

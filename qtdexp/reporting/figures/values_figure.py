@@ -1,4 +1,4 @@
-"""The values of a log: how well we know each mean, and beside it how far one return may stray."""
+"""Draws a log's values with their confidence intervals, beside the quantiles of the return."""
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ from qtdexp import checks
 from qtdexp.reporting.figures import style
 from qtdexp.valuation.table import Valuation
 
-_MOST_ROWS, _LONGEST_NAME = 30, 40
+_MAX_ROWS, _LONGEST_NAME = 30, 40
 _MODEL, _OBSERVED, _SPREAD = "#0072B2", "#D55E00", "#999999"
 
 
 def draw(found: Valuation) -> Figure:
-    table = found.most_visited(_MOST_ROWS).reset_index(drop=True)
+    table = found.most_visited(_MAX_ROWS).reset_index(drop=True)
     spread = table[found.quantiles].dropna(axis=1, how="all")
     panels = 1 if spread.empty else 2
     figure = style.new_figure(style.PAGE, 1.25 + 0.19 * len(table))
@@ -60,6 +60,6 @@ def _spread(ax: Axes, table: pd.DataFrame, spread: pd.DataFrame) -> None:
 
 
 def _short(name: str) -> str:
-    """Long names often differ only at their ends."""
+    """Shortens a name in the middle, since long names often differ only at their ends."""
     name, half = checks.printable(name), _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
