@@ -70,29 +70,30 @@ def best_rate_against_updates(runs: Runs) -> Curve:
 
 def ratio_against_updates(runs: Runs, reference: Runs, by_mean: bool = False) -> Curve:
     """Raises Missing if the two share no seed."""
-    if (paired := ratio(runs, reference)) is None:
-        raise Missing
     updates = np.intersect1d(runs.checkpoints, reference.checkpoints)[1:].tolist()
-    ratios = [replace(paired, updates=count) for count in updates]
-    return ratio_curve(np.array(updates, float), ratios, by_mean)
+    if not len(seeds := np.intersect1d(runs.seeds, reference.seeds)):
+        raise Missing
+    paired = runs.on_seeds(seeds), reference.on_seeds(seeds)
+    ratios = [found for count in updates if (found := ratio(*paired, count))]
+    return ratio_curve(runs.name, np.array(updates, float), ratios, by_mean)
 
 
-def ratio_curve(x: Floats, ratios: list[Ratio], by_mean: bool = False) -> Curve:
+def ratio_curve(label: str, x: Floats, ratios: list[Ratio], by_mean: bool = False) -> Curve:
     """`by_mean` keeps to the paper's statistic even under infinite variance."""
-    first, beside = ratios[0].first, None
     y, low, high = np.array([astuple(one.by_mean if by_mean else one.trusted) for one in ratios]).T
-    if first.heavy_tailed:
+    beside = None
+    if ratios[0].heavy_tailed:
         other = [(one.by_median if by_mean else one.by_mean).value for one in ratios]
         beside = BY_MEDIAN if by_mean else BY_MEAN, np.array(other)
     return Curve(
-        first.name,
+        label,
         x,
         y,
         (low, high),
         beside,
-        at_edge=np.array([one.at_edge for one in ratios]),
+        at_edge=np.array([one.at_edge.any() for one in ratios]),
         seeds=tuple(one.seeds for one in ratios),
-        unfair=any(one.first.handicap or one.second.handicap for one in ratios),
+        unfair=any(one.is_unfair for one in ratios),
     )
 
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from qtdexp.analysis.comparison import Comparison
-from qtdexp.analysis.entry import Entry, Tuned
+from qtdexp.analysis.entry import StudyEntry
 from qtdexp.analysis.ratio import EDGE_MEANING, MEANINGS, marks, ratio
+from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.study import Study
 from qtdexp.checks import counted, listed, tallied
 from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
@@ -52,18 +53,18 @@ def of_problem(comparison: Comparison) -> str:
     )
 
 
-def of_entry(entry: Entry, tuned: Tuned) -> str:
+def of_entry(entry: StudyEntry, tuned: Tuned) -> str:
     if len(entry.methods) == 1:
         return f"{entry.reference} is the only method."
     order = entry.ranking(tuned)
     text = _sentence(
         order,
         entry.reference,
-        lambda first, second: entry.trusted(first, tuned, second),
+        lambda first, second: entry.ratio(first, tuned, second).trusted,
         entry.measure,
         # The tables mark an edge on any draw. One on a few draws hardly moves their mean.
-        [m for m in order if 2 * sum(entry.scored(m, tuned).at_edge) > len(entry.draws)],
-        [method for method in order if entry.handicap(method)],
+        [m for m in order if 2 * sum(entry.scores(m, tuned).at_edge) > len(entry.draws)],
+        [method for method in order if entry.scores(method).handicap],
     )
     if len(entry.draws) > 1 and not entry.observations.any():
         return f"{text} An interval needs draws with different env.seed, or different problems."
@@ -120,7 +121,7 @@ def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
     return tallied(found)
 
 
-def extent(entries: Iterable[Entry]) -> str:
+def extent(entries: Iterable[StudyEntry]) -> str:
     """As in "30 draws, 80 seeds, 1,000 updates"."""
     counts = [
         {"draw": len(entry.draws), "seed": len(runs.seeds), "update": runs.updates}
@@ -140,7 +141,6 @@ def table_lines(study: Study) -> Iterator[str]:
     yield from (f"warning: {note}" for note in study.notes)
     if not study.entries:
         return
-    rows = {(r["problems"], r["method"], r["tuning"]): r for r in study.table.to_dict("records")}
     shown, marked = study.entries[:_MOST_ENTRIES], set[str]()
     yield f"Error over the reference's, with 95% intervals ({extent(shown)})"
     for entry in shown:
@@ -155,14 +155,10 @@ def table_lines(study: Study) -> Iterator[str]:
             ]
         ]
         for method in (m for m in entry.ranking("each") if m != entry.reference):
-            own = [rows[entry.name, method, tuned] for tuned in entry.tunings]
-            signs = [marks(row["at_edge"], row["handicap"]) for row in own]
-            cells = [
-                f"{entry.trusted(method, t)}{s}" for t, s in zip(entry.tunings, signs, strict=True)
-            ]
-            mean = [f"{own[0]['ratio']:.3g}"] if by_mean else []
-            lines.append([method, *cells, *mean, own[0]["chosen"]])
-            marked.update(*signs)
+            ratios = [entry.ratio(method, tuned) for tuned in entry.tunings]
+            mean = [f"{ratios[0].by_mean.value:.3g}"] if by_mean else []
+            lines.append([method, *map(str, ratios), *mean, entry.chosen(method, "each")])
+            marked.update(*(marks(ratio.at_edge.any(), ratio.is_unfair) for ratio in ratios))
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         for line in lines:
             yield "  " + "  ".join(map(str.ljust, line, widths)).rstrip()

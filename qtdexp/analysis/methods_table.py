@@ -8,7 +8,7 @@ import pandas as pd
 
 from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
-from qtdexp.analysis.problems import Problem
+from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.ratio import ratio
 from qtdexp.analysis.runs import Runs
 from qtdexp.numerics import tuning
@@ -17,7 +17,7 @@ from qtdexp.store.merge import folder_names
 from qtdexp.store.setting import MSE
 
 
-def methods(problems: Iterable[Problem]) -> pd.DataFrame:
+def methods(problems: Iterable[ProblemResults]) -> pd.DataFrame:
     """The rows of methods.csv."""
     return pd.DataFrame(
         _row(comparison, runs, problem.name)
@@ -36,6 +36,7 @@ def _row(comparison: Comparison, runs: Runs, figure: str) -> dict[str, object]:
     by_median = found.by_median if found else Estimate(np.nan)
     is_mse, moments = comparison.setting.error == MSE, estimates.moments(runs)
     held_out = tuning.held_out(runs.errors()).mean
+    held_out_ratio = ratio(runs, reference, tuned="each") if found and reference else None
     return {
         "problem": comparison.title,
         "method": runs.label,
@@ -53,9 +54,9 @@ def _row(comparison: Comparison, runs: Runs, figure: str) -> dict[str, object]:
         "ratio": value,
         "ratio_low": low,
         "ratio_high": high,
-        "ratio_at_edge": found.at_edge if found else False,
+        "ratio_at_edge": bool(found.at_edge.any()) if found else False,
         "ratio_seeds": found.seeds if found else 0,
-        "held_out_ratio": found.held_out if found else np.nan,
+        "held_out_ratio": held_out_ratio.by_draw()[0] if held_out_ratio else np.nan,
         "median_ratio": by_median.value,
         "rates": len(runs.rates),
         "lowest_lr": runs.rates[0],

@@ -24,7 +24,7 @@ NOT_ASKED = "not among the methods asked for"
 
 
 @dataclass(frozen=True)
-class Request:
+class Selection:
     """What the user asks to have compared. A method goes by its name, its label or its `algo`."""
 
     methods: Sequence[str] | None = None
@@ -32,11 +32,11 @@ class Request:
     updates: int | None = None
 
 
-class Problem:
+class ProblemResults:
     """All that is stored under one `problem` hash. A method is known by its `setting` hash."""
 
-    def __init__(self, results: list[Result], title: str, request: Request) -> None:
-        self.title, self.setting, self._request = title, results[0].setting, request
+    def __init__(self, results: list[Result], title: str, selection: Selection) -> None:
+        self.title, self.setting, self._selection = title, results[0].setting, selection
         self.name = f"{self.setting.problem_stem}-{self.setting.problem_id[:8]}"
         self.stored = by_setting(sorted(results, key=lambda result: in_order(result.setting)))
         self.settings = {method: own[0].setting for method, own in self.stored.items()}
@@ -46,18 +46,18 @@ class Problem:
             for method, own in self.stored.items()
         }
         self.asked = list(self.stored)
-        if request.methods is not None:
+        if selection.methods is not None:
             self.asked = list(
-                dict.fromkeys(m for name in request.methods for m in self.named(name))
+                dict.fromkeys(m for name in selection.methods for m in self.named(name))
             )
         self._td = self._only(TD)
         self._reference = (
-            self._default() if request.reference == TD else self._only(request.reference)
+            self._default() if selection.reference == TD else self._only(selection.reference)
         )
 
-        self.ends = self._ends() if request.updates is None else [request.updates]
+        self.ends = self._ends() if selection.updates is None else [selection.updates]
         wanted = {count for end in self.ends for count in reported(end)}
-        found = map(self.at, sorted(wanted) if request.updates is None else self.ends)
+        found = map(self.at, sorted(wanted) if selection.updates is None else self.ends)
         self.comparisons = [comparison for comparison in found if comparison is not None]
 
     @property
@@ -92,10 +92,10 @@ class Problem:
         if not asked:
             return None
         reference = chosen.get(self._reference)
-        if reference is None and self._request.reference == TD:
+        if reference is None and self._selection.reference == TD:
             reference = chosen[default_reference([runs.setting for runs in chosen.values()]).id]
         absent = [self.name_of(method) for method in self.asked if method not in chosen]
-        picked = self._request.methods is not None
+        picked = self._selection.methods is not None
         return Comparison(
             self.title, updates, asked, reference, chosen.get(self._td), absent, picked
         )
@@ -156,8 +156,8 @@ class Problem:
         return sorted(ends)
 
 
-def problems(results: Iterable[Result], request: Request | None = None) -> list[Problem]:
-    request = request or Request()
+def problems(results: Iterable[Result], selection: Selection | None = None) -> list[ProblemResults]:
+    selection = selection or Selection()
     groups: dict[str, list[Result]] = defaultdict(list)
     for own in by_setting(results).values():
         groups[own[0].setting.problem_id] += own
@@ -167,8 +167,8 @@ def problems(results: Iterable[Result], request: Request | None = None) -> list[
         title = group[0].setting.problem_label
         if titles[title] > 1:  # As after an edit to a file.
             title += _told_apart(identity, group)
-        found.append(Problem(group, title, request))
-    _check_request(request, found)
+        found.append(ProblemResults(group, title, selection))
+    _check_selection(selection, found)
     return sorted(found, key=lambda problem: problem.title)
 
 
@@ -200,10 +200,10 @@ def _why_left_out(result: Result, compared: list[Runs]) -> str:
     return f"{own}, beside the grid of {used} compared"
 
 
-def _check_request(request: Request, found: list[Problem]) -> None:
-    asked = [("methods", name) for name in request.methods or []]
-    if request.reference != TD:
-        asked.append(("reference", request.reference))
+def _check_selection(selection: Selection, found: list[ProblemResults]) -> None:
+    asked = [("methods", name) for name in selection.methods or []]
+    if selection.reference != TD:
+        asked.append(("reference", selection.reference))
     for key, name in asked:
         if not any(problem.named(name) for problem in found):
             stored = dict.fromkeys(p.name_of(method) for p in found for method in p.stored)
@@ -212,7 +212,7 @@ def _check_request(request: Request, found: list[Problem]) -> None:
         results = (result for p in found for method in p.asked for result in p.stored[method])
         kept = sorted({t for result in results for t in result.config["checkpoints"]})
         checks.refuse(
-            "updates", request.updates, f"a stored checkpoint: {', '.join(map(str, kept[1:]))}"
+            "updates", selection.updates, f"a stored checkpoint: {', '.join(map(str, kept[1:]))}"
         )
 
 

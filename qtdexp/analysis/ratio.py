@@ -1,15 +1,15 @@
-"""One method's best error over another's, on the seeds that they share."""
+"""One tuned method's error over another's, with its confidence interval."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from qtdexp._arrays import Floats
+from qtdexp._arrays import Bools, Floats
 from qtdexp.analysis.runs import Runs
-from qtdexp.numerics import bootstrap, tuning
-from qtdexp.numerics.bootstrap import Estimate
+from qtdexp.analysis.scores import Scores, Tuned
+from qtdexp.numerics import bootstrap, over_draws
+from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
 
 EDGE, UNFAIR = "†", "‡"
 EDGE_MEANING = "a best rate or setting is at an edge"
@@ -23,49 +23,61 @@ def marks(at_edge: object, unfair: object = False) -> str:
 
 @dataclass(frozen=True)
 class Ratio:
-    first: Runs
-    second: Runs  # On the same seeds.
-    updates: int
+    first: Scores
+    second: Scores  # On the same draws and seeds.
+    heavy_tailed: bool  # Whether the noise has infinite variance.
 
     @property
     def seeds(self) -> int:
-        return len(self.first.seeds)
+        return len(self.first.draws[0][0].seeds)
 
-    @cached_property
-    def at_edge(self) -> bool:
-        """If so, one of the two may be better than it looks."""
-        return self.first.at_edge(self.updates) or self.second.at_edge(self.updates)
+    @property
+    def at_edge(self) -> Bools:
+        """For each draw, whether one of the two methods may be better than it looks."""
+        return self.first.at_edge | self.second.at_edge
+
+    @property
+    def is_unfair(self) -> bool:
+        return bool(self.first.handicap or self.second.handicap)
+
+    def by_draw(self, median: bool = False) -> Floats:
+        return bootstrap.divide(self.first.errors(median), self.second.errors(median))
 
     @cached_property
     def by_mean(self) -> Estimate:
-        return self._of(bootstrap.resampled_best_mean)
+        return self._estimate(median=False)
 
     @cached_property
     def by_median(self) -> Estimate:
-        return self._of(bootstrap.resampled_best_median)
+        return self._estimate(median=True)
 
     @property
     def trusted(self) -> Estimate:
         """Under infinite variance a mean settles on nothing, so conclusions go by the median."""
-        return self.by_median if self.first.heavy_tailed else self.by_mean
-
-    @property
-    def held_out(self) -> float:
-        pair = (tuning.held_out(runs.errors(self.updates)) for runs in (self.first, self.second))
-        return float(bootstrap.divide(*(score.mean for score in pair)))
+        return self.by_median if self.heavy_tailed else self.by_mean
 
     def __str__(self) -> str:
-        return f"{self.trusted}{marks(self.at_edge, self.first.handicap or self.second.handicap)}"
+        return f"{self.trusted}{marks(self.at_edge.any(), self.is_unfair)}"
 
-    def _of(self, statistic: Callable[[Floats], Floats]) -> Estimate:
-        pair = (statistic(runs.errors(self.updates)) for runs in (self.first, self.second))
-        return bootstrap.interval(bootstrap.divide(*pair), self.seeds)
+    def _estimate(self, median: bool) -> Estimate:
+        """With one draw, the interval is a bootstrap over seeds. With more, it is over draws."""
+        first, second = self.first, self.second
+        if first is second:
+            return Estimate.exact(1.0)
+        if len(first.draws) == 1 and (first.tuned == "best" or self.seeds >= MIN_SEEDS):
+            resampled = bootstrap.divide(first.resampled(median), second.resampled(median))
+            return bootstrap.interval(resampled, self.seeds)
+        return over_draws.pool(self.by_draw(median), first.observations)
 
 
-def ratio(first: Runs, second: Runs, updates: int | None = None) -> Ratio | None:
-    """None if they share no seed."""
+def ratio(
+    first: Runs, second: Runs, updates: int | None = None, tuned: Tuned = "best"
+) -> Ratio | None:
+    """Compares two methods on one problem, on the seeds that they share. None if there are none."""
     assert first.setting.problem_id == second.setting.problem_id
     seeds = np.intersect1d(first.seeds, second.seeds)
     if not len(seeds):
         return None
-    return Ratio(first.on_seeds(seeds), second.on_seeds(seeds), updates or first.updates)
+    updates = updates or first.updates
+    scores = {runs: Scores([[runs.on_seeds(seeds)]], tuned, updates) for runs in (first, second)}
+    return Ratio(scores[first], scores[second], first.heavy_tailed)

@@ -65,7 +65,7 @@ class Solved:
 
 
 @dataclass
-class FixedPoints:
+class SolvedProblem:
     """All that is solved for one problem, in order of m."""
 
     solved: list[Solved]
@@ -137,10 +137,10 @@ class FixedPoints:
         return found
 
 
-def fixed_points(results: Sequence[Result], title: Callable[[Setting], str]) -> list[FixedPoints]:
+def fixed_points(results: Sequence[Result], title: Callable[[Setting], str]) -> list[SolvedProblem]:
     solved = {r.setting.id: Solved(r) for r in results if r.kind == THEORY}
     simulated, groups = by_setting(results), defaultdict(list)
     for one in sorted(solved.values(), key=lambda one: one.setting.m):
         groups[one.setting.problem_id].append(one)
-    found = (FixedPoints(group, title(group[0].setting), simulated) for group in groups.values())
+    found = (SolvedProblem(group, title(group[0].setting), simulated) for group in groups.values())
     return sorted(found, key=lambda points: points.setting.problem_label)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from qtdexp._arrays import Floats
-from qtdexp.analysis.entry import Entry, Tuned
+from qtdexp.analysis.entry import StudyEntry
 from qtdexp.analysis.runs import Runs
+from qtdexp.analysis.scores import Tuned
 from qtdexp.checks import counted, listed
 from qtdexp.store import grids
 from qtdexp.store.design import Cell, Design
@@ -38,7 +39,7 @@ class Study:
         self._missing: list[str] = []
         by_entry = _grouped(design.cells, "entry")
         beside = _grouped(by_entry.pop("", []), "setting").values()
-        self.beside = [runs for cells in beside if (runs := self._runs(cells))]
+        self.unpooled_runs = [runs for cells in beside if (runs := self._runs(cells))]
         found = (self._entry(name, cells) for name, cells in by_entry.items())
         self.entries = [entry for entry in found if entry is not None]
         if self._missing:
@@ -53,13 +54,13 @@ class Study:
 
     @cached_property
     def all_runs(self) -> list[Runs]:
-        return [*(runs for entry in self.entries for runs in entry.all_runs), *self.beside]
+        return [*(runs for entry in self.entries for runs in entry.all_runs), *self.unpooled_runs]
 
     @cached_property
     def results(self) -> list[Result]:
         return [result for runs in self.all_runs for result in runs.results]
 
-    def tuned(self, way: Tuned) -> list[Entry]:
+    def tuned(self, way: Tuned) -> list[StudyEntry]:
         """The entries that can be tuned in this way."""
         return [entry for entry in self.entries if way in entry.tunings]
 
@@ -70,27 +71,14 @@ class Study:
     @cached_property
     def table(self) -> pd.DataFrame:
         rows = [
-            {
-                "problems": entry.name,
-                "method": method,
-                "tuning": tuned,
-                **entry.ratio(method, tuned).columns("ratio"),
-                **entry.ratio(method, tuned, median=True).columns("median_ratio"),
-                "draws": len(entry.draws),
-                "at_edge": bool(entry.at_edge(method, tuned).any()),
-                "chosen": entry.chosen(method, tuned),
-                "draws_at_edge": int(entry.at_edge(method, tuned).sum()),
-                "reference": entry.reference,
-                "heavy_tailed": entry.heavy_tailed,
-                "handicap": entry.handicap(method) or entry.handicap(entry.reference),
-            }
+            _row(entry, method, tuned)
             for entry in self.entries
             for method in entry.methods
             for tuned in entry.tunings
         ]
         return pd.DataFrame(rows, columns=COLUMNS)
 
-    def _entry(self, name: str, cells: list[Cell]) -> Entry | None:
+    def _entry(self, name: str, cells: list[Cell]) -> StudyEntry | None:
         """If results are missing: the largest block of draws and settings that is whole."""
         draws = [self._draw(own) for own in _grouped(cells, "draw").values()]
         methods = list(dict.fromkeys(cell.method for cell in cells))
@@ -129,7 +117,7 @@ class Study:
             for method, own in by_method.items()
             if own
         }
-        return Entry(name, found) if paired else None
+        return StudyEntry(name, found) if paired else None
 
     def _draw(self, cells: list[Cell]) -> Draw:
         """Jobs that differ only in their seeds or rates are joined."""
@@ -194,6 +182,24 @@ def named(studies: Iterable[Study]) -> list[Study]:
         if study.design.name and taken[plain.casefold()] == 1:
             study.name = plain
     return found
+
+
+def _row(entry: StudyEntry, method: str, tuned: Tuned) -> dict[str, object]:
+    ratio = entry.ratio(method, tuned)
+    return {
+        "problems": entry.name,
+        "method": method,
+        "tuning": tuned,
+        **ratio.by_mean.columns("ratio"),
+        **ratio.by_median.columns("median_ratio"),
+        "draws": len(entry.draws),
+        "at_edge": bool(ratio.at_edge.any()),
+        "chosen": entry.chosen(method, tuned),
+        "draws_at_edge": int(ratio.at_edge.sum()),
+        "reference": entry.reference,
+        "heavy_tailed": entry.heavy_tailed,
+        "handicap": entry.scores(method).handicap or entry.scores(entry.reference).handicap,
+    }
 
 
 def _grouped(cells: Iterable[Cell], field: str) -> dict[Any, list[Cell]]:

@@ -12,7 +12,7 @@ from qtdexp._arrays import Floats
 from qtdexp.analysis import curves
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Curve
-from qtdexp.analysis.problems import Problem
+from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.runs import Runs
 from qtdexp.store.labels import method_name, slug
 from qtdexp.store.setting import Setting, short_hash
@@ -54,7 +54,7 @@ class Trend:
         for label, points in self._series().items():
             if paired := [(x, c, runs) for x, c, runs in points if runs in c.ratios]:
                 ratios = [comparison.ratios[runs] for _, comparison, runs in paired]
-                found.append(curves.ratio_curve(_x(paired), ratios).named(label))
+                found.append(curves.ratio_curve(label, _x(paired), ratios))
         return found
 
     @property
@@ -87,7 +87,7 @@ class Trend:
 _Point = tuple[float, Comparison, Runs]
 
 
-def trends(problems: list[Problem], key: str) -> tuple[list[Trend], list[str]]:
+def trends(problems: list[ProblemResults], key: str) -> tuple[list[Trend], list[str]]:
     """One for each family of problems in which the key varies, and a line on all left out."""
     problems = [problem for problem in problems if problem.comparisons]
     found = [_trend(family, key) for family in _families(problems, key)]
@@ -120,7 +120,7 @@ def _value(setting: Setting, key: str) -> Any:
     return _keys(setting).get(key)
 
 
-def _swept(problems: list[Problem]) -> list[str]:
+def _swept(problems: list[ProblemResults]) -> list[str]:
     values = defaultdict(set)
     for setting in (p.settings[method] for p in problems for method in p.asked):
         for key, value in _keys(setting).items():
@@ -128,7 +128,7 @@ def _swept(problems: list[Problem]) -> list[str]:
     return sorted(key for key in values if key != "algo.m" and len(values[key] - {None}) > 1)
 
 
-def _families(problems: list[Problem], key: str) -> Iterable[list[Problem]]:
+def _families(problems: list[ProblemResults], key: str) -> Iterable[list[ProblemResults]]:
     if key.partition(".")[0] not in ("env", "reward", "gamma", "features"):
         return [[problem] for problem in problems]
     alike = defaultdict(list)
@@ -138,7 +138,7 @@ def _families(problems: list[Problem], key: str) -> Iterable[list[Problem]]:
         alike[rest.problem_label, rest.reward.fingerprint, basis, rest.sampler_version].append(
             problem
         )
-    families: list[list[Problem]] = []
+    families: list[list[ProblemResults]] = []
     for group in alike.values():
         by_mrp = defaultdict(list)
         for problem in group:
@@ -149,7 +149,7 @@ def _families(problems: list[Problem], key: str) -> Iterable[list[Problem]]:
     return families
 
 
-def _trend(family: list[Problem], key: str) -> Trend:
+def _trend(family: list[ProblemResults], key: str) -> Trend:
     rest = family[0].setting.without(key)
     title = rest.problem_label if len(family) > 1 else family[0].title
     if key == "gamma" and len({problem.setting.env.fingerprint for problem in family}) > 1:

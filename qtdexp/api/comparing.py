@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from qtdexp import checks
-from qtdexp.analysis import methods_table as tables
-from qtdexp.analysis.problems import NOT_ASKED, TD, Problem, Request, problems
+from qtdexp.analysis import methods_table
+from qtdexp.analysis.problems import NOT_ASKED, TD, ProblemResults, Selection, problems
 from qtdexp.api.results import simulations
 from qtdexp.checks import InputError
 
@@ -42,7 +42,7 @@ def compare(
     """
     found = _problems(path, methods, reference, updates)
     _tell_left_out(found, [])
-    return tables.methods(found)
+    return methods_table.methods(found)
 
 
 def plot(
@@ -95,7 +95,7 @@ def plot(
         return views.on_axes(shown[0], axes)
 
 
-def _problems(path: Any, methods: Any, reference: Any, updates: Any) -> list[Problem]:
+def _problems(path: Any, methods: Any, reference: Any, updates: Any) -> list[ProblemResults]:
     if methods is not None:
         names = (
             list(methods)
@@ -109,10 +109,10 @@ def _problems(path: Any, methods: Any, reference: Any, updates: Any) -> list[Pro
         checks.refuse("reference", reference, 'a name, as in "TD"')
     if updates is not None:
         updates = checks.integer("updates", updates, 1, checks.MAX_UPDATES)
-    return problems(simulations(path), Request(methods, reference, updates))
+    return problems(simulations(path), Selection(methods, reference, updates))
 
 
-def _tell_left_out(found: list[Problem], more: list[str]) -> None:
+def _tell_left_out(found: list[ProblemResults], more: list[str]) -> None:
     lines = [str(one) for problem in found for one in problem.left_out() if one.reason != NOT_ASKED]
     if lines or more:
         warnings.warn("\n  ".join(["left out:", *lines, *more]), stacklevel=3)

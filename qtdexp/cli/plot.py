@@ -89,10 +89,10 @@ def _command() -> int:
     # No backend is used, and a notebook's may not even be installed here.
     os.environ.pop("MPLBACKEND", None)
     from qtdexp import built_in
-    from qtdexp.analysis.entry import Tuned
     from qtdexp.analysis.find_studies import studies
-    from qtdexp.analysis.problems import Request
-    from qtdexp.reporting.publish import Order, Publisher
+    from qtdexp.analysis.problems import Selection
+    from qtdexp.analysis.scores import Tuned
+    from qtdexp.reporting.publish import PlotOptions, ReportWriter
     from qtdexp.running.machine import one_blas_thread
     from qtdexp.running.old_folders import with_recovered
     from qtdexp.store.design import find_designs
@@ -104,8 +104,8 @@ def _command() -> int:
     folder = checks.expand(options.out) if options.out else home / "figures"
     check_room(folder, 1)
     out = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
-    request, command = (
-        Request(methods, options.reference, updates),
+    selection, command = (
+        Selection(methods, options.reference, updates),
         shell.typed_command("qtdexp-plot"),
     )
     recorded = find_designs(paths, (result.folder for result in results))
@@ -113,11 +113,11 @@ def _command() -> int:
     names = [*FIGURES, *built_in.studies(), *(study.name for study in found)]
     for item in chosen:
         checks.choice("--figures", item, dict.fromkeys(names))
-    order = Order(
+    order = PlotOptions(
         folder,
         chosen,
         formats,
-        request,
+        selection,
         options.x,
         width,
         command,
@@ -126,7 +126,7 @@ def _command() -> int:
         cast(Tuned, tuned),
     )
     with one_blas_thread():  # Its products are small, and threads would only wait for each other.
-        for line in Publisher(results, found, order).publish():
+        for line in ReportWriter(results, found, order).publish():
             print(line)
     return 0
 

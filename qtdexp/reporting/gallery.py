@@ -7,12 +7,11 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.entry import Tuned
 from qtdexp.analysis.runs import Runs
-from qtdexp.analysis.solved import FixedPoints
+from qtdexp.analysis.scores import Tuned
+from qtdexp.analysis.solved import SolvedProblem
 from qtdexp.analysis.study import Study
-from qtdexp.reporting.figures import study_figure, views
-from qtdexp.reporting.figures import theory_figures as theory
+from qtdexp.reporting.figures import study_figure, theory_figures, views
 from qtdexp.reporting.figures.views import View
 from qtdexp.reporting.paper import figures, theory_claims
 from qtdexp.reporting.paper.results import Stored
@@ -25,25 +24,29 @@ _STUDY = (
     "Each row is a tuned method, and the dashed line is the reference: to the left of it a method "
     "has less error. A diamond pools the draws, its bar is a 95% interval, and a dot is one draw."
 )
-_THEORY: dict[str, tuple[str, Callable[[Sequence[FixedPoints]], Figure]]] = {
+_THEORY: dict[str, tuple[str, Callable[[Sequence[SolvedProblem]], Figure]]] = {
     "bias": (
         "Fixed-point bias against the number of quantiles. A bound holds where its black line "
         "lies above QTD's.",
-        theory.bias,
+        theory_figures.bias,
     ),
     "floor": (
         "Simulated error at one rate, and the floor that the fixed point sets. A run can dip "
         "below it on its way, or when its steps are large.",
-        theory.floor,
+        theory_figures.floor,
     ),
     "variance": (
         "Update variance at and away from the fixed point. Lower means steadier steps.",
-        partial(theory.updates, column="variance", title="Variance of one parameter's update"),
+        partial(
+            theory_figures.updates, column="variance", title="Variance of one parameter's update"
+        ),
     ),
     "progress": (
         "Expected update size at and away from the fixed point. Higher means faster progress.",
         partial(
-            theory.updates, column="expected_size", title="Size of one parameter's expected update"
+            theory_figures.updates,
+            column="expected_size",
+            title="Size of one parameter's expected update",
         ),
     ),
 }
@@ -51,12 +54,15 @@ _THEORY: dict[str, tuple[str, Callable[[Sequence[FixedPoints]], Figure]]] = {
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure to draw. Once it is drawn, `png` holds it."""
+
     name: str
     caption: str
     draw: Callable[[], Figure]  # Raises Missing.
     results: Sequence[Result] = ()  # What it shows.
     runs: Sequence[Runs] = ()  # The same, for a figure of the paper.
     command: str = ""  # Makes the results that it needs.
+    png: bytes = b""
 
 
 def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
@@ -98,7 +104,7 @@ def study_plots(study: Study, name: str, tuned: Tuned, width: float | None) -> l
     return [plot(name, _STUDY, draw)]
 
 
-def theory_plots(problems: Sequence[FixedPoints], one_panel: bool = False) -> list[Plot]:
+def theory_plots(problems: Sequence[SolvedProblem], one_panel: bool = False) -> list[Plot]:
     size, plots = 1 if one_panel else _PANELS, []
     for page, start in enumerate(range(0, len(problems) or 1, size), 1):
         own = problems[start : start + size]

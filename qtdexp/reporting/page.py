@@ -4,7 +4,7 @@ import base64
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -14,68 +14,33 @@ import pandas as pd
 from qtdexp._version import __version__
 from qtdexp.analysis import findings
 from qtdexp.analysis.comparison import LeftOut
-from qtdexp.analysis.entry import Entry, Tuned
+from qtdexp.analysis.entry import StudyEntry
 from qtdexp.analysis.ratio import MEANINGS, marks
-from qtdexp.analysis.study import Study
 from qtdexp.numerics.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
+from qtdexp.reporting.gallery import Plot
 
 Row = dict[Hashable, Any]
 
 
 @dataclass(frozen=True)
-class Picture:
-    name: str
-    caption: str
-    png: bytes
-
-
-@dataclass(frozen=True)
-class Pooled:
-    """A study's part of the page."""
-
-    name: str
-    study: Study
-    tuned: Tuned
-    pictures: list[Picture]
-
-    @property
-    def typed(self) -> str:
-        return self.study.design.overrides
-
-    @cached_property
-    def sentences(self) -> list[tuple[str, str]]:
-        return [(e.name, findings.of_entry(e, self.tuned)) for e in self.study.tuned(self.tuned)]
-
-    @property
-    def notes(self) -> list[str]:
-        lacking = [entry.name for entry in self.study.entries if self.tuned not in entry.tunings]
-        why = "tuning across draws needs two independent draws with rates in common"
-        return [*self.study.notes, *(f"{name}: {why}" for name in lacking)]
-
-    def rows(self, entry: Entry) -> list[list[Row]]:
-        """For each method, best first, its row under each tuning."""
-        own = self.study.table[self.study.table.problems == entry.name].to_dict("records")
-        order = entry.ranking(self.tuned if self.tuned in entry.tunings else "each")
-        return [[row for row in own if row["method"] == method] for method in order]
-
-
-@dataclass(frozen=True)
-class Single:
-    """One problem's part of the page, or a figure against a key."""
+class Section:
+    """The part of the page on one study, on one problem, or on a figure against a key."""
 
     name: str
     title: str
-    pictures: list[Picture]
-    finding: str = ""
-    rows: list[Row] = field(default_factory=list)  # As in methods.csv, best first.
+    pictures: list[Plot]
+    findings: dict[str, str] = field(default_factory=dict)  # A sentence on each problem.
+    notes: list[str] = field(default_factory=list)
+    rankings: list[tuple[StudyEntry, list[str]]] = field(default_factory=list)  # Of a study.
+    rows: list[Row] = field(default_factory=list)  # Of a problem, as in methods.csv, best first.
     estimates: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
 class Content:
-    studies: list[Pooled]
-    pictures: list[Picture]  # The paper's and the theory's.
-    singles: list[Single]
+    studies: list[Section]
+    pictures: list[Plot]  # The paper's and the theory's.
+    singles: list[Section]
     verdicts: list[Row]
     warnings: list[str]
     left_out: list[LeftOut]

@@ -2,25 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from qtdexp import built_in
-from qtdexp.analysis import estimates, findings
-from qtdexp.analysis import methods_table as own_tables
+from qtdexp.analysis import estimates, findings, methods_table
 from qtdexp.analysis.comparison import LeftOut
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.entry import Tuned
-from qtdexp.analysis.problems import NOT_ASKED, Problem, Request, problems
+from qtdexp.analysis.problems import NOT_ASKED, ProblemResults, Selection, problems
 from qtdexp.analysis.runs import Runs
+from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.analysis.study import Study
 from qtdexp.checks import counted
 from qtdexp.progress import bar
-from qtdexp.reporting import csv_tables as tables
-from qtdexp.reporting import gallery, page, tex
+from qtdexp.reporting import csv_tables, gallery, page, tex
 from qtdexp.reporting.figures import colours, style, views
 from qtdexp.reporting.figures.views import View
 from qtdexp.reporting.files import Files
@@ -35,13 +33,13 @@ _MOST_LINES = 10  # Of one kind, on the terminal. The report has them all.
 
 
 @dataclass(frozen=True)
-class Order:
+class PlotOptions:
     """What `qtdexp-plot` was asked for."""
 
     folder: Path
     figures: Collection[str]
     formats: Sequence[str]
-    request: Request
+    selection: Selection
     x: str | None
     width: float | None
     command: str  # As it was typed.
@@ -51,40 +49,42 @@ class Order:
 
     @property
     def is_plain(self) -> bool:
-        return not self.figures and self.x is None and self.request == Request()
+        return not self.figures and self.x is None and self.selection == Selection()
 
     def wants(self, *names: str) -> bool:
         return self.is_plain or any(name in self.figures for name in names)
 
 
-class Publisher:
-    """Making one checks the order against the results, and writes nothing."""
+class ReportWriter:
+    """Making one checks the options against the results, and writes nothing."""
 
-    def __init__(self, results: list[Result], studies: list[Study], order: Order) -> None:
-        self._results, self._studies, self._order = results, studies, order
-        self._problems = problems(results, order.request)
+    def __init__(self, results: list[Result], studies: list[Study], options: PlotOptions) -> None:
+        self._results, self._studies, self._options = results, studies, options
+        self._problems = problems(results, options.selection)
         self._against, self._not_against = (
-            views.against(self._problems, order.x) if order.x else ([], [])
+            views.against(self._problems, options.x) if options.x else ([], [])
         )
-        self._stored = paper.of_the_paper(results, order.env_seed)
+        self._stored = paper.of_the_paper(results, options.env_seed)
         self._palette = colours.palette(result.setting for result in results)
 
     def publish(self) -> Iterator[str]:
         """Yields the lines to print."""
-        order, self._files = self._order, Files(self._order.folder)
+        options, self._files = self._options, Files(self._options.folder)
         plots = self._standard_plots()
         pictures = [p for plot in bar(plots, desc="figures") if (p := self._draw(plot))]
         drawn = {picture.name for picture in pictures}
-        missing = {plot.name: plot.command + order.out for plot in plots if plot.name not in drawn}
+        missing = {
+            plot.name: plot.command + options.out for plot in plots if plot.name not in drawn
+        }
         shown = [runs for plot in plots if plot.name in drawn for runs in plot.runs]
 
         cases = {c: c.found(self._stored) for c in (*claims.CLAIMS, *theory_claims.CLAIMS)}
-        draw = f" env.seed={order.env_seed}" if order.env_seed else ""
+        draw = f" env.seed={options.env_seed}" if options.env_seed else ""
         judged = [runs for own in cases.values() for case in own for runs in case.runs]
         left_out = self._left_out([*shown, *judged])
         frames = {
-            "verdicts": verdict_table(cases, order.out + draw),
-            "methods": own_tables.methods(self._problems),
+            "verdicts": verdict_table(cases, options.out + draw),
+            "methods": methods_table.methods(self._problems),
             "draws": draws.table(self._studies),
             "left_out": pd.DataFrame(left_out, columns=list(LeftOut._fields)),
         }
@@ -100,7 +100,7 @@ class Publisher:
             if problem.comparisons
             for view in views.of_problem(problem)
         ]
-        against = [page.Single(v.name, v.title, self._draw_view(v)) for v in self._against]
+        against = [page.Section(v.name, v.title, self._draw_view(v)) for v in self._against]
         self._write_tables(frames, own)
 
         made_by = dict.fromkeys(c for result in self._results for c in result.config["commands"])
@@ -113,24 +113,24 @@ class Publisher:
             left_out,
             self._not_against,
             missing,
-            [*made_by, order.command],
+            [*made_by, options.command],
         )
         self._files.write("report.html", page.render(content), self._results)
         yield from self._lines(content, frames["verdicts"])
 
     def _standard_plots(self) -> list[Plot]:
-        order = self._order
+        options = self._options
         solved = fixed_points(self._results, paper.problem_title)
         groups = {
-            "paper": gallery.paper_plots(self._stored, order.env_seed),
-            "theory": gallery.theory_plots(solved, order.width is not None),
+            "paper": gallery.paper_plots(self._stored, options.env_seed),
+            "theory": gallery.theory_plots(solved, options.width is not None),
         }
-        plots = [p for group in groups for p in groups[group] if order.wants(group, p.name)]
+        plots = [p for group in groups for p in groups[group] if options.wants(group, p.name)]
         present = {study.preset for study in self._studies} | {s.name for s in self._studies}
         if self._pooled() is not None:
             present.add("draws")
         absent = [
-            name for name in built_in.studies() if name in order.figures and name not in present
+            name for name in built_in.studies() if name in options.figures and name not in present
         ]
         return plots + [gallery.missing(name, f"qtdexp experiment={name}") for name in absent]
 
@@ -139,27 +139,38 @@ class Publisher:
         found = [study for study in self._studies if study.has_many_draws or study.name == "draws"]
         return min(found, key=lambda study: study.name != "draws", default=None)
 
-    def _study(self, study: Study, of_the_paper: bool) -> page.Pooled:
-        order, name = self._order, tables.file_name(study)
+    def _study(self, study: Study, of_the_paper: bool) -> page.Section:
+        options, name = self._options, csv_tables.file_name(study)
         kinds = ["studies", study.name, study.preset, *["draws"] * study.has_many_draws]
         plots = (
-            gallery.study_plots(study, name, order.tuned, order.width)
-            if order.wants(*kinds)
+            gallery.study_plots(study, name, options.tuned, options.width)
+            if options.wants(*kinds)
             else []
         )
-        stands_for_draws = study is self._pooled() and ("draws" in order.figures or of_the_paper)
+        stands_for_draws = study is self._pooled() and ("draws" in options.figures or of_the_paper)
         pictures = [
             picture
             for k, plot in enumerate(plots)
             if (picture := self._draw(plot, ["draws"] if stands_for_draws and not k else []))
         ]
-        return page.Pooled(name, study, order.tuned, pictures)
+        tuned = study.tuned(options.tuned)
+        why = "tuning across draws needs two independent draws with rates in common"
+        return page.Section(
+            name,
+            study.design.overrides,
+            pictures,
+            {entry.name: findings.of_entry(entry, options.tuned) for entry in tuned},
+            [*study.notes, *(f"{e.name}: {why}" for e in study.entries if e not in tuned)],
+            [(e, e.ranking(options.tuned if e in tuned else "each")) for e in study.entries],
+        )
 
-    def _own_problems(self, shown: list[Runs]) -> list[Problem]:
+    def _own_problems(self, shown: list[Runs]) -> list[ProblemResults]:
         """Unless asked for, not those that the paper's figures or a study of many draws cover."""
-        order, compared = self._order, [p for p in self._problems if p.comparisons]
-        if not order.is_plain:
-            return compared if "runs" in order.figures or not (order.figures or order.x) else []
+        options, compared = self._options, [p for p in self._problems if p.comparisons]
+        if not options.is_plain:
+            return (
+                compared if "runs" in options.figures or not (options.figures or options.x) else []
+            )
         many = [study for study in self._studies if study.has_many_draws]
         pooled = {(cell.setting, cell.updates) for study in many for cell in study.design.cells}
 
@@ -177,35 +188,39 @@ class Publisher:
         ]
 
     def _single(
-        self, problem: Problem, view: View, rows: dict[tuple[str, int], list[page.Row]], draw: bool
-    ) -> page.Single:
+        self,
+        problem: ProblemResults,
+        view: View,
+        rows: dict[tuple[str, int], list[page.Row]],
+        draw: bool,
+    ) -> page.Section:
         (comparison,) = view.comparisons
         own = dict(zip(comparison.methods, rows[problem.name, comparison.updates], strict=True))
-        return page.Single(
+        return page.Section(
             view.name,
             f"{comparison.title}, after {counted(comparison.updates, 'update')}",
             self._draw_view(view) if draw else [],
-            findings.of_problem(comparison) if draw else "",
-            [own[runs] for runs in comparison.ranking],
-            estimates.by_state(comparison.methods) if draw else None,
+            {comparison.title: findings.of_problem(comparison)} if draw else {},
+            rows=[own[runs] for runs in comparison.ranking],
+            estimates=estimates.by_state(comparison.methods) if draw else None,
         )
 
-    def _draw_view(self, view: View) -> list[page.Picture]:
-        plots = gallery.view_plots(view, self._order.width is not None)
+    def _draw_view(self, view: View) -> list[Plot]:
+        plots = gallery.view_plots(view, self._options.width is not None)
         return [picture for plot in plots if (picture := self._draw(plot))]
 
-    def _draw(self, plot: Plot, also: Sequence[str] = ()) -> page.Picture | None:
-        formats = [extension for extension in self._order.formats if extension != "tex"]
+    def _draw(self, plot: Plot, also: Sequence[str] = ()) -> Plot | None:
+        formats = [extension for extension in self._options.formats if extension != "tex"]
         try:
             images = style.render(
-                plot.draw, dict.fromkeys(["png", *formats]), self._order.width, self._palette
+                plot.draw, dict.fromkeys(["png", *formats]), self._options.width, self._palette
             )
         except Missing:
             return None
         for name in {plot.name, *also}:
             for extension in formats:
                 self._files.write(f"{name}.{extension}", images[extension], plot.results)
-        return page.Picture(plot.name, plot.caption, images["png"])
+        return replace(plot, png=images["png"])
 
     def _left_out(self, in_the_paper: list[Runs]) -> list[LeftOut]:
         """Not what a study uses: that is in its table, whatever single problems make of it."""
@@ -215,24 +230,24 @@ class Publisher:
         used = {result.folder.name for study in pooled for result in study.results}
         return [one for one in found.values() if one.folder not in used or one.reason == NOT_ASKED]
 
-    def _write_tables(self, frames: dict[str, pd.DataFrame], own: list[Problem]) -> None:
+    def _write_tables(self, frames: dict[str, pd.DataFrame], own: list[ProblemResults]) -> None:
         write, methods = self._files.write, frames["methods"]
         for name, table in frames.items():
             if len(table) or name == "left_out":
-                write(f"{name}.csv", tables.to_csv(table), self._results)
-        for name, (table, study) in tables.of_studies(self._studies).items():
+                write(f"{name}.csv", csv_tables.to_csv(table), self._results)
+        for name, (table, study) in csv_tables.of_studies(self._studies).items():
             if len(table):
-                write(f"{name}.csv", tables.to_csv(table), study.results)
-        if "tex" not in self._order.formats:
+                write(f"{name}.csv", csv_tables.to_csv(table), study.results)
+        if "tex" not in self._options.formats:
             return
         for name, to_tex in {"methods": tex.methods, "verdicts": tex.verdicts}.items():
             if len(frames[name]):
                 write(f"{name}.tex", to_tex(frames[name]), self._results)
         for study in self._studies:
-            if study.tuned(self._order.tuned):
-                content = tex.study(study.table, self._order.tuned)
+            if study.tuned(self._options.tuned):
+                content = tex.study(study.table, self._options.tuned)
                 is_draws = study is self._pooled() and len(frames["draws"])
-                for name in {tables.file_name(study), *(["draws"] if is_draws else [])}:
+                for name in {csv_tables.file_name(study), *(["draws"] if is_draws else [])}:
                     write(f"{name}.tex", content, study.results)
         for problem in own:
             content = tex.methods(methods[methods.figure == problem.name])
@@ -240,18 +255,19 @@ class Publisher:
 
     def _lines(self, content: page.Content, verdicts: pd.DataFrame) -> Iterator[str]:
         for pooled in content.studies:
-            yield pooled.name + (f": {pooled.typed}" if pooled.typed else "")
-            sentences = [f"  {name}: {text}" for name, text in pooled.sentences]
+            yield pooled.name + (f": {pooled.title}" if pooled.title else "")
+            sentences = [f"  {name}: {text}" for name, text in pooled.findings.items()]
             yield from _first_lines(sentences, "problems", 2 * _MOST_LINES)
             yield from _first_lines([f"  warning: {note}" for note in pooled.notes], "warnings")
         singles = [single for single in content.singles if single.pictures]
         yield from _first_lines(
-            [f"{s.name}: {s.title}\n  {s.finding}".rstrip() for s in singles], "problems"
+            ["\n  ".join([f"{s.name}: {s.title}", *s.findings.values()]) for s in singles],
+            "problems",
         )
         told = [str(one) for one in content.left_out if one.reason != NOT_ASKED] + content.notes
         yield from _first_lines([f"left out: {line}" for line in told], "are left out")
 
-        if self._order.figures:
+        if self._options.figures:
             for needed in dict.fromkeys(content.missing.values()):
                 names = ", ".join(
                     name for name in content.missing if content.missing[name] == needed
@@ -268,8 +284,8 @@ class Publisher:
             yield f"removed, as their results are gone: {', '.join(removed)}"
         count = len(content.pictures) + sum(len(part.pictures) for part in content.studies)
         count += sum(len(single.pictures) for single in singles)
-        yield f"figures drawn: {count}, in {self._order.folder}"
-        yield f"report: {self._order.folder / 'report.html'}"
+        yield f"figures drawn: {count}, in {self._options.folder}"
+        yield f"report: {self._options.folder / 'report.html'}"
 
 
 def _first_lines(lines: list[str], rest: str, most: int = _MOST_LINES) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from qtdexp.analysis import findings
-from qtdexp.analysis.entry import Tuned
 from qtdexp.analysis.ratio import MEANINGS, marks
+from qtdexp.analysis.scores import Tuned
 from qtdexp.checks import listed
 from qtdexp.engines.measures import MEASURES
 from qtdexp.reporting import latex

@@ -296,9 +296,7 @@ def test_the_command_line_narrows_renames_or_splits_entries():
     rivals = "experiment=rivals", "env.seed=0"
 
     def names(*arguments):
-        with compose.composer(
-            Config, None, ["experiment=rivals", "env.seed=0", *arguments]
-        ) as made:
+        with compose.composer(Config, None, [*rivals, *arguments]) as made:
             entries, _, methods, _ = zip(*(job.place for job in made.plan(True)), strict=True)
         return [list(dict.fromkeys(side)) for side in (entries, methods)]
 

@@ -25,7 +25,7 @@ _RING: dict[str, Any] = {
 }
 
 
-class Sheet:
+class Panels:
     """Panels with one legend. A label keeps its look in all of them."""
 
     def __init__(self, axes: Iterable[Axes], ticks: int = 6) -> None:
@@ -39,7 +39,7 @@ class Sheet:
         self.seeds: set[int] = set()  # How many lie behind the curves.
 
     @classmethod
-    def grid(cls, rows: int, columns: int, width: float, height: float) -> "Sheet":
+    def grid(cls, rows: int, columns: int, width: float, height: float) -> "Panels":
         axes = style.new_figure(width, height).subplots(rows, columns, squeeze=False)
         return cls(axes.flat, 3 if width / columns < 1.76 else 6)
 

@@ -12,13 +12,13 @@ from qtdexp.analysis.curves import Missing
 from qtdexp.analysis.runs import Runs
 from qtdexp.checks import counted
 from qtdexp.reporting.figures.colours import GREY
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures.panels import Panels
 
 _NAMED_STATES = 25
 _FEW_RATES = 6
 
 
-def against_rate(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) -> None:
+def against_rate(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
     rates = [runs.rates for runs in shown if runs.has_rate]
     if not rates:
         note(ax, "No method here has a learning rate.")
@@ -30,12 +30,12 @@ def against_rate(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Ax
         else curves.at_best_rates([runs] * len(span), span)
         for runs in shown
     ]
-    sheet.draw(ax, lines)
+    panels.draw(ax, lines)
     ax.set(xlabel="learning rate", ylabel=error_label(comparison))
     ax.set_title(f"Error after {counted(comparison.updates, 'update')}")
 
 
-def learning(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) -> None:
+def learning(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
     """Every rate of a lone method, if they are few. Otherwise, each method's best."""
     first = comparison.methods[0]
     if len(comparison.methods) == 1 and first.has_rate and len(first.rates) <= _FEW_RATES:
@@ -47,11 +47,11 @@ def learning(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) 
     else:
         title = f"Learning at the best rate for {counted(comparison.updates, 'update')}"
         lines = [curves.against_updates(runs, runs.best.lr) for runs in shown]
-    sheet.draw(ax, lines)
+    panels.draw(ax, lines)
     ax.set(xlabel="updates", ylabel=error_label(comparison), title=title)
 
 
-def ratio(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) -> None:
+def ratio(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
     reference, lines = comparison.reference, []
     for runs in shown:
         if reference is not None and runs is not reference:
@@ -60,14 +60,14 @@ def ratio(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) -> 
     if reference is None or not lines:
         note(ax, "A ratio needs the reference and another method, on the same seeds.")
         return
-    sheet.draw_ratios(ax, lines)
+    panels.draw_ratios(ax, lines)
     ax.set(xlabel="updates", ylabel="ratio, with 95% interval")
     ax.set_title(
         textwrap.fill(f"Best {comparison.trusted_measure} over that of {reference.name}", 50)
     )
 
 
-def states(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) -> None:
+def states(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
     table, when = estimates.by_state(shown), counted(comparison.updates, "update")
     if table.empty:
         note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
@@ -77,7 +77,7 @@ def states(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) ->
     x = np.arange(len(table)) if few else truth
     diverged = []
     for k, label in enumerate(table.columns[1:]):
-        look = {**sheet.look(label), "linestyle": ""}
+        look = {**panels.look(label), "linestyle": ""}
         look["marker"] = look["marker"] or "."
         shift = 0.6 * ((k + 0.5) / (table.shape[1] - 1) - 0.5) if few else 0
         mean = table[label].to_numpy()
@@ -95,7 +95,7 @@ def states(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) ->
             ax.set_xticks(x, names)
     else:
         ax.plot(np.sort(truth), np.sort(truth), color=GREY, linewidth=0.6)
-    sheet.explain("true value", color=GREY)
+    panels.explain("true value", color=GREY)
     title = f"Estimates after {when}, at the best rate"
     if further := [runs.name for runs in shown if runs.name not in table]:
         title += "\n" + textwrap.fill(f"(not stored there for {'; '.join(further)})", 50)
@@ -103,7 +103,7 @@ def states(comparison: Comparison, shown: list[Runs], sheet: Sheet, ax: Axes) ->
     top = ax.get_ylim()[1]
     ax.set_ylim(top=top)
     for places, colour in diverged:
-        sheet.mark(ax, places, top, "x", colour)
+        panels.mark(ax, places, top, "x", colour)
 
 
 def error_label(comparison: Comparison) -> str:

@@ -1,20 +1,20 @@
 """Every method of a comparison in order, each with its interval, and its bias and variance."""
 
 import textwrap
-from dataclasses import astuple, replace
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
+from qtdexp.analysis.ratio import ratio
 from qtdexp.analysis.runs import Runs
 from qtdexp.checks import counted
-from qtdexp.reporting.figures import style
+from qtdexp.reporting.figures import ratio_rows, style
 from qtdexp.reporting.figures.colours import GREY
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures.panels import Panels
 
-_REACH = 30  # A method this many times worse than the best is off the axis, with its number shown.
+_REACH = 30  # A bar this many times as long as the shortest is cut off.
 
 
 def height(comparison: Comparison, wide: bool) -> float:
@@ -22,43 +22,19 @@ def height(comparison: Comparison, wide: bool) -> float:
     return 0.65 + (0.17 if wide and longest <= 40 else 0.27) * len(comparison.methods)
 
 
-def draw(comparison: Comparison, _: list[Runs], sheet: Sheet, ax: Axes) -> None:
+def draw(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> None:
     """Without the reference, ratios are to the leader."""
     order = comparison.ranking
     reference = comparison.reference or order[0]
-    ratios = (
-        comparison.ratios
-        if comparison.reference
-        else replace(comparison, reference=reference).ratios
-    )
-    points = {runs: np.array(astuple(found.trusted)) for runs, found in ratios.items()}
-    if reference in order:
-        points[reference] = np.ones(3)
-    values = np.concatenate([[1], *points.values()])
-    values = values[(values > 0) & np.isfinite(values)]
-    low, high = values.min(), values[values <= max(1, _REACH * values.min())].max()
-    margin = max((high / low) ** 0.06, 1.03)
-    limits = low / margin, high * margin
-
-    texts = []
+    ratios = {runs: found for runs in order if (found := ratio(runs, reference))}
+    wide = panels.figure.get_figwidth() > 5
+    names = [textwrap.fill(runs.name, 40 if wide else 22) for runs in order]
+    ratio_rows.set_up(ax, names, ratio_rows.limits(ratios.values()), ticks=6 if wide else 3)
     for y, runs in enumerate(order):
-        colour = sheet.colour(runs.name)
-        texts.append("1" if runs is reference else str(ratios.get(runs, "no shared seeds")))
-        if runs in points:
-            value, *ends = points[runs].clip(*limits)
-            marker = ">" if value == limits[1] else "<" if value == limits[0] else "o"
-            ax.plot(ends, [y, y], color=colour)
-            ax.plot([value], [y], marker, color=colour, clip_on=False, label=runs.name)
-            if runs in ratios and ratios[runs].at_edge:
-                sheet.ring(ax, np.array([value]), np.array([y]), colour)
-            if runs.handicap:
-                sheet.unfair(ax, value, y)
-        sheet.seeds.add(ratios[runs].seeds if runs in ratios else len(runs.seeds))
-    ax.axvline(1, color="black", linewidth=0.5, linestyle="--", zorder=0)
-    ax.set(xscale="log", xlim=limits, ylim=(len(order) - 0.5, -0.5))
-    wide = sheet.figure.get_figwidth() > 5
-    style.log_ticks(ax.xaxis, *limits, 6 if wide else 3)
-    ax.set_yticks(range(len(order)), [textwrap.fill(e.name, 40 if wide else 22) for e in order])
+        if runs in ratios:
+            ratio_rows.draw(panels, ax, y, ratios[runs], runs.name, panels.colour(runs.name))
+        panels.seeds.add(ratios[runs].seeds if runs in ratios else len(runs.seeds))
+    texts = ["1" if r is reference else str(ratios.get(r, "no shared seeds")) for r in order]
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
     when = counted(comparison.updates, "update")
     label = f"best {comparison.trusted_measure} over that of {reference.name} after {when}"
@@ -66,7 +42,7 @@ def draw(comparison: Comparison, _: list[Runs], sheet: Sheet, ax: Axes) -> None:
     ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
 
 
-def bias_and_variance(comparison: Comparison, _: list[Runs], sheet: Sheet, ax: Axes) -> None:
+def bias_and_variance(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> None:
     """In the ranking's order. The two add up to the MSE."""
     order = comparison.ranking
     found = [estimates.moments(runs) for runs in order]
@@ -80,7 +56,7 @@ def bias_and_variance(comparison: Comparison, _: list[Runs], sheet: Sheet, ax: A
         ("variance", bias, variance, "#bbbbbb"),
     ):
         ax.barh(range(len(order)), width, 0.6, left, color=colour, label=label)
-        sheet.explain(label, color=colour, marker="s", markersize=5, linestyle="")
+        panels.explain(label, color=colour, marker="s", markersize=5, linestyle="")
     for y, one in enumerate(found):
         if one is None:
             ax.text(0.02 * reach, y, "not stored here", va="center", color=GREY)
@@ -89,5 +65,5 @@ def bias_and_variance(comparison: Comparison, _: list[Runs], sheet: Sheet, ax: A
     ax.set(xlim=(0, reach), ylim=(len(order) - 0.5, -0.5), xlabel="MSE at the best rate")
     ax.xaxis.set_major_formatter(style.tick_label)
     ax.locator_params("x", nbins=3)
-    alone = len(sheet.axes) == 1
+    alone = len(panels.axes) == 1
     ax.set_yticks(range(len(order)), [textwrap.fill(e.name, 22) if alone else "" for e in order])

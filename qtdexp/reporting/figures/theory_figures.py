@@ -8,33 +8,33 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.solved import FixedPoints
+from qtdexp.analysis.solved import SolvedProblem
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import GREY
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures.panels import Panels
 from qtdexp.theory.bounds import NAMES
 
 
-def _sheet(problems: Sequence[FixedPoints]) -> Sheet:
+def _panels(problems: Sequence[SolvedProblem]) -> Panels:
     if not problems:
         raise Missing
     columns = min(len(problems), 4)
     rows = math.ceil(len(problems) / columns)
     width = style.column() if columns == 1 else style.PAGE
-    sheet = Sheet.grid(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
-    for ax, points in zip(sheet.axes, problems, strict=False):
+    panels = Panels.grid(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
+    for ax, points in zip(panels.axes, problems, strict=False):
         ax.set_title(textwrap.fill(points.title, int(13.5 * width / columns)))
-    for ax in sheet.axes[len(problems) :]:
+    for ax in panels.axes[len(problems) :]:
         ax.set_visible(False)
-    return sheet
+    return panels
 
 
-def bias(problems: Sequence[FixedPoints]) -> Figure:
+def bias(problems: Sequence[SolvedProblem]) -> Figure:
     problems = [points for points in problems if points.bias_curves()]
-    sheet, dashes = _sheet(problems), dict(zip(NAMES, (":", "-.", "--"), strict=True))
-    for ax, points in zip(sheet.axes, problems, strict=False):
+    panels, dashes = _panels(problems), dict(zip(NAMES, (":", "-.", "--"), strict=True))
+    for ax, points in zip(panels.axes, problems, strict=False):
         bounds = points.bound_curves()
-        sheet.draw(ax, points.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
+        panels.draw(ax, points.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
         for bound in bounds:
             marker = "123"[NAMES.index(bound.label)] if len(bound.x) == 1 else ""
             look: dict[str, Any] = {
@@ -43,32 +43,32 @@ def bias(problems: Sequence[FixedPoints]) -> Figure:
                 "marker": marker,
             }
             ax.plot(bound.x, bound.y, markersize=6, **look)
-            sheet.explain(bound.label, markersize=6, **look)
-    return sheet.finish(
+            panels.explain(bound.label, markersize=6, **look)
+    return panels.finish(
         "The worst bias of a fixed point's value estimate, and the bounds for QTD", "m", "bias"
     )
 
 
-def floor(problems: Sequence[FixedPoints]) -> Figure:
+def floor(problems: Sequence[SolvedProblem]) -> Figure:
     found = [(points, floors) for points in problems if (floors := points.floors())]
-    sheet = _sheet([points for points, _ in found])
-    for ax, (_, floors) in zip(sheet.axes, found, strict=False):
+    panels = _panels([points for points, _ in found])
+    for ax, (_, floors) in zip(panels.axes, found, strict=False):
         # A floor far below every curve is left out, or it would flatten them.
         foot = min(curve.y.min() for curve, _, _ in floors) / 100
         shown = [(curve, level) for curve, level, _ in floors if level > foot]
-        sheet.draw(ax, [curve for curve, _, _ in floors], [level for _, level in shown])
+        panels.draw(ax, [curve for curve, _, _ in floors], [level for _, level in shown])
         for curve, level in shown:
-            ax.axhline(level, color=sheet.colour(curve.label), linestyle="--", linewidth=0.7)
+            ax.axhline(level, color=panels.colour(curve.label), linestyle="--", linewidth=0.7)
         rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
         ax.set_title(f"{ax.get_title()}\nα = {rates}")
-    sheet.explain("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
-    return sheet.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
+    panels.explain("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
+    return panels.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
 
 
-def updates(problems: Sequence[FixedPoints], column: str, title: str) -> Figure:
-    sheet = _sheet(problems)
-    for ax, points in zip(sheet.axes, problems, strict=False):
-        sheet.draw(ax, points.update_curves(column), dots=True)
-    return sheet.finish(
+def updates(problems: Sequence[SolvedProblem], column: str, title: str) -> Figure:
+    panels = _panels(problems)
+    for ax, points in zip(panels.axes, problems, strict=False):
+        panels.draw(ax, points.update_curves(column), dots=True)
+    return panels.finish(
         f"{title}, per unit of step size", "distance from the fixed point", column.replace("_", " ")
     )

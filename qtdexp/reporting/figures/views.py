@@ -9,15 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qtdexp.analysis.comparison import Comparison
-from qtdexp.analysis.problems import Problem
+from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.trends import Trend, trends
 from qtdexp.checks import counted
-from qtdexp.reporting.figures import problem_panels as panels
-from qtdexp.reporting.figures import ranking, style
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures import problem_panels, ranking, style
+from qtdexp.reporting.figures.panels import Panels
 from qtdexp.store.folder import Result
 
-Panel = Callable[[Sheet, Axes], None]
+Panel = Callable[[Panels, Axes], None]
 
 _CAPTIONS = {
     "ranking": (
@@ -34,10 +33,10 @@ _HEAVY_TAILS = "The noise has infinite variance, so ratios go by the median erro
 _PANELS = {
     "ranking": ranking.draw,
     "bias": ranking.bias_and_variance,
-    "rate": panels.against_rate,
-    "learning": panels.learning,
-    "ratio": panels.ratio,
-    "states": panels.states,
+    "rate": problem_panels.against_rate,
+    "learning": problem_panels.learning,
+    "ratio": problem_panels.ratio,
+    "states": problem_panels.states,
 }
 _BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
 
@@ -62,7 +61,7 @@ class View:
         return " ".join(parts)
 
 
-def of_problem(problem: Problem, x: str | None = None) -> list[View]:
+def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
     """One for each number of updates that runs were made for; the main one comes first."""
     views = []
     for comparison in sorted(problem.at_ends, key=lambda one: one is not problem.main):
@@ -86,7 +85,7 @@ def of_problem(problem: Problem, x: str | None = None) -> list[View]:
     return views
 
 
-def against(problems: list[Problem], x: str) -> tuple[list[View], list[str]]:
+def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[str]]:
     """With a line on each thing that they leave out."""
     if x in _BY_AXIS:
         return [view for problem in problems for view in of_problem(problem, x)], []
@@ -109,23 +108,23 @@ def whole(view: View) -> Figure:
     figure = style.new_figure(style.PAGE, top + 4.8)
     grid = figure.add_gridspec(2, height_ratios=[top, 4.3])
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    sheet = Sheet([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
-    _fill(view, sheet, sheet.axes)
-    return sheet.finish(f"{view.title}; {{seeds}}")
+    panels = Panels([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
+    _fill(view, panels, panels.axes)
+    return panels.finish(f"{view.title}; {{seeds}}")
 
 
 def rows(views: Sequence[View]) -> Figure:
     """A row of panels for each view."""
     columns = len(views[0].panels)
-    sheet = Sheet.grid(
+    panels = Panels.grid(
         len(views), columns, style.PAGE if columns > 1 else 4.8, 0.6 + 2.4 * len(views)
     )
     for k, view in enumerate(views):
-        axes = sheet.axes[k * columns : (k + 1) * columns]
-        _fill(view, sheet, axes)
+        axes = panels.axes[k * columns : (k + 1) * columns]
+        _fill(view, panels, axes)
         if len(views) > 1:
             axes[0].set_title(f"{textwrap.fill(view.title, 55)}\n{axes[0].get_title()}")
-    return sheet.finish(f"{views[0].title}; {{seeds}}" if len(views) == 1 else "{seeds}")
+    return panels.finish(f"{views[0].title}; {{seeds}}" if len(views) == 1 else "{seeds}")
 
 
 def alone(view: View, panel: str) -> Figure:
@@ -134,26 +133,26 @@ def alone(view: View, panel: str) -> Figure:
     height = 0.7 * width + 0.1 * len(view.labels)
     if panel in ("ranking", "bias"):
         height = 0.3 + ranking.height(view.comparisons[0], wide=width > 5)
-    sheet = Sheet.grid(1, 1, width, height)
-    sheet.reserve(view.labels)
-    view.panels[panel](sheet, sheet.axes[0])
-    return sheet.finish("")
+    panels = Panels.grid(1, 1, width, height)
+    panels.reserve(view.labels)
+    view.panels[panel](panels, panels.axes[0])
+    return panels.finish("")
 
 
 def on_axes(view: View, axes: Sequence[Axes]) -> Figure:
     """The first panels, on the caller's axes and in the caller's style."""
-    sheet = Sheet(axes)
-    _fill(view, sheet, axes)
-    axes[0].legend(*sheet.legend())
+    panels = Panels(axes)
+    _fill(view, panels, axes)
+    axes[0].legend(*panels.legend())
     for ax in axes:
         style.literal(ax)
-    return sheet.figure
+    return panels.figure
 
 
-def _fill(view: View, sheet: Sheet, axes: Sequence[Axes]) -> None:
-    sheet.reserve(view.labels)
+def _fill(view: View, panels: Panels, axes: Sequence[Axes]) -> None:
+    panels.reserve(view.labels)
     for panel, ax in zip(view.panels.values(), axes, strict=False):
-        panel(sheet, ax)
+        panel(panels, ax)
 
 
 def _title(comparison: Comparison, curves: int) -> str:
@@ -167,21 +166,23 @@ def _title(comparison: Comparison, curves: int) -> str:
     return "; ".join(parts)
 
 
-def _trend_errors(trend: Trend, sheet: Sheet, ax: Axes) -> None:
-    sheet.draw(ax, trend.errors(), dots=True)
+def _trend_errors(trend: Trend, panels: Panels, ax: Axes) -> None:
+    panels.draw(ax, trend.errors(), dots=True)
     when = counted(trend.comparisons[0].updates, "update")
     ax.set(
-        ylabel=panels.error_label(trend.comparisons[0]),
+        ylabel=problem_panels.error_label(trend.comparisons[0]),
         title=f"Error at the best rate, after {when}",
     )
     _name_the_key(trend, ax)
 
 
-def _trend_ratios(trend: Trend, sheet: Sheet, ax: Axes) -> None:
+def _trend_ratios(trend: Trend, panels: Panels, ax: Axes) -> None:
     if not (lines := trend.ratios()):
-        panels.note(ax, "A ratio needs the reference and another method, on the same seeds.")
+        problem_panels.note(
+            ax, "A ratio needs the reference and another method, on the same seeds."
+        )
         return
-    sheet.draw_ratios(ax, lines, dots=True)
+    panels.draw_ratios(ax, lines, dots=True)
     ax.set_title(
         textwrap.fill(
             f"Best {trend.comparisons[0].trusted_measure} over that of {trend.reference}", 50

@@ -8,18 +8,18 @@ from qtdexp.analysis import curves
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import LIGHT
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures.panels import Panels
 from qtdexp.reporting.paper.results import shared_updates
 
 
 def draw(found: list[Comparison]) -> Figure:
     (comparison,) = found
-    updates, sheet = shared_updates([comparison]), Sheet.grid(1, 2, style.column(), 2.1)
-    sheet.axes[0].get_gridspec().set_width_ratios([2, 3])  # type: ignore[union-attr]
-    _diagram(sheet.axes[0], **comparison.setting.env.params)
-    sheet.draw(sheet.axes[1], [curves.against_rate(runs, updates) for runs in comparison.methods])
-    sheet.axes[1].set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
-    return sheet.finish(f"Our MRP and our values of m; {updates:,} updates, {{seeds}}")
+    updates, panels = shared_updates([comparison]), Panels.grid(1, 2, style.column(), 2.1)
+    panels.axes[0].get_gridspec().set_width_ratios([2, 3])  # type: ignore[union-attr]
+    _diagram(panels.axes[0], **comparison.setting.env.params)
+    panels.draw(panels.axes[1], [curves.against_rate(runs, updates) for runs in comparison.methods])
+    panels.axes[1].set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
+    return panels.finish(f"Our MRP and our values of m; {updates:,} updates, {{seeds}}")
 
 
 def _diagram(ax: Axes, chance: float, prize: float) -> None:

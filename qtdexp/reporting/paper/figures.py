@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from qtdexp.analysis import curves
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.reporting.figures import style
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures.panels import Panels
 from qtdexp.reporting.paper import figure_1, figure_5
 from qtdexp.reporting.paper.results import (
     HEAVY,
@@ -46,48 +46,50 @@ def _each(
     return lambda stored: [for_figure(stored, one, methods) for one in environments]
 
 
-def _sheet(found: list[Comparison]) -> Sheet:
+def _panels(found: list[Comparison]) -> Panels:
     """Nine panels, with a row for each environment and a column for each reward; or one row."""
     rows = len(found) // 3
-    sheet = Sheet.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
-    for k, (ax, comparison) in enumerate(zip(sheet.axes, found, strict=True)):
+    panels = Panels.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
+    for k, (ax, comparison) in enumerate(zip(panels.axes, found, strict=True)):
         if k < 3:
             ax.set_title(title(comparison.setting.reward.name) if rows > 1 else comparison.title)
         if k % 3 == 0 and rows > 1:
             ax.set_ylabel(title(comparison.setting.env.name))
-    return sheet
+    return panels
 
 
 def mse_against_rate(found: list[Comparison]) -> Figure:
-    updates, sheet = shared_updates(found), _sheet(found)
-    for ax, comparison in zip(sheet.axes, found, strict=True):
-        sheet.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
-    return sheet.finish(f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate")
+    updates, panels = shared_updates(found), _panels(found)
+    for ax, comparison in zip(panels.axes, found, strict=True):
+        panels.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
+    return panels.finish(
+        f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate"
+    )
 
 
 def ratio_against_updates(found: list[Comparison]) -> Figure:
-    sheet = _sheet(found)
-    for ax, comparison in zip(sheet.axes, found, strict=True):
-        sheet.draw_ratios(ax, [_ratio(comparison)])
+    panels = _panels(found)
+    for ax, comparison in zip(panels.axes, found, strict=True):
+        panels.draw_ratios(ax, [_ratio(comparison)])
     band = "bootstrap band" if found[0].heavy_tailed else "95% interval"
-    return sheet.finish(f"Best MSE over TD's best, with {band}, {{seeds}}", "updates")
+    return panels.finish(f"Best MSE over TD's best, with {band}, {{seeds}}", "updates")
 
 
 def noise_levels(found: list[Comparison]) -> Figure:
     """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
     lines = {c.setting.scale: _ratio(c).named(f"σ = {c.setting.scale:g}") for c in found}
-    sheet = Sheet.grid(1, 2, style.column(), 2.5)
-    sheet.draw_ratios(sheet.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
-    sheet.draw_ratios(sheet.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
-    sheet.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")
-    return sheet.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
+    panels = Panels.grid(1, 2, style.column(), 2.5)
+    panels.draw_ratios(panels.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
+    panels.draw_ratios(panels.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
+    panels.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")
+    return panels.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
 
 
 def best_rates(found: list[Comparison]) -> Figure:
-    sheet = _sheet(found)
-    for ax, comparison in zip(sheet.axes, found, strict=True):
-        sheet.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
-    return sheet.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
+    panels = _panels(found)
+    for ax, comparison in zip(panels.axes, found, strict=True):
+        panels.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
+    return panels.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
 
 
 def _ratio(comparison: Comparison) -> curves.Curve:

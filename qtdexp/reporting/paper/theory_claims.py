@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from qtdexp.analysis.solved import FixedPoints, fixed_points
+from qtdexp.analysis.solved import SolvedProblem, fixed_points
 from qtdexp.numerics.bootstrap import Estimate, divide
 from qtdexp.reporting.paper.claims import GAUSSIAN_CYCLE, STOCHASTIC, Cases
 from qtdexp.reporting.paper.results import (
@@ -23,7 +23,7 @@ COMMAND = "qtdexp-theory experiment=theory"
 Numbers = Iterator[tuple[str, float]]
 
 
-def _over_problems(numbers: Callable[[FixedPoints], Numbers]) -> Cases:
+def _over_problems(numbers: Callable[[SolvedProblem], Numbers]) -> Cases:
     def cases(stored: Stored) -> list[Case]:
         results = [r for one in (*NINE, *HEAVY, *NOISE_LEVELS, RARE) for r in stored.get(one, [])]
         return [
@@ -36,7 +36,7 @@ def _over_problems(numbers: Callable[[FixedPoints], Numbers]) -> Cases:
 
 
 def _share_of_bound(name: str) -> Cases:
-    def numbers(points: FixedPoints) -> Numbers:
+    def numbers(points: SolvedProblem) -> Numbers:
         for m, one in points.of("qtd").items():
             if not one.bounds.reason[name]:
                 yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * one.accuracy)
@@ -47,7 +47,7 @@ def _share_of_bound(name: str) -> Cases:
 def _shrinkage(heavy: bool) -> Cases:
     """No finite m proves a limit. We ask that m ≥ 64 leaves little of the bias at m ≤ 4."""
 
-    def numbers(points: FixedPoints) -> Numbers:
+    def numbers(points: SolvedProblem) -> Numbers:
         by_m = points.of("qtd")
         early = max((one.bias for m, one in by_m.items() if m <= 4), default=0)
         if (points.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
@@ -57,7 +57,7 @@ def _shrinkage(heavy: bool) -> Cases:
 
 
 def _cycle_bias(algo: str, only: int | None = None) -> Cases:
-    def numbers(points: FixedPoints) -> Numbers:
+    def numbers(points: SolvedProblem) -> Numbers:
         if environment_of(points.setting) == GAUSSIAN_CYCLE:
             for m, one in points.of(algo).items():
                 if only in (None, m):
@@ -66,7 +66,7 @@ def _cycle_bias(algo: str, only: int | None = None) -> Cases:
     return _over_problems(numbers)
 
 
-def _variance_ratio(points: FixedPoints) -> Numbers:
+def _variance_ratio(points: SolvedProblem) -> Numbers:
     qtd, pqtd = points.of("qtd").get(128), points.of("pqtd").get(128)
     if qtd and pqtd and environment_of(points.setting) in STOCHASTIC:
         yield "m=128", float(divide(pqtd.updates.variance[0], qtd.updates.variance[0]))

@@ -14,7 +14,7 @@ from qtdexp.analysis.study import Study
 from qtdexp.numerics.over_draws import pool, share_of_wins
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import GREY
-from qtdexp.reporting.figures.panels import Sheet
+from qtdexp.reporting.figures.panels import Panels
 
 CAPTION = "Each dot is a draw with one start. Below the dashed line, QTD is better."
 
@@ -24,8 +24,8 @@ def _cases(study: Study) -> pd.DataFrame:
     rows = []
     for entry in study.entries:
         method = list(entry.methods)[-1]
-        found = entry.ratios(method, "best"), entry.at_edge(method, "best")
-        for runs, ratio, at_edge in zip(entry.draws, *found, strict=True):
+        best = entry.ratio(method, "best")
+        for runs, ratio, at_edge in zip(entry.draws, best.by_draw(), best.at_edge, strict=True):
             setting, init = runs.setting, runs.setting.variant.init
             gap = runs.true_values.mean() - init
             rows.append(
@@ -59,22 +59,22 @@ def draw(study: Study) -> Figure:
     if (found := _cases(study)).empty:
         raise Missing
     rewards = list(found.reward.unique())
-    sheet = Sheet.grid(1, len(rewards), style.column() * len(rewards), 2.7)
+    panels = Panels.grid(1, len(rewards), style.column() * len(rewards), 2.7)
     shown = found.ratio.clip(0.01, 100)
     limits = min(shown.min(), 1) / 1.1, max(shown.max(), 1) * 1.1
-    for ax, reward in zip(sheet.axes, rewards, strict=True):
+    for ax, reward in zip(panels.axes, rewards, strict=True):
         for init in found.init.unique():
             own, label = (found.reward == reward) & (found.init == init), f"init={init:g}"
-            colour, marked = sheet.look(label)["color"], own & found.at_edge
+            colour, marked = panels.look(label)["color"], own & found.at_edge
             ax.plot(found.gap[own], shown[own], "o", color=colour, label=label)
-            sheet.ring(ax, found.gap[marked].to_numpy(), shown[marked].to_numpy(), colour)
+            panels.ring(ax, found.gap[marked].to_numpy(), shown[marked].to_numpy(), colour)
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
         ax.axvline(0, color=GREY, linewidth=0.5)
         ax.set(yscale="log", ylim=limits, title=f"{reward.replace('_', ', ')} noise")
         style.log_ticks(ax.yaxis, *limits, 6)
     methods = list(study.entries[0].methods)
-    sheet.axes[0].set_ylabel(f"{methods[-1]}'s best error over {methods[0]}'s")
-    return sheet.finish(
+    panels.axes[0].set_ylabel(f"{methods[-1]}'s best error over {methods[0]}'s")
+    return panels.finish(
         f"A point for each draw and start\n{findings.extent(study.entries)}",
         "mean true value, less the start",
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from qtdexp.analysis.entry import Entry
+from qtdexp.analysis.entry import StudyEntry
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.study import Study
 from qtdexp.numerics import bootstrap
@@ -25,7 +25,7 @@ from qtdexp.reporting.paper.results import (
 
 def table(studies: Sequence[Study]) -> pd.DataFrame:
     """Each environment comes from `experiment=draws`, or else the first study with its draws."""
-    found: dict[Environment, Entry] = {}
+    found: dict[Environment, StudyEntry] = {}
     for study in sorted(studies, key=lambda study: study.preset != "draws"):
         for environment, entry in _entries(study):
             found.setdefault(environment, entry)
@@ -35,7 +35,7 @@ def table(studies: Sequence[Study]) -> pd.DataFrame:
     )
 
 
-def _entries(study: Study) -> Iterator[tuple[Environment, Entry]]:
+def _entries(study: Study) -> Iterator[tuple[Environment, StudyEntry]]:
     for entry in study.entries:
         draws: dict[Environment, dict[object, dict[str, Runs]]] = defaultdict(dict)
         first = entry.draws[0]
@@ -46,17 +46,18 @@ def _entries(study: Study) -> Iterator[tuple[Environment, Entry]]:
         for environment, own in draws.items():
             if len(pairs := [pair for pair in own.values() if {TD, QTD} <= pair.keys()]) > 1:
                 methods = {method: [[pair[method]] for pair in pairs] for method in (TD, QTD)}
-                if "across" in (paired := Entry(str(environment), methods)).tunings:
+                if "across" in (paired := StudyEntry(str(environment), methods)).tunings:
                     yield environment, paired
 
 
-def _row(entry: Entry) -> dict[str, object]:
-    ratios = entry.ratios(QTD, "best")
+def _row(entry: StudyEntry) -> dict[str, object]:
+    best = entry.ratio(QTD, "best")
+    ratios = best.by_draw()
     # The paper can also be read as drawing a new MRP for each run. A draw is then one sample of a
     # single problem, on which each method has one rate.
     errors, sides = [], []
     for method in (QTD, TD):
-        (rates,) = entry.shared_rates(method)
+        (rates,) = entry.scores(method).shared_rates
         draws = [runs.on_rates(rates) for (runs,) in entry.methods[method]]
         errors.append(np.array([runs.errors() for runs in draws]))
         history = np.mean([runs.history() for runs in draws], axis=0)
@@ -74,6 +75,6 @@ def _row(entry: Entry) -> dict[str, object]:
         **{f"wins_{k}": v for k, v in vars(share_of_wins(ratios, entry.observations)).items()},
         **{f"pooled_{key}": value for key, value in vars(pooled).items()},
         "pooled_by_median": float(bootstrap.divide(*medians)),
-        "draws_at_edge": entry.at_edge(QTD, "best").sum(),
+        "draws_at_edge": best.at_edge.sum(),
         "pooled_at_edge": any(sides),
     }
