@@ -5,7 +5,7 @@ import gc
 from hydra.core.plugins import Plugins
 
 import qtdexp
-import qtdexp.cli.sweep
+import qtdexp.cli.printing
 import qtdexp.reporting.publish
 import qtdexp.running.theory_jobs
 

@@ -27,7 +27,7 @@ def _command() -> int:
 
     parsed = options.parse("qtdexp", DESCRIPTION, f"{keys.as_help(Config)}\n\n{EXAMPLES}")
     # Imported only now: --help stays quick, and Ctrl-C is already handled.
-    from qtdexp.cli.sweep import run_sweep
+    from qtdexp.cli.printing import run_sweep
     from qtdexp.running.simulation import make_jobs
 
     return run_sweep(parsed, Config, make_jobs, shell.typed_command("qtdexp"))

@@ -26,7 +26,7 @@ def _command() -> int:
 
     own = keys.as_help(TheoryConfig, vars(TheoryConfig()).keys() - vars(Config()).keys())
     parsed = options.parse("qtdexp-theory", DESCRIPTION, f"{own}\n\n{EXAMPLES}")
-    from qtdexp.cli.sweep import run_sweep
+    from qtdexp.cli.printing import run_sweep
     from qtdexp.running.theory_jobs import make_jobs
 
     return run_sweep(parsed, TheoryConfig, make_jobs, shell.typed_command("qtdexp-theory"))

@@ -12,7 +12,7 @@ from qtdexp.checks import InputError
 from qtdexp.engines.learner import Method
 from qtdexp.engines.measures import MEASURES
 from qtdexp.engines.measures.base import Measure
-from qtdexp.running import batch, distributions, machine, records
+from qtdexp.running import batch, distributions, finished, machine
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.schema import Config
 from qtdexp.running.job import RESUMING, SKIPPED, Advance, Job, Outcome, Say
@@ -121,7 +121,7 @@ class SimulationJob(Job):
         results, grid = self._follow_grid(stored, SimulationJob._stored)
         if grid.lacking is not None:  # More parts may follow, which we cannot know yet.
             return min(1.0, len(grid.lacking) / len(self.method.rates))
-        self._finished = records.outcome(self, results, grid)
+        self._finished = finished.outcome(self, results, grid)
         return 0.0
 
     def run(self, pool: Pool, say: Say, advance: Advance) -> Outcome:
@@ -130,7 +130,7 @@ class SimulationJob(Job):
                 say(self._skipped(result))
             return self._finished
         complete = partial(SimulationJob._complete, pool=pool, say=say, advance=advance)
-        return records.outcome(self, *self._follow_grid(complete(self), complete))
+        return finished.outcome(self, *self._follow_grid(complete(self), complete))
 
     def results(self, outcome: Outcome) -> list[Result]:
         """Returns what is stored for this job, less any seeds beyond its own."""
@@ -204,7 +204,7 @@ class SimulationJob(Job):
             began, is_new = time.monotonic(), not any(directory.work.iterdir())
             tally = Tally(job, stored)
             job._simulate(tally, pool, say, advance)
-            config, tables = records.config(job, stored), records.tables(job, tally)
+            config, tables = finished.config(job, stored), finished.tables(job, tally)
             is_quick = is_new and time.monotonic() - began < batch.SAVE_EVERY
             result = directory.publish(config, tables, is_quick)
             tally.drop_saved()
@@ -224,8 +224,8 @@ class SimulationJob(Job):
 
         _ = self.measure  # Solved here, once, and not in each worker.
         batches = batch.plan(self, self.seeds[tally.count :], pool.size, snapshots)
-        for finished in pool.map(partial(batch.simulate, self), batches, report):
-            tally.add(finished)
+        for done in pool.map(partial(batch.simulate, self), batches, report):
+            tally.add(done)
 
     def _check_size(self) -> None:
         rates = len(self.method.rates)

@@ -21,14 +21,20 @@ from qtdexp._arrays import Array, Floats
 from qtdexp._version import __version__
 from qtdexp.built_in import Node
 from qtdexp.checks import InputError
-from qtdexp.store import config_text
 from qtdexp.store.setting import Setting, short_hash
 
 FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # Those written in C are far quicker.
+
 Columns = Mapping[str, Any]
 Stamp = frozenset[tuple[object, ...]]
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: object) -> bool:
+        return True  # Each value is written out, for people to read.
 
 
 class Damaged(InputError):
@@ -95,7 +101,8 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
         "files": files,
     }
     record["checksum"] = short_hash(record)
-    (folder / CONFIG).write_bytes(config_text.dump(record))
+    text = yaml.dump(record, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+    (folder / CONFIG).write_bytes(text.encode())
 
 
 def sync(folder: Path) -> None:
@@ -107,7 +114,7 @@ def sync(folder: Path) -> None:
 
 def read_config(folder: Path) -> Any:
     """As it stands, unchecked."""
-    return config_text.load((folder / CONFIG).read_bytes())
+    return yaml.load((folder / CONFIG).read_bytes(), _LOADER)
 
 
 def open_result(folder: Path) -> Result:

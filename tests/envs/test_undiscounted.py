@@ -9,7 +9,7 @@ from qtdexp.checks import InputError
 from qtdexp.envs.file import from_file
 from qtdexp.envs.random_walk import random_walk
 from qtdexp.running.config.components import Builder
-from qtdexp.running.records import divergence_threshold
+from qtdexp.running.finished import divergence_threshold
 from qtdexp.running.simulation import SimulationJob
 
 SIXTHS = np.arange(1, 6) / 6

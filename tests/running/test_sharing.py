@@ -7,8 +7,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-import yaml
-from support import DATA, folders
+from support import folders
 
 from qtdexp import engines
 from qtdexp.engines import counting
@@ -22,7 +21,7 @@ from qtdexp.running.config.objects import given
 from qtdexp.running.job import Outcome
 from qtdexp.running.pool import Pool
 from qtdexp.running.simulation import SimulationJob
-from qtdexp.store import config_text, folder
+from qtdexp.store import folder
 from qtdexp.store.merge import errors_at
 
 SMALL = "algo=td", "engine=numpy", "seeds=4", "updates=50", "lr_grid.num=3", "workers=1"
@@ -169,34 +168,6 @@ def test_a_config_that_a_power_cut_left_blank_is_made_again(run, out, content):
     run(*SMALL)
     (folders(out)[0] / "config.yaml").write_bytes(content)
     assert "is damaged; recomputing" in run(*SMALL)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *(path.read_text(encoding="utf-8") for path in sorted(DATA.glob("*/*td*/config.yaml"))),
-        "a: &same [1]\nb: *same\n",
-        "# mine\n---\na: 1\r\nb: '1'\r\na: 2",
-        "a: 'two\nb: lines'\nc: |\n  d: 1\n",
-        "{\na: 1,\nb: 2}",
-        f"a: {list(range(2000))}",
-        "",
-    ],
-    ids=lambda text: repr(text[:12]),
-)
-def test_a_config_is_read_as_yaml_reads_it(text):
-    assert config_text.load(text.encode()) == yaml.safe_load(text)
-
-
-def test_a_config_is_written_as_yaml_writes_it_and_shares_nothing():
-    for value in (1, 1.0, True, "1", [1], {"b": [], "a": "κ: one\ntwo " * 20}):
-        config = {"key": value, "rates": [0.1, 1e-9]}
-        text = config_text.dump(config)
-        assert repr(yaml.safe_load(text)) == repr(config) == repr(config_text.load(text))
-        config_text.load(text)["rates"].clear()
-    first, second = [1], [2]
-    config = {"a": [first, first], "b": [second, second]}
-    assert yaml.safe_load(config_text.dump(config)) == config
 
 
 def test_a_model_counts_to_the_same_bits_with_and_without_sorting(simulations, monkeypatch):
