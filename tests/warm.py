@@ -12,6 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 from qtdexp.cli import plot, run, theory
+from qtdexp.running import batch
 
 PROGRAMS = {"qtdexp": run, "qtdexp-plot": plot, "qtdexp-theory": theory}
 
@@ -71,6 +72,7 @@ def _become(arguments, writers, environment, cwd, preexec_fn):
     os.environ.update(environment)
     os.chdir(cwd)
     multiprocessing.set_start_method(None, force=True)  # As in a new interpreter.
+    batch.SAVE_EVERY = 0.2  # So that a test need not wait long for saved work.
     if preexec_fn:
         preexec_fn()
     sys.argv = arguments

@@ -42,6 +42,8 @@ class Batch:
         # The most steps sampled at once. It bounds the memory, whatever the number of updates.
         self._longest = max(16, min(2048, 2**16 // len(seeds), 2**22 // self.runs))
         self._stride = max(1, int(_SLICE * 1e8 / (self.runs * self.learner.cost(method.width))))
+        if not job.setting.built_in("algo"):  # A user's algorithm may be far slower than that.
+            self._stride = min(self._stride, 64)
         self._measure(0)
 
     def advance(self) -> int:

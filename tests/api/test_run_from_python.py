@@ -275,7 +275,9 @@ def test_it_is_a_good_guest(go, mine, tmp_path, capsys):
 
 INTERRUPTED = """
 import pathlib, signal, sys, time
-import psutil, qtdexp
+import psutil, qtdexp.running.batch
+
+qtdexp.running.batch.SAVE_EVERY = 0.2
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 

@@ -139,8 +139,10 @@ def test_beyond(out):
     np.testing.assert_allclose(rows.median_ratio, rows.ratio)
 
     *panels, star = style.made(lambda: beyond.draw(study)).axes
-    for ax, ends in zip(panels, np.split(np.clip(known[:9], 0.01, 100), [5]), strict=True):
-        np.testing.assert_allclose(ax.lines[0].get_xdata(), ends[:, 0])
-        np.testing.assert_allclose(np.array(ax.collections[0].get_segments())[..., 0], ends[:, 1:])
+    for ax, ends in zip(panels, np.split(np.array(known[:9]), [5]), strict=True):
+        marks = [k for k, line in enumerate(ax.lines) if line.get_marker() == "D"]
+        shown = [[*ax.lines[k].get_xdata(), *ax.lines[k - 1].get_xdata()] for k in marks]
+        np.testing.assert_allclose(shown, ends.clip(*ax.get_xlim()))
+        assert ax.get_xlim()[0] < ends[:, 0].min() and ends[:, 0].max() < ax.get_xlim()[1]
     drawn = {line.get_label(): line.get_ydata() for line in star.lines}
     np.testing.assert_allclose([drawn["TD"], drawn["QTD(32)"]], [[2, 1, 2], [0.1, 0.05, 0.1]])

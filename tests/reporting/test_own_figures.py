@@ -139,7 +139,7 @@ def test_the_overview_ranks_all_and_draws_the_leaders(out):
             curves(ranking)[method][:, 0], [best(method) / best("TD"), place]
         )
     row = qtdexp.compare(out, [order[0]]).iloc[0]
-    np.testing.assert_allclose(ranking.lines[0].get_xdata(), [row.ratio_low, row.ratio_high])
+    np.testing.assert_allclose(ranking.lines[1].get_xdata(), [row.ratio_low, row.ratio_high])
 
     leaders = [next(m for m in order if m.startswith(family)) for family in ("QTD", "PQTD")]
     assert set(curves(rate)) == {"TD", *leaders} and "curves for 3 of 7" in figure.get_suptitle()

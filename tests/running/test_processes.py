@@ -39,9 +39,9 @@ def alive(process):
 @pytest.mark.parametrize(
     ("sent", "shape", "saved"),
     [
-        (signal.SIGINT, "seeds=2 updates=5000 workers=2", "batch-*"),
-        (signal.SIGTERM, "seeds=2 updates=5000 workers=1", "batch-*"),
-        (signal.SIGKILL, "seeds=400 updates=100 lr_grid.num=1000 workers=2", "seeds-*"),
+        (signal.SIGINT, "seeds=2 updates=3000 workers=2", "batch-*"),
+        (signal.SIGTERM, "seeds=2 updates=3000 workers=1", "batch-*"),
+        (signal.SIGKILL, "seeds=100 updates=100 lr_grid.num=1000 workers=2", "seeds-*"),
     ],
 )
 def test_a_killed_job_resumes_to_the_same_numbers(plugins, out, tmp_path, sent, shape, saved):
@@ -98,7 +98,7 @@ def test_either_engine_picks_up_a_snapshot(run, out, tmp_path, monkeypatch, job,
 
 
 def test_two_processes_on_one_config(plugins, out):
-    job = dawdle(plugins, "seeds=2", "updates=20000", f"out={out}")
+    job = dawdle(plugins, "seeds=2", "updates=5000", f"out={out}")
     first = start(*job, warm=True)
     wait_until(lambda: list(out.glob(".qtdexp/*/")))
     second = start(*job, warm=True)
@@ -159,7 +159,7 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_a_sweep_of_whole_jobs_stops_and_resumes(plugins, out, tmp_path, sent):
-    job = dawdle(plugins, "-m", "init=range(9)", "seeds=2", "updates=5000", "lr=0.1", "workers=2")
+    job = dawdle(plugins, "-m", "init=range(9)", "seeds=2", "updates=600", "lr=0.1", "workers=2")
     process = start(*job, f"out={out}", warm=True)
     wait_until(lambda: len(list(out.glob(".qtdexp/*/batch-0-2.npz"))) == 2)  # Two jobs, each whole.
     workers = psutil.Process(process.pid).children(recursive=True)

@@ -72,7 +72,7 @@ def test_a_run_is_the_same_in_any_company(run, tmp_path, engine, algo):
 
 
 def test_the_command_reports_the_best_rate(out):
-    done = succeed("qtdexp", "algo=td", "reward=gaussian", "seeds=30", f"out={out}")
+    done = succeed("qtdexp", "algo=td", "reward=gaussian", "seeds=30", f"out={out}", warm=True)
     summary = qtdexp.load_results(out).query("updates == 1000")
     np.testing.assert_allclose(summary.lr, np.geomspace(5e-4, 1, 40))
     best = summary.loc[summary.mse.idxmin()]

@@ -112,14 +112,6 @@ def cluster(tmp_path, out, monkeypatch, capsys):
 
 @pytest.fixture
 def dawdling(plugins, monkeypatch):
-    advance = batch.Batch.advance
-
-    def soon_saved(self):
-        if not self.done:
-            self._stride = 1
-        return advance(self)
-
-    monkeypatch.setattr(batch.Batch, "advance", soon_saved)
     monkeypatch.setattr(batch, "SAVE_EVERY", 0)
     (plugins / "SLOW").touch()
     return "--config-dir", plugins, "updates=2000"
