@@ -1,4 +1,4 @@
-# The top-level keys and their defaults are in qtdexp/config.py.
+# The top-level keys and their defaults are in qtdexp/running/config/schema.py.
 defaults:
   - schema
   - _self_

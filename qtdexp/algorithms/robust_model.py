@@ -8,7 +8,7 @@ from qtdexp.features.matrix import Features
 
 @dataclass
 class RobustModel(Model):
-    """`Model`, with each state's mean reward replaced by the Huber mean of `stats/huber.py`.
+    """`Model`, with each state's mean reward replaced by the Huber mean of `numerics/huber.py`.
 
     It keeps every reward, which a `Memory` of fixed size cannot. So `engines/counting.py` runs it.
     """

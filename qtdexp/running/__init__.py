@@ -1,1 +1,1 @@
-"""Checks, runs and launches a list of jobs. It prints nothing: a front listens to it."""
+"""Turns overrides into jobs, and runs them. It prints nothing: cli/ and api/ listen to it."""

@@ -24,13 +24,13 @@ def cores() -> Iterator[int]:
 
 
 def memory() -> Iterator[int]:
-    """In bytes."""
+    """Yields each memory limit, in bytes."""
     for group in _groups(_PROC, "memory"):
         yield from _numbers(group / "memory.max") or _numbers(group / "memory.limit_in_bytes")
 
 
 def _numbers(path: Path) -> list[int]:
-    """Empty if there is no such file, or it says "max"."""
+    """Reads the integers in a file. There are none if it is missing, or says "max"."""
     with suppress(OSError, ValueError):
         return [int(word) for word in path.read_text().split()]
     return []
@@ -38,7 +38,7 @@ def _numbers(path: Path) -> list[int]:
 
 @cache
 def _groups(proc: Path, controller: str) -> list[Path]:
-    """The folders of the process's groups, and of all that can be seen above them."""
+    """Lists the folders of this process's groups, and of the visible groups above them."""
     try:
         memberships = (proc / "cgroup").read_text(errors="replace").splitlines()
         mounts = (proc / "mountinfo").read_text(errors="replace").splitlines()

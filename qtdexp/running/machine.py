@@ -14,7 +14,7 @@ from qtdexp.running import cgroups
 
 
 def cores() -> int:
-    """The cores that affinity, a container's quota and Slurm all allow."""
+    """Counts the cores that affinity, a container's quota and Slurm all allow."""
     limits = [
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     ]
@@ -26,7 +26,7 @@ def cores() -> int:
 
 
 def memory() -> int:
-    """Bytes, within what a container and Slurm allow."""
+    """Returns the bytes of memory that the machine, a container and Slurm all allow."""
     limits = [psutil.virtual_memory().total, *cgroups.memory()]
     for name, times in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", cores())):
         with suppress(KeyError, ValueError):
@@ -36,13 +36,13 @@ def memory() -> int:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS divides a sum among its threads, so the last bits depend on how many it has."""
+    """Limits BLAS to one thread, since the last bits of a sum depend on the thread count."""
     with threadpool_limits(1):
         yield
 
 
 def exit_with(pid: int, or_file: Path | None = None) -> None:
-    """End this process as soon as that one has ended, even by SIGKILL, or the file exists."""
+    """Ends this process when process `pid` ends, even by SIGKILL, or when `or_file` appears."""
 
     def watch() -> None:
         with suppress(psutil.Error):
@@ -57,7 +57,7 @@ def exit_with(pid: int, or_file: Path | None = None) -> None:
 
 
 def kill_descendants() -> None:
-    """All but the resource trackers of multiprocessing, which tidy up and then end."""
+    """Kills our child processes, but not multiprocessing's trackers, which tidy up and end."""
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if "resource_tracker" not in " ".join(child.cmdline()):

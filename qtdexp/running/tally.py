@@ -69,7 +69,7 @@ class Tally:
         self._due = time.monotonic() + batch.SAVE_EVERY
 
     def drop_saved(self) -> None:
-        """Once the result is stored. What a larger job left on later seeds stays."""
+        """Deletes the saved progress on these seeds. A larger job may still need later ones."""
         for kind in (_FINISHED, batch.SNAPSHOT):
             self._directory.drop_pieces(kind, self._next)
 

@@ -55,7 +55,7 @@ def tables(mrp: MRP, gamma: float, features: Features) -> dict[str, dict[str, An
 
 
 def _span(phi: sparse.csr_array, shares: Floats) -> Floats:
-    """An orthonormal basis, (d, rank)."""
+    """Returns an orthonormal basis, (d, rank), for the features of the visited states."""
     weights = sparse.diags_array(shares)
     return np.asarray(np.linalg.qr(phi.T @ weights @ phi @ whitening(phi, weights))[0])
 

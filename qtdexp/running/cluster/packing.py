@@ -10,7 +10,7 @@ _FEW = 4  # This many tasks burden no scheduler, however short they are.
 
 
 def deal(seconds: Mapping[int, float], count: int) -> list[Share]:
-    """Shares of about equal length: the longest job goes first, to the lightest share."""
+    """Splits the jobs into `count` even shares, giving the longest job to the lightest share."""
     shares: list[Share] = [[] for _ in range(count)]
     loads = [(0.0, number) for number in range(count)]
     for index in sorted(seconds, key=lambda index: -seconds[index]):
@@ -21,7 +21,7 @@ def deal(seconds: Mapping[int, float], count: int) -> list[Share]:
 
 
 def pack(seconds: Mapping[int, float], length: float, most: int) -> list[Share]:
-    """At most `most` shares: one for each long job, and the short ones in shares of `length`."""
+    """Gives a long job its own share, and groups the short ones into about `length` seconds."""
     short = [time for time in seconds.values() if time < length]
     count = len(seconds) - len(short) + math.ceil(sum(short) / length)
     return deal(seconds, min(max(count, _FEW), len(seconds), most))

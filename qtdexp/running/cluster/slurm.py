@@ -1,4 +1,4 @@
-"""What we need to know of Slurm: what a task is given, how many it takes, and which have ended."""
+"""Asks Slurm what a task is given, how many tasks it accepts, and which have ended."""
 
 import os
 import re
@@ -50,7 +50,7 @@ def _bytes(key: str, size: object, default_unit: str) -> int:
 
 
 def max_array_size() -> int:
-    """The most tasks that one array may have. `max_array_tasks` can lower `MaxArraySize`."""
+    """Returns the most tasks in one array: the lesser of MaxArraySize and max_array_tasks."""
     config = _ask("scontrol", "show", "config") or ""
     size = re.findall(r"MaxArraySize\s*=\s*(\d+)", config) or [_MAX_ARRAY_SIZE]
     tasks = re.findall(r"max_array_tasks=(\d+)", config, re.IGNORECASE)
@@ -58,7 +58,7 @@ def max_array_size() -> int:
 
 
 def states(array: str) -> dict[str, str] | None:
-    """Of the array's tasks that Slurm still remembers, by id. None if squeue fails."""
+    """Returns the state of each task that Slurm remembers, by id, or None if squeue fails."""
     options = "--noheader", "--all", "--array", "--states=all", "--format=%i %T"
     listing = _ask("squeue", *options, f"--jobs={array}")
     if listing is None:
@@ -71,7 +71,7 @@ def has_ended(state: str) -> bool:
 
 
 def _ask(*command: str) -> str | None:
-    """What one of Slurm's commands prints, or None if it fails."""
+    """Runs a Slurm command, and returns what it prints, or None if it fails."""
     # A user's defaults for squeue could hide our tasks.
     plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:

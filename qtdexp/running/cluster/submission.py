@@ -25,7 +25,7 @@ _SOONEST, _LATEST = 2.0, 30.0  # Seconds between two questions to Slurm, at firs
 
 
 class Submission:
-    """Tasks are known by their numbers."""
+    """An array of submitted tasks, which are numbered from 0."""
 
     def __init__(self, launcher: Any, cluster: str, count: int) -> None:
         self.cluster = cluster
@@ -51,7 +51,7 @@ class Submission:
         return str(self._tasks[number].paths.folder)
 
     def ended(self) -> dict[int, str]:
-        """Tasks that are now known to be over, each with Slurm's word for how, if any."""
+        """Returns the tasks that have ended, each with its final state if Slurm gave one."""
         if self.cluster == "local":
             return {number: "" for number, task in enumerate(self._tasks) if task.done()}
         now = time.monotonic()
@@ -65,7 +65,7 @@ class Submission:
         return confirmed
 
     def _ask_slurm(self) -> dict[int, str]:
-        """squeue first: submitit asks sacct, which knows nothing where no accounts are kept."""
+        """Asks squeue which tasks have ended. submitit asks sacct, which not all sites have."""
         listed = slurm.states(self.id)
         if listed:
             self._squeue_knows = True

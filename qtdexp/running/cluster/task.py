@@ -37,11 +37,11 @@ class Mailbox:
         return self.folder / f"task-{task}.jobs"
 
     def last_words(self, task: int) -> Path:
-        """Why a task ended early, if it knew."""
+        """Names the file in which a task writes why it ended early."""
         return self.folder / f"task-{task}.txt"
 
     def post_jobs(self, task: int, jobs: dict[int, tuple[Job, float]]) -> None:
-        """Each job comes with the seconds of work that it has left."""
+        """Saves a task's jobs, each with its estimated seconds of work."""
         self.jobs(task).write_bytes(pickling.dumps(jobs))
 
     def post_outcome(self, index: int, outcome: Outcome) -> None:
@@ -122,7 +122,7 @@ class _Poster:
 
 @contextmanager
 def _within(folder: Path) -> Iterator[None]:
-    """`out` may be relative, and `hydra.job.chdir` starts a task elsewhere."""
+    """Changes to `folder`, since `out` may be relative and `hydra.job.chdir` may be set."""
     before = Path.cwd()
     with suppress(FileNotFoundError):  # The nodes share `out`, so then it is not under this.
         os.chdir(folder)
@@ -133,10 +133,10 @@ def _within(folder: Path) -> Iterator[None]:
 
 
 def _exit_at_the_time_limit(last_words: Path) -> None:
-    """submitit's signal handler requeues the task, or declines to, and then raises.
+    """Ends the process once submitit's signal handler has requeued the task, or declined to.
 
-    That exception would pass for the failure of whichever job it struck, and the task would go on.
-    So the process ends within the handler: all that is on disk is sound at every instant.
+    That handler raises an exception, which would look like the failure of the current job, and the
+    task would carry on. Ending at once is safe, since the files on disk are always consistent.
     """
     import submitit
 
