@@ -3,63 +3,45 @@
 import json
 import textwrap
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 from qtdexp import built_in
 from qtdexp.running.config.schema import Config
 
 
-@dataclass(frozen=True)
-class Key:
-    name: str
-    default: str
-    help: str
-    choices: dict[str, list[str]]  # Of a group: each with its own keys and their defaults.
-
-
-def keys(schema: type[Config]) -> list[Key]:
+def as_help(schema: type[Config], only: Collection[str] | None = None) -> str:
     helps = {field.name: field.metadata["help"] for field in fields(schema) if field.metadata}
     helps["experiment"] = "a preset, which sets keys and sweeps"
     defaults = vars(schema())
     for entry in built_in.read("config")["defaults"]:
         if isinstance(entry, dict):
             defaults.update(entry)
-    return [
-        Key(name, _written(defaults[name]), help, _choices(name)) for name, help in helps.items()
-    ]
-
-
-def as_help(schema: type[Config], only: Collection[str] | None = None) -> str:
     lines = ["keys, with their defaults:"]
-    for key in keys(schema):
-        if only is None or key.name in only:
-            lines.append(f"  {f'{key.name}={key.default}':22}{key.help}")
-            bare = [name for name, settings in key.choices.items() if not settings]
-            lines += textwrap.wrap(
-                ", ".join(bare), 100, initial_indent=" " * 6, subsequent_indent=" " * 6
-            )
-            for name, settings in key.choices.items():
-                if settings:
-                    lines += textwrap.wrap(
-                        " ".join(settings),
-                        100,
-                        initial_indent=f"      {name:17} ",
-                        subsequent_indent=" " * 24,
-                    )
+    for key, help in helps.items():
+        if only is None or key in only:
+            lines.append(f"  {f'{key}={_written(defaults[key])}':22}{help}")
+            lines += _choice_lines(key)
     return "\n".join(lines)
 
 
-def _choices(group: str) -> dict[str, list[str]]:
-    if group == "experiment":
-        return {name: [] for name in built_in.choices(group)}
-    return {
-        name: [
+def _choice_lines(group: str) -> list[str]:
+    """Lists a group's choices: first those without keys, then each other one with its defaults."""
+    bare, lines = [], []
+    for name, node in built_in.choices(group).items():
+        settings = [
             f"{group}.{key}={_written(value)}"
             for key, value in node.items()
-            if key not in ("_target_", "defaults") and value != "${m}"
+            if group != "experiment" and key not in ("_target_", "defaults") and value != "${m}"
         ]
-        for name, node in built_in.choices(group).items()
-    }
+        if settings:
+            lines += _wrapped(" ".join(settings), f"      {name:17} ", 24)
+        else:
+            bare.append(name)
+    return _wrapped(", ".join(bare), " " * 6, 6) + lines
+
+
+def _wrapped(text: str, start: str, indent: int) -> list[str]:
+    return textwrap.wrap(text, 100, initial_indent=start, subsequent_indent=" " * indent)
 
 
 def _written(value: object) -> str:

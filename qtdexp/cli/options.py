@@ -28,11 +28,10 @@ def parse(prog: str, description: str, epilog: str) -> argparse.Namespace:
         metavar="DIR",
         help="a stored result, whose config.yaml to run again",
     )
-    add(
-        "-cn", "--config-name", default="config", help=argparse.SUPPRESS
-    )  # Hydra's; the file there.
+    # --config-name and --resolve are for Hydra's users. --cfg resolves with or without the latter.
+    add("-cn", "--config-name", default="config", help=argparse.SUPPRESS)
     add("-c", "--cfg", choices=["job"], help="print each job's resolved config, and run nothing")
-    add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's; --cfg always does.
+    add("--resolve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse(sys.argv[1:])
     if options.config_name not in ("config", "config.yaml") and options.config_path is None:
         parser.error("--config-name needs --config-path; for a config of your own, write a preset")
