@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from qtdexp.store.slot import write_atomically
 
 FOLDER, VERSION = "studies", 1
 _HEADER = "name", "overrides", "identity", "built_in", "declared", "command"
+_UNREADABLE = OSError, ValueError, LookupError, TypeError
 
 
 class Cell(NamedTuple):
@@ -59,7 +61,8 @@ class Design:
 def write_design(out: Path, design: Design) -> None:
     """A quick look with fewer seeds leaves the stored design as it is."""
     path = out / FOLDER / f"{design.stem}.json"
-    for stored in _readable([path], quiet=True):
+    with suppress(*_UNREADABLE):
+        stored = _read(path)
         if _unseeded(stored) == _unseeded(design) and stored.size >= design.size:
             return
     grids = {rates: k for k, rates in enumerate(dict.fromkeys(c.rates for c in design.cells))}
@@ -77,28 +80,22 @@ def write_design(out: Path, design: Design) -> None:
 def find_designs(roots: Sequence[Path], folders: Iterable[Path]) -> list[Design]:
     """The designs below the roots, beside these results' folders."""
     outs = {out for out in {f.parent for f in folders} if any(map(out.is_relative_to, roots))}
-    paths = sorted(path for out in outs for path in out.glob(f"{FOLDER}/*.json"))
-    return largest(_readable(paths))
+    designs = []
+    for path in sorted(path for out in outs for path in out.glob(f"{FOLDER}/*.json")):
+        try:
+            designs.append(_read(path))
+        except _UNREADABLE as error:
+            warnings.warn(
+                f"skipped: {path} is not a study that this release can read "
+                f"({one_line(error)}); run that study's command again",
+                stacklevel=1,
+            )
+    return largest(designs)
 
 
 def largest(designs: Iterable[Design]) -> list[Design]:
     """One design for each study, which may have been run with several numbers of seeds."""
     return list({one.stem: one for one in sorted(designs, key=lambda one: one.size)}.values())
-
-
-def _readable(paths: Iterable[Path], quiet: bool = False) -> list[Design]:
-    designs = []
-    for path in paths:
-        try:
-            designs.append(_read(path))
-        except (OSError, ValueError, LookupError, TypeError) as error:
-            if not quiet:
-                warnings.warn(
-                    f"skipped: {path} is not a study that this release can read "
-                    f"({one_line(error)}); run that study's command again",
-                    stacklevel=1,
-                )
-    return designs
 
 
 def _read(path: Path) -> Design:

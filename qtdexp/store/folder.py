@@ -41,17 +41,13 @@ class Damaged(InputError):
     """A result with a file that is missing, or is not what was written."""
 
 
-class NewerFormat(InputError):
-    """A result from a later release."""
-
-
 @dataclass(frozen=True)
 class Result:
     """A folder whose files have all been checked."""
 
     folder: Path
     config: Node
-    stamp: Stamp = frozenset()  # Of its files, from just before they were checked.
+    stamp: Stamp  # Of its files, from just before they were checked.
 
     @cached_property
     def setting(self) -> Setting:
@@ -122,7 +118,7 @@ def open_result(folder: Path) -> Result:
     try:
         config = read_config(folder)
         if config["format_version"] > FORMAT_VERSION:
-            raise NewerFormat(
+            raise InputError(
                 f"{folder} has format version {config['format_version']}, which is newer than the "
                 f"{FORMAT_VERSION} that qtdexp {__version__} reads; upgrade qtdexp"
             )

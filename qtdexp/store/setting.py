@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -67,9 +67,9 @@ class Setting:
     schedule: ComponentId
     gamma: float
     sampler_version: int
-    variant: Variant = field(default_factory=Variant)
-    error: str = MSE
-    features: ComponentId = TABULAR
+    variant: Variant
+    error: str
+    features: ComponentId
 
     def to_config(self) -> Node:
         parts = {group: getattr(self, group).to_config() for group in GROUPS}
