@@ -13,18 +13,19 @@ from qtdexp.running.config.overrides import Axes, Choice, as_typed, words
 Entries = dict[str, list[Axes]]  # By name, the sweeps that an entry joins.
 Parse = Callable[[Sequence[str]], Axes]
 
-SIDES = ("problems", "methods")
+_SIDES = ("problems", "methods")
 _NOT_IN_ENTRIES = ("experiment", "study", "out", "dry_run")
+_TUNED = ("algo.", "schedule.", "lr")
 # Several values of one of these never make several entries: they are pooled, tuned over or joined.
-_WITHIN_AN_ENTRY = ("env.seed", "algo.", "schedule.", "lr", "seeds", "first_seed")
+_WITHIN_AN_ENTRY = (*_TUNED, "env.seed", "seeds", "first_seed")
 
 
 def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
     """The problems and the methods, checked."""
-    if not isinstance(study, Mapping) or set(study) != set(SIDES):
+    if not isinstance(study, Mapping) or set(study) != set(_SIDES):
         found = list(study) if isinstance(study, Mapping) else study
         checks.refuse("study", found, "two tables, named problems and methods")
-    problems, methods = (_entries(side, study[side], parse) for side in SIDES)
+    problems, methods = (_entries(side, study[side], parse) for side in _SIDES)
     for name, sweeps in methods.items():
         for key in (key for axes in sweeps for key in axes):
             if other := _setter(problems, key):
@@ -50,7 +51,7 @@ def overridden(problems: Entries, methods: Entries, given: Axes) -> tuple[Entrie
     for_methods = {
         key: choices
         for key, choices in given.items()
-        if _setter(methods, key) or (_is_tuned(key) and not _setter(problems, key))
+        if _setter(methods, key) or (key.startswith(_TUNED) and not _setter(problems, key))
     }
     for_problems = {key: choices for key, choices in given.items() if key not in for_methods}
     for name, sweeps in methods.items():
@@ -101,10 +102,6 @@ def _setter(entries: Entries, key: str) -> str | None:
     return next((name for name in entries if any(key in axes for axes in entries[name])), None)
 
 
-def _is_tuned(key: str) -> bool:
-    return key.startswith(("algo.", "schedule.", "lr"))
-
-
 def _override(entries: Entries, given: Axes) -> Entries:
     """An entry whose name may no longer be true has the new values added to its name."""
     changed: Entries = {}
@@ -112,10 +109,8 @@ def _override(entries: Entries, given: Axes) -> Entries:
     for name, sweeps in entries.items():
         for chosen, notes in _split(sweeps, given):
             new_name = f"{name} ({' '.join(notes)})" if notes else name
-            changed[new_name], changes[new_name] = (
-                [{**axes, **chosen} for axes in sweeps],
-                len(notes),
-            )
+            changed[new_name] = [{**axes, **chosen} for axes in sweeps]
+            changes[new_name] = len(notes)
     # After `reward=t2`, "light tails (reward=t2)" only repeats "heavy tails".
     jobs = {name: set(map(_values, combinations(sweeps))) for name, sweeps in changed.items()}
     kept: list[str] = []

@@ -20,15 +20,14 @@ def axes(keywords: Mapping[str, Any]) -> Axes:
     for key, given in keywords.items():
         if key == "study":
             found[key] = [_study(given)]
-            continue
-        if key == "features":
+        elif key == "features":
             found[key] = [_features(one) for one in (given if _are_several(given) else [given])]
-            continue
-        value = _plain(given)
-        values = value if isinstance(value, list) and key != "lr" else [value]
-        if not values:
-            raise InputError(f"{key}=[]: this sweep has no values")
-        found[key] = [_choice(key, one) for one in values]
+        else:
+            value = _plain(given)
+            values = value if isinstance(value, list) and key != "lr" else [value]
+            if not values:
+                raise InputError(f"{key}=[]: this sweep has no values")
+            found[key] = [_choice(key, one) for one in values]
     return found
 
 
@@ -102,10 +101,6 @@ def _plain(value: Any) -> Any:
     """Python's own types, in place of numpy's and the like."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, np.generic) or hasattr(value, "__array__"):
-        return _plain_items(np.asarray(value).tolist())
-    return _plain_items(value)
-
-
-def _plain_items(value: Any) -> Any:
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
