@@ -59,7 +59,7 @@ def default_reference(methods: Sequence[Setting]) -> Setting:
 def _method_names(settings: Sequence[Setting], tuned: Sequence[Collection[str]]) -> list[str]:
     names = [tuned_name(setting, keys) for setting, keys in zip(settings, tuned, strict=True)]
     # One algorithm can be marked as corrected on some of the problems alone.
-    return _told_apart(names, [one.algo.fingerprint.removesuffix(CORRECTED) for one in settings])
+    return _disambiguated(names, [one.algo.fingerprint.removesuffix(CORRECTED) for one in settings])
 
 
 def _entry_names(cells: Sequence[Cell], settings: Sequence[Setting]) -> list[str]:
@@ -77,7 +77,7 @@ def _entry_names(cells: Sequence[Cell], settings: Sequence[Setting]) -> list[str
         for setting, own in zip(settings, keys, strict=True)
     ]
     versions = [short_hash((one.reward.fingerprint, one.sampler_version)) for one in settings]
-    return _told_apart(names, versions)
+    return _disambiguated(names, versions)
 
 
 def _problem_keys(cell: Cell, setting: Setting) -> Node:
@@ -87,7 +87,7 @@ def _problem_keys(cell: Cell, setting: Setting) -> Node:
     return {**keys, "updates": cell.updates}
 
 
-def _told_apart(names: list[str], codes: list[str]) -> list[str]:
+def _disambiguated(names: list[str], codes: list[str]) -> list[str]:
     """Two versions of a user's code have one name."""
     counts = Counter(name for name, _ in set(zip(names, codes, strict=True)))
     return [

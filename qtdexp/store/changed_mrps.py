@@ -33,18 +33,18 @@ class ChangedMrpCheck:
                     config = folder.read_config(path)
                     stored = Setting.from_config(config)
                     found = path, dict(config["versions"])
-                    self._stored[_keys(stored)].setdefault(stored.env.fingerprint, found)
+                    self._stored[_keys_hash(stored)].setdefault(stored.env.fingerprint, found)
 
     def warnings(self, setting: Setting) -> list[str]:
         return [
             f"{path} has the same keys but another MRP, so it is a result on another problem; "
             f"{_cause(versions)}"
-            for fingerprint, (path, versions) in self._stored[_keys(setting)].items()
+            for fingerprint, (path, versions) in self._stored[_keys_hash(setting)].items()
             if fingerprint != setting.env.fingerprint
         ]
 
 
-def _keys(setting: Setting) -> str:
+def _keys_hash(setting: Setting) -> str:
     env = setting.env
     given = {key: value for key, value in env.params.items() if value not in (None, {})}
     return short_hash(env.name, given, setting.reward.key, setting.gamma)

@@ -63,7 +63,10 @@ def write_design(out: Path, design: Design) -> None:
     path = out / FOLDER / f"{design.stem}.json"
     with suppress(*_UNREADABLE):
         stored = _read(path)
-        if _unseeded(stored) == _unseeded(design) and stored.size >= design.size:
+        if (
+            _cells_without_seeds(stored) == _cells_without_seeds(design)
+            and stored.size >= design.size
+        ):
             return
     grids = {rates: k for k, rates in enumerate(dict.fromkeys(c.rates for c in design.cells))}
     record = {
@@ -110,5 +113,5 @@ def _read(path: Path) -> Design:
     return design
 
 
-def _unseeded(design: Design) -> list[Cell]:
+def _cells_without_seeds(design: Design) -> list[Cell]:
     return [cell._replace(seeds=0, label="") for cell in design.cells]

@@ -90,11 +90,11 @@ def follow(
 
 def free_sides(config: Node) -> tuple[Side, ...]:
     """Returns the ends at which the user's keys let a grid be continued."""
-    return tuple(side for side in _END_KEYS if _fixed_by(config, side) is None)
+    return tuple(side for side in _END_KEYS if _why_fixed(config, side) is None)
 
 
 def edge_warning(config: Node, side: Side, updates: int) -> str:
-    remedy = _fixed_by(config, side) or (
+    remedy = _why_fixed(config, side) or (
         f"a grid is continued by at most {DECADES} decades, so set lr_grid.{_END_KEYS[side]}"
     )
     return f"at {updates:,} updates a better rate may lie beyond the grid's {side} edge; {remedy}"
@@ -130,7 +130,7 @@ def _parts(grid: Floats, side: Side) -> list[Floats]:
     ]
 
 
-def _fixed_by(config: Node, side: Side) -> str | None:
+def _why_fixed(config: Node, side: Side) -> str | None:
     """If the user's keys rule out continuing on this side, says which to change."""
     end = _END_KEYS[side]
     if config["lr"] is not None:

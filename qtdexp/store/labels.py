@@ -67,7 +67,7 @@ def tuned_name(setting: "Setting", keys: Collection[str]) -> str:
 
 def problem_label(setting: "Setting") -> str:
     """Returns a label such as "cycle states=10 seed=0, t2 scale=1, gamma=0.9"."""
-    env, reward, features = _shown(setting.env.params), setting.reward, setting.features
+    env, reward, features = _display_params(setting.env.params), setting.reward, setting.features
     noise = with_params(reward.name, flattened(reward.params) if setting.scale else {})
     is_drawn = setting.built_in("env") and not {"path", "id"} & env.keys()
     if reward.name == "deterministic" and not is_drawn:  # Its own rewards may be random.
@@ -76,7 +76,7 @@ def problem_label(setting: "Setting") -> str:
     if not math.isnan(setting.gamma):
         label += f", gamma={setting.gamma:.12g}"
     if not setting.is_tabular:
-        label += with_params(f", {features.name} features", _shown(features.params))
+        label += with_params(f", {features.name} features", _display_params(features.params))
     return label if setting.error == "mse" else f"{label}, error={setting.error}"
 
 
@@ -91,7 +91,7 @@ def _labelled_params(setting: "Setting") -> Node:
     return {k: v for k, v in setting.algo.params.items() if k != "m" and (k, v) not in unlabelled}
 
 
-def _shown(params: Node) -> Node:
+def _display_params(params: Node) -> Node:
     shown = flattened(params)
     if isinstance(shown.get("path"), str):
         shown["path"] = PurePath(shown["path"]).name

@@ -29,15 +29,17 @@ def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints
     for result in results:
         own = [result.config["first_seed"] + np.arange(result.config["seeds"])]
         own += [np.array(result.config[key]) for key in ("rates", "checkpoints")]
-        here, there = [], []
+        in_merged, in_result = [], []
         for wanted, held in zip((seeds, rates, checkpoints), own, strict=True):
             places = held.searchsorted(wanted).clip(max=len(held) - 1)
-            here.append(np.flatnonzero(held[places] == wanted))
-            there.append(places[here[-1]])
-        if tuple(map(len, here)) == shape == tuple(map(len, own)):  # The usual case needs no copy.
+            in_merged.append(np.flatnonzero(held[places] == wanted))
+            in_result.append(places[in_merged[-1]])
+        if (
+            tuple(map(len, in_merged)) == shape == tuple(map(len, own))
+        ):  # The usual case needs no copy.
             return result.errors
-        if all(map(len, here)):
-            merged[_block(here)] = result.errors[_block(there)]
+        if all(map(len, in_merged)):
+            merged[_block(in_merged)] = result.errors[_block(in_result)]
     return merged
 
 

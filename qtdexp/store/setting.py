@@ -72,9 +72,9 @@ class Setting:
     features: ComponentId
 
     def to_config(self) -> Node:
-        parts = {group: getattr(self, group).to_config() for group in GROUPS}
+        components = {group: getattr(self, group).to_config() for group in GROUPS}
         return {
-            **parts,
+            **components,
             "gamma": self.gamma,
             "sampler_version": self.sampler_version,
             **self.later_keys(),
@@ -130,9 +130,9 @@ class Setting:
 
     def built_in(self, group: str) -> Any:
         """The class or function of a built-in choice. None for a user's, which may be gone."""
-        part = getattr(self, group)
-        known = built_in.choices(group).get(part.name, {}).get("_target_") == part.target
-        return _located(part.target) if known else None
+        component = getattr(self, group)
+        known = built_in.choices(group).get(component.name, {}).get("_target_") == component.target
+        return _located(component.target) if known else None
 
     def rate_limit(self, states: Array) -> float | None:
         """The natural limit of the rate, if any. `states` has each transition's state."""
@@ -156,9 +156,9 @@ class Setting:
         group, _, name = ("algo.m" if key == "m" else key).partition(".")
         if group not in GROUPS:
             return self
-        part = getattr(self, group)
-        params = {k: value for k, value in labels.flattened(part.params).items() if k != name}
-        return replace(self, **{group: replace(part, params=params)})
+        component = getattr(self, group)
+        params = {k: value for k, value in labels.flattened(component.params).items() if k != name}
+        return replace(self, **{group: replace(component, params=params)})
 
     @property
     def m(self) -> int:

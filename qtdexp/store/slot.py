@@ -71,11 +71,11 @@ class ResultDirectory:
         if (stored := self.stored()) and suffices(stored):
             yield stored
         else:
-            with self._claimed(say):
+            with self._locked(say):
                 yield self.stored(say)  # Another process may have finished it meanwhile.
 
     @contextmanager
-    def _claimed(self, on_wait: Callable[[str], None]) -> Iterator[None]:
+    def _locked(self, on_wait: Callable[[str], None]) -> Iterator[None]:
         """Be the only process at work on this result. The system frees a dead process's claim."""
         self.work.parent.mkdir(parents=True, exist_ok=True)
         _check_locks(self.out, self.work.parent)  # A cluster's node may mount it differently.

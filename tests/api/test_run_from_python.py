@@ -145,7 +145,7 @@ class Mine(qtdexp.Noise):
 def test_the_global_random_state_is_no_part_of_an_identity():
     def fingerprint(df, source=SCIPY):
         np.random.random()  # noqa: NPY002
-        return objects.given("reward", cell(source)["Mine"](df)).part.fingerprint
+        return objects.wrap("reward", cell(source)["Mine"](df)).identity.fingerprint
 
     assert fingerprint(5) == fingerprint(5) != fingerprint(6)
     assert fingerprint(5) == fingerprint(5, SCIPY + "NEWER.icdf(0.1), FROZEN.mean()")
@@ -155,7 +155,7 @@ def test_the_global_random_state_is_no_part_of_an_identity():
 def test_a_cached_property_travels():
     cached = "    @functools.cached_property\n    def gain(self):\n        return 2 * self.boost\n"
     mine = cell(CELL.replace("    def update", f"{cached}    def update"))["Mine"](3)
-    source = pickling.dumps(objects.given("algo", mine).component)
+    source = pickling.dumps(objects.wrap("algo", mine).component)
     assert pickle.loads(source).gain == 6
 
 

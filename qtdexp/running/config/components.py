@@ -58,11 +58,11 @@ class Builder:
         mrp.check_discount(gamma)
         variant = Variant.checked(config.n_step, config.average, config.init, config.centre)
         error = checks.choice("error", config.error, MEASURES)
-        features, basis = self._features(config.features, mrp)
+        features, features_id = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
             algo = replace(algo, fingerprint=algo.fingerprint + CORRECTED)
         setting = Setting(
-            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
+            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, features_id
         )
         if (key := (id(mrp), setting.problem_id)) not in self._problems:
             self._problems[key] = Problem(mrp.with_noise(noise), gamma, features)
@@ -70,7 +70,7 @@ class Builder:
 
     def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, ComponentId]:
         if isinstance(node, UserObject):
-            return node.component.for_states_of(mrp), node.part
+            return node.component.for_states_of(mrp), node.identity
         key = id(mrp), json.dumps(node, sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build_features(node, mrp)
@@ -80,7 +80,7 @@ class Builder:
         self, group: str, node: Any, out: Path, **offered: Any
     ) -> tuple[Any, ComponentId]:
         if isinstance(node, UserObject):
-            return node.component, node.part
+            return node.component, node.identity
         key = json.dumps([group, node, offered], sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build(group, node, offered, out)
@@ -96,7 +96,7 @@ def check_code(node: object, component: object, identity: ComponentId) -> None:
         raise InputError(f"{identity.target} was edited after this job was submitted")
 
 
-def named(kinds: tuple[type, ...]) -> str:
+def kind_names(kinds: tuple[type, ...]) -> str:
     return " or ".join(f"a qtdexp.{kind.__name__}" for kind in kinds)
 
 
@@ -138,7 +138,7 @@ def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Compo
     target, kind = node["_target_"], KINDS[group]
     if not isinstance(built, kind):
         got = type(built).__name__
-        raise InputError(f"{group}._target_={target!r}: must give {named(kind)}, not {got}")
+        raise InputError(f"{group}._target_={target!r}: must give {kind_names(kind)}, not {got}")
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
     fingerprint = built.digest if isinstance(built, MRP) else fingerprint_under(out, built, target)
@@ -164,7 +164,7 @@ def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Nod
     for name, parameter in inspect.signature(factory).parameters.items():
         key = f"{group}.{name}"
         if given.get(name, "???") != "???":
-            given[name] = _typed(key, given[name], parameter.annotation)
+            given[name] = _checked_type(key, given[name], parameter.annotation)
         elif name in offered:
             given[name] = offered[name]
         elif isinstance(parameter.default, int | float | str):
@@ -177,7 +177,7 @@ def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Nod
     return given
 
 
-def _typed(key: str, value: Any, annotation: Any) -> Any:
+def _checked_type(key: str, value: Any, annotation: Any) -> Any:
     kind = getattr(annotation, "__name__", annotation)
     if kind == "int":
         if isinstance(value, float) and value.is_integer():

@@ -31,11 +31,11 @@ from qtdexp.running.config.plan import Planned, design_of, plan
 from qtdexp.running.config.schema import Config, Grid
 from qtdexp.store import setting
 
-_NODES = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
-_GROUPS = (*_NODES, "experiment")
+_GROUPS_WITH_KEYS = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
+_GROUPS = (*_GROUPS_WITH_KEYS, "experiment")
 _NOT_KEYS = {"name", "_target_"}
 _NO_PRESET = Choice("experiment", None, "")
-_PRESET = (
+_PRESET_HINT = (
     "a preset must start with `# @package _global_`, and choose algo, env and the like "
     "in a `study`, or in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
 )
@@ -60,7 +60,7 @@ class _Composed(NamedTuple):
 
 
 # Composing is most of a small job's time, and conf/ does not change while we run.
-_BUILT_IN: dict[type[Config], dict[_Picked, _Composed]] = {}
+_COMPOSED: dict[type[Config], dict[_Picked, _Composed]] = {}
 
 
 @contextmanager
@@ -80,7 +80,7 @@ class Composer:
         self._for_hydra = [a for a in arguments if a.lstrip("+~").startswith(("hydra.", "hydra/"))]
         self._arguments = [a for a in arguments if a not in self._for_hydra]
         plain = folder is None and not self._for_hydra
-        self._composed = _BUILT_IN.setdefault(schema, {}) if plain else {}
+        self._composed = _COMPOSED.setdefault(schema, {}) if plain else {}
         self._folders = [CONF]
         self._names: dict[str, list[str]] = {}
         self.code_folders: list[Path] = []
@@ -110,7 +110,7 @@ class Composer:
         # A key such as algo.kappa need only apply to some jobs of its sweep, or of its entry.
         refusals: dict[tuple[str, str], str] = {}
         used: set[tuple[str, str]] = set()
-        takers: dict[Choice, dict[str, None]] = defaultdict(dict)
+        algos_set: dict[Choice, dict[str, None]] = defaultdict(dict)
         for preset in given.pop("experiment", [_NO_PRESET]):
             for job in self._plan_preset(preset, given):
                 choices, owners = job.choices, job.owners
@@ -119,14 +119,14 @@ class Composer:
                 refusals.update({(key, owners.get(key, "")): unknown[key] for key in unknown})
                 used.update((choice.key, owners.get(choice.key, "")) for choice in applied)
                 for choice in (choice for choice in applied if choice.key.startswith("algo.")):
-                    takers[choice][node["algo"]["name"]] = None
+                    algos_set[choice][node["algo"]["name"]] = None
                 job.label = " ".join(f"{c.key}={c.text}" for c in applied if c.key in job.shown)
                 job.config = self._schema(**node)
                 yield job
         if unused := refusals.keys() - used:
             key, entry = min(unused)
             raise InputError(refusals[key, entry] + (f" (in the entry {entry!r})" if entry else ""))
-        shared = {choice.key: names for choice, names in takers.items() if len(names) > 1}
+        shared = {choice.key: names for choice, names in algos_set.items() if len(names) > 1}
         for key, names in shared.items():
             warnings.warn(
                 f"{key} is set on {' and '.join(names)} alike; to set it on one alone, "
@@ -202,12 +202,12 @@ class Composer:
                 cause = error.__cause__ or error
                 reason = str(cause).partition("full_key")[0].partition("Config search path")[0]
                 if "Key 'experiment'" in reason or "Cannot merge DictConfig" in reason:
-                    reason = _PRESET
+                    reason = _PRESET_HINT
                 raise InputError(f"{' '.join(arguments) or 'config'}: {reason}") from None
             plain: Any = OmegaConf.to_container(config)
             names = plain.pop("hydra")["runtime"]["choices"]
-            if not all(isinstance(plain[group] or {}, dict) for group in _NODES):
-                raise InputError(f"{' '.join(arguments)}: {_PRESET}")
+            if not all(isinstance(plain[group] or {}, dict) for group in _GROUPS_WITH_KEYS):
+                raise InputError(f"{' '.join(arguments)}: {_PRESET_HINT}")
             for group in setting.GROUPS:
                 plain[group] = {**(plain[group] or {}), "name": names[group]}
             plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
@@ -255,8 +255,8 @@ class Composer:
         if group == "study":
             return f"{choice.key}: a study's entries are set in its preset"
         stem = f"unknown key {choice.key}={choice.text}"
-        if group not in _NODES:
-            nested = [f"{g}.{key}" for g in _NODES for key in node[g].keys() - _NOT_KEYS]
+        if group not in _GROUPS_WITH_KEYS:
+            nested = [f"{g}.{key}" for g in _GROUPS_WITH_KEYS for key in node[g].keys() - _NOT_KEYS]
             hint = did_you_mean(choice.key, top + nested) or f"; the keys are {', '.join(top)}"
             return stem + hint
         keys = list(vars(Grid())) if group == "lr_grid" else components.keys_of(group, node[group])

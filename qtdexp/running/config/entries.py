@@ -28,7 +28,7 @@ def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
     problems, methods = (_entries(side, study[side], parse) for side in _SIDES)
     for name, sweeps in methods.items():
         for key in (key for axes in sweeps for key in axes):
-            if other := _setter(problems, key):
+            if other := _entry_setting(problems, key):
                 raise InputError(
                     f"{key} is set by the problems entry {other!r} and by the methods entry "
                     f"{name!r}; keep it in problems to pool over it, or in methods to tune over it"
@@ -38,12 +38,16 @@ def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
 
 def with_defaults(entries: Entries, defaults: Axes) -> Entries:
     """Of the keys that some entry sets, the others get these values."""
-    shared = {key: choices for key, choices in defaults.items() if _setter(entries, key)}
+    shared = {key: choices for key, choices in defaults.items() if _entry_setting(entries, key)}
     return {name: [{**shared, **axes} for axes in sweeps] for name, sweeps in entries.items()}
 
 
 def unset_by(problems: Entries, methods: Entries, axes: Axes) -> Axes:
-    return {k: v for k, v in axes.items() if not (_setter(problems, k) or _setter(methods, k))}
+    return {
+        k: v
+        for k, v in axes.items()
+        if not (_entry_setting(problems, k) or _entry_setting(methods, k))
+    }
 
 
 def overridden(problems: Entries, methods: Entries, given: Axes) -> tuple[Entries, Entries]:
@@ -51,11 +55,14 @@ def overridden(problems: Entries, methods: Entries, given: Axes) -> tuple[Entrie
     for_methods = {
         key: choices
         for key, choices in given.items()
-        if _setter(methods, key) or (key.startswith(_TUNED) and not _setter(problems, key))
+        if _entry_setting(methods, key)
+        or (key.startswith(_TUNED) and not _entry_setting(problems, key))
     }
     for_problems = {key: choices for key, choices in given.items() if key not in for_methods}
     for name, sweeps in methods.items():
-        if _setter(methods, "algo") and any("algo" not in {**axes, **given} for axes in sweeps):
+        if _entry_setting(methods, "algo") and any(
+            "algo" not in {**axes, **given} for axes in sweeps
+        ):
             warnings.warn(
                 f"the methods entry {name!r} names no algo, so it runs the default one, "
                 "which is qtd unless the preset sets another",
@@ -85,7 +92,7 @@ def _entries(side: str, table: object, parse: Parse) -> Entries:
 
 
 def _axes(part: Any, parse: Parse) -> Axes:
-    if isinstance(read := keywords.entry(part), keywords.Read):
+    if isinstance(read := keywords.entry(part), keywords.KeywordAxes):
         axes: Axes = read
     elif isinstance(part, str):
         axes = parse(words(part))
@@ -97,7 +104,7 @@ def _axes(part: Any, parse: Parse) -> Axes:
     return axes
 
 
-def _setter(entries: Entries, key: str) -> str | None:
+def _entry_setting(entries: Entries, key: str) -> str | None:
     """The first entry that sets the key."""
     return next((name for name in entries if any(key in axes for axes in entries[name])), None)
 
@@ -112,7 +119,7 @@ def _override(entries: Entries, given: Axes) -> Entries:
             changed[new_name] = [{**axes, **chosen} for axes in sweeps]
             changes[new_name] = len(notes)
     # After `reward=t2`, "light tails (reward=t2)" only repeats "heavy tails".
-    jobs = {name: set(map(_values, combinations(sweeps))) for name, sweeps in changed.items()}
+    jobs = {name: set(map(_job_key, combinations(sweeps))) for name, sweeps in changed.items()}
     kept: list[str] = []
     for name in sorted(changed, key=changes.__getitem__):
         if not (changes[name] and any(jobs[name] <= jobs[other] for other in kept)):
@@ -144,5 +151,5 @@ def _split(sweeps: list[Axes], given: Axes) -> Iterator[tuple[Axes, list[str]]]:
         yield {key: group for key, group, _ in picked}, notes
 
 
-def _values(choices: tuple[Choice, ...]) -> frozenset[tuple[str, object]]:
+def _job_key(choices: tuple[Choice, ...]) -> frozenset[tuple[str, object]]:
     return frozenset((c.key, id(c.value) if c.is_object else repr(c.value)) for c in choices)

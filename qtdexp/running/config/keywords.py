@@ -9,7 +9,7 @@ import numpy as np
 from qtdexp import checks
 from qtdexp.checks import InputError
 from qtdexp.running.config import objects
-from qtdexp.running.config.components import KINDS, named
+from qtdexp.running.config.components import KINDS, kind_names
 from qtdexp.running.config.overrides import Axes, Choice
 from qtdexp.store.labels import with_params
 
@@ -19,9 +19,11 @@ def axes(keywords: Mapping[str, Any]) -> Axes:
     found = {}
     for key, given in keywords.items():
         if key == "study":
-            found[key] = [_study(given)]
+            found[key] = [_study_choice(given)]
         elif key == "features":
-            found[key] = [_features(one) for one in (given if _are_several(given) else [given])]
+            found[key] = [
+                _features_choice(one) for one in (given if _are_several(given) else [given])
+            ]
         else:
             value = _plain(given)
             values = value if isinstance(value, list) and key != "lr" else [value]
@@ -44,10 +46,10 @@ def entry(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [entry(part) for part in value]
     is_keywords = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
-    return Read(axes(value)) if is_keywords and not isinstance(value, Read) else value
+    return KeywordAxes(axes(value)) if is_keywords and not isinstance(value, KeywordAxes) else value
 
 
-class Read(Axes):
+class KeywordAxes(Axes):
     """Keywords that have been read. An object is copied once, when the study is called."""
 
     def __repr__(self) -> str:
@@ -59,7 +61,7 @@ def written(key: str, choices: list[Choice]) -> str:
     return f"{key}={values}" if len(choices) == 1 else f"{key}=[{values}]"
 
 
-def _study(tables: Any) -> Choice:
+def _study_choice(tables: Any) -> Choice:
     if isinstance(tables, Mapping):
         tables = {
             side: {name: entry(one) for name, one in table.items()}
@@ -77,11 +79,11 @@ def _are_several(features: Any) -> bool:
     return all(isinstance(one, str) or getattr(one, "ndim", 0) == 2 for one in features)
 
 
-def _features(value: Any) -> Choice:
+def _features_choice(value: Any) -> Choice:
     if isinstance(value, str):
         return Choice("features", value, value)
-    given = objects.given_features(value)
-    return Choice("features", given, f"<{with_params('array', given.part.params)}>")
+    wrapped = objects.wrap_features(value)
+    return Choice("features", wrapped, f"<{with_params('array', wrapped.identity.params)}>")
 
 
 def _choice(key: str, value: Any) -> Choice:
@@ -89,9 +91,11 @@ def _choice(key: str, value: Any) -> Choice:
         if isinstance(value, type):
             checks.refuse(key, value, f"an instance, as in {value.__name__}()")
         if not isinstance(value, KINDS[key]):
-            checks.refuse(key, value, f"a name, or {named(KINDS[key])}")
-        given = objects.given(key, value)
-        return Choice(key, given, f"<{with_params(given.part.name, given.part.params)}>")
+            checks.refuse(key, value, f"a name, or {kind_names(KINDS[key])}")
+        wrapped = objects.wrap(key, value)
+        return Choice(
+            key, wrapped, f"<{with_params(wrapped.identity.name, wrapped.identity.params)}>"
+        )
     if not isinstance(value, bool | int | float | str | list | dict | None):
         checks.refuse(key, value, "a number, text, true or false, or a list of them")
     return Choice(key, value, str(value))

@@ -39,26 +39,26 @@ class CodeFingerprint:
     def __init__(self, root: object) -> None:
         self.modules: set[str] = set()  # Those of the user's that it leads through.
         self._digest = hashlib.sha256()
-        self._open: list[int] = []  # What is being followed now, to notice a loop.
+        self._ancestors: list[int] = []  # What is being followed now, to notice a loop.
         self._code_seen: dict[int, int] = {}
         self._follow(root)
         self.fingerprint = self._digest.hexdigest()[:16]
 
-    def _note(self, *facts: object) -> None:
+    def _hash(self, *facts: object) -> None:
         self._digest.update(ascii(facts).encode())
 
     def _follow(self, value: Any) -> None:
         if type(value) in (type(None), type(...), bool, int, float, complex, str, bytes):
-            self._note(value)
-        elif id(value) in self._open:
-            self._note("loop", self._open.index(id(value)))
+            self._hash(value)
+        elif id(value) in self._ancestors:
+            self._hash("loop", self._ancestors.index(id(value)))
         else:
-            self._open.append(id(value))
+            self._ancestors.append(id(value))
             parts = list(self._parts(value))
-            self._note(type(value).__name__, len(parts))
+            self._hash(type(value).__name__, len(parts))
             for part in parts:
                 self._follow(part)
-            self._open.pop()
+            self._ancestors.pop()
 
     def _parts(self, value: Any) -> Iterable[Any]:
         if type(value) in (list, tuple):
@@ -91,9 +91,9 @@ class CodeFingerprint:
         # A decorator gives its wrapper the name of what it wraps, but keeps its own globals.
         home = getattr(value, "__globals__", {}).get("__name__", value.__module__) or "__main__"
         if not is_users(home):
-            made_to_order = isinstance(value, FunctionType) and "<locals>" in value.__qualname__
+            is_local = isinstance(value, FunctionType) and "<locals>" in value.__qualname__
             inner = (
-                _contents(value.__closure__) if made_to_order else vars(value).get("__wrapped__")
+                _closure_values(value.__closure__) if is_local else vars(value).get("__wrapped__")
             )
             return [home, value.__qualname__, inner]
         if id(value) in self._code_seen:
@@ -104,7 +104,7 @@ class CodeFingerprint:
             members = {name: v for name, v in vars(value).items() if name not in _BOOKKEEPING}
             return [value.__name__, value.__bases__, members]
         names = sorted({name for code in _nested(value.__code__) for name in code.co_names})
-        closure = _contents(value.__closure__)
+        closure = _closure_values(value.__closure__)
         defaults = value.__defaults__, value.__kwdefaults__
         spaces = [value.__globals__, *self._modules_among([*closure, *_imported(value.__code__)])]
         named = []
@@ -146,7 +146,7 @@ def _imported(function: CodeType) -> Iterator[ModuleType]:
                     yield importlib.import_module(step.argval)
 
 
-def _contents(closure: Any) -> list[Any]:
+def _closure_values(closure: Any) -> list[Any]:
     found = []
     for cell in closure or ():
         with suppress(ValueError):  # An empty cell.

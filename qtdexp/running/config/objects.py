@@ -24,26 +24,26 @@ class UserObject:
     """A copy of the caller's object, which neither side can change for the other."""
 
     component: Any
-    part: ComponentId
+    identity: ComponentId
     modules: set[str] = field(default_factory=set)  # The user's, which hold its code.
 
 
-def given(group: str, component: Any) -> UserObject:
+def wrap(group: str, component: Any) -> UserObject:
     kind = type(component)
     target = f"{kind.__module__}.{kind.__qualname__}"
     try:
         component = copy.deepcopy(component, {id(shared): shared for shared in GLOBAL_GENERATORS})
         pickling.dumps(component)
-        trail = None if isinstance(component, MRP) else CodeFingerprint(component)
+        code = None if isinstance(component, MRP) else CodeFingerprint(component)
     except Exception as error:
         raise InputError(
             f"{group}: {kind.__name__}, and all that its code uses, must be fit to pickle "
             f"for the workers: {checks.one_line(error)}"
         ) from error
-    if trail is None:
-        return _mrp(component, target)
+    if code is None:
+        return _wrap_mrp(component, target)
 
-    params = _settings(component)
+    params = _plain_params(component)
     for name, node in built_in.choices(group).items():
         if node["_target_"] == target:  # The same job as by its name, where 1 is read as 1.0.
             params = {
@@ -52,26 +52,26 @@ def given(group: str, component: Any) -> UserObject:
             return UserObject(component, ComponentId(name, target, params, f"v{component.version}"))
     if isinstance(component, Noise):
         check_quantile(component)
-    fingerprint = f"v{component.version}-{trail.fingerprint}"
+    fingerprint = f"v{component.version}-{code.fingerprint}"
     return UserObject(
-        component, ComponentId(kind.__name__, target, params, fingerprint), trail.modules
+        component, ComponentId(kind.__name__, target, params, fingerprint), code.modules
     )
 
 
-def given_features(array: Any) -> UserObject:
+def wrap_features(array: Any) -> UserObject:
     features = Features(array)
     params = {"size": features.size, "digest": features.digest[:6]}
     return UserObject(features, ComponentId("given", "", params, features.digest))
 
 
-def _mrp(mrp: MRP, target: str) -> UserObject:
+def _wrap_mrp(mrp: MRP, target: str) -> UserObject:
     if mrp.noise.scale:
         raise InputError("env: this MRP has noise of its own; pass that as reward= instead")
     params = {"states": mrp.n_states, "digest": mrp.digest[:6]}
     return UserObject(mrp, ComponentId("mrp", target, params, mrp.digest))
 
 
-def _settings(component: Any) -> Node:
+def _plain_params(component: Any) -> Node:
     """The constructor's arguments that it keeps as plain values. They label the result."""
     settings = {}
     for name in inspect.signature(type(component)).parameters:

@@ -15,7 +15,7 @@ from qtdexp.running.config.schema import Config
 from qtdexp.store.design import Design
 from qtdexp.store.setting import short_hash
 
-_NO_PART_OF_A_STUDY = ("seeds", "engine", "workers", "out", "force", "dry_run", "verbose")
+_NOT_IN_IDENTITY = ("seeds", "engine", "workers", "out", "force", "dry_run", "verbose")
 
 
 @dataclass
@@ -34,11 +34,11 @@ class Planned:
 
 def design_of(name: str, built_in: bool, study: object, given: Axes) -> Design:
     """Names a preset's study or sweep. `given` may hold a `study` from Python in its place."""
-    keys = {key: given[key] for key in given if key not in (*_NO_PART_OF_A_STUDY, "study")}
+    keys = {key: given[key] for key in given if key not in (*_NOT_IN_IDENTITY, "study")}
     content = ""
     if "study" in given:
         study, built_in = given["study"][0].value, False
-        name = _named(study)[0]
+        name = _split_name(study)[0]
         content = "" if name else given["study"][0].text
     typed = " ".join(f"{key}={overrides.as_typed(choices)}" for key, choices in keys.items())
     values = {k: [c.text if c.is_object else repr(c.value) for c in v] for k, v in keys.items()}
@@ -53,13 +53,15 @@ def plan(
     But the keywords beside a `study` from Python are like a preset's plain keys: its entries win.
     """
     if "study" in given:
-        sides = entries.sides(_named(given["study"][0].value)[1], parse)
+        sides = entries.sides(_split_name(given["study"][0].value)[1], parse)
         given = {key: choices for key, choices in given.items() if key != "study"}
         problems, methods = (entries.with_defaults(side, given) for side in sides)
-        yield from _of_study(design, problems, methods, entries.unset_by(problems, methods, given))
+        yield from _study_jobs(
+            design, problems, methods, entries.unset_by(problems, methods, given)
+        )
         return
     if study is not None:
-        yield from _of_study(design, *entries.sides(study, parse), given)
+        yield from _study_jobs(design, *entries.sides(study, parse), given)
     for own in sweeps or ([] if design.declared else [{}]):
         axes = {**own, **given}
         overrides.check_sweep_size(math.prod(map(len, axes.values())))
@@ -68,7 +70,7 @@ def plan(
             yield Planned(design, choices, {*swept, *own}, swept)
 
 
-def _of_study(
+def _study_jobs(
     design: Design, problems: Entries, methods: Entries, given: Axes
 ) -> Iterator[Planned]:
     sizes = [
@@ -93,7 +95,7 @@ def _of_study(
                     yield Planned(design, choices, shown, (), (entry, draw, method, choice), owners)
 
 
-def _named(value: Any) -> tuple[str, Any]:
+def _split_name(value: Any) -> tuple[str, Any]:
     """Splits a study from Python into its name, which may be empty, and the rest."""
     if not isinstance(value, dict):
         checks.refuse("study", value, "set in a preset, or by qtdexp.study")

@@ -27,7 +27,7 @@ def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
     try:
         config = yaml.safe_load(path.read_bytes())
         setting = Setting.from_config(config)
-        parts = {group: getattr(setting, group) for group in GROUPS}
+        components = {group: getattr(setting, group) for group in GROUPS}
     except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
         raise InputError(
             f"--config-path: {path} is not a stored result's config.yaml; "
@@ -46,10 +46,10 @@ def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
         values.pop("lr", None)
     if "lr_grid" not in given:
         values.update({f"lr_grid.{key}": v for key, v in config.get("lr_grid", {}).items()})
-    for group, part in parts.items():
+    for group, component in components.items():
         if group not in given:
-            values[group] = part.name
-            if part.name != "deterministic":  # Its scale of 0 is not a choice.
-                values.update({f"{group}.{key}": v for key, v in part.params.items()})
+            values[group] = component.name
+            if component.name != "deterministic":  # Its scale of 0 is not a choice.
+                values.update({f"{group}.{key}": v for key, v in component.params.items()})
     values.pop("algo.m", None)  # It follows m.
     return {**{key: [Choice(key, value, str(value))] for key, value in values.items()}, **given}
