@@ -1,1 +1,1 @@
-"""From overrides to the checked description of each job. Nothing else composes with Hydra."""
+"""Turns overrides into each job's checked config. Only this package composes with Hydra."""

@@ -46,6 +46,7 @@ class Builder:
         self._problems: dict[tuple[int, str], Problem] = {}
 
     def build(self, config: Config) -> tuple[Setting, Problem, Algorithm | Estimator, Schedule]:
+        """Checks a config, and returns its setting, problem, algorithm and step-size schedule."""
         checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
         gamma = checks.discount(config.gamma)
         out = checks.expand(str(config.out))
@@ -88,8 +89,8 @@ class Builder:
 
 
 def check_code(node: object, component: object, identity: ComponentId) -> None:
-    """Refuses a component whose source has been edited since its identity was worked out."""
-    if isinstance(node, UserObject):  # Its code came along with it.
+    """Refuses a component whose source has been edited since it was fingerprinted."""
+    if isinstance(node, UserObject):  # Its code is pickled with it, not imported.
         return
     now = [code_fingerprint(component, identity.target, keep_crlf) for keep_crlf in (False, True)]
     if identity.fingerprint.removesuffix(CORRECTED) not in now:
@@ -101,7 +102,7 @@ def kind_names(kinds: tuple[type, ...]) -> str:
 
 
 def keys_of(group: str, node: Node) -> list[str] | None:
-    """The keys that a node's target takes, or None if it takes any."""
+    """Lists the keys that a node's `_target_` takes. Returns None if it takes `**kwargs`."""
     parameters = _signature(_locate(group, node)).parameters.values()
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return None
@@ -110,7 +111,10 @@ def keys_of(group: str, node: Node) -> list[str] | None:
 
 
 def _call(group: str, node: Node, offered: Node) -> tuple[Any, Node]:
-    """What the node's target gives, and the arguments that identify it."""
+    """Calls the node's `_target_`. Returns the object, and the arguments that identify it.
+
+    `offered` holds arguments that we supply if the target asks for them, such as `gamma`.
+    """
     factory, target = _locate(group, node), node["_target_"]
     params = _arguments(group, node, factory, offered)
     try:
@@ -159,7 +163,7 @@ def _locate(group: str, node: Node) -> Callable[..., Any]:
 
 
 def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Node) -> Node:
-    """The node's values, checked against the factory's signature, with its plain defaults."""
+    """Checks the node's values against the factory's signature, and adds its scalar defaults."""
     given = {key: value for key, value in node.items() if key not in ("name", "_target_")}
     for name, parameter in inspect.signature(factory).parameters.items():
         key = f"{group}.{name}"

@@ -1,4 +1,4 @@
-"""From overrides to the resolved config of each job.
+"""Turns overrides into the resolved config of each job.
 
 Hydra composes once for each combination of config groups. The values are then set here, which is
 far quicker for a large sweep, and lets a refusal name the key.
@@ -51,11 +51,11 @@ _RESERVED = {
     "experiment": "paper draws baselines theory " + " ".join(f"fig{k:02}" for k in range(1, 13)),
 }
 
-_Picked = tuple[tuple[str, str], ...]  # A name for each of some groups.
+_Picked = tuple[tuple[str, str], ...]  # Groups and their choices, as in (("algo", "td"),).
 
 
 class _Composed(NamedTuple):
-    whole: DictConfig  # With Hydra's own node.
+    whole: DictConfig  # Includes the `hydra` node.
     node: Node  # A job's keys, with their interpolations unresolved.
 
 
@@ -67,6 +67,7 @@ _COMPOSED: dict[type[Config], dict[_Picked, _Composed]] = {}
 def composer(
     schema: type[Config], config_dir: str | None, arguments: list[str]
 ) -> Iterator["Composer"]:
+    """Yields a Composer, with Hydra set up and the user's modules importable for the block."""
     folder = None if config_dir is None else _checked_folder(config_dir)
     made = Composer(schema, folder, arguments)
     with own_hydra(schema, folder or CONF), user_code.importable(made.code_folders):
@@ -101,8 +102,8 @@ class Composer:
     ) -> Iterator[Planned]:
         """Yields each job of the sweep, with its resolved config.
 
-        Where a preset sets a key too, the arguments win over it, and the keywords over both.
-        `repeat` is a stored result's config.yaml, which sets the keys that they leave.
+        The arguments win over a preset's keys, and the keywords win over both.
+        `repeat` is a stored result's config.yaml, which sets the keys that neither gives.
         """
         given = self._given(multirun, keywords or {})
         if repeat is not None:
@@ -135,10 +136,11 @@ class Composer:
             )
 
     def hydra_config(self) -> DictConfig:
-        """A whole config with Hydra's own node, for a launcher."""
+        """Returns a composed config that still has its `hydra` node, which a launcher needs."""
         return next(iter(self._composed.values())).whole
 
     def _given(self, multirun: bool, keywords: Axes) -> Axes:
+        """Returns the keys that the user set, by arguments or by keywords."""
         multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
         multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
         given = {**overrides.axes(self._arguments, multirun, self._names_in), **keywords}
@@ -167,6 +169,7 @@ class Composer:
         return self._names[group]
 
     def _picked(self, choices: Sequence[Choice]) -> _Picked:
+        """Returns the YAML file's name that is chosen for each group, and checks that it exists."""
         picked = []
         for choice in choices:
             no_preset = choice.key == "experiment" and choice.value is None
@@ -181,7 +184,10 @@ class Composer:
         return tuple(sorted(picked))
 
     def _node(self, picked: _Picked) -> Node:
-        """A built-in component is a plain file that touches nothing else, so it needs no Hydra."""
+        """Returns the unresolved config for these choices of groups.
+
+        A built-in component's YAML sets only its own group, so it is merged in without Hydra.
+        """
         if self.code_folders:
             return self._compose(picked).node
         node = self._compose(tuple(pair for pair in picked if pair[0] not in setting.GROUPS)).node
@@ -215,7 +221,7 @@ class Composer:
         return self._composed[picked]
 
     def _check_encodings(self, picked: _Picked) -> None:
-        """Refuses a YAML file that Hydra cannot read as some editors on Windows save it."""
+        """Refuses YAML saved with a byte-order mark or in UTF-16, where that breaks Hydra."""
         for group, name in picked:
             path = self._folders[-1] / group / f"{name}.yaml"
             content = path.read_bytes() if path.is_file() else b""
@@ -228,7 +234,7 @@ class Composer:
             raise InputError(f"{path} {fault}; save it as UTF-8 without a BOM") from None
 
     def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
-        """The job's config, and a refusal for each key that it does not have."""
+        """Returns a job's config, and an error message for each key that the job does not have."""
         composed = self._node(self._picked(choices))
         objects = {choice.key: choice.value for choice in choices if choice.is_object}
         values, unknown = {}, {}
@@ -247,6 +253,7 @@ class Composer:
         return {**node, **objects}, unknown
 
     def _refusal(self, choice: Choice, node: Node) -> str:
+        """Returns the error message for an unknown key, or "" if the config has the key."""
         group, _, rest = choice.key.partition(".")
         top = [field.name for field in fields(self._schema) if field.name != "sweeps"]
         top.append("experiment")
@@ -271,7 +278,10 @@ class Composer:
 
 
 def _updated(composed: Node, values: Node) -> Node:
-    """With its interpolations resolved. OmegaConf takes 10 ms, so plain values do without it."""
+    """Returns a copy of a config with these values set and its interpolations resolved.
+
+    OmegaConf takes 10 ms for this, so plain values are set without it.
+    """
     if all(key.count(".") < 2 and not isinstance(value, dict) for key, value in values.items()):
         node = copy.deepcopy(composed)
         for dotted, value in values.items():

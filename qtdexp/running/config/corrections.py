@@ -1,6 +1,7 @@
-"""Cases that a release got wrong. They get a new identity, so that its results are not reused.
+"""Finds the cases that an earlier release got wrong, so that their results are not reused.
 
-Raising an algorithm's `version` would do that too, but also to all of its results that were right.
+They get a new fingerprint. Raising the algorithm's `version` would also discard all of its results
+that were right.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""The `study` key: named problems and named methods, with a job for every pair."""
+"""Reads the `study` key: named problems and named methods, with a job for every pair.
+
+Each name with its overrides is an entry, as in `"heavy tails": reward=t2`.
+"""
 
 import itertools
 import warnings
@@ -10,18 +13,18 @@ from qtdexp.checks import InputError
 from qtdexp.running.config import keywords
 from qtdexp.running.config.overrides import Axes, Choice, as_typed, words
 
-Entries = dict[str, list[Axes]]  # By name, the sweeps that an entry joins.
+Entries = dict[str, list[Axes]]  # Each entry's sweeps, by its name.
 Parse = Callable[[Sequence[str]], Axes]
 
 _SIDES = ("problems", "methods")
 _NOT_IN_ENTRIES = ("experiment", "study", "out", "dry_run")
 _TUNED = ("algo.", "schedule.", "lr")
-# Several values of one of these never make several entries: they are pooled, tuned over or joined.
+# Sweeping one of these never splits an entry: its values are tuned over, pooled or joined.
 _WITHIN_AN_ENTRY = (*_TUNED, "env.seed", "seeds", "first_seed")
 
 
 def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
-    """The problems and the methods, checked."""
+    """Parses a study into its problems and its methods. No key may be set by both."""
     if not isinstance(study, Mapping) or set(study) != set(_SIDES):
         found = list(study) if isinstance(study, Mapping) else study
         checks.refuse("study", found, "two tables, named problems and methods")
@@ -37,12 +40,13 @@ def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
 
 
 def with_defaults(entries: Entries, defaults: Axes) -> Entries:
-    """Of the keys that some entry sets, the others get these values."""
+    """Where some entry sets a key of `defaults`, gives the default to those that do not."""
     shared = {key: choices for key, choices in defaults.items() if _entry_setting(entries, key)}
     return {name: [{**shared, **axes} for axes in sweeps] for name, sweeps in entries.items()}
 
 
 def unset_by(problems: Entries, methods: Entries, axes: Axes) -> Axes:
+    """Returns the axes whose keys no entry sets."""
     return {
         k: v
         for k, v in axes.items()
@@ -51,7 +55,11 @@ def unset_by(problems: Entries, methods: Entries, axes: Axes) -> Axes:
 
 
 def overridden(problems: Entries, methods: Entries, given: Axes) -> tuple[Entries, Entries]:
-    """With the command line's keys, which win. A key of no method goes to the problems."""
+    """Applies the command line's keys, which win over the entries' own.
+
+    A key goes to the methods if one of them sets it, or if it is a tuned key such as `lr` that no
+    problem sets. Any other goes to the problems.
+    """
     for_methods = {
         key: choices
         for key, choices in given.items()
@@ -105,12 +113,15 @@ def _axes(part: Any, parse: Parse) -> Axes:
 
 
 def _entry_setting(entries: Entries, key: str) -> str | None:
-    """The first entry that sets the key."""
+    """Returns the name of the first entry that sets the key, if any."""
     return next((name for name in entries if any(key in axes for axes in entries[name])), None)
 
 
 def _override(entries: Entries, given: Axes) -> Entries:
-    """An entry whose name may no longer be true has the new values added to its name."""
+    """Sets the given keys in each entry, and drops entries that then repeat another.
+
+    An entry whose name may no longer be true has the new values added to its name.
+    """
     changed: Entries = {}
     changes: dict[str, int] = {}
     for name, sweeps in entries.items():
@@ -133,7 +144,11 @@ def _override(entries: Entries, given: Axes) -> Entries:
 
 
 def _split(sweeps: list[Axes], given: Axes) -> Iterator[tuple[Axes, list[str]]]:
-    """A swept key makes an entry for each value, unless the entry already varies that key."""
+    """Yields the given keys for each entry that this one becomes, and what to add to its name.
+
+    A swept key makes an entry for each value, unless the entry already varies that key or it is one
+    of `_WITHIN_AN_ENTRY`.
+    """
     options = []
     for key, choices in given.items():
         own = {repr(choice.value) for axes in sweeps for choice in axes.get(key, [])}

@@ -1,4 +1,4 @@
-"""Fingerprints of code, so that an edit never brings back a stale result."""
+"""Fingerprints source files, so that a result is not reused after its code is edited."""
 
 import ast
 import hashlib
@@ -13,7 +13,7 @@ from qtdexp.running.config.user_code import is_installed
 
 
 def code_fingerprint(component: Any, target: str, keep_crlf: bool = False) -> str:
-    """A built-in's version; for a user's class, also a hash of the user's source behind it.
+    """Returns a component's version and, if it is the user's, a hash of its source.
 
     That source is the module named in `target`, and every module that it imports in turn, short
     of the standard library and other installed packages. Its line ends do not count, so that a
@@ -37,7 +37,7 @@ def code_fingerprint(component: Any, target: str, keep_crlf: bool = False) -> st
 
 
 def fingerprint_under(out: Path, component: Any, target: str) -> str:
-    """The code's fingerprint, as the results in `out` have it.
+    """Returns the code's fingerprint, in the form that the results in `out` use.
 
     Earlier releases hashed CRLF line ends as they stood. A folder that has such a hash keeps it,
     so that its results are still found.
@@ -52,6 +52,7 @@ def fingerprint_under(out: Path, component: Any, target: str) -> str:
 
 
 def _users_file(module: str, package: str) -> Path | None:
+    """Returns a module's file, if it is the user's own or belongs to the target's `package`."""
     top = module.partition(".")[0]
     if not top or top == "qtdexp" or top in sys.stdlib_module_names:
         return None

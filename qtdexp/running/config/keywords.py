@@ -15,7 +15,7 @@ from qtdexp.store.labels import with_params
 
 
 def axes(keywords: Mapping[str, Any]) -> Axes:
-    """A sequence sweeps, except that `lr` takes one as its rates."""
+    """Turns keywords into axes. A sequence is swept, except that `lr` takes it as its rates."""
     found = {}
     for key, given in keywords.items():
         if key == "study":
@@ -34,7 +34,7 @@ def axes(keywords: Mapping[str, Any]) -> Axes:
 
 
 def modules_of(found: Any) -> set[str]:
-    """The user's modules behind the objects among some axes, a study's included."""
+    """Returns the user's modules that hold the code of the objects in some axes or a study."""
     if isinstance(found, Choice):
         return found.value.modules if found.is_object else modules_of(found.value)
     parts = found.values() if isinstance(found, dict) else found if isinstance(found, list) else []
@@ -42,7 +42,7 @@ def modules_of(found: Any) -> set[str]:
 
 
 def entry(value: Any) -> Any:
-    """A study's entry, with each dict of keywords read as axes."""
+    """Returns a study's entry with each dict of keywords turned into axes."""
     if isinstance(value, list | tuple):
         return [entry(part) for part in value]
     is_keywords = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
@@ -50,13 +50,14 @@ def entry(value: Any) -> Any:
 
 
 class KeywordAxes(Axes):
-    """Keywords that have been read. An object is copied once, when the study is called."""
+    """Marks a dict of keywords as already parsed, so that its objects are copied only once."""
 
     def __repr__(self) -> str:
         return f"dict({', '.join(written(key, choices) for key, choices in self.items())})"
 
 
 def written(key: str, choices: list[Choice]) -> str:
+    """Writes a keyword as it would stand in a Python call."""
     values = ", ".join(c.text if c.is_object else repr(c.value) for c in choices)
     return f"{key}={values}" if len(choices) == 1 else f"{key}=[{values}]"
 
@@ -73,7 +74,7 @@ def _study_choice(tables: Any) -> Choice:
 
 
 def _are_several(features: Any) -> bool:
-    """A list of names or of matrices, and not one matrix as a list of rows."""
+    """Tells a list of names or matrices from one matrix given as a list of rows."""
     if not isinstance(features, list | tuple) or not features:
         return False
     return all(isinstance(one, str) or getattr(one, "ndim", 0) == 2 for one in features)
@@ -102,7 +103,7 @@ def _choice(key: str, value: Any) -> Choice:
 
 
 def _plain(value: Any) -> Any:
-    """Python's own types, in place of numpy's and the like."""
+    """Converts paths, numpy values, tuples and ranges to strings, Python scalars and lists."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "__array__"):

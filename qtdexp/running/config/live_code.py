@@ -1,9 +1,9 @@
-"""Fingerprints of objects as they are in memory, where a notebook may have redefined anything.
+"""Fingerprints objects as they are in memory, where a notebook may have redefined anything.
 
-No file can vouch for such an object. So its state is followed to the end: its attributes, its
-classes, their bytecode, and each global and closure that this code names. The trail stops at
-installed packages. File names and line numbers are left out, so a cell that is run again, in any
-kernel, gives the same fingerprint.
+No source file describes such an object. So we hash its attributes, its classes, their bytecode, and
+each global and closure that this code names, recursively, and stop at installed packages. File
+names and line numbers are left out, so a cell that is run again, in any kernel, gives the same
+fingerprint.
 """
 
 import dis
@@ -29,17 +29,19 @@ _BOOKKEEPING = {
     *("__annotate_func__", "__annotations_cache__"),
 }
 
-# Their state differs in every process, and every scipy distribution refers to numpy's.
+# Never hashed: their state differs by process, and every scipy distribution refers to numpy's.
 GLOBAL_GENERATORS = [vars(np.random.mtrand)["_rand"], vars(random)["_inst"]]
 
 
 class CodeFingerprint:
-    """All that an object's behaviour depends on."""
+    """Hashes all the state and code that an object's behaviour depends on."""
 
     def __init__(self, root: object) -> None:
-        self.modules: set[str] = set()  # Those of the user's that it leads through.
+        self.modules: set[str] = set()  # The user's modules that hold any of this code.
         self._digest = hashlib.sha256()
-        self._ancestors: list[int] = []  # What is being followed now, to notice a loop.
+        self._ancestors: list[
+            int
+        ] = []  # The ids of the objects now being followed, to find cycles.
         self._code_seen: dict[int, int] = {}
         self._follow(root)
         self.fingerprint = self._digest.hexdigest()[:16]
@@ -89,6 +91,7 @@ class CodeFingerprint:
 
     def _definition(self, value: Any) -> Iterable[Any]:
         # A decorator gives its wrapper the name of what it wraps, but keeps its own globals.
+        """Returns what to hash of a class or a function. Installed code counts by its name."""
         home = getattr(value, "__globals__", {}).get("__name__", value.__module__) or "__main__"
         if not is_users(home):
             is_local = isinstance(value, FunctionType) and "<locals>" in value.__qualname__
@@ -122,7 +125,7 @@ class CodeFingerprint:
 
     def _as_pickled(self, value: Any) -> Iterable[Any]:
         if type(value).__module__.startswith("scipy.stats") and hasattr(value, "reset_cache"):
-            value.reset_cache()  # What it has been asked so far is no part of a distribution.
+            value.reset_cache()  # Cached answers must not change the fingerprint.
         reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
@@ -138,7 +141,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _imported(function: CodeType) -> Iterator[ModuleType]:
-    """The modules that a function imports only once it runs."""
+    """Imports and yields the modules that a function imports in its body."""
     for code in _nested(function):
         for step in dis.get_instructions(code):
             if step.opname == "IMPORT_NAME" and step.argval:

@@ -1,4 +1,4 @@
-"""An MRP, an Algorithm or a Noise that Python hands over ready-made, in place of a YAML's name."""
+"""Wraps an object, such as an MRP or an Algorithm, that is passed in place of a YAML's name."""
 
 import copy
 import inspect
@@ -21,14 +21,15 @@ from qtdexp.store.setting import ComponentId
 
 @dataclass(frozen=True, eq=False)
 class UserObject:
-    """A copy of the caller's object, which neither side can change for the other."""
+    """Holds a copy of the caller's object, so that neither side sees the other's changes."""
 
     component: Any
     identity: ComponentId
-    modules: set[str] = field(default_factory=set)  # The user's, which hold its code.
+    modules: set[str] = field(default_factory=set)  # The user's modules that hold its code.
 
 
 def wrap(group: str, component: Any) -> UserObject:
+    """Copies the caller's object, checks that it can be sent to workers, and fingerprints it."""
     kind = type(component)
     target = f"{kind.__module__}.{kind.__qualname__}"
     try:
@@ -45,7 +46,7 @@ def wrap(group: str, component: Any) -> UserObject:
 
     params = _plain_params(component)
     for name, node in built_in.choices(group).items():
-        if node["_target_"] == target:  # The same job as by its name, where 1 is read as 1.0.
+        if node["_target_"] == target:  # A built-in hashes as if chosen by name, so 1 is 1.0.
             params = {
                 k: float(v) if isinstance(node.get(k), float) else v for k, v in params.items()
             }
@@ -72,7 +73,7 @@ def _wrap_mrp(mrp: MRP, target: str) -> UserObject:
 
 
 def _plain_params(component: Any) -> Node:
-    """The constructor's arguments that it keeps as plain values. They label the result."""
+    """Returns the constructor's arguments that are kept as scalars. They label the result."""
     settings = {}
     for name in inspect.signature(type(component)).parameters:
         value = getattr(component, name, None)

@@ -43,7 +43,7 @@ Axes = dict[str, list[Choice]]  # A sweep has a job for each combination of thes
 
 
 def quoted(text: str) -> str:
-    """Any text, as a value in Hydra's override grammar."""
+    """Quotes text as a value in Hydra's override grammar."""
     return QuotedString(text, Quote.single).with_quotes()
 
 
@@ -63,20 +63,20 @@ def words(line: str) -> list[str]:
 
 
 def as_typed(choices: Sequence[Choice]) -> str:
-    """The values of a key, as in "0.3,1" or "range(10)"."""
+    """Writes the values of a key as on the command line: "0.3,1" or "range(10)"."""
     if len(choices) > 3 and [c.text for c in choices] == list(map(str, range(len(choices)))):
         return f"range({len(choices)})"
     return ",".join(choice.text for choice in choices)
 
 
 def axes(arguments: Sequence[str], multirun: bool, names_in: Callable[[str], list[str]]) -> Axes:
-    """`names_in` lists the choices of a group, for glob(…)."""
+    """Parses arguments into each key's values. `names_in` lists a group's choices, for glob(…)."""
     parsed = (_parse(argument, multirun, names_in) for argument in arguments)
     return {choices[0].key: choices for choices in parsed}
 
 
 def _parse(argument: str, multirun: bool, names_in: Callable[[str], list[str]]) -> list[Choice]:
-    """The values that an argument gives its key: several, if it is a sweep."""
+    """Returns the values that an argument gives its key: several, if it is a sweep."""
     key, equals, text = argument.partition("=")
     if key.startswith("~"):
         raise InputError(f"{argument}: a key cannot be deleted; give it another value")

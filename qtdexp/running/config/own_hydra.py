@@ -1,4 +1,4 @@
-"""A Hydra of our own. Hydra keeps its state in globals, which the caller of `run` may be using."""
+"""Isolates our use of Hydra, whose state is in globals that the caller of `run` may be using."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ PRIMARY = "qtdexp_config"  # Not "config", which a user's folder may have too.
 
 @contextmanager
 def own_hydra(schema: type[Config], folder: Path) -> Iterator[None]:
-    """Hydra looks in `folder` first. On leaving, all is as the caller had it."""
+    """Sets up a fresh Hydra that looks in `folder` first, and restores the caller's on exit."""
     Plugins.instance()  # Plugins register their configs once only, so the caller must keep those.
     store = ConfigStore.instance()
     callers = Singleton._instances, BaseContainer._resolvers, store.repo

@@ -1,4 +1,4 @@
-"""Sends objects to workers, with the code that only the caller's memory holds."""
+"""Pickles objects for workers, together with code that exists only in the caller's memory."""
 
 import functools
 import io
@@ -24,7 +24,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def dumps(value: object) -> bytes:
-    """For `pickle.loads`."""
+    """Pickles a value with cloudpickle. Plain `pickle.loads` reads it back."""
     content = io.BytesIO()
     _Pickler(content).dump(value)
     return content.getvalue()
@@ -32,7 +32,7 @@ def dumps(value: object) -> bytes:
 
 @contextmanager
 def sent_by_value(modules: Iterable[str]) -> Iterator[None]:
-    """Workers get this code as it is in memory. Importing it might give them a later edit."""
+    """Pickles these modules' code as it is in memory, since an import might find a later edit."""
     names = set(modules) - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
     loaded = [sys.modules[name] for name in names if name in sys.modules]
     for module in loaded:

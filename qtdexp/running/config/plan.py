@@ -1,4 +1,4 @@
-"""From a preset and the command line to each job's choices, and its place in a study."""
+"""Expands a preset and the command line into each job's choices, and its place in a study."""
 
 import itertools
 import math
@@ -20,20 +20,23 @@ _NOT_IN_IDENTITY = ("seeds", "engine", "workers", "out", "force", "dry_run", "ve
 
 @dataclass
 class Planned:
-    """One job of a sweep. The composer works out its config and its label from its choices."""
+    """One job of a sweep. `Composer.plan` fills in its `config` and `label` from its choices."""
 
     design: Design  # Of its study or sweep, with no cells yet.
     choices: tuple[Choice, ...]
     shown: set[str]  # The keys that set it apart from the other jobs.
     swept: tuple[str, ...] = ()  # In a plain sweep, the keys that have several values.
-    place: tuple[str, int, str, int] = ("", 0, "", 0)  # In a study, as a `Cell` begins.
+    place: tuple[str, int, str, int] = ("", 0, "", 0)  # Entry, draw, method and choice; see `Cell`.
     owners: dict[str, str] = field(default_factory=dict)  # The entry that sets each key.
     config: Config = field(init=False)
     label: str = field(init=False)
 
 
 def design_of(name: str, built_in: bool, study: object, given: Axes) -> Design:
-    """Names a preset's study or sweep. `given` may hold a `study` from Python in its place."""
+    """Returns the design of a study or sweep, with its name and identity but no cells yet.
+
+    A `study` in `given`, from Python, takes the place of the preset's.
+    """
     keys = {key: given[key] for key in given if key not in (*_NOT_IN_IDENTITY, "study")}
     content = ""
     if "study" in given:
@@ -48,9 +51,9 @@ def design_of(name: str, built_in: bool, study: object, given: Axes) -> Design:
 def plan(
     design: Design, study: object, sweeps: list[Axes], given: Axes, parse: Parse
 ) -> Iterator[Planned]:
-    """Yields the jobs of a preset's `study` and `sweeps`. What is `given` wins over them.
+    """Yields the jobs of a preset's `study` and `sweeps`. The keys in `given` win over them.
 
-    But the keywords beside a `study` from Python are like a preset's plain keys: its entries win.
+    A study from Python is the exception: its entries win over the other keywords of the call.
     """
     if "study" in given:
         sides = entries.sides(_split_name(given["study"][0].value)[1], parse)

@@ -16,6 +16,7 @@ _NOT_REPEATED = {"engine", "workers", "out", "force", "dry_run", "lr_grid", *OF_
 
 
 def find(config_path: str, config_name: str) -> Path:
+    """Returns the file that --config-path and --config-name point to."""
     path = checks.expand(config_path)
     if path.is_dir():
         path /= config_name if config_name.endswith(".yaml") else f"{config_name}.yaml"
@@ -23,7 +24,10 @@ def find(config_path: str, config_name: str) -> Path:
 
 
 def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
-    """What is `given` wins, and a group that it chooses anew keeps none of its stored keys."""
+    """Returns the stored job's keys, overridden by those `given`.
+
+    If `given` chooses a group, as with `algo=td`, none of that group's stored keys is kept.
+    """
     try:
         config = yaml.safe_load(path.read_bytes())
         setting = Setting.from_config(config)

@@ -1,4 +1,4 @@
-"""Which modules are the user's own, and how a `_target_` gets to import them."""
+"""Tells the user's modules from installed ones, and lets a `_target_` import them."""
 
 import sys
 from collections import defaultdict
@@ -14,7 +14,7 @@ def is_installed(file: str) -> bool:
 
 
 def is_users(module: str) -> bool:
-    """Whether a module that is loaded, if at all, holds code that the user may edit."""
+    """Whether a module holds code that the user may edit. One that is not loaded is assumed to."""
     top = module.partition(".")[0]
     if top == "qtdexp" or top in sys.stdlib_module_names:
         return False
@@ -31,10 +31,10 @@ def _is_source(place: str) -> bool:
 
 @contextmanager
 def importable(folders: Sequence[Path]) -> Iterator[None]:
-    """Let `_target_` name modules in these folders.
+    """Lets `_target_` name modules in these folders.
 
-    A result is named for the source on disk. So the user's modules are imported afresh, and any
-    that the caller has loaded, which may be older, are set aside until the end.
+    A fingerprint hashes the source on disk. So the user's modules are imported afresh, and any that
+    the caller has loaded, which may be older, are set aside until the block ends.
     """
     if not folders:
         yield
@@ -52,7 +52,10 @@ def importable(folders: Sequence[Path]) -> Iterator[None]:
 
 
 def _unload_users_modules() -> dict[str, ModuleType]:
-    """Whole packages of plain source only: a compiled extension cannot be imported twice."""
+    """Removes the user's packages from `sys.modules`, and returns their modules.
+
+    A package with a compiled extension stays, since that cannot be imported twice.
+    """
     packages = defaultdict(list)
     for name, module in list(sys.modules.items()):
         if getattr(module, "__spec__", None) is not None and not name.startswith("__"):
