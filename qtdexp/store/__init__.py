@@ -1,1 +1,1 @@
-"""Results on disk. docs/results.md describes the format."""
+"""Reads and writes results on disk. docs/results.md describes the format."""

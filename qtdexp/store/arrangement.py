@@ -12,7 +12,7 @@ from qtdexp.store.setting import CORRECTED, Setting, short_hash
 def arranged(
     cells: Sequence[Cell], settings: Sequence[Setting], swept: Sequence[Collection[str]]
 ) -> tuple[Cell, ...]:
-    """Gives each cell its place, from its setting and the keys that its command swept.
+    """Fills in each cell's entry, draw, method and choice, from its setting and swept keys.
 
     Draws are pooled over `env.seed`, and methods tuned over the `algo.*` and `schedule.*` keys that
     are swept. If that leaves one method, its settings are compared instead. Problems with one
@@ -43,7 +43,11 @@ def numbered(things: Iterable[Hashable]) -> list[int]:
 
 
 def default_reference(methods: Sequence[Setting]) -> Setting:
-    """The TD that has only the keys that all methods share, or else the first method."""
+    """Picks the baseline: the plain TD among the methods, or else the first method.
+
+    A TD is plain if all methods share its variant keys, such as `n_step`, and its schedule is
+    constant or the only one in use.
+    """
     with_rate = [one for one in methods if getattr(one.built_in("algo"), "has_rate", True)]
     for td in methods:
         if td.algo.name == "td" and td.built_in("algo"):
@@ -88,7 +92,7 @@ def _problem_keys(cell: Cell, setting: Setting) -> Node:
 
 
 def _disambiguated(names: list[str], codes: list[str]) -> list[str]:
-    """Two versions of a user's code have one name."""
+    """Adds the end of its code's hash to each name that several versions of the code share."""
     counts = Counter(name for name, _ in set(zip(names, codes, strict=True)))
     return [
         name if counts[name] == 1 else f"{name} [{code[-4:]}]"

@@ -1,8 +1,8 @@
-"""Finds stored results whose problem has the keys of a job's, but another MRP.
+"""Finds stored results with the same keys as a job, but a different MRP.
 
 numpy does not promise that a seed gives the same draw in every release, and a file or a user's
-function can change. The results are kept apart, since an MRP counts by its content. But nothing in
-their labels would tell a reader that they are of different problems.
+function can change. Such results are kept apart, since an MRP is hashed by its content. But nothing
+in their labels would tell a reader that they are of different problems.
 """
 
 from collections import defaultdict
@@ -18,9 +18,10 @@ from qtdexp.store.setting import Setting, short_hash
 
 
 class ChangedMrpCheck:
-    """Of some jobs' settings, by the name of each job's folder under `out`.
+    """Scans `out` once for a sweep, and then gives the warnings for each job.
 
-    Only configs are read, and not the jobs' own: a folder's name vouches for its MRP.
+    `settings` holds the jobs' settings by folder name. Those folders are not read, since a folder's
+    name includes the hash of its MRP. Of the others, only config.yaml is read.
     """
 
     def __init__(self, out: Path, settings: Mapping[str, Setting]) -> None:

@@ -1,4 +1,4 @@
-"""A study's design: the runs that it consists of. It is written at launch, under `out`."""
+"""Stores a study's design, the list of its jobs. It is written at launch, in `out`/studies."""
 
 import json
 import warnings
@@ -18,17 +18,17 @@ _UNREADABLE = OSError, ValueError, LookupError, TypeError
 
 
 class Cell(NamedTuple):
-    """One job of a study. A job that only runs beside the study has no entry.
+    """One job of a study. `entry` is empty for a job of the same preset outside its `study`.
 
     The order of the fields is a stored format.
     """
 
-    entry: str
-    draw: int
+    entry: str  # The name of its problems entry, such as "heavy tails".
+    draw: int  # Which of that entry's problems it is on.
     method: str
-    choice: int  # The same on all draws for the same settings of the method.
+    choice: int  # Which of the method's hyperparameter settings; the same on all draws.
     label: str  # The overrides that set the job apart.
-    setting: str
+    setting: str  # `Setting.id`.
     updates: int
     first_seed: int
     seeds: int
@@ -45,21 +45,22 @@ class Design:
     identity: str  # Running a study with this identity again replaces its record.
     built_in: bool  # Whether the preset is one of ours.
     declared: bool  # Whether it has a `study` key. If not, it is a plain sweep.
-    command: str = ""  # It runs the study, or what is missing of it.
+    command: str = ""  # The command that runs the study, or what is missing of it.
     cells: tuple[Cell, ...] = ()  # Entries and methods are in order, so the reference is first.
 
     @property
     def stem(self) -> str:
-        """Its name among all the studies in a folder."""
+        """The name of its file, without ".json"."""
         return f"{self.name or ('study' if self.declared else 'sweep')}-{self.identity}"
 
     @property
     def size(self) -> int:
+        """The number of seeds, summed over its jobs."""
         return sum(cell.seeds for cell in self.cells)
 
 
 def write_design(out: Path, design: Design) -> None:
-    """A quick look with fewer seeds leaves the stored design as it is."""
+    """Writes a design, unless the same one is already stored with at least as many seeds."""
     path = out / FOLDER / f"{design.stem}.json"
     with suppress(*_UNREADABLE):
         stored = _read(path)
@@ -81,7 +82,7 @@ def write_design(out: Path, design: Design) -> None:
 
 
 def find_designs(roots: Sequence[Path], folders: Iterable[Path]) -> list[Design]:
-    """The designs below the roots, beside these results' folders."""
+    """Reads the designs stored beside these result folders, but none from above the roots."""
     outs = {out for out in {f.parent for f in folders} if any(map(out.is_relative_to, roots))}
     designs = []
     for path in sorted(path for out in outs for path in out.glob(f"{FOLDER}/*.json")):
@@ -97,7 +98,7 @@ def find_designs(roots: Sequence[Path], folders: Iterable[Path]) -> list[Design]
 
 
 def largest(designs: Iterable[Design]) -> list[Design]:
-    """One design for each study, which may have been run with several numbers of seeds."""
+    """Keeps, of each study's designs, the one with the most seeds."""
     return list({one.stem: one for one in sorted(designs, key=lambda one: one.size)}.values())
 
 

@@ -1,4 +1,4 @@
-"""The format of a result's folder: parquet tables, and a config.yaml that vouches for them."""
+"""Reads and writes a result's folder: parquet tables, and a config.yaml with their checksums."""
 
 import os
 import platform
@@ -26,7 +26,7 @@ from qtdexp.store.setting import Setting, short_hash
 FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # Those written in C are far quicker.
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # The C loader is far quicker.
 
 Columns = Mapping[str, Any]
 Stamp = frozenset[tuple[object, ...]]
@@ -38,16 +38,16 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 
 class Damaged(InputError):
-    """A result with a file that is missing, or is not what was written."""
+    """A result's file is missing, or fails its checksum."""
 
 
 @dataclass(frozen=True)
 class Result:
-    """A folder whose files have all been checked."""
+    """A stored result whose files have passed their checksums."""
 
     folder: Path
     config: Node
-    stamp: Stamp  # Of its files, from just before they were checked.
+    stamp: Stamp  # Its files' inodes, sizes and times, from just before they were checked.
 
     @cached_property
     def setting(self) -> Setting:
@@ -64,7 +64,7 @@ class Result:
 
     @cached_property
     def errors(self) -> Floats:
-        """Of a simulation: (seeds, rates, checkpoints)."""
+        """A simulation's errors, in shape (seeds, rates, checkpoints)."""
         shape = -1, len(self.config["rates"]), len(self.config["checkpoints"])
         return self.read("errors", ["error"])["error"].reshape(shape)[: self.config["seeds"]]
 
@@ -102,18 +102,19 @@ def write(folder: Path, config: Node, tables: Mapping[str, Columns]) -> None:
 
 
 def sync(folder: Path) -> None:
-    """Wait until its files would outlast a power cut."""
+    """Flushes a folder's files to disk, so that they outlast a power cut."""
     for path in folder.iterdir():
         with path.open("r+b") as file:
             os.fsync(file.fileno())
 
 
 def read_config(folder: Path) -> Any:
-    """As it stands, unchecked."""
+    """Reads a result's config.yaml without checking it."""
     return yaml.load((folder / CONFIG).read_bytes(), _LOADER)
 
 
 def open_result(folder: Path) -> Result:
+    """Checks a result's format version and checksums, and returns it."""
     path, stamp = folder / CONFIG, _stamp(folder)
     try:
         config = read_config(folder)
@@ -140,7 +141,7 @@ def open_result(folder: Path) -> Result:
 
 
 def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
-    """Every sound result below the paths, each once. The others get a warning."""
+    """Returns each readable result below the paths once, and warns of the unreadable ones."""
     roots = [Path(path).expanduser() for path in paths]
     folders = {folder.resolve(): folder for root in roots for folder in _candidates(root)}
     results, faults = [], []
@@ -158,7 +159,7 @@ def find_results(paths: Iterable[str | os.PathLike[str]]) -> list[Result]:
 
 
 def holds_a_result(files: Iterable[str]) -> bool:
-    """Whether a folder with files of these names is a result's, sound or not."""
+    """Whether these file names mark a folder as a result, damaged or not."""
     names = set(files)
     tables = {"summary.parquet", "errors.parquet", "fixed_point.parquet"}
     return bool(tables & names) or {CONFIG, "mrp.parquet"} <= names

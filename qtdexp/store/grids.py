@@ -29,7 +29,7 @@ class Continued(NamedTuple):
     rates: Floats
     errors: Floats  # (seeds, rates, checkpoints)
     open_sides: dict[Side, int]  # Where a better rate may lie, and the checkpoint that says so.
-    lacking: Floats | None  # The next part, if it was needed but not to be had.
+    lacking: Floats | None  # The next part's rates, if `errors_at` gave None for them.
 
 
 def rates_of(config: Node, algorithm: Rule) -> Floats:
@@ -94,6 +94,7 @@ def free_sides(config: Node) -> tuple[Side, ...]:
 
 
 def edge_warning(config: Node, side: Side, updates: int) -> str:
+    """Says that a better rate may lie beyond an edge, and which key to change."""
     remedy = _why_fixed(config, side) or (
         f"a grid is continued by at most {DECADES} decades, so set lr_grid.{_END_KEYS[side]}"
     )
@@ -103,9 +104,10 @@ def edge_warning(config: Node, side: Side, updates: int) -> str:
 def _open_sides(
     rates: Floats, errors: Floats, kept: list[int], limit: float | None, centred: bool
 ) -> tuple[dict[Side, int], bool]:
-    """Judges the edges at each reported checkpoint, and says if a best rate is near the bottom.
+    """Finds the edges beyond which a better rate may lie, at any reported checkpoint.
 
-    That counts too: with steps that are a little too large, luck can lift it off the edge.
+    Also says if a best rate is less than twice the lowest. That counts too: with steps that are a
+    little too large, luck can lift the best rate off the edge.
     """
     with np.errstate(over="ignore"):
         means = errors.mean(axis=0)

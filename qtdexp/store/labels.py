@@ -1,4 +1,4 @@
-"""What methods and problems are called, in results, tables and figures."""
+"""Names methods and problems, for results, tables and figures."""
 
 import math
 import re
@@ -59,7 +59,11 @@ def method_name(setting: "Setting", without: Collection[str] = ()) -> str:
 
 
 def tuned_name(setting: "Setting", keys: Collection[str]) -> str:
-    """Names a method that is tuned over these keys. QTD with a tuned κ must not pass for QTD."""
+    """Names a method that is tuned over these keys.
+
+    A tuned key that labels usually omit is spelled out, so that "QTD, κ tuned" is not taken for
+    QTD.
+    """
     algorithm = setting.built_in("algo")
     hidden = [key for key, _ in algorithm._unlabelled if f"algo.{key}" in keys] if algorithm else []
     return ", ".join([method_name(setting, keys), *(f"{_LETTERS.get(k, k)} tuned" for k in hidden)])
@@ -81,7 +85,7 @@ def problem_label(setting: "Setting") -> str:
 
 
 def slug(text: str) -> str:
-    """Text that is safe in a file name."""
+    """Makes text safe for a file name."""
     return re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:40]
 
 
@@ -99,6 +103,7 @@ def _display_params(params: Node) -> Node:
 
 
 def flattened(node: Node) -> Node:
+    """Turns {"a": {"b": 1}} into {"a.b": 1}. Drops None, and turns lists into text."""
     flat = {}
     for key, value in node.items():
         if isinstance(value, dict):

@@ -14,7 +14,7 @@ from qtdexp.store.setting import MSE
 
 
 def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
-    """The simulations among them, by `setting` hash."""
+    """Groups the simulation results by `Setting.id`, and leaves out theory results."""
     groups = defaultdict(list)
     for result in results:
         if result.kind == runs.KIND:
@@ -23,7 +23,10 @@ def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
 
 
 def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints: Ints) -> Floats:
-    """(seeds, rates, checkpoints), with NaN where no run was made. Each axis must rise."""
+    """Gathers the errors of several results into one array: (seeds, rates, checkpoints).
+
+    It is NaN where no run was made. `seeds`, `rates` and `checkpoints` must each be increasing.
+    """
     shape = len(seeds), len(rates), len(checkpoints)
     merged = np.full(shape, np.nan)
     for result in results:
@@ -44,7 +47,7 @@ def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints
 
 
 def results_table(results: Iterable[Result]) -> pd.DataFrame:
-    """The summaries, with a column for each setting of a component, and the folders' names."""
+    """Joins the results' summaries, with columns for their keys and their folders' names."""
     tables = []
     for group in by_setting(results).values():
         setting, summary = group[0].setting, _summary(group)
@@ -64,14 +67,14 @@ def folder_names(results: Iterable[Result]) -> str:
 
 
 def _block(places: Sequence[Ints]) -> tuple[slice | Ints, ...]:
-    """An index for these rising places on each axis. Slices copy many times as fast."""
+    """Indexes these increasing positions on each axis, by slices if it can: they copy faster."""
     if all(own[-1] - own[0] == len(own) - 1 for own in places):
         return tuple(slice(own[0], own[-1] + 1) for own in places)
     return np.ix_(*places)
 
 
 def _summary(results: Sequence[Result]) -> pd.DataFrame:
-    """The columns of summary.parquet, for all the results of one setting."""
+    """Returns the columns of summary.parquet over all the results of one setting."""
     first = results[0]
     if len(results) == 1 and not first.config.get(runs.CUT):
         return pd.DataFrame(first.read("summary"))

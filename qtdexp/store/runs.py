@@ -1,4 +1,4 @@
-"""The tables of a simulation's result."""
+"""Defines the checkpoints and the tables of a simulation's result."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from qtdexp.store.setting import MSE, Setting
 
 KIND, THEORY = "runs", "theory"  # The kinds of result from a simulation, and from fixed points.
 UPDATES = 1000  # Where the paper compares learning rates.
-CONTINUES = "continues"  # In the config of a part that continues a grid: `grid_of` that grid.
+CONTINUES = "continues"  # The config key that names, by `grid_of`, the grid a result continues.
 CUT = "cut"  # Marks, in memory, a result that is read as if it had fewer seeds.
 
 
@@ -33,7 +33,7 @@ def reported(updates: int) -> list[int]:
 
 
 def divergence_warning(rates: Floats, diverged: Ints) -> str:
-    """Takes the number of runs that diverged at each rate. The text is empty if none did."""
+    """Words a warning from the number of runs that diverged at each rate, or "" if none did."""
     if not diverged.any():
         return ""
     count, lowest = counted(diverged.sum(), "run"), rates[diverged > 0][0]
@@ -41,12 +41,13 @@ def divergence_warning(rates: Floats, diverged: Ints) -> str:
 
 
 def product(**axes: Array | range | list[int]) -> dict[str, Array]:
-    """Key columns with a row for each combination, the last axis running fastest."""
+    """Returns columns with a row for each combination of the axes, the last varying fastest."""
     grids = np.meshgrid(*map(np.asarray, axes.values()), indexing="ij")
     return {name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
 
 
 def labelled(setting: Setting, columns: Columns) -> Columns:
+    """Puts the columns that name a setting in front of a table's own."""
     rows = len(next(iter(columns.values())))
     return {**{key: pa.repeat(value, rows) for key, value in setting.columns().items()}, **columns}
 
@@ -68,7 +69,7 @@ def grid_of(rates: Sequence[float]) -> tuple[float, float, int]:
 
 
 def as_stored(summary: dict[str, Array], setting: Setting) -> dict[str, Array]:
-    """A column called `mse` holds the plain mean squared error, or nothing."""
+    """Renames `mean_error` to `mse`. Under another error measure, adds an `mse` of NaN instead."""
     if setting.error == MSE:
         return {"mse" if name == "mean_error" else name: column for name, column in summary.items()}
     return {**summary, "mse": np.full(len(summary["mean_error"]), np.nan)}
@@ -80,6 +81,7 @@ def seeds_of(result: Result) -> range:
 
 
 def first_seeds(result: Result, count: int) -> Result:
+    """Returns a view of a result that has at most its first `count` seeds."""
     if count >= result.config["seeds"]:
         return result
     return replace(result, config={**result.config, "seeds": count, CUT: True})

@@ -1,4 +1,4 @@
-"""Identity: which results belong together, and what they are called."""
+"""Identifies a setting: the hashes that say which results belong together, and its labels."""
 
 import hashlib
 import json
@@ -28,7 +28,10 @@ def short_hash(*things: object) -> str:
 
 @dataclass(frozen=True)
 class ComponentId:
-    """A choice from a config group. The fingerprint stands for its code, or its MRP's content."""
+    """Identifies a choice from a config group, such as `algo=qtd`, with its parameters.
+
+    The fingerprint stands for its code, or for the content of an MRP or a feature matrix.
+    """
 
     name: str
     target: str
@@ -100,7 +103,7 @@ class Setting:
         )
 
     def later_keys(self) -> Node:
-        """Those that came after the first release. At its default, none is part of a hash."""
+        """Returns the keys added since the first release. At its default, none is hashed."""
         return {**vars(self.variant), "error": self.error}
 
     @property
@@ -109,17 +112,20 @@ class Setting:
 
     @property
     def format_version(self) -> int:
-        """The earliest whose readers know all of its keys. Others would take it for a plain run."""
+        """The earliest format that has all of its keys. An older reader would ignore some."""
         if self.variant.centre:
             return 3
         return 1 if self.error == MSE and self.is_tabular and not self.variant.changed else 2
 
     @cached_property
     def problem_id(self) -> str:
-        """Shared by settings whose seeds are paired. An MRP counts by content, not by path."""
+        """The hash of the problem. Settings that share it are paired, seed by seed.
+
+        An MRP is hashed by its content, not by its file's path.
+        """
         env = self.env.name, self.env_seed, self.env.fingerprint
         later: list[object] = [] if self.error == MSE else [self.error]
-        if not self.is_tabular:  # They count by content too.
+        if not self.is_tabular:  # Features are hashed by content too.
             later.append((self.features.name, self.features.fingerprint))
         return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *later)
 
@@ -129,13 +135,16 @@ class Setting:
         return short_hash(self.problem_id, self.algo.key, self.schedule.key, *variant)
 
     def built_in(self, group: str) -> Any:
-        """The class or function of a built-in choice. None for a user's, which may be gone."""
+        """Returns a built-in choice's class or function. A user's may be gone, so it gives None."""
         component = getattr(self, group)
         known = built_in.choices(group).get(component.name, {}).get("_target_") == component.target
         return _located(component.target) if known else None
 
     def rate_limit(self, states: Array) -> float | None:
-        """The natural limit of the rate, if any. `states` has each transition's state."""
+        """Returns the largest useful rate, if nothing is random and some rate is then exact.
+
+        `states` holds the state that each of the MRP's transitions leaves.
+        """
         algorithm, random_moves = self.built_in("algo"), len(set(states)) < len(states)
         exact = (
             self.is_tabular
@@ -148,7 +157,7 @@ class Setting:
         return limit
 
     def without(self, key: str) -> "Setting":
-        """For the label of all that differ from this one in that key alone."""
+        """Returns a copy with one key removed or reset, to label settings that differ in it."""
         if key == "gamma":
             return replace(self, gamma=math.nan)
         if key in vars(self.variant):
@@ -193,7 +202,7 @@ class Setting:
 
     @cached_property
     def family(self) -> str:
-        """Its name without any numbers: "QTD", or "Huber TD, averaged"."""
+        """The method's name without any numbers: "QTD", or "Huber TD, averaged"."""
         return labels.method_name(self, without=("m", *self.dotted_keys(), *vars(self.variant)))
 
     @property
@@ -206,21 +215,22 @@ class Setting:
 
     @property
     def observation(self) -> str:
-        """Problems with the same value are not independent evidence about a method.
+        """Names the independent unit that its problem belongs to, when problems are pooled.
 
-        The built-in random environments share their mean rewards if they share `env.seed`.
+        The built-in random environments share their mean rewards if they share `env.seed`, so they
+        are not independent evidence about a method.
         """
         is_drawn = self.built_in("env") and "seed" in self.env.params
         return f"env.seed={self.env_seed}" if is_drawn else self.problem_id
 
     @property
     def support(self) -> tuple[float, float] | None:
-        """The range that its estimates cannot leave, measured from their start."""
+        """The range of CTD's atoms, relative to the initial estimate. None for other methods."""
         is_categorical = self.built_in("algo") and self.algo.name == "ctd"
         return (self.algo.params["low"], self.algo.params["high"]) if is_categorical else None
 
     def handicap(self, true_values: Floats) -> str:
-        """Why the method could not learn these values at any rate, if there is such a reason."""
+        """Says so if CTD's support misses the true values, which no rate can mend. Else ""."""
         offsets = true_values - (true_values.mean() if self.variant.centre else self.variant.init)
         if not self.support or self.support[0] <= offsets.min() <= offsets.max() <= self.support[1]:
             return ""
@@ -232,18 +242,18 @@ class Setting:
         )
 
     def keys(self) -> Node:
-        """The overrides that make it."""
+        """Returns the overrides that give this setting."""
         dotted = self.dotted_keys()
         names = {group: getattr(self, group).name for group in GROUPS}
         m = {"m": dotted.pop("algo.m")} if "algo.m" in dotted else {}
         return {**names, **m, **dotted, "gamma": self.gamma, **self.later_keys()}
 
     def dotted_keys(self) -> Node:
-        """Each component's settings under its key, as in {"algo.kappa": 1.0}."""
+        """Returns the components' parameters, as in {"algo.kappa": 1.0}."""
         return labels.flattened({group: getattr(self, group).params for group in GROUPS})
 
     def columns(self) -> Node:
-        """The columns that name this setting in a table."""
+        """Returns the columns that name this setting in a table."""
         return {
             "algo": self.algo.name,
             "m": self.m,

@@ -1,4 +1,4 @@
-"""A result's place under `out`: its lock, its unfinished work, and its all-or-nothing arrival."""
+"""Locks a result's folder, keeps its unfinished work, and publishes it atomically."""
 
 import errno
 import io
@@ -27,6 +27,8 @@ HIDDEN = ".qtdexp"  # Readers pass over hidden folders.
 
 @dataclass(frozen=True)
 class ResultDirectory:
+    """A result's `folder` under `out`, and a hidden `work` folder for what is unfinished."""
+
     out: Path
     name: str
 
@@ -47,15 +49,16 @@ class ResultDirectory:
         return self.work / "forced"
 
     def piece(self, kind: str, seeds: range) -> Path:
-        """Where unfinished work on these seeds is saved."""
+        """Returns the file in which unfinished work on these seeds is saved."""
         return self.work / f"{kind}-{seeds.start}-{seeds.stop}.npz"
 
     def pieces(self, kind: str) -> list[range]:
+        """Lists the seeds of each saved piece of this kind."""
         paths = self.work.glob(f"{kind}-*.npz")
         return [range(*map(int, path.stem.split("-")[1:])) for path in paths]
 
     def drop_pieces(self, kind: str, before: int) -> None:
-        """Delete those that hold no seed from `before` on."""
+        """Deletes the pieces whose seeds are all below `before`."""
         for seeds in self.pieces(kind):
             if seeds.stop <= before:
                 self.piece(kind, seeds).unlink()
@@ -64,7 +67,7 @@ class ResultDirectory:
     def visit(
         self, suffices: Callable[[Result], bool], say: Callable[[str], None]
     ) -> Iterator[Result | None]:
-        """The stored result. Unless it suffices, the slot is claimed, and may be written to.
+        """Yields the stored result or None, and holds the lock unless that result suffices.
 
         So a finished job needs no lock, and `out` may be read-only.
         """
@@ -76,7 +79,7 @@ class ResultDirectory:
 
     @contextmanager
     def _locked(self, on_wait: Callable[[str], None]) -> Iterator[None]:
-        """Be the only process at work on this result. The system frees a dead process's claim."""
+        """Holds this result's file lock, which the system frees if the process dies."""
         self.work.parent.mkdir(parents=True, exist_ok=True)
         _check_locks(self.out, self.work.parent)  # A cluster's node may mount it differently.
         lock = filelock.FileLock(f"{self.work}.lock")
@@ -95,7 +98,7 @@ class ResultDirectory:
             lock.release()
 
     def stored(self, on_damage: Callable[[str], None] = lambda _: None) -> Result | None:
-        """The finished result, if there is a sound one."""
+        """Returns the finished result, or None if it is missing or damaged."""
         if not self.folder.exists():
             return None
         try:
@@ -105,17 +108,18 @@ class ResultDirectory:
             return None
 
     def start_afresh(self) -> None:
-        """Drop unfinished work, unless it too was begun afresh and is only being resumed."""
+        """Drops unfinished work for `force`, unless it is that of an interrupted forced run."""
         if not self._forced.exists():
             shutil.rmtree(self.work)
             self.work.mkdir()
             self._forced.touch()
 
     def publish(self, config: Node, tables: Mapping[str, Columns], quick: bool = False) -> Result:
-        """Write the result aside, and only then rename it into place.
+        """Writes the result in the work folder, and then renames it into place.
 
-        Waiting for the disk can take longer than a `quick` job, so that is done only if it replaces
-        a result. A kill loses nothing by this. After a power cut the checksums tell what to redo.
+        Flushing to disk can take longer than a `quick` job, so such a job flushes only if it
+        replaces a result. A kill loses nothing by this. After a power cut the checksums tell what
+        to redo.
         """
         staged = self.work / "staged"
         try:
@@ -133,7 +137,7 @@ class ResultDirectory:
         return folder.open_result(self.folder)
 
     def _finish_swap(self) -> None:
-        """Complete `publish` from wherever it stopped."""
+        """Completes `publish` from wherever it stopped."""
         staged = self.work / "staged"
         if self._retired.exists():
             if not self.folder.exists():
@@ -148,7 +152,7 @@ class ResultDirectory:
 
 
 def rename(old: Path, new: Path) -> None:
-    """Tries for five seconds. Windows refuses while a reader or a virus scanner has a file open."""
+    """Renames, retrying for five seconds: Windows refuses while another program has a file open."""
     for attempt in range(9):
         with suppress(PermissionError):
             old.replace(new)
@@ -158,7 +162,7 @@ def rename(old: Path, new: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
-    """A reader finds the old file or the whole new one."""
+    """Writes a file so that a reader finds either the old one or the whole new one."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         draft.write_bytes(content)
@@ -174,7 +178,7 @@ def save_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
 
 
 def load_arrays(path: Path) -> dict[str, Array] | None:
-    """None if the file is absent or fails its checksums: that work is simply done again."""
+    """Reads saved arrays. Returns None for a missing or damaged file, whose work is then redone."""
     try:
         with path.open("rb") as file, np.load(file) as arrays:
             return dict(arrays)
@@ -183,7 +187,7 @@ def load_arrays(path: Path) -> dict[str, Array] | None:
 
 
 def check_room(out: Path, size: int) -> None:
-    """Refuse early, and create nothing, if `size` bytes could not be written under `out`."""
+    """Refuses early, and creates nothing, if `size` bytes could not be written under `out`."""
     try:
         base = next(path for path in (out, *out.absolute().parents) if path.exists())
     except OSError as error:
@@ -203,7 +207,10 @@ def check_room(out: Path, size: int) -> None:
 
 
 def _check_locks(out: Path, place: Path) -> None:
-    """Without them filelock waits for ever, or takes a lock that a killed process does not free."""
+    """Refuses a file system without file locks.
+
+    On one, filelock waits for ever, or takes a lock that a killed process does not free.
+    """
     if sys.platform == "win32":
         return
     import fcntl
