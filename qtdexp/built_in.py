@@ -1,4 +1,4 @@
-"""The built-in choices of each group. They are the files in conf/, so no list names them."""
+"""Finds the built-in choices of each config group, which are the files in conf/."""
 
 import pkgutil
 from functools import cache
@@ -20,19 +20,19 @@ def read(name: str) -> Node:
 
 @cache
 def choices(group: str) -> dict[str, Node]:
-    """Each choice's YAML, by name."""
+    """Returns the YAML of each of a group's choices, by name."""
     return {
         path.stem: read(f"{group}/{path.stem}") for path in sorted(CONF.glob(f"{group}/*.yaml"))
     }
 
 
 def studies() -> list[str]:
-    """The presets that are studies."""
+    """Lists the presets that are studies."""
     return [name for name, node in choices("experiment").items() if "study" in node]
 
 
 def locate(target: str) -> Any:
-    """The class or function that a `_target_` names."""
+    """Imports the class or function that a `_target_` names."""
     module, _, name = target.rpartition(".")
     return pkgutil.resolve_name(f"{module}:{name}")
 

@@ -1,4 +1,4 @@
-"""Checks on what users give us, and the limits of size. A refusal names key, value and rule."""
+"""Checks the user's input, and sets the limits of size. An error names key, value and rule."""
 
 import difflib
 import itertools
@@ -31,7 +31,7 @@ MAX_REWARD = 1e100  # Squared errors must stay within float64.
 
 
 class InputError(ValueError):
-    """A fault that the user can mend. Commands print its message without a traceback."""
+    """Bad input that the user can fix. Commands print its message without a traceback."""
 
 
 def refuse(key: str, value: object, allowed: str) -> NoReturn:
@@ -51,7 +51,7 @@ def captured_warnings() -> Iterator[list[str]]:
 
 
 def integer(key: str, value: object, low: int, high: int) -> int:
-    """A whole number from `low` to `high`. 1e4 counts as one."""
+    """Checks for a whole number from `low` to `high`. 1e4 counts as one."""
     number = _real(value)
     if not (low <= number <= high and number.is_integer()):
         refuse(key, value, f"a whole number from {low:,} to {high:,}")
@@ -87,7 +87,7 @@ def choice(key: str, value: object, options: Collection[str]) -> str:
 
 
 def did_you_mean(word: str, options: Iterable[str]) -> str:
-    """'; did you mean …?' for the closest option, or nothing if none is close."""
+    """Returns "; did you mean …?" with the closest option, or "" if none is close."""
     close = difflib.get_close_matches(word.lower(), list(options), n=1)
     return f"; did you mean {close[0]}?" if close else ""
 
@@ -97,7 +97,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 3, between: str = "") -> str:
-    """As in "a, b and c", or "a, b, c and 4 more". Semicolons part names that have commas."""
+    """Joins names as "a, b and c" or "a, b, c and 4 more", with semicolons if any has a comma."""
     between = between or ("; " if any("," in name for name in names) else ", ")
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
@@ -105,12 +105,13 @@ def listed(names: Sequence[str], most: int = 3, between: str = "") -> str:
 
 
 def some(names: Collection[object]) -> str:
+    """Joins the first five names with commas, and adds "and 4 more" for the rest."""
     shown = ", ".join(map(str, itertools.islice(names, 5)))
     return f"{shown} and {len(names) - 5:,} more" if len(names) > 5 else shown
 
 
 def tallied(remarks: Iterable[tuple[str, str]]) -> list[str]:
-    """Lists remarks, each given with its job's title. Those that differ in numbers are one."""
+    """Makes lines of (job's title, remark) pairs. Remarks that differ only in numbers share one."""
     alike = defaultdict(list)
     for title, text in remarks:
         alike[re.sub(r"\S*\d\S*( runs?)?", "", text)].append((title, text))
@@ -121,7 +122,7 @@ def tallied(remarks: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out, so that a terminal does not obey them."""
+    """Escapes control characters, so that a terminal does not obey them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
@@ -138,12 +139,12 @@ def one_line(error: BaseException) -> str:
 
 
 def first(faulty: "Bools") -> int | None:
-    """The index of the first true flag, if any."""
+    """Returns the index of the first true flag, if any."""
     return int(faulty.argmax()) if faulty.any() else None
 
 
 def _real(value: object) -> float:
-    """The value as a float, or NaN, which fails every comparison, if it is no number."""
+    """Converts a number to a float, and anything else to NaN, which fails every comparison."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return math.nan
     try:

@@ -1,4 +1,4 @@
-"""Progress bars for both fronts: text on a terminal, a widget in a notebook, and else nothing."""
+"""Shows progress bars: text on a terminal, a widget in a notebook, and nothing elsewhere."""
 
 import shutil
 import sys

@@ -1,4 +1,4 @@
-"""Stored results, for Python."""
+"""Loads stored results from Python."""
 
 import os
 
@@ -10,7 +10,7 @@ from qtdexp.store.merge import by_setting, results_table
 
 
 def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Every summary below `path`, with a row per setting, learning rate and checkpoint.
+    """Load every summary below `path`, with a row per setting, learning rate and checkpoint.
 
     Results of one setting are merged, and no seed counts twice. A damaged result, or one from a
     newer format, is skipped with a warning that names it.

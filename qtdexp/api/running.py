@@ -1,4 +1,4 @@
-"""The `qtdexp` command, for Python."""
+"""Runs sweeps and studies from Python, as the `qtdexp` command does."""
 
 import os
 import sys
@@ -21,7 +21,7 @@ from qtdexp.store.merge import by_setting, results_table
 
 
 class _QuietSweep(Sweep):
-    """Tells only of what the returned table does not show."""
+    """Prints only what the returned table does not show."""
 
     def say(self, index: int, text: str) -> None:
         # Running a cell again should just give its table.
@@ -122,6 +122,7 @@ def _sweep(
 
 
 def _as_called(function: str, overrides: tuple[str, ...], folder: str | None, axes: Axes) -> str:
+    """Writes the Python call that repeats this sweep."""
     arguments = [repr(override) for override in overrides]
     if folder is not None:
         arguments.append(f"config_dir={folder!r}")

@@ -1,1 +1,1 @@
-"""The commands: the front for the shell, as `api` is for Python."""
+"""The shell commands. `api` offers the same to Python."""

@@ -1,4 +1,4 @@
-"""The keys as `--help` and the docs list them, from the schema and the files in conf/."""
+"""Lists the keys for `--help` and the docs, from the schema and the files in conf/."""
 
 import json
 import textwrap

@@ -1,4 +1,4 @@
-"""The options of the commands that take Hydra overrides."""
+"""Parses the options of the commands that take Hydra overrides."""
 
 import argparse
 import sys

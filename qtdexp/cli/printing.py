@@ -1,4 +1,4 @@
-"""What `qtdexp` and `qtdexp-theory` share: run a sweep, and print what came of it."""
+"""Runs a sweep and prints its outcome, for `qtdexp` and `qtdexp-theory`."""
 
 import sys
 from argparse import Namespace
@@ -42,7 +42,7 @@ class _PrintingSweep(Sweep):
 
 
 def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, command: str) -> int:
-    """Returns the exit code."""
+    """Runs the sweep that the options ask for, and returns the exit code."""
     with compose.composer(schema, options.config_dir, options.overrides) as composer:
         repeat = None
         if options.config_path is not None:
@@ -72,7 +72,7 @@ def _closing_lines(sweep: Sweep) -> Iterator[str]:
     if sweep.is_brief:
         yield from (f"note: {text}" for text in sweep.remarks("notes"))
         yield from (f"warning: {text}" for text in sweep.remarks("warnings"))
-        # Of the jobs that no table shows, as when there is one method.
+        # Print the answers of the jobs that no table shows, as when there is one method.
         shown = {runs.setting.id for s in studies for entry in s.entries for runs in entry.all_runs}
         rest = [
             f"{job.label}: {outcome.answer}"

@@ -1,4 +1,4 @@
-"""How every command meets the shell: options, one-line errors, signals and exit codes."""
+"""Handles options, one-line errors, signals and exit codes for every command."""
 
 import argparse
 import gc
@@ -27,7 +27,7 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--version", action="version", version=f"qtdexp {__version__}")
 
     def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
-        """Options may stand anywhere among the other arguments."""
+        """Parses arguments among which options may stand anywhere. An unknown one gets a hint."""
         for argument in arguments:
             option = argument.partition("=")[0]
             if option.startswith("-") and option not in self._option_string_actions:
@@ -46,10 +46,10 @@ def typed_command(prog: str) -> str:
 
 
 def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
-    """Exit with the command's code, with 2 on bad input, or with 128 + a signal's number."""
+    """Runs a command and exits: with its code, 2 on bad input, or 128 + a signal's number."""
 
     def stop(number: int, _: object) -> None:
-        # All that is on disk is sound at every instant, so there is nothing to wait for.
+        # Results are written atomically, so there is nothing to wait for.
         _kill_descendants()
         os.write(2, f"\n{prog}: interrupted. {on_stop}\n".encode())
         os._exit(128 + number)
@@ -60,7 +60,7 @@ def run(prog: str, command: Callable[[], int], on_stop: str = "") -> NoReturn:
         stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # joblib's, after Ctrl-C.
     warnings.formatwarning = _plain_warning
-    gc.set_threshold(100_000)  # Thousands of configs stay alive, and need no looking over.
+    gc.set_threshold(100_000)  # Thousands of configs stay alive, so collect less often.
     try:
         sys.exit(command())
     except BrokenPipeError:  # As under `| head`.
