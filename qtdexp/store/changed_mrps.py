@@ -1,8 +1,8 @@
-"""Finds stored results whose problem has the keys of a job's, but another MRP.
+"""Finds stored results with the same keys as a job, but a different MRP.
 
 numpy does not promise that a seed gives the same draw in every release, and a file or a user's
-function can change. The results are kept apart, since an MRP counts by its content. But nothing in
-their labels would tell a reader that they are of different problems.
+function can change. Such results are kept apart, since an MRP is hashed by its content. But nothing
+in their labels would tell a reader that they are of different problems.
 """
 
 from collections import defaultdict
@@ -18,9 +18,10 @@ from qtdexp.store.setting import Setting, short_hash
 
 
 class ChangedMrpCheck:
-    """Of some jobs' settings, by the name of each job's folder under `out`.
+    """Scans `out` once for a sweep, and then gives the warnings for each job.
 
-    Only configs are read, and not the jobs' own: a folder's name vouches for its MRP.
+    `settings` holds the jobs' settings by folder name. Those folders are not read, since a folder's
+    name includes the hash of its MRP. Of the others, only config.yaml is read.
     """
 
     def __init__(self, out: Path, settings: Mapping[str, Setting]) -> None:
@@ -33,18 +34,18 @@ class ChangedMrpCheck:
                     config = folder.read_config(path)
                     stored = Setting.from_config(config)
                     found = path, dict(config["versions"])
-                    self._stored[_keys(stored)].setdefault(stored.env.fingerprint, found)
+                    self._stored[_keys_hash(stored)].setdefault(stored.env.fingerprint, found)
 
     def warnings(self, setting: Setting) -> list[str]:
         return [
             f"{path} has the same keys but another MRP, so it is a result on another problem; "
             f"{_cause(versions)}"
-            for fingerprint, (path, versions) in self._stored[_keys(setting)].items()
+            for fingerprint, (path, versions) in self._stored[_keys_hash(setting)].items()
             if fingerprint != setting.env.fingerprint
         ]
 
 
-def _keys(setting: Setting) -> str:
+def _keys_hash(setting: Setting) -> str:
     env = setting.env
     given = {key: value for key, value in env.params.items() if value not in (None, {})}
     return short_hash(env.name, given, setting.reward.key, setting.gamma)

@@ -29,7 +29,7 @@ class Continued(NamedTuple):
     rates: Floats
     errors: Floats  # (seeds, rates, checkpoints)
     open_sides: dict[Side, int]  # Where a better rate may lie, and the checkpoint that says so.
-    lacking: Floats | None  # The next part, if it was needed but not to be had.
+    lacking: Floats | None  # The next part's rates, if `errors_at` gave None for them.
 
 
 def rates_of(config: Node, algorithm: Rule) -> Floats:
@@ -90,11 +90,12 @@ def follow(
 
 def free_sides(config: Node) -> tuple[Side, ...]:
     """Returns the ends at which the user's keys let a grid be continued."""
-    return tuple(side for side in _END_KEYS if _fixed_by(config, side) is None)
+    return tuple(side for side in _END_KEYS if _why_fixed(config, side) is None)
 
 
 def edge_warning(config: Node, side: Side, updates: int) -> str:
-    remedy = _fixed_by(config, side) or (
+    """Says that a better rate may lie beyond an edge, and which key to change."""
+    remedy = _why_fixed(config, side) or (
         f"a grid is continued by at most {DECADES} decades, so set lr_grid.{_END_KEYS[side]}"
     )
     return f"at {updates:,} updates a better rate may lie beyond the grid's {side} edge; {remedy}"
@@ -103,9 +104,10 @@ def edge_warning(config: Node, side: Side, updates: int) -> str:
 def _open_sides(
     rates: Floats, errors: Floats, kept: list[int], limit: float | None, centred: bool
 ) -> tuple[dict[Side, int], bool]:
-    """Judges the edges at each reported checkpoint, and says if a best rate is near the bottom.
+    """Finds the edges beyond which a better rate may lie, at any reported checkpoint.
 
-    That counts too: with steps that are a little too large, luck can lift it off the edge.
+    Also says if a best rate is less than twice the lowest. That counts too: with steps that are a
+    little too large, luck can lift the best rate off the edge.
     """
     with np.errstate(over="ignore"):
         means = errors.mean(axis=0)
@@ -130,7 +132,7 @@ def _parts(grid: Floats, side: Side) -> list[Floats]:
     ]
 
 
-def _fixed_by(config: Node, side: Side) -> str | None:
+def _why_fixed(config: Node, side: Side) -> str | None:
     """If the user's keys rule out continuing on this side, says which to change."""
     end = _END_KEYS[side]
     if config["lr"] is not None:

@@ -1,4 +1,4 @@
-"""What methods and problems are called, in results, tables and figures."""
+"""Names methods and problems, for results, tables and figures."""
 
 import math
 import re
@@ -59,7 +59,11 @@ def method_name(setting: "Setting", without: Collection[str] = ()) -> str:
 
 
 def tuned_name(setting: "Setting", keys: Collection[str]) -> str:
-    """Names a method that is tuned over these keys. QTD with a tuned κ must not pass for QTD."""
+    """Names a method that is tuned over these keys.
+
+    A tuned key that labels usually omit is spelled out, so that "QTD, κ tuned" is not taken for
+    QTD.
+    """
     algorithm = setting.built_in("algo")
     hidden = [key for key, _ in algorithm._unlabelled if f"algo.{key}" in keys] if algorithm else []
     return ", ".join([method_name(setting, keys), *(f"{_LETTERS.get(k, k)} tuned" for k in hidden)])
@@ -67,7 +71,7 @@ def tuned_name(setting: "Setting", keys: Collection[str]) -> str:
 
 def problem_label(setting: "Setting") -> str:
     """Returns a label such as "cycle states=10 seed=0, t2 scale=1, gamma=0.9"."""
-    env, reward, features = _shown(setting.env.params), setting.reward, setting.features
+    env, reward, features = _display_params(setting.env.params), setting.reward, setting.features
     noise = with_params(reward.name, flattened(reward.params) if setting.scale else {})
     is_drawn = setting.built_in("env") and not {"path", "id"} & env.keys()
     if reward.name == "deterministic" and not is_drawn:  # Its own rewards may be random.
@@ -76,12 +80,12 @@ def problem_label(setting: "Setting") -> str:
     if not math.isnan(setting.gamma):
         label += f", gamma={setting.gamma:.12g}"
     if not setting.is_tabular:
-        label += with_params(f", {features.name} features", _shown(features.params))
+        label += with_params(f", {features.name} features", _display_params(features.params))
     return label if setting.error == "mse" else f"{label}, error={setting.error}"
 
 
 def slug(text: str) -> str:
-    """Text that is safe in a file name."""
+    """Makes text safe for a file name."""
     return re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:40]
 
 
@@ -91,7 +95,7 @@ def _labelled_params(setting: "Setting") -> Node:
     return {k: v for k, v in setting.algo.params.items() if k != "m" and (k, v) not in unlabelled}
 
 
-def _shown(params: Node) -> Node:
+def _display_params(params: Node) -> Node:
     shown = flattened(params)
     if isinstance(shown.get("path"), str):
         shown["path"] = PurePath(shown["path"]).name
@@ -99,6 +103,7 @@ def _shown(params: Node) -> Node:
 
 
 def flattened(node: Node) -> Node:
+    """Turns {"a": {"b": 1}} into {"a.b": 1}. Drops None, and turns lists into text."""
     flat = {}
     for key, value in node.items():
         if isinstance(value, dict):

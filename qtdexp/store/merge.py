@@ -14,7 +14,7 @@ from qtdexp.store.setting import MSE
 
 
 def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
-    """The simulations among them, by `setting` hash."""
+    """Groups the simulation results by `Setting.id`, and leaves out theory results."""
     groups = defaultdict(list)
     for result in results:
         if result.kind == runs.KIND:
@@ -23,26 +23,31 @@ def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
 
 
 def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints: Ints) -> Floats:
-    """(seeds, rates, checkpoints), with NaN where no run was made. Each axis must rise."""
+    """Gathers the errors of several results into one array: (seeds, rates, checkpoints).
+
+    It is NaN where no run was made. `seeds`, `rates` and `checkpoints` must each be increasing.
+    """
     shape = len(seeds), len(rates), len(checkpoints)
     merged = np.full(shape, np.nan)
     for result in results:
         own = [result.config["first_seed"] + np.arange(result.config["seeds"])]
         own += [np.array(result.config[key]) for key in ("rates", "checkpoints")]
-        here, there = [], []
+        in_merged, in_result = [], []
         for wanted, held in zip((seeds, rates, checkpoints), own, strict=True):
             places = held.searchsorted(wanted).clip(max=len(held) - 1)
-            here.append(np.flatnonzero(held[places] == wanted))
-            there.append(places[here[-1]])
-        if tuple(map(len, here)) == shape == tuple(map(len, own)):  # The usual case needs no copy.
+            in_merged.append(np.flatnonzero(held[places] == wanted))
+            in_result.append(places[in_merged[-1]])
+        if (
+            tuple(map(len, in_merged)) == shape == tuple(map(len, own))
+        ):  # The usual case needs no copy.
             return result.errors
-        if all(map(len, here)):
-            merged[_block(here)] = result.errors[_block(there)]
+        if all(map(len, in_merged)):
+            merged[_block(in_merged)] = result.errors[_block(in_result)]
     return merged
 
 
 def results_table(results: Iterable[Result]) -> pd.DataFrame:
-    """The summaries, with a column for each setting of a component, and the folders' names."""
+    """Joins the results' summaries, with columns for their keys and their folders' names."""
     tables = []
     for group in by_setting(results).values():
         setting, summary = group[0].setting, _summary(group)
@@ -62,14 +67,14 @@ def folder_names(results: Iterable[Result]) -> str:
 
 
 def _block(places: Sequence[Ints]) -> tuple[slice | Ints, ...]:
-    """An index for these rising places on each axis. Slices copy many times as fast."""
+    """Indexes these increasing positions on each axis, by slices if it can: they copy faster."""
     if all(own[-1] - own[0] == len(own) - 1 for own in places):
         return tuple(slice(own[0], own[-1] + 1) for own in places)
     return np.ix_(*places)
 
 
 def _summary(results: Sequence[Result]) -> pd.DataFrame:
-    """The columns of summary.parquet, for all the results of one setting."""
+    """Returns the columns of summary.parquet over all the results of one setting."""
     first = results[0]
     if len(results) == 1 and not first.config.get(runs.CUT):
         return pd.DataFrame(first.read("summary"))

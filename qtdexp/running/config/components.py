@@ -46,6 +46,7 @@ class Builder:
         self._problems: dict[tuple[int, str], Problem] = {}
 
     def build(self, config: Config) -> tuple[Setting, Problem, Algorithm | Estimator, Schedule]:
+        """Checks a config, and returns its setting, problem, algorithm and step-size schedule."""
         checks.integer("m", config.m, 1, checks.MAX_QUANTILES)
         gamma = checks.discount(config.gamma)
         out = checks.expand(str(config.out))
@@ -58,11 +59,11 @@ class Builder:
         mrp.check_discount(gamma)
         variant = Variant.checked(config.n_step, config.average, config.init, config.centre)
         error = checks.choice("error", config.error, MEASURES)
-        features, basis = self._features(config.features, mrp)
+        features, features_id = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
             algo = replace(algo, fingerprint=algo.fingerprint + CORRECTED)
         setting = Setting(
-            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, basis
+            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, features_id
         )
         if (key := (id(mrp), setting.problem_id)) not in self._problems:
             self._problems[key] = Problem(mrp.with_noise(noise), gamma, features)
@@ -70,7 +71,7 @@ class Builder:
 
     def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, ComponentId]:
         if isinstance(node, UserObject):
-            return node.component.for_states_of(mrp), node.part
+            return node.component.for_states_of(mrp), node.identity
         key = id(mrp), json.dumps(node, sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build_features(node, mrp)
@@ -80,7 +81,7 @@ class Builder:
         self, group: str, node: Any, out: Path, **offered: Any
     ) -> tuple[Any, ComponentId]:
         if isinstance(node, UserObject):
-            return node.component, node.part
+            return node.component, node.identity
         key = json.dumps([group, node, offered], sort_keys=True, default=repr)
         if key not in self._built:
             self._built[key] = _build(group, node, offered, out)
@@ -88,20 +89,20 @@ class Builder:
 
 
 def check_code(node: object, component: object, identity: ComponentId) -> None:
-    """Refuses a component whose source has been edited since its identity was worked out."""
-    if isinstance(node, UserObject):  # Its code came along with it.
+    """Refuses a component whose source has been edited since it was fingerprinted."""
+    if isinstance(node, UserObject):  # Its code is pickled with it, not imported.
         return
     now = [code_fingerprint(component, identity.target, keep_crlf) for keep_crlf in (False, True)]
     if identity.fingerprint.removesuffix(CORRECTED) not in now:
         raise InputError(f"{identity.target} was edited after this job was submitted")
 
 
-def named(kinds: tuple[type, ...]) -> str:
+def kind_names(kinds: tuple[type, ...]) -> str:
     return " or ".join(f"a qtdexp.{kind.__name__}" for kind in kinds)
 
 
 def keys_of(group: str, node: Node) -> list[str] | None:
-    """The keys that a node's target takes, or None if it takes any."""
+    """Lists the keys that a node's `_target_` takes. Returns None if it takes `**kwargs`."""
     parameters = _signature(_locate(group, node)).parameters.values()
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return None
@@ -110,7 +111,10 @@ def keys_of(group: str, node: Node) -> list[str] | None:
 
 
 def _call(group: str, node: Node, offered: Node) -> tuple[Any, Node]:
-    """What the node's target gives, and the arguments that identify it."""
+    """Calls the node's `_target_`. Returns the object, and the arguments that identify it.
+
+    `offered` holds arguments that we supply if the target asks for them, such as `gamma`.
+    """
     factory, target = _locate(group, node), node["_target_"]
     params = _arguments(group, node, factory, offered)
     try:
@@ -138,7 +142,7 @@ def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Compo
     target, kind = node["_target_"], KINDS[group]
     if not isinstance(built, kind):
         got = type(built).__name__
-        raise InputError(f"{group}._target_={target!r}: must give {named(kind)}, not {got}")
+        raise InputError(f"{group}._target_={target!r}: must give {kind_names(kind)}, not {got}")
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
     fingerprint = built.digest if isinstance(built, MRP) else fingerprint_under(out, built, target)
@@ -159,12 +163,12 @@ def _locate(group: str, node: Node) -> Callable[..., Any]:
 
 
 def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Node) -> Node:
-    """The node's values, checked against the factory's signature, with its plain defaults."""
+    """Checks the node's values against the factory's signature, and adds its scalar defaults."""
     given = {key: value for key, value in node.items() if key not in ("name", "_target_")}
     for name, parameter in inspect.signature(factory).parameters.items():
         key = f"{group}.{name}"
         if given.get(name, "???") != "???":
-            given[name] = _typed(key, given[name], parameter.annotation)
+            given[name] = _checked_type(key, given[name], parameter.annotation)
         elif name in offered:
             given[name] = offered[name]
         elif isinstance(parameter.default, int | float | str):
@@ -177,7 +181,7 @@ def _arguments(group: str, node: Node, factory: Callable[..., Any], offered: Nod
     return given
 
 
-def _typed(key: str, value: Any, annotation: Any) -> Any:
+def _checked_type(key: str, value: Any, annotation: Any) -> Any:
     kind = getattr(annotation, "__name__", annotation)
     if kind == "int":
         if isinstance(value, float) and value.is_integer():

@@ -1,4 +1,4 @@
-"""From overrides to the resolved config of each job.
+"""Turns overrides into the resolved config of each job.
 
 Hydra composes once for each combination of config groups. The values are then set here, which is
 far quicker for a large sweep, and lets a refusal name the key.
@@ -31,11 +31,11 @@ from qtdexp.running.config.plan import Planned, design_of, plan
 from qtdexp.running.config.schema import Config, Grid
 from qtdexp.store import setting
 
-_NODES = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
-_GROUPS = (*_NODES, "experiment")
+_GROUPS_WITH_KEYS = (*setting.GROUPS, "lr_grid")  # The groups that have keys of their own.
+_GROUPS = (*_GROUPS_WITH_KEYS, "experiment")
 _NOT_KEYS = {"name", "_target_"}
 _NO_PRESET = Choice("experiment", None, "")
-_PRESET = (
+_PRESET_HINT = (
     "a preset must start with `# @package _global_`, and choose algo, env and the like "
     "in a `study`, or in lines of overrides, as in `sweeps: {mine: algo=td env=cycle}`"
 )
@@ -51,22 +51,23 @@ _RESERVED = {
     "experiment": "paper draws baselines theory " + " ".join(f"fig{k:02}" for k in range(1, 13)),
 }
 
-_Picked = tuple[tuple[str, str], ...]  # A name for each of some groups.
+_Picked = tuple[tuple[str, str], ...]  # Groups and their choices, as in (("algo", "td"),).
 
 
 class _Composed(NamedTuple):
-    whole: DictConfig  # With Hydra's own node.
+    whole: DictConfig  # Includes the `hydra` node.
     node: Node  # A job's keys, with their interpolations unresolved.
 
 
 # Composing is most of a small job's time, and conf/ does not change while we run.
-_BUILT_IN: dict[type[Config], dict[_Picked, _Composed]] = {}
+_COMPOSED: dict[type[Config], dict[_Picked, _Composed]] = {}
 
 
 @contextmanager
 def composer(
     schema: type[Config], config_dir: str | None, arguments: list[str]
 ) -> Iterator["Composer"]:
+    """Yields a Composer, with Hydra set up and the user's modules importable for the block."""
     folder = None if config_dir is None else _checked_folder(config_dir)
     made = Composer(schema, folder, arguments)
     with own_hydra(schema, folder or CONF), user_code.importable(made.code_folders):
@@ -80,7 +81,7 @@ class Composer:
         self._for_hydra = [a for a in arguments if a.lstrip("+~").startswith(("hydra.", "hydra/"))]
         self._arguments = [a for a in arguments if a not in self._for_hydra]
         plain = folder is None and not self._for_hydra
-        self._composed = _BUILT_IN.setdefault(schema, {}) if plain else {}
+        self._composed = _COMPOSED.setdefault(schema, {}) if plain else {}
         self._folders = [CONF]
         self._names: dict[str, list[str]] = {}
         self.code_folders: list[Path] = []
@@ -101,8 +102,8 @@ class Composer:
     ) -> Iterator[Planned]:
         """Yields each job of the sweep, with its resolved config.
 
-        Where a preset sets a key too, the arguments win over it, and the keywords over both.
-        `repeat` is a stored result's config.yaml, which sets the keys that they leave.
+        The arguments win over a preset's keys, and the keywords win over both.
+        `repeat` is a stored result's config.yaml, which sets the keys that neither gives.
         """
         given = self._given(multirun, keywords or {})
         if repeat is not None:
@@ -110,7 +111,7 @@ class Composer:
         # A key such as algo.kappa need only apply to some jobs of its sweep, or of its entry.
         refusals: dict[tuple[str, str], str] = {}
         used: set[tuple[str, str]] = set()
-        takers: dict[Choice, dict[str, None]] = defaultdict(dict)
+        algos_set: dict[Choice, dict[str, None]] = defaultdict(dict)
         for preset in given.pop("experiment", [_NO_PRESET]):
             for job in self._plan_preset(preset, given):
                 choices, owners = job.choices, job.owners
@@ -119,14 +120,14 @@ class Composer:
                 refusals.update({(key, owners.get(key, "")): unknown[key] for key in unknown})
                 used.update((choice.key, owners.get(choice.key, "")) for choice in applied)
                 for choice in (choice for choice in applied if choice.key.startswith("algo.")):
-                    takers[choice][node["algo"]["name"]] = None
+                    algos_set[choice][node["algo"]["name"]] = None
                 job.label = " ".join(f"{c.key}={c.text}" for c in applied if c.key in job.shown)
                 job.config = self._schema(**node)
                 yield job
         if unused := refusals.keys() - used:
             key, entry = min(unused)
             raise InputError(refusals[key, entry] + (f" (in the entry {entry!r})" if entry else ""))
-        shared = {choice.key: names for choice, names in takers.items() if len(names) > 1}
+        shared = {choice.key: names for choice, names in algos_set.items() if len(names) > 1}
         for key, names in shared.items():
             warnings.warn(
                 f"{key} is set on {' and '.join(names)} alike; to set it on one alone, "
@@ -135,10 +136,11 @@ class Composer:
             )
 
     def hydra_config(self) -> DictConfig:
-        """A whole config with Hydra's own node, for a launcher."""
+        """Returns a composed config that still has its `hydra` node, which a launcher needs."""
         return next(iter(self._composed.values())).whole
 
     def _given(self, multirun: bool, keywords: Axes) -> Axes:
+        """Returns the keys that the user set, by arguments or by keywords."""
         multirun |= any(a.upper() == "HYDRA.MODE=MULTIRUN" for a in self._for_hydra)
         multirun |= any(a.lstrip("+").startswith("experiment=") for a in self._arguments)
         given = {**overrides.axes(self._arguments, multirun, self._names_in), **keywords}
@@ -167,6 +169,7 @@ class Composer:
         return self._names[group]
 
     def _picked(self, choices: Sequence[Choice]) -> _Picked:
+        """Returns the YAML file's name that is chosen for each group, and checks that it exists."""
         picked = []
         for choice in choices:
             no_preset = choice.key == "experiment" and choice.value is None
@@ -181,7 +184,10 @@ class Composer:
         return tuple(sorted(picked))
 
     def _node(self, picked: _Picked) -> Node:
-        """A built-in component is a plain file that touches nothing else, so it needs no Hydra."""
+        """Returns the unresolved config for these choices of groups.
+
+        A built-in component's YAML sets only its own group, so it is merged in without Hydra.
+        """
         if self.code_folders:
             return self._compose(picked).node
         node = self._compose(tuple(pair for pair in picked if pair[0] not in setting.GROUPS)).node
@@ -202,12 +208,12 @@ class Composer:
                 cause = error.__cause__ or error
                 reason = str(cause).partition("full_key")[0].partition("Config search path")[0]
                 if "Key 'experiment'" in reason or "Cannot merge DictConfig" in reason:
-                    reason = _PRESET
+                    reason = _PRESET_HINT
                 raise InputError(f"{' '.join(arguments) or 'config'}: {reason}") from None
             plain: Any = OmegaConf.to_container(config)
             names = plain.pop("hydra")["runtime"]["choices"]
-            if not all(isinstance(plain[group] or {}, dict) for group in _NODES):
-                raise InputError(f"{' '.join(arguments)}: {_PRESET}")
+            if not all(isinstance(plain[group] or {}, dict) for group in _GROUPS_WITH_KEYS):
+                raise InputError(f"{' '.join(arguments)}: {_PRESET_HINT}")
             for group in setting.GROUPS:
                 plain[group] = {**(plain[group] or {}), "name": names[group]}
             plain["lr_grid"] = {**vars(Grid()), **(plain["lr_grid"] or {})}
@@ -215,7 +221,7 @@ class Composer:
         return self._composed[picked]
 
     def _check_encodings(self, picked: _Picked) -> None:
-        """Refuses a YAML file that Hydra cannot read as some editors on Windows save it."""
+        """Refuses YAML saved with a byte-order mark or in UTF-16, where that breaks Hydra."""
         for group, name in picked:
             path = self._folders[-1] / group / f"{name}.yaml"
             content = path.read_bytes() if path.is_file() else b""
@@ -228,7 +234,7 @@ class Composer:
             raise InputError(f"{path} {fault}; save it as UTF-8 without a BOM") from None
 
     def _resolve(self, choices: Sequence[Choice]) -> tuple[Node, dict[str, str]]:
-        """The job's config, and a refusal for each key that it does not have."""
+        """Returns a job's config, and an error message for each key that the job does not have."""
         composed = self._node(self._picked(choices))
         objects = {choice.key: choice.value for choice in choices if choice.is_object}
         values, unknown = {}, {}
@@ -247,6 +253,7 @@ class Composer:
         return {**node, **objects}, unknown
 
     def _refusal(self, choice: Choice, node: Node) -> str:
+        """Returns the error message for an unknown key, or "" if the config has the key."""
         group, _, rest = choice.key.partition(".")
         top = [field.name for field in fields(self._schema) if field.name != "sweeps"]
         top.append("experiment")
@@ -255,8 +262,8 @@ class Composer:
         if group == "study":
             return f"{choice.key}: a study's entries are set in its preset"
         stem = f"unknown key {choice.key}={choice.text}"
-        if group not in _NODES:
-            nested = [f"{g}.{key}" for g in _NODES for key in node[g].keys() - _NOT_KEYS]
+        if group not in _GROUPS_WITH_KEYS:
+            nested = [f"{g}.{key}" for g in _GROUPS_WITH_KEYS for key in node[g].keys() - _NOT_KEYS]
             hint = did_you_mean(choice.key, top + nested) or f"; the keys are {', '.join(top)}"
             return stem + hint
         keys = list(vars(Grid())) if group == "lr_grid" else components.keys_of(group, node[group])
@@ -271,7 +278,10 @@ class Composer:
 
 
 def _updated(composed: Node, values: Node) -> Node:
-    """With its interpolations resolved. OmegaConf takes 10 ms, so plain values do without it."""
+    """Returns a copy of a config with these values set and its interpolations resolved.
+
+    OmegaConf takes 10 ms for this, so plain values are set without it.
+    """
     if all(key.count(".") < 2 and not isinstance(value, dict) for key, value in values.items()):
         node = copy.deepcopy(composed)
         for dotted, value in values.items():

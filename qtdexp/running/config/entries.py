@@ -1,4 +1,7 @@
-"""The `study` key: named problems and named methods, with a job for every pair."""
+"""Reads the `study` key: named problems and named methods, with a job for every pair.
+
+Each name with its overrides is an entry, as in `"heavy tails": reward=t2`.
+"""
 
 import itertools
 import warnings
@@ -10,24 +13,25 @@ from qtdexp.checks import InputError
 from qtdexp.running.config import keywords
 from qtdexp.running.config.overrides import Axes, Choice, as_typed, words
 
-Entries = dict[str, list[Axes]]  # By name, the sweeps that an entry joins.
+Entries = dict[str, list[Axes]]  # Each entry's sweeps, by its name.
 Parse = Callable[[Sequence[str]], Axes]
 
-SIDES = ("problems", "methods")
+_SIDES = ("problems", "methods")
 _NOT_IN_ENTRIES = ("experiment", "study", "out", "dry_run")
-# Several values of one of these never make several entries: they are pooled, tuned over or joined.
-_WITHIN_AN_ENTRY = ("env.seed", "algo.", "schedule.", "lr", "seeds", "first_seed")
+_TUNED = ("algo.", "schedule.", "lr")
+# Sweeping one of these never splits an entry: its values are tuned over, pooled or joined.
+_WITHIN_AN_ENTRY = (*_TUNED, "env.seed", "seeds", "first_seed")
 
 
 def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
-    """The problems and the methods, checked."""
-    if not isinstance(study, Mapping) or set(study) != set(SIDES):
+    """Parses a study into its problems and its methods. No key may be set by both."""
+    if not isinstance(study, Mapping) or set(study) != set(_SIDES):
         found = list(study) if isinstance(study, Mapping) else study
         checks.refuse("study", found, "two tables, named problems and methods")
-    problems, methods = (_entries(side, study[side], parse) for side in SIDES)
+    problems, methods = (_entries(side, study[side], parse) for side in _SIDES)
     for name, sweeps in methods.items():
         for key in (key for axes in sweeps for key in axes):
-            if other := _setter(problems, key):
+            if other := _entry_setting(problems, key):
                 raise InputError(
                     f"{key} is set by the problems entry {other!r} and by the methods entry "
                     f"{name!r}; keep it in problems to pool over it, or in methods to tune over it"
@@ -36,25 +40,37 @@ def sides(study: object, parse: Parse) -> tuple[Entries, Entries]:
 
 
 def with_defaults(entries: Entries, defaults: Axes) -> Entries:
-    """Of the keys that some entry sets, the others get these values."""
-    shared = {key: choices for key, choices in defaults.items() if _setter(entries, key)}
+    """Where some entry sets a key of `defaults`, gives the default to those that do not."""
+    shared = {key: choices for key, choices in defaults.items() if _entry_setting(entries, key)}
     return {name: [{**shared, **axes} for axes in sweeps] for name, sweeps in entries.items()}
 
 
 def unset_by(problems: Entries, methods: Entries, axes: Axes) -> Axes:
-    return {k: v for k, v in axes.items() if not (_setter(problems, k) or _setter(methods, k))}
+    """Returns the axes whose keys no entry sets."""
+    return {
+        k: v
+        for k, v in axes.items()
+        if not (_entry_setting(problems, k) or _entry_setting(methods, k))
+    }
 
 
 def overridden(problems: Entries, methods: Entries, given: Axes) -> tuple[Entries, Entries]:
-    """With the command line's keys, which win. A key of no method goes to the problems."""
+    """Applies the command line's keys, which win over the entries' own.
+
+    A key goes to the methods if one of them sets it, or if it is a tuned key such as `lr` that no
+    problem sets. Any other goes to the problems.
+    """
     for_methods = {
         key: choices
         for key, choices in given.items()
-        if _setter(methods, key) or (_is_tuned(key) and not _setter(problems, key))
+        if _entry_setting(methods, key)
+        or (key.startswith(_TUNED) and not _entry_setting(problems, key))
     }
     for_problems = {key: choices for key, choices in given.items() if key not in for_methods}
     for name, sweeps in methods.items():
-        if _setter(methods, "algo") and any("algo" not in {**axes, **given} for axes in sweeps):
+        if _entry_setting(methods, "algo") and any(
+            "algo" not in {**axes, **given} for axes in sweeps
+        ):
             warnings.warn(
                 f"the methods entry {name!r} names no algo, so it runs the default one, "
                 "which is qtd unless the preset sets another",
@@ -84,7 +100,7 @@ def _entries(side: str, table: object, parse: Parse) -> Entries:
 
 
 def _axes(part: Any, parse: Parse) -> Axes:
-    if isinstance(read := keywords.entry(part), keywords.Read):
+    if isinstance(read := keywords.entry(part), keywords.KeywordAxes):
         axes: Axes = read
     elif isinstance(part, str):
         axes = parse(words(part))
@@ -96,28 +112,25 @@ def _axes(part: Any, parse: Parse) -> Axes:
     return axes
 
 
-def _setter(entries: Entries, key: str) -> str | None:
-    """The first entry that sets the key."""
+def _entry_setting(entries: Entries, key: str) -> str | None:
+    """Returns the name of the first entry that sets the key, if any."""
     return next((name for name in entries if any(key in axes for axes in entries[name])), None)
 
 
-def _is_tuned(key: str) -> bool:
-    return key.startswith(("algo.", "schedule.", "lr"))
-
-
 def _override(entries: Entries, given: Axes) -> Entries:
-    """An entry whose name may no longer be true has the new values added to its name."""
+    """Sets the given keys in each entry, and drops entries that then repeat another.
+
+    An entry whose name may no longer be true has the new values added to its name.
+    """
     changed: Entries = {}
     changes: dict[str, int] = {}
     for name, sweeps in entries.items():
         for chosen, notes in _split(sweeps, given):
             new_name = f"{name} ({' '.join(notes)})" if notes else name
-            changed[new_name], changes[new_name] = (
-                [{**axes, **chosen} for axes in sweeps],
-                len(notes),
-            )
+            changed[new_name] = [{**axes, **chosen} for axes in sweeps]
+            changes[new_name] = len(notes)
     # After `reward=t2`, "light tails (reward=t2)" only repeats "heavy tails".
-    jobs = {name: set(map(_values, combinations(sweeps))) for name, sweeps in changed.items()}
+    jobs = {name: set(map(_job_key, combinations(sweeps))) for name, sweeps in changed.items()}
     kept: list[str] = []
     for name in sorted(changed, key=changes.__getitem__):
         if not (changes[name] and any(jobs[name] <= jobs[other] for other in kept)):
@@ -131,7 +144,11 @@ def _override(entries: Entries, given: Axes) -> Entries:
 
 
 def _split(sweeps: list[Axes], given: Axes) -> Iterator[tuple[Axes, list[str]]]:
-    """A swept key makes an entry for each value, unless the entry already varies that key."""
+    """Yields the given keys for each entry that this one becomes, and what to add to its name.
+
+    A swept key makes an entry for each value, unless the entry already varies that key or it is one
+    of `_WITHIN_AN_ENTRY`.
+    """
     options = []
     for key, choices in given.items():
         own = {repr(choice.value) for axes in sweeps for choice in axes.get(key, [])}
@@ -149,5 +166,5 @@ def _split(sweeps: list[Axes], given: Axes) -> Iterator[tuple[Axes, list[str]]]:
         yield {key: group for key, group, _ in picked}, notes
 
 
-def _values(choices: tuple[Choice, ...]) -> frozenset[tuple[str, object]]:
+def _job_key(choices: tuple[Choice, ...]) -> frozenset[tuple[str, object]]:
     return frozenset((c.key, id(c.value) if c.is_object else repr(c.value)) for c in choices)

@@ -1,4 +1,4 @@
-"""From a preset and the command line to each job's choices, and its place in a study."""
+"""Expands a preset and the command line into each job's choices, and its place in a study."""
 
 import itertools
 import math
@@ -15,30 +15,33 @@ from qtdexp.running.config.schema import Config
 from qtdexp.store.design import Design
 from qtdexp.store.setting import short_hash
 
-_NO_PART_OF_A_STUDY = ("seeds", "engine", "workers", "out", "force", "dry_run", "verbose")
+_NOT_IN_IDENTITY = ("seeds", "engine", "workers", "out", "force", "dry_run", "verbose")
 
 
 @dataclass
 class Planned:
-    """One job of a sweep. The composer works out its config and its label from its choices."""
+    """One job of a sweep. `Composer.plan` fills in its `config` and `label` from its choices."""
 
     design: Design  # Of its study or sweep, with no cells yet.
     choices: tuple[Choice, ...]
     shown: set[str]  # The keys that set it apart from the other jobs.
     swept: tuple[str, ...] = ()  # In a plain sweep, the keys that have several values.
-    place: tuple[str, int, str, int] = ("", 0, "", 0)  # In a study, as a `Cell` begins.
+    place: tuple[str, int, str, int] = ("", 0, "", 0)  # Entry, draw, method and choice; see `Cell`.
     owners: dict[str, str] = field(default_factory=dict)  # The entry that sets each key.
     config: Config = field(init=False)
     label: str = field(init=False)
 
 
 def design_of(name: str, built_in: bool, study: object, given: Axes) -> Design:
-    """Names a preset's study or sweep. `given` may hold a `study` from Python in its place."""
-    keys = {key: given[key] for key in given if key not in (*_NO_PART_OF_A_STUDY, "study")}
+    """Returns the design of a study or sweep, with its name and identity but no cells yet.
+
+    A `study` in `given`, from Python, takes the place of the preset's.
+    """
+    keys = {key: given[key] for key in given if key not in (*_NOT_IN_IDENTITY, "study")}
     content = ""
     if "study" in given:
         study, built_in = given["study"][0].value, False
-        name = _named(study)[0]
+        name = _split_name(study)[0]
         content = "" if name else given["study"][0].text
     typed = " ".join(f"{key}={overrides.as_typed(choices)}" for key, choices in keys.items())
     values = {k: [c.text if c.is_object else repr(c.value) for c in v] for k, v in keys.items()}
@@ -48,18 +51,20 @@ def design_of(name: str, built_in: bool, study: object, given: Axes) -> Design:
 def plan(
     design: Design, study: object, sweeps: list[Axes], given: Axes, parse: Parse
 ) -> Iterator[Planned]:
-    """Yields the jobs of a preset's `study` and `sweeps`. What is `given` wins over them.
+    """Yields the jobs of a preset's `study` and `sweeps`. The keys in `given` win over them.
 
-    But the keywords beside a `study` from Python are like a preset's plain keys: its entries win.
+    A study from Python is the exception: its entries win over the other keywords of the call.
     """
     if "study" in given:
-        sides = entries.sides(_named(given["study"][0].value)[1], parse)
+        sides = entries.sides(_split_name(given["study"][0].value)[1], parse)
         given = {key: choices for key, choices in given.items() if key != "study"}
         problems, methods = (entries.with_defaults(side, given) for side in sides)
-        yield from _of_study(design, problems, methods, entries.unset_by(problems, methods, given))
+        yield from _study_jobs(
+            design, problems, methods, entries.unset_by(problems, methods, given)
+        )
         return
     if study is not None:
-        yield from _of_study(design, *entries.sides(study, parse), given)
+        yield from _study_jobs(design, *entries.sides(study, parse), given)
     for own in sweeps or ([] if design.declared else [{}]):
         axes = {**own, **given}
         overrides.check_sweep_size(math.prod(map(len, axes.values())))
@@ -68,7 +73,7 @@ def plan(
             yield Planned(design, choices, {*swept, *own}, swept)
 
 
-def _of_study(
+def _study_jobs(
     design: Design, problems: Entries, methods: Entries, given: Axes
 ) -> Iterator[Planned]:
     sizes = [
@@ -93,7 +98,7 @@ def _of_study(
                     yield Planned(design, choices, shown, (), (entry, draw, method, choice), owners)
 
 
-def _named(value: Any) -> tuple[str, Any]:
+def _split_name(value: Any) -> tuple[str, Any]:
     """Splits a study from Python into its name, which may be empty, and the rest."""
     if not isinstance(value, dict):
         checks.refuse("study", value, "set in a preset, or by qtdexp.study")

@@ -16,6 +16,7 @@ _NOT_REPEATED = {"engine", "workers", "out", "force", "dry_run", "lr_grid", *OF_
 
 
 def find(config_path: str, config_name: str) -> Path:
+    """Returns the file that --config-path and --config-name point to."""
     path = checks.expand(config_path)
     if path.is_dir():
         path /= config_name if config_name.endswith(".yaml") else f"{config_name}.yaml"
@@ -23,11 +24,14 @@ def find(config_path: str, config_name: str) -> Path:
 
 
 def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
-    """What is `given` wins, and a group that it chooses anew keeps none of its stored keys."""
+    """Returns the stored job's keys, overridden by those `given`.
+
+    If `given` chooses a group, as with `algo=td`, none of that group's stored keys is kept.
+    """
     try:
         config = yaml.safe_load(path.read_bytes())
         setting = Setting.from_config(config)
-        parts = {group: getattr(setting, group) for group in GROUPS}
+        components = {group: getattr(setting, group) for group in GROUPS}
     except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
         raise InputError(
             f"--config-path: {path} is not a stored result's config.yaml; "
@@ -46,10 +50,10 @@ def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
         values.pop("lr", None)
     if "lr_grid" not in given:
         values.update({f"lr_grid.{key}": v for key, v in config.get("lr_grid", {}).items()})
-    for group, part in parts.items():
+    for group, component in components.items():
         if group not in given:
-            values[group] = part.name
-            if part.name != "deterministic":  # Its scale of 0 is not a choice.
-                values.update({f"{group}.{key}": v for key, v in part.params.items()})
+            values[group] = component.name
+            if component.name != "deterministic":  # Its scale of 0 is not a choice.
+                values.update({f"{group}.{key}": v for key, v in component.params.items()})
     values.pop("algo.m", None)  # It follows m.
     return {**{key: [Choice(key, value, str(value))] for key, value in values.items()}, **given}
