@@ -11,10 +11,11 @@ Node = dict[str, Any]  # A YAML mapping.
 
 _PACKAGE = Path(__file__).resolve().parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+YAML_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # The C loader is far quicker.
 
 
 def read(name: str) -> Node:
-    node: Node = yaml.safe_load((CONF / f"{name}.yaml").read_text(encoding="utf-8"))
+    node: Node = yaml.load((CONF / f"{name}.yaml").read_bytes(), YAML_LOADER)
     return node
 
 

@@ -61,7 +61,7 @@ class Wanted:
 
     def renamed(self, columns: object) -> "Wanted":
         """Returns a copy that uses the names in the user's `env.columns`."""
-        ours = (*self.required, *self.optional)
+        ours = list(dict.fromkeys([*self.required, *self.optional]))
         if not isinstance(columns, Mapping | None):
             checks.refuse("env.columns", columns, f"set by name, as in env.columns.{ours[0]}=NAME")
         own = dict(self.user_names)

@@ -19,14 +19,12 @@ import yaml
 
 from qtdexp._arrays import Array, Floats
 from qtdexp._version import __version__
-from qtdexp.built_in import Node
+from qtdexp.built_in import YAML_LOADER, Node
 from qtdexp.checks import InputError
 from qtdexp.store.setting import Setting, short_hash
 
 FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
-
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # The C loader is far quicker.
 
 Columns = Mapping[str, Any]
 Stamp = frozenset[tuple[object, ...]]
@@ -110,7 +108,7 @@ def sync(folder: Path) -> None:
 
 def read_config(folder: Path) -> Any:
     """Reads a result's config.yaml without checking it."""
-    return yaml.load((folder / CONFIG).read_bytes(), _LOADER)
+    return yaml.load((folder / CONFIG).read_bytes(), YAML_LOADER)
 
 
 def open_result(folder: Path) -> Result:
