@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
 from qtdexp.analysis.curves import BY_MEAN, BY_MEDIAN, Curve
+from qtdexp.analysis.findings import TOO_FEW, spanned
 from qtdexp.analysis.ratio import EDGE_MEANING, UNFAIR, UNFAIR_MEANING
+from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.reporting.figures import colours, style
 from qtdexp.reporting.figures.colours import GREY
 
@@ -42,6 +44,14 @@ class Panels:
     def grid(cls, rows: int, columns: int, width: float, height: float) -> "Panels":
         axes = style.new_figure(width, height).subplots(rows, columns, squeeze=False)
         return cls(axes.flat, 3 if width / columns < 1.76 else 6)
+
+    @property
+    def seeds_text(self) -> str:
+        """The number of seeds behind what is drawn so far, in words for a title."""
+        if not self.seeds:
+            return "no shared seeds"
+        text = spanned(self.seeds, "seed")
+        return text if min(self.seeds) >= MIN_SEEDS else f"{text} ({TOO_FEW})"
 
     def reserve(self, labels: Iterable[str]) -> None:
         """Give out looks in this order, whichever labels come to be drawn."""
@@ -109,9 +119,6 @@ class Panels:
         return [Line2D([], [], **look) for look in entries.values()], list(entries)
 
     def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
-        """{seeds} at the title's end becomes the number of seeds behind the curves."""
-        if title.endswith("{seeds}"):
-            title = title.removesuffix("{seeds}") + style.seeds_text(self.seeds)
         letters = style.letters(self.figure.get_figwidth())
         if title:
             self.figure.suptitle(

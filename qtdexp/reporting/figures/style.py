@@ -16,8 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from qtdexp import checks
-from qtdexp.analysis.findings import TOO_FEW, spanned
-from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.reporting.figures import colours
 from qtdexp.reporting.figures.colours import Palette
 
@@ -139,14 +137,6 @@ def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_major_formatter(FuncFormatter(tick_label))
     axis.set_minor_locator(NullLocator())
-
-
-def seeds_text(counts: Iterable[int]) -> str:
-    distinct = sorted(set(counts))
-    if not distinct:
-        return "no shared seeds"
-    text = spanned(distinct, "seed")
-    return text if distinct[0] >= MIN_SEEDS else f"{text} ({TOO_FEW})"
 
 
 def made(

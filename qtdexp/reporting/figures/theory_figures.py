@@ -62,7 +62,8 @@ def floor(problems: Sequence[SolvedProblem]) -> Figure:
         rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
         ax.set_title(f"{ax.get_title()}\nα = {rates}")
     panels.explain("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
-    return panels.finish("Simulated MSE, and the fixed point's error; {seeds}", "updates", "MSE")
+    title = f"Simulated MSE, and the fixed point's error; {panels.seeds_text}"
+    return panels.finish(title, "updates", "MSE")
 
 
 def updates(problems: Sequence[SolvedProblem], column: str, title: str) -> Figure:

@@ -110,7 +110,7 @@ def whole(view: View) -> Figure:
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     panels = Panels([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
     _fill(view, panels, panels.axes)
-    return panels.finish(f"{view.title}; {{seeds}}")
+    return panels.finish(f"{view.title}; {panels.seeds_text}")
 
 
 def rows(views: Sequence[View]) -> Figure:
@@ -124,7 +124,8 @@ def rows(views: Sequence[View]) -> Figure:
         _fill(view, panels, axes)
         if len(views) > 1:
             axes[0].set_title(f"{textwrap.fill(view.title, 55)}\n{axes[0].get_title()}")
-    return panels.finish(f"{views[0].title}; {{seeds}}" if len(views) == 1 else "{seeds}")
+    seeds = panels.seeds_text
+    return panels.finish(f"{views[0].title}; {seeds}" if len(views) == 1 else seeds)
 
 
 def alone(view: View, panel: str) -> Figure:

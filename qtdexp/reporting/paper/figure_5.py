@@ -19,7 +19,7 @@ def draw(found: list[Comparison]) -> Figure:
     _diagram(panels.axes[0], **comparison.setting.env.params)
     panels.draw(panels.axes[1], [curves.against_rate(runs, updates) for runs in comparison.methods])
     panels.axes[1].set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
-    return panels.finish(f"Our MRP and our values of m; {updates:,} updates, {{seeds}}")
+    return panels.finish(f"Our MRP and our values of m; {updates:,} updates, {panels.seeds_text}")
 
 
 def _diagram(ax: Axes, chance: float, prize: float) -> None:

@@ -63,7 +63,7 @@ def mse_against_rate(found: list[Comparison]) -> Figure:
     for ax, comparison in zip(panels.axes, found, strict=True):
         panels.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
     return panels.finish(
-        f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate"
+        f"MSE ± 2 standard errors, {updates:,} updates, {panels.seeds_text}", "learning rate"
     )
 
 
@@ -72,7 +72,7 @@ def ratio_against_updates(found: list[Comparison]) -> Figure:
     for ax, comparison in zip(panels.axes, found, strict=True):
         panels.draw_ratios(ax, [_ratio(comparison)])
     band = "bootstrap band" if found[0].heavy_tailed else "95% interval"
-    return panels.finish(f"Best MSE over TD's best, with {band}, {{seeds}}", "updates")
+    return panels.finish(f"Best MSE over TD's best, with {band}, {panels.seeds_text}", "updates")
 
 
 def noise_levels(found: list[Comparison]) -> Figure:
@@ -82,14 +82,18 @@ def noise_levels(found: list[Comparison]) -> Figure:
     panels.draw_ratios(panels.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
     panels.draw_ratios(panels.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
     panels.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")
-    return panels.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
+    return panels.finish(
+        f"Gaussian cycle, our deviations; 95% intervals, {panels.seeds_text}", "updates"
+    )
 
 
 def best_rates(found: list[Comparison]) -> Figure:
     panels = _panels(found)
     for ax, comparison in zip(panels.axes, found, strict=True):
         panels.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
-    return panels.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
+    return panels.finish(
+        f"Best learning rate, and those not clearly worse, {panels.seeds_text}", "updates"
+    )
 
 
 def _ratio(comparison: Comparison) -> curves.Curve:
