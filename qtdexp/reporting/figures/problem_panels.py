@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from qtdexp.analysis import curves, estimates
 from qtdexp.analysis.comparison import Comparison
-from qtdexp.analysis.curves import Missing
+from qtdexp.analysis.curves import Curve, Missing
 from qtdexp.analysis.runs import Runs
+from qtdexp.analysis.trends import Trend
 from qtdexp.checks import counted
 from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
@@ -21,7 +22,7 @@ _FEW_RATES = 6
 def against_rate(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
     rates = [runs.rates for runs in shown if runs.has_rate]
     if not rates:
-        note(ax, "No method here has a learning rate.")
+        _note(ax, "No method here has a learning rate.")
         return
     span = np.unique(np.concatenate(rates))
     lines = [
@@ -31,7 +32,7 @@ def against_rate(comparison: Comparison, shown: list[Runs], panels: Panels, ax: 
         for runs in shown
     ]
     panels.draw(ax, lines)
-    ax.set(xlabel="learning rate", ylabel=error_label(comparison))
+    ax.set(xlabel="learning rate", ylabel=_error_label(comparison))
     ax.set_title(f"Error after {counted(comparison.updates, 'update')}")
 
 
@@ -48,7 +49,7 @@ def learning(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes
         title = f"Learning at the best rate for {counted(comparison.updates, 'update')}"
         lines = [curves.against_updates(runs, runs.best.lr) for runs in shown]
     panels.draw(ax, lines)
-    ax.set(xlabel="updates", ylabel=error_label(comparison), title=title)
+    ax.set(xlabel="updates", ylabel=_error_label(comparison), title=title)
 
 
 def ratio(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
@@ -57,20 +58,15 @@ def ratio(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -
         if reference is not None and runs is not reference:
             with suppress(Missing):
                 lines.append(curves.ratio_against_updates(runs, reference))
-    if reference is None or not lines:
-        note(ax, "A ratio needs the reference and another method, on the same seeds.")
-        return
-    panels.draw_ratios(ax, lines)
-    ax.set(xlabel="updates", ylabel="ratio, with 95% interval")
-    ax.set_title(
-        textwrap.fill(f"Best {comparison.trusted_measure} over that of {reference.name}", 50)
-    )
+    _draw_ratios(panels, ax, lines, comparison.trusted_measure, reference.name if reference else "")
+    if lines:
+        ax.set_xlabel("updates")
 
 
 def states(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
     table, when = estimates.by_state(shown), counted(comparison.updates, "update")
     if table.empty:
-        note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
+        _note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
         return
     truth = table.iloc[:, 0].to_numpy()
     few = len(table) <= _NAMED_STATES
@@ -106,11 +102,46 @@ def states(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) 
         panels.mark(ax, places, top, "x", colour)
 
 
-def error_label(comparison: Comparison) -> str:
+def trend_errors(trend: Trend, panels: Panels, ax: Axes) -> None:
+    first = trend.comparisons[0]
+    panels.draw(ax, trend.errors(), dots=True)
+    ax.set_ylabel(_error_label(first))
+    ax.set_title(f"Error at the best rate, after {counted(first.updates, 'update')}")
+    _label_swept_axis(trend, ax)
+
+
+def trend_ratios(trend: Trend, panels: Panels, ax: Axes) -> None:
+    lines, measure = trend.ratios(), trend.comparisons[0].trusted_measure
+    _draw_ratios(panels, ax, lines, measure, trend.reference, dots=True)
+    if lines:
+        _label_swept_axis(trend, ax)
+
+
+def _draw_ratios(
+    panels: Panels, ax: Axes, lines: list[Curve], measure: str, reference: str, dots: bool = False
+) -> None:
+    if not lines:
+        _note(ax, "A ratio needs the reference and another method, on the same seeds.")
+        return
+    panels.draw_ratios(ax, lines, dots)
+    ax.set_ylabel("ratio, with 95% interval")
+    ax.set_title(textwrap.fill(f"Best {measure} over that of {reference}", 50))
+
+
+def _label_swept_axis(trend: Trend, ax: Axes) -> None:
+    ax.set_xlabel(trend.key)
+    if names := trend.categories:
+        ax.set_xscale("linear")
+        ax.set_xticks(range(len(names)), [name[-20:] for name in names])
+    elif len(trend.values) <= 7 and ax.get_xscale() == "log":
+        ax.set_xticks(trend.values)
+
+
+def _error_label(comparison: Comparison) -> str:
     return f"{comparison.measure} ± 2 standard errors"
 
 
-def note(ax: Axes, text: str) -> None:
+def _note(ax: Axes, text: str) -> None:
     """In place of a panel that has nothing to show."""
     ax.set_axis_off()
     ax.text(0.5, 0.5, textwrap.fill(text, 36), ha="center", va="center", color=GREY)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.problems import ProblemResults
-from qtdexp.analysis.trends import Trend, trends
+from qtdexp.analysis.trends import trends
 from qtdexp.checks import counted
 from qtdexp.reporting.figures import problem_panels, ranking, style
 from qtdexp.reporting.figures.panels import Panels
@@ -65,23 +65,15 @@ def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
     """One for each number of updates that runs were made for; the main one comes first."""
     views = []
     for comparison in sorted(problem.at_ends, key=lambda one: one is not problem.main):
-        name = (
-            problem.name
-            if comparison is problem.main
-            else f"{problem.name}-at-{comparison.updates}"
-        )
+        name = problem.name
+        if comparison is not problem.main:
+            name += f"-at-{comparison.updates}"
+        if x:
+            name += f"-by-{x}"
         shown, keys = comparison.with_curves(every=bool(x)), _BY_AXIS.get(x or "", _PANELS)
-        chosen = {key: partial(_PANELS[key], comparison, shown) for key in keys}
+        chosen: dict[str, Panel] = {key: partial(_PANELS[key], comparison, shown) for key in keys}
         labels = [runs.name for runs in shown]
-        views.append(
-            View(
-                f"{name}-by-{x}" if x else name,
-                _title(comparison, len(shown)),
-                dict(chosen),
-                labels,
-                [comparison],
-            )
-        )
+        views.append(View(name, _title(comparison, len(shown)), chosen, labels, [comparison]))
     return views
 
 
@@ -93,8 +85,8 @@ def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[st
     views = []
     for trend in found:
         chosen: dict[str, Panel] = {
-            "error": partial(_trend_errors, trend),
-            "ratio": partial(_trend_ratios, trend),
+            "error": partial(problem_panels.trend_errors, trend),
+            "ratio": partial(problem_panels.trend_ratios, trend),
         }
         labels = [curve.label for curve in trend.errors()]
         views.append(View(trend.name, trend.title, chosen, labels, trend.comparisons))
@@ -165,38 +157,3 @@ def _title(comparison: Comparison, curves: int) -> str:
             f"no runs at {counted(comparison.updates, 'update')} of {', '.join(comparison.absent)}"
         )
     return "; ".join(parts)
-
-
-def _trend_errors(trend: Trend, panels: Panels, ax: Axes) -> None:
-    panels.draw(ax, trend.errors(), dots=True)
-    when = counted(trend.comparisons[0].updates, "update")
-    ax.set(
-        ylabel=problem_panels.error_label(trend.comparisons[0]),
-        title=f"Error at the best rate, after {when}",
-    )
-    _name_the_key(trend, ax)
-
-
-def _trend_ratios(trend: Trend, panels: Panels, ax: Axes) -> None:
-    if not (lines := trend.ratios()):
-        problem_panels.note(
-            ax, "A ratio needs the reference and another method, on the same seeds."
-        )
-        return
-    panels.draw_ratios(ax, lines, dots=True)
-    ax.set_title(
-        textwrap.fill(
-            f"Best {trend.comparisons[0].trusted_measure} over that of {trend.reference}", 50
-        )
-    )
-    ax.set_ylabel("ratio, with 95% interval")
-    _name_the_key(trend, ax)
-
-
-def _name_the_key(trend: Trend, ax: Axes) -> None:
-    ax.set_xlabel(trend.key)
-    if names := trend.categories:
-        ax.set_xscale("linear")
-        ax.set_xticks(range(len(names)), [name[-20:] for name in names])
-    elif len(trend.values) <= 7 and ax.get_xscale() == "log":
-        ax.set_xticks(trend.values)
