@@ -34,9 +34,6 @@ class Curve:
     seeds: tuple[int, ...] = ()
     unfair: bool = False  # Whether the method has a handicap.
 
-    def named(self, label: str) -> "Curve":
-        return replace(self, label=label)
-
 
 def against_rate(runs: Runs, updates: int | None = None) -> Curve:
     rows = runs.summary(updates)

@@ -131,8 +131,6 @@ class Runs:
     def history(self, updates: int | None = None) -> Floats:
         """The mean error up to a checkpoint, at those that all results have: (rates, …)."""
         wanted = checkpoints(updates or self.updates)
-        if wanted == self.checkpoints:
-            return self._means
         return self._means[:, np.searchsorted(self.checkpoints, wanted)]
 
     @cached_property

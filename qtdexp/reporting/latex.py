@@ -77,7 +77,7 @@ def number(value: float, places: int) -> str:
 
 def cell(figures: str, signs: str = "", bold: bool = False) -> str:
     """This bold is no wider than the plain type, and the signs hang outside the column."""
-    body = figures.replace("∞", r"$\infty$").replace("±", r"$\pm$")
+    body = figures.replace("∞", r"$\infty$")
     body = rf"{{\fontseries{{b}}\selectfont {body}}}" if bold else body
     hung = "".join(_SIGNS[sign].strip("$") for sign in signs)
     return rf"{body}\rlap{{$^{{{hung}}}$}}" if hung else body

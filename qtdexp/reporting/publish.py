@@ -65,6 +65,9 @@ class ReportWriter:
             views.against(self._problems, options.x) if options.x else ([], [])
         )
         self._stored = paper.of_the_paper(results, options.env_seed)
+        # draws.png shows the study of that name, or else the first with several draws.
+        pooled = (study for study in studies if study.has_many_draws or study.name == "draws")
+        self._draws_study = min(pooled, key=lambda study: study.name != "draws", default=None)
         self._palette = colours.palette(result.setting for result in results)
 
     def publish(self) -> Iterator[str]:
@@ -127,17 +130,12 @@ class ReportWriter:
         }
         plots = [p for group in groups for p in groups[group] if options.wants(group, p.name)]
         present = {study.preset for study in self._studies} | {s.name for s in self._studies}
-        if self._pooled() is not None:
+        if self._draws_study is not None:
             present.add("draws")
         absent = [
             name for name in built_in.studies() if name in options.figures and name not in present
         ]
         return plots + [gallery.missing(name, f"qtdexp experiment={name}") for name in absent]
-
-    def _pooled(self) -> Study | None:
-        """The study that draws.png shows: the one of that name, or the first with several draws."""
-        found = [study for study in self._studies if study.has_many_draws or study.name == "draws"]
-        return min(found, key=lambda study: study.name != "draws", default=None)
 
     def _study(self, study: Study, of_the_paper: bool) -> page.Section:
         options, name = self._options, csv_tables.file_name(study)
@@ -147,7 +145,9 @@ class ReportWriter:
             if options.wants(*kinds)
             else []
         )
-        stands_for_draws = study is self._pooled() and ("draws" in options.figures or of_the_paper)
+        stands_for_draws = study is self._draws_study and (
+            "draws" in options.figures or of_the_paper
+        )
         pictures = [
             picture
             for k, plot in enumerate(plots)
@@ -168,9 +168,8 @@ class ReportWriter:
         """Unless asked for, not those that the paper's figures or a study of many draws cover."""
         options, compared = self._options, [p for p in self._problems if p.comparisons]
         if not options.is_plain:
-            return (
-                compared if "runs" in options.figures or not (options.figures or options.x) else []
-            )
+            wanted = "runs" in options.figures or not (options.figures or options.x)
+            return compared if wanted else []
         many = [study for study in self._studies if study.has_many_draws]
         pooled = {(cell.setting, cell.updates) for study in many for cell in study.design.cells}
 
@@ -246,7 +245,7 @@ class ReportWriter:
         for study in self._studies:
             if study.tuned(self._options.tuned):
                 content = tex.study(study.table, self._options.tuned)
-                is_draws = study is self._pooled() and len(frames["draws"])
+                is_draws = study is self._draws_study and len(frames["draws"])
                 for name in {csv_tables.file_name(study), *(["draws"] if is_draws else [])}:
                     write(f"{name}.tex", content, study.results)
         for problem in own:

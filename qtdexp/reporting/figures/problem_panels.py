@@ -2,6 +2,7 @@
 
 import textwrap
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ def learning(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes
     if len(comparison.methods) == 1 and first.has_rate and len(first.rates) <= _FEW_RATES:
         title = "Learning at each rate"
         lines = [
-            curves.against_updates(first, lr).named(f"{first.name}, α={lr:.3g}")
+            replace(curves.against_updates(first, lr), label=f"{first.name}, α={lr:.3g}")
             for lr in first.rates
         ]
     else:

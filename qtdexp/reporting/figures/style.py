@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib import font_manager
@@ -90,13 +90,12 @@ def letters(width: float) -> int:
     return int(126 * width / mpl.rcParams["font.size"])
 
 
-def right_labels(ax: Axes, labels: Sequence[str]) -> Axes:
+def right_labels(ax: Axes, labels: Sequence[str]) -> None:
     """A column of text beside the rows 0, 1, 2, …"""
     right = ax.secondary_yaxis(1.02)
     right.set_yticks(range(len(labels)), labels)
     right.spines[:].set_visible(False)
     right.tick_params(length=0)
-    return cast(Axes, right)
 
 
 def literal(ax: Axes) -> None:

@@ -1,6 +1,7 @@
 """The paper's twelve figures. The list is at the end."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -77,7 +78,7 @@ def ratio_against_updates(found: list[Comparison]) -> Figure:
 
 def noise_levels(found: list[Comparison]) -> Figure:
     """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
-    lines = {c.setting.scale: _ratio(c).named(f"σ = {c.setting.scale:g}") for c in found}
+    lines = {c.setting.scale: replace(_ratio(c), label=f"σ = {c.setting.scale:g}") for c in found}
     panels = Panels.grid(1, 2, style.column(), 2.5)
     panels.draw_ratios(panels.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
     panels.draw_ratios(panels.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
