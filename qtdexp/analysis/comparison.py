@@ -36,7 +36,7 @@ class Comparison:
     reference: Runs | None = None  # What ratios are taken to. It need not be among the methods.
     td: Runs | None = None  # Plain TD, whichever method is the reference.
     absent: list[str] = field(default_factory=list)  # The methods with no run at `updates`.
-    picked: bool = False  # Whether the user named the methods.
+    named_by_user: bool = False  # Whether the user named the methods.
 
     def __post_init__(self) -> None:
         if len({runs.setting.problem_id for runs in self.all_runs}) != 1:
@@ -78,7 +78,7 @@ class Comparison:
         found = {r: ratio(r, self.reference) for r in self.methods if r is not self.reference}
         return {runs: one for runs, one in found.items() if one is not None}
 
-    def is_solid(self, runs: Runs) -> bool:
+    def has_interval(self, runs: Runs) -> bool:
         """Whether it has enough seeds for an interval."""
         return (self.ratios[runs].seeds if runs in self.ratios else len(runs.seeds)) >= MIN_SEEDS
 
@@ -95,7 +95,7 @@ class Comparison:
 
         def place(runs: Runs) -> tuple[bool, float]:
             paired = self.ratios[runs].trusted.value * scale if runs in self.ratios else np.nan
-            return not self.is_solid(runs), paired if paired >= 0 else own_error(runs)
+            return not self.has_interval(runs), paired if paired >= 0 else own_error(runs)
 
         return sorted(self.methods, key=place)
 
@@ -104,7 +104,7 @@ class Comparison:
 
         With `every`, other methods join these, best first, until there are ten.
         """
-        if self.picked:
+        if self.named_by_user:
             return self.methods
         families: dict[str, Runs] = {}
         for runs in self.ranking:

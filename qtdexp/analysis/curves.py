@@ -25,12 +25,12 @@ class Curve:
     y: Floats
     band: tuple[Floats, Floats] | None = None
     # Under infinite variance, the same by the other of the mean and the median, and which that is.
-    beside: tuple[str, Floats] | None = None
+    dotted: tuple[str, Floats] | None = None
     diverged: Floats | None = None  # The number of runs, at each x.
     at_edge: Bools | None = None  # Where a value rests on a best rate at its grid's edge.
     # Values beyond these two would only flatten the rest, so they are marked at the axis's end.
-    foot: float = 0.0
-    ceiling: float = np.inf
+    axis_min: float = 0.0
+    axis_max: float = np.inf
     seeds: tuple[int, ...] = ()
     unfair: bool = False  # Whether the method has a handicap.
 
@@ -78,16 +78,16 @@ def ratio_against_updates(runs: Runs, reference: Runs, by_mean: bool = False) ->
 def ratio_curve(label: str, x: Floats, ratios: list[Ratio], by_mean: bool = False) -> Curve:
     """`by_mean` keeps to the paper's statistic even under infinite variance."""
     y, low, high = np.array([astuple(one.by_mean if by_mean else one.trusted) for one in ratios]).T
-    beside = None
+    dotted = None
     if ratios[0].heavy_tailed:
         other = [(one.by_median if by_mean else one.by_mean).value for one in ratios]
-        beside = BY_MEDIAN if by_mean else BY_MEAN, np.array(other)
+        dotted = BY_MEDIAN if by_mean else BY_MEAN, np.array(other)
     return Curve(
         label,
         x,
         y,
         (low, high),
-        beside,
+        dotted,
         at_edge=np.array([one.at_edge.any() for one in ratios]),
         seeds=tuple(one.seeds for one in ratios),
         unfair=any(one.is_unfair for one in ratios),
@@ -107,7 +107,7 @@ def _errors(runs: Runs, x: Floats, rows: Mapping[str, Array]) -> Curve:
         band,
         (BY_MEDIAN, rows["median"]) if runs.heavy_tailed else None,
         diverged=rows["diverged"],
-        ceiling=1e4 * max(runs.start, float(mse.min())) or np.inf,
+        axis_max=1e4 * max(runs.initial_error, float(mse.min())) or np.inf,
         seeds=tuple(map(int, rows["seeds"])),
         unfair=bool(runs.handicap),
     )

@@ -25,7 +25,7 @@ class Moments:
     states: Array
     truth: Floats
     mean: Floats
-    spread: Floats  # The mean squared deviation from the mean.
+    variances: Floats  # The mean squared deviation from the mean.
 
     @property
     def squared_bias(self) -> float:
@@ -35,7 +35,7 @@ class Moments:
 
     @property
     def variance(self) -> float:
-        return float(self.spread.mean())
+        return float(self.variances.mean())
 
 
 @lru_cache(maxsize=256)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from qtdexp.analysis import loose
-from qtdexp.analysis.problems import in_order
-from qtdexp.analysis.study import Study, named
+from qtdexp.analysis.problems import method_order
+from qtdexp.analysis.study import Study, sorted_and_named
 from qtdexp.store.arrangement import arranged
 from qtdexp.store.design import Cell, Design, largest
 from qtdexp.store.folder import Result
@@ -26,19 +26,19 @@ def studies(results: Sequence[Result], designs: Sequence[Design]) -> list[Study]
     planned = {(c.setting, c.updates, c.rates) for study in found for c in study.design.cells}
     used = {result.folder for study in found for result in study.results}
     used |= {result.folder for result in simulations if _job(result) in planned}
-    for design in _of_loose_results(simulations, used):
+    for design in _inferred_designs(simulations, used):
         study = Study(design, stored)
         study.entries = [entry for entry in study.entries if len(entry.draws) > 1]
         if any(result.folder not in used for result in study.results):
             found.append(study)
-    return named(found)
+    return sorted_and_named(found)
 
 
 def _job(result: Result) -> tuple[object, ...]:
     return result.setting.id, result.config["updates"], tuple(result.config["rates"])
 
 
-def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
+def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
     """Draws that no one command ran, as when a user's algorithm is run after the baselines."""
     drawn = [result for result in results if "seed" in result.setting.env.params]
     for group, seeds in loose.on_equal_terms(drawn):
@@ -48,7 +48,7 @@ def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[De
         group = [result for result in group if result.setting.problem_id in new]
         # Where a result was corrected, the later version comes last, and so is the one used.
         group.sort(
-            key=lambda r: (in_order(r.setting), r.setting.env_seed, r.setting.algo.fingerprint)
+            key=lambda r: (method_order(r.setting), r.setting.env_seed, r.setting.algo.fingerprint)
         )
         by_command = _swept_keys(group)
         swept = [by_command[result.config["commands"][0]] for result in group]

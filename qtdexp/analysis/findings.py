@@ -29,27 +29,31 @@ def of_problem(comparison: Comparison) -> str:
         rate = f" at the rate {only.best.lr:.3g}" if only.has_rate else ""
         alone = f"{only.name} alone: {comparison.measure} {only.best.mean_error:.3g}{rate}{mark}."
         return f"{alone} But {only.handicap}." if only.handicap else alone
-    solid = {runs.name: runs for runs in comparison.ranking if comparison.is_solid(runs)}
-    order, reference = list(solid), comparison.reference
-    if reference is not None and reference.name not in solid and len(reference.seeds) >= MIN_SEEDS:
-        solid[reference.name] = reference  # It was not among the methods asked for.
-        is_behind = bool(order) and comparison.ratios.get(solid[order[0]]) is not None
-        is_behind = is_behind and comparison.ratios[solid[order[0]]].trusted.value < 1
-        order.insert(len(order) if is_behind else 0, reference.name)
+    eligible = {runs.name: runs for runs in comparison.ranking if comparison.has_interval(runs)}
+    order, reference = list(eligible), comparison.reference
+    if (
+        reference is not None
+        and reference.name not in eligible
+        and len(reference.seeds) >= MIN_SEEDS
+    ):
+        eligible[reference.name] = reference  # It was not among the methods asked for.
+        is_beaten = bool(order) and comparison.ratios.get(eligible[order[0]]) is not None
+        is_beaten = is_beaten and comparison.ratios[eligible[order[0]]].trusted.value < 1
+        order.insert(len(order) if is_beaten else 0, reference.name)
 
     def over(first: str, second: str) -> Estimate:
-        found = ratio(solid[first], solid[second])
+        found = ratio(eligible[first], eligible[second])
         return found.trusted if found else Estimate(math.nan)
 
     if len(order) < 2 or math.isnan(over(*order[:2]).low):
         return f"Too few shared seeds to say which method is best: {TOO_FEW}."
     return _sentence(
         order,
-        reference.name if reference and reference.name in solid else order[0],
+        reference.name if reference and reference.name in eligible else order[0],
         over,
         comparison.trusted_measure,
-        [name for name in order if solid[name].at_edge()],
-        [name for name in order if solid[name].handicap],
+        [name for name in order if eligible[name].at_edge()],
+        [name for name in order if eligible[name].handicap],
     )
 
 
@@ -121,17 +125,17 @@ def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
     return tallied(found)
 
 
-def extent(entries: Iterable[StudyEntry]) -> str:
+def describe_size(entries: Iterable[StudyEntry]) -> str:
     """As in "30 draws, 80 seeds, 1,000 updates"."""
     counts = [
         {"draw": len(entry.draws), "seed": len(runs.seeds), "update": runs.updates}
         for entry in entries
         for runs in entry.draws
     ]
-    return ", ".join(spanned((one[noun] for one in counts), noun) for noun in counts[0])
+    return ", ".join(count_range((one[noun] for one in counts), noun) for noun in counts[0])
 
 
-def spanned(counts: Iterable[int], noun: str) -> str:
+def count_range(counts: Iterable[int], noun: str) -> str:
     least, *more = sorted(set(counts))
     return f"{least:,} to {counted(more[-1], noun)}" if more else counted(least, noun)
 
@@ -142,7 +146,7 @@ def table_lines(study: Study) -> Iterator[str]:
     if not study.entries:
         return
     shown, marked = study.entries[:_MOST_ENTRIES], set[str]()
-    yield f"Error over the reference's, with 95% intervals ({extent(shown)})"
+    yield f"Error over the reference's, with 95% intervals ({describe_size(shown)})"
     for entry in shown:
         yield f"{entry.name}: {of_entry(entry, 'each')}"
         by_mean = ["by the mean"] if entry.heavy_tailed else []

@@ -14,7 +14,7 @@ from qtdexp.analysis.runs import Runs
 from qtdexp.store.folder import Result
 from qtdexp.store.runs import CONTINUES, grid_of, reported, seeds_of
 
-_FEW = 10
+_FEW = 10  # Rates or seeds.
 
 Rates = tuple[float, ...]
 
@@ -22,7 +22,7 @@ Rates = tuple[float, ...]
 class _Grid(NamedTuple):
     rates: Rates
     seeds: frozenset[int]
-    by_hand: bool
+    is_typed: bool  # Whether the user listed the rates with `lr`.
 
 
 def choose(stored: Sequence[Result], updates: int, continued: bool = True) -> Runs | None:
@@ -31,8 +31,8 @@ def choose(stored: Sequence[Result], updates: int, continued: bool = True) -> Ru
     if not reaching:
         return None
     grids = _grids([result for result in reaching if CONTINUES not in result.config] or reaching)
-    serious = [grid for grid in grids if not any(_gives_way(grid, other) for other in grids)]
-    main = max(serious, key=lambda grid: (len(grid.seeds), len(grid.rates), -min(grid.seeds)))
+    full = [grid for grid in grids if not any(_is_spot_check(grid, other) for other in grids)]
+    main = max(full, key=lambda grid: (len(grid.seeds), len(grid.rates), -min(grid.seeds)))
     runs = Runs(stored, np.array(sorted(main.seeds)), np.array(main.rates), updates)
     if not continued or len(reaching) == 1:
         return runs
@@ -95,11 +95,11 @@ def _grids(results: list[Result]) -> list[_Grid]:
     return grids
 
 
-def _gives_way(grid: _Grid, other: _Grid) -> bool:
+def _is_spot_check(grid: _Grid, other: _Grid) -> bool:
     """Whether it is a mere spot check beside the other, however many seeds it has."""
     count = len(grid.rates)
     return count < len(other.rates) and (
-        count < 3 or (grid.by_hand and count < _FEW <= len(other.seeds))
+        count < 3 or (grid.is_typed and count < _FEW <= len(other.seeds))
     )
 
 

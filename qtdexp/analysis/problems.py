@@ -38,11 +38,11 @@ class ProblemResults:
     def __init__(self, results: list[Result], title: str, selection: Selection) -> None:
         self.title, self.setting, self._selection = title, results[0].setting, selection
         self.name = f"{self.setting.problem_stem}-{self.setting.problem_id[:8]}"
-        self.stored = by_setting(sorted(results, key=lambda result: in_order(result.setting)))
+        self.stored = by_setting(sorted(results, key=lambda result: method_order(result.setting)))
         self.settings = {method: own[0].setting for method, own in self.stored.items()}
         counts = Counter(setting.method_label for setting in self.settings.values())
         self._tags = {
-            method: _told_apart(method, own) if counts[own[0].setting.method_label] > 1 else ""
+            method: _version_tag(method, own) if counts[own[0].setting.method_label] > 1 else ""
             for method, own in self.stored.items()
         }
         self.asked = list(self.stored)
@@ -95,9 +95,9 @@ class ProblemResults:
         if reference is None and self._selection.reference == TD:
             reference = chosen[default_reference([runs.setting for runs in chosen.values()]).id]
         absent = [self.name_of(method) for method in self.asked if method not in chosen]
-        picked = self._selection.methods is not None
+        named_by_user = self._selection.methods is not None
         return Comparison(
-            self.title, updates, asked, reference, chosen.get(self._td), absent, picked
+            self.title, updates, asked, reference, chosen.get(self._td), absent, named_by_user
         )
 
     @property
@@ -108,9 +108,9 @@ class ProblemResults:
     @cached_property
     def main(self) -> Comparison:
         """The longest comparison that is nearly as well supported as any."""
-        supports = {comparison: _support(comparison) for comparison in self.at_ends}
-        paired, most = max(supports.values())
-        return [c for c, (two, size) in supports.items() if two == paired and 2 * size >= most][-1]
+        evidence = {comparison: _evidence(comparison) for comparison in self.at_ends}
+        paired, most = max(evidence.values())
+        return [c for c, (two, size) in evidence.items() if two == paired and 2 * size >= most][-1]
 
     def left_out(self) -> list[LeftOut]:
         """Each result of which some run is in no comparison."""
@@ -143,8 +143,8 @@ class ProblemResults:
         """A method that was only tried on a few seeds has no say."""
         seeds = {m: sum(result.config["seeds"] for result in own) for m, own in self.stored.items()}
         enough = min(max(seeds.values()), MIN_SEEDS)
-        serious = [self.settings[method] for method in seeds if seeds[method] >= enough]
-        return self._only(default_reference(serious).method_label)
+        eligible = [self.settings[method] for method in seeds if seeds[method] >= enough]
+        return self._only(default_reference(eligible).method_label)
 
     def _ends(self) -> list[int]:
         """A method that ends where the reference has no checkpoint is compared earlier too."""
@@ -166,13 +166,13 @@ def problems(results: Iterable[Result], selection: Selection | None = None) -> l
     for identity, group in groups.items():
         title = group[0].setting.problem_label
         if titles[title] > 1:  # As after an edit to a file.
-            title += _told_apart(identity, group)
+            title += _version_tag(identity, group)
         found.append(ProblemResults(group, title, selection))
     _check_selection(selection, found)
     return sorted(found, key=lambda problem: problem.title)
 
 
-def in_order(setting: Setting) -> tuple[object, ...]:
+def method_order(setting: Setting) -> tuple[object, ...]:
     """TD, then the methods with quantiles from the most down, then the rest."""
     label = setting.method_label
     return label != TD, -setting.m, len(label), label
@@ -183,7 +183,7 @@ def _why_left_out(result: Result, compared: list[Runs]) -> str:
     config, seeds = result.config, seeds_of(result)
     far_enough = [runs for runs in compared if runs.updates >= config["updates"]]
     far_enough = far_enough or compared  # The user asked for an earlier checkpoint.
-    if any(runs.holds(result) for runs in far_enough):
+    if any(runs.includes(result) for runs in far_enough):
         return ""
     if not compared:
         return f"it has no checkpoint at the updates asked for, and ends at {config['updates']:,}"
@@ -216,7 +216,7 @@ def _check_selection(selection: Selection, found: list[ProblemResults]) -> None:
         )
 
 
-def _support(comparison: Comparison) -> tuple[bool, int]:
+def _evidence(comparison: Comparison) -> tuple[bool, int]:
     """Sort key: comparisons of two or more methods come first, then those with more runs.
 
     The runs are those of the second largest method, and ten rates count as plenty.
@@ -228,6 +228,6 @@ def _support(comparison: Comparison) -> tuple[bool, int]:
     return (True, sizes[-2]) if len(sizes) > 1 else (False, sizes[0])
 
 
-def _told_apart(identity: str, results: list[Result]) -> str:
+def _version_tag(identity: str, results: list[Result]) -> str:
     made = max(result.made for result in results)
     return f" [{identity[:4]}, made {made}]" if made else f" [{identity[:4]}]"

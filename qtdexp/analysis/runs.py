@@ -124,7 +124,7 @@ class Runs:
         return Best(*(table[name].item() for name in Best._fields))
 
     @property
-    def start(self) -> float:
+    def initial_error(self) -> float:
         """The error before any update."""
         return float(self.all_errors[0, 0, 0])
 
@@ -167,7 +167,7 @@ class Runs:
             and self._seeds_in(result)
         ]
 
-    def holds(self, result: Result) -> bool:
+    def includes(self, result: Result) -> bool:
         """Whether every seed and rate of a result of its setting takes part, however far it ran."""
         has_rates = set(self.rates.tolist()).issuperset(result.config["rates"])
         return has_rates and self._seeds_in(result) == result.config["seeds"]

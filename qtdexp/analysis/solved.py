@@ -114,13 +114,13 @@ class SolvedProblem:
                 one.setting.method_name,
                 one.updates.distance.to_numpy(),
                 one.updates[column].to_numpy(),
-                foot=1e-4,
+                axis_min=1e-4,
             )
             for one in last
         ]
 
     def floors(self) -> list[tuple[Curve, float, float]]:
-        """Each simulated quantile method's learning curve, its fixed points' floor, and its rate.
+        """Each simulated quantile method's learning curve, its fixed problem' floor, and its rate.
 
         The rate is held fixed. One tuned anew at each count would stop a biased run on its way past
         the true value, and so say nothing of where it ends.
@@ -133,7 +133,7 @@ class SolvedProblem:
                 wanted = _SETTLING_RATE * one.reward_size
                 rate = runs.rates[np.abs(np.log(runs.rates / wanted)).argmin()]
                 curve = curves.against_updates(runs, rate)
-                found.append((replace(curve, beside=None), one.floor, rate))
+                found.append((replace(curve, dotted=None), one.floor, rate))
         return found
 
 
@@ -143,4 +143,4 @@ def fixed_points(results: Sequence[Result], title: Callable[[Setting], str]) -> 
     for one in sorted(solved.values(), key=lambda one: one.setting.m):
         groups[one.setting.problem_id].append(one)
     found = (SolvedProblem(group, title(group[0].setting), simulated) for group in groups.values())
-    return sorted(found, key=lambda points: points.setting.problem_label)
+    return sorted(found, key=lambda problem: problem.setting.problem_label)

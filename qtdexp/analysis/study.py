@@ -38,8 +38,8 @@ class Study:
         self.notes: list[str] = []  # On all that the table leaves out.
         self._missing: list[str] = []
         by_entry = _grouped(design.cells, "entry")
-        beside = _grouped(by_entry.pop("", []), "setting").values()
-        self.unpooled_runs = [runs for cells in beside if (runs := self._runs(cells))]
+        unpooled = _grouped(by_entry.pop("", []), "setting").values()
+        self.unpooled_runs = [runs for cells in unpooled if (runs := self._runs(cells))]
         found = (self._entry(name, cells) for name, cells in by_entry.items())
         self.entries = [entry for entry in found if entry is not None]
         if self._missing:
@@ -168,7 +168,7 @@ class Study:
         return runs.on_rates(grid.rates)
 
 
-def named(studies: Iterable[Study]) -> list[Study]:
+def sorted_and_named(studies: Iterable[Study]) -> list[Study]:
     """Named studies first, and the larger first. The first of a name has it for its files."""
 
     def place(study: Study) -> tuple[object, ...]:

@@ -46,7 +46,7 @@ class Trend:
             methods = [runs for _, _, runs in points]
             curve = curves.at_best_rates(methods, _x(points))
             at_edge = np.array([runs.at_edge() for runs in methods])
-            found.append(replace(curve, label=label, at_edge=at_edge, ceiling=1e250))
+            found.append(replace(curve, label=label, at_edge=at_edge, axis_max=1e250))
         return found
 
     def ratios(self) -> list[Curve]:

@@ -41,7 +41,7 @@ def compare(
         ValueError: naming the argument at fault.
     """
     found = _problems(path, methods, reference, updates)
-    _tell_left_out(found, [])
+    _warn_left_out(found, [])
     return methods_table.methods(found)
 
 
@@ -76,18 +76,20 @@ def plot(
     every = _problems(path, methods, reference, updates)
     found = [one for one in every if problem in one.title and one.comparisons]
     if not found:
-        checks.refuse("problem", problem, f"part of a title: {_some(one.title for one in every)}")
+        checks.refuse(
+            "problem", problem, f"part of a title: {_first_titles(one.title for one in every)}"
+        )
     shown, left_out = views.against(found, x)
     if len(shown) > (_MOST_ROWS if ax is None else 1):
         raise InputError(
             f"there are {len(shown)} comparisons to draw, too many for "
             f"{'one figure' if ax is None else 'ax'}; narrow them with problem= or updates=: "
-            f"{_some(view.title for view in shown)}"
+            f"{_first_titles(view.title for view in shown)}"
         )
-    _tell_left_out(found, left_out)
+    _warn_left_out(found, left_out)
     palette = colours.palette(setting for one in every for setting in one.settings.values())
     if ax is None:
-        return style.made(lambda: views.rows(shown), palette=palette)
+        return style.build(lambda: views.rows(shown), palette=palette)
     axes: list[Any] = list(np.ravel(np.array(ax, object)))
     if not (1 <= len(axes) <= len(shown[0].panels) and all(isinstance(a, Axes) for a in axes)):
         checks.refuse("ax", ax, "matplotlib axes, or a pair of them if there is a ratio to draw")
@@ -112,12 +114,12 @@ def _problems(path: Any, methods: Any, reference: Any, updates: Any) -> list[Pro
     return problems(simulations(path), Selection(methods, reference, updates))
 
 
-def _tell_left_out(found: list[ProblemResults], more: list[str]) -> None:
+def _warn_left_out(found: list[ProblemResults], more: list[str]) -> None:
     lines = [str(one) for problem in found for one in problem.left_out() if one.reason != NOT_ASKED]
     if lines or more:
         warnings.warn("\n  ".join(["left out:", *lines, *more]), stacklevel=3)
 
 
-def _some(titles: Iterable[str]) -> str:
+def _first_titles(titles: Iterable[str]) -> str:
     listed = list(dict.fromkeys(titles))
     return " | ".join(listed if len(listed) <= 6 else [*listed[:6], "…"])

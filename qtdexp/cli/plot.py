@@ -60,17 +60,17 @@ def _command() -> int:
     add("--x", metavar="KEY", help="draw against lr, updates, or a swept key such as m or gamma")
     add("--width", type=float, metavar="INCHES", help="one panel a file, this wide, for a paper")
     add("--list", action="store_true", help="show what the folders hold, and write nothing")
-    options = parser.parse(sys.argv[1:])
-    chosen = [item.strip() for item in options.figures.split(",")] if options.figures else []
+    args = parser.parse(sys.argv[1:])
+    chosen = [item.strip() for item in args.figures.split(",")] if args.figures else []
     for item in chosen:
         if re.fullmatch(r"fig\d*", item):  # Any other may be the name of a study.
             checks.choice("--figures", item, FIGURES)
-    tuned = checks.choice("--tuning", options.tuning, ("each", "across"))
-    formats = _items("--format", options.format, FORMATS)
+    tuned = checks.choice("--tuning", args.tuning, ("each", "across"))
+    formats = _items("--format", args.format, FORMATS)
 
     # A comma before a space is part of a label, as in "TD, harmonic power=1 delay=10".
-    methods = None if options.methods is None else re.split(r",(?! )", options.methods)
-    updates, width = options.updates, options.width
+    methods = None if args.methods is None else re.split(r",(?! )", args.methods)
+    updates, width = args.updates, args.width
     if updates is not None:
         updates = checks.integer("--updates", updates, 1, checks.MAX_UPDATES)
     if width is not None:
@@ -78,9 +78,9 @@ def _command() -> int:
 
     from qtdexp.store.folder import find_results, holds_a_result
 
-    paths = [checks.expand(path) for path in options.paths or ["outputs"]]
+    paths = [checks.expand(path) for path in args.paths or ["outputs"]]
     results = find_results(paths)
-    if options.list:
+    if args.list:
         from qtdexp.reporting.listing import listing
 
         print(*listing(results), sep="\n")
@@ -101,32 +101,28 @@ def _command() -> int:
     home = paths[0] if paths[0].is_dir() else paths[0].parent
     if holds_a_result(path.name for path in home.iterdir()):
         home = home.resolve().parent
-    folder = checks.expand(options.out) if options.out else home / "figures"
+    folder = checks.expand(args.out) if args.out else home / "figures"
     check_room(folder, 1)
-    out = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
-    selection, command = (
-        Selection(methods, options.reference, updates),
-        shell.typed_command("qtdexp-plot"),
-    )
+    out_override = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
     recorded = find_designs(paths, (result.folder for result in results))
     found = studies(results, with_recovered(recorded, results))
     names = [*FIGURES, *built_in.studies(), *(study.name for study in found)]
     for item in chosen:
         checks.choice("--figures", item, dict.fromkeys(names))
-    order = PlotOptions(
+    options = PlotOptions(
         folder,
         chosen,
         formats,
-        selection,
-        options.x,
+        Selection(methods, args.reference, updates),
+        args.x,
         width,
-        command,
-        out,
-        options.env_seed,
+        shell.typed_command("qtdexp-plot"),
+        out_override,
+        args.env_seed,
         cast(Tuned, tuned),
     )
     with one_blas_thread():  # Its products are small, and threads would only wait for each other.
-        for line in ReportWriter(results, found, order).publish():
+        for line in ReportWriter(results, found, options).publish():
             print(line)
     return 0
 

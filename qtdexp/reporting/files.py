@@ -12,7 +12,7 @@ from qtdexp.store.slot import write_atomically
 _RECORD = ".qtdexp-figures.json"
 
 
-class Files:
+class FigureFolder:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder.resolve()
@@ -23,7 +23,7 @@ class Files:
         write_atomically(self.folder / name, content)
         self._written[name] = zlib.crc32(content), sorted({self._path(r.folder) for r in results})
 
-    def tidy(self) -> list[str]:
+    def remove_stale(self) -> list[str]:
         """Remove what we wrote from results that are gone, unless the user has changed it."""
         kept, removed = {}, []
         for name, (checksum, sources) in self._earlier().items():

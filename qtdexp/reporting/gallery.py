@@ -108,7 +108,7 @@ def theory_plots(problems: Sequence[SolvedProblem], one_panel: bool = False) -> 
     size, plots = 1 if one_panel else _PANELS, []
     for page, start in enumerate(range(0, len(problems) or 1, size), 1):
         own = problems[start : start + size]
-        results = [result for points in own for result in points.results]
+        results = [result for problem in own for result in problem.results]
         for kind, (caption, draw) in _THEORY.items():
             name = f"theory_{kind}_{page}" if page > 1 else f"theory_{kind}"
             plots.append(
@@ -119,8 +119,13 @@ def theory_plots(problems: Sequence[SolvedProblem], one_panel: bool = False) -> 
 
 def view_plots(view: View, one_panel: bool) -> list[Plot]:
     if not one_panel:
-        return [Plot(view.name, view.caption, partial(views.whole, view), view.results)]
+        return [Plot(view.name, view.caption, partial(views.overview, view), view.results)]
     return [
-        Plot(f"{view.name}-{panel}", view.caption, partial(views.alone, view, panel), view.results)
+        Plot(
+            f"{view.name}-{panel}",
+            view.caption,
+            partial(views.single_panel, view, panel),
+            view.results,
+        )
         for panel in view.panels
     ]

@@ -21,7 +21,7 @@ from qtdexp.progress import bar
 from qtdexp.reporting import csv_tables, gallery, page, tex
 from qtdexp.reporting.figures import colours, style, views
 from qtdexp.reporting.figures.views import View
-from qtdexp.reporting.files import Files
+from qtdexp.reporting.files import FigureFolder
 from qtdexp.reporting.gallery import Plot
 from qtdexp.reporting.paper import claims, theory_claims
 from qtdexp.reporting.paper import results as paper
@@ -43,16 +43,16 @@ class PlotOptions:
     x: str | None
     width: float | None
     command: str  # As it was typed.
-    out: str  # Added to each suggested command, to send its results to the right place.
+    out_override: str  # Added to each suggested command, to send its results to the right place.
     env_seed: int
     tuned: Tuned
 
     @property
-    def is_plain(self) -> bool:
+    def is_default(self) -> bool:
         return not self.figures and self.x is None and self.selection == Selection()
 
     def wants(self, *names: str) -> bool:
-        return self.is_plain or any(name in self.figures for name in names)
+        return self.is_default or any(name in self.figures for name in names)
 
 
 class ReportWriter:
@@ -61,7 +61,7 @@ class ReportWriter:
     def __init__(self, results: list[Result], studies: list[Study], options: PlotOptions) -> None:
         self._results, self._studies, self._options = results, studies, options
         self._problems = problems(results, options.selection)
-        self._against, self._not_against = (
+        self._x_views, self._trend_notes = (
             views.against(self._problems, options.x) if options.x else ([], [])
         )
         self._stored = paper.of_the_paper(results, options.env_seed)
@@ -72,38 +72,40 @@ class ReportWriter:
 
     def publish(self) -> Iterator[str]:
         """Yields the lines to print."""
-        options, self._files = self._options, Files(self._options.folder)
+        options, self._files = self._options, FigureFolder(self._options.folder)
         plots = self._standard_plots()
         pictures = [p for plot in bar(plots, desc="figures") if (p := self._draw(plot))]
         drawn = {picture.name for picture in pictures}
         missing = {
-            plot.name: plot.command + options.out for plot in plots if plot.name not in drawn
+            plot.name: plot.command + options.out_override
+            for plot in plots
+            if plot.name not in drawn
         }
         shown = [runs for plot in plots if plot.name in drawn for runs in plot.runs]
 
         cases = {c: c.found(self._stored) for c in (*claims.CLAIMS, *theory_claims.CLAIMS)}
-        draw = f" env.seed={options.env_seed}" if options.env_seed else ""
+        seed_override = f" env.seed={options.env_seed}" if options.env_seed else ""
         judged = [runs for own in cases.values() for case in own for runs in case.runs]
         left_out = self._left_out([*shown, *judged])
         frames = {
-            "verdicts": verdict_table(cases, options.out + draw),
+            "verdicts": verdict_table(cases, options.out_override + seed_override),
             "methods": methods_table.methods(self._problems),
             "draws": draws.table(self._studies),
             "left_out": pd.DataFrame(left_out, columns=list(LeftOut._fields)),
         }
 
-        studies = [self._study(study, len(frames["draws"]) > 0) for study in self._studies]
-        own = self._own_problems(shown)
+        studies = [self._study_section(study, len(frames["draws"]) > 0) for study in self._studies]
+        own = self._problems_to_draw(shown)
         rows = defaultdict(list)
         for row in frames["methods"].to_dict("records"):
             rows[row["figure"], row["updates"]].append(row)
         singles = [
-            self._single(problem, view, rows, problem in own)
+            self._problem_section(problem, view, rows, problem in own)
             for problem in bar(self._problems, desc="problems")
             if problem.comparisons
             for view in views.of_problem(problem)
         ]
-        against = [page.Section(v.name, v.title, self._draw_view(v)) for v in self._against]
+        against = [page.Section(v.name, v.title, self._draw_view(v)) for v in self._x_views]
         self._write_tables(frames, own)
 
         made_by = dict.fromkeys(c for result in self._results for c in result.config["commands"])
@@ -114,7 +116,7 @@ class ReportWriter:
             frames["verdicts"].to_dict("records"),
             findings.run_warnings(c for problem in self._problems for c in problem.at_ends),
             left_out,
-            self._not_against,
+            self._trend_notes,
             missing,
             [*made_by, options.command],
         )
@@ -137,7 +139,7 @@ class ReportWriter:
         ]
         return plots + [gallery.missing(name, f"qtdexp experiment={name}") for name in absent]
 
-    def _study(self, study: Study, of_the_paper: bool) -> page.Section:
+    def _study_section(self, study: Study, has_draws_table: bool) -> page.Section:
         options, name = self._options, csv_tables.file_name(study)
         kinds = ["studies", study.name, study.preset, *["draws"] * study.has_many_draws]
         plots = (
@@ -145,9 +147,8 @@ class ReportWriter:
             if options.wants(*kinds)
             else []
         )
-        stands_for_draws = study is self._draws_study and (
-            "draws" in options.figures or of_the_paper
-        )
+        wants_draws = "draws" in options.figures or has_draws_table
+        stands_for_draws = wants_draws and study is self._draws_study
         pictures = [
             picture
             for k, plot in enumerate(plots)
@@ -164,10 +165,10 @@ class ReportWriter:
             [(e, e.ranking(options.tuned if e in tuned else "each")) for e in study.entries],
         )
 
-    def _own_problems(self, shown: list[Runs]) -> list[ProblemResults]:
+    def _problems_to_draw(self, shown: list[Runs]) -> list[ProblemResults]:
         """Unless asked for, not those that the paper's figures or a study of many draws cover."""
         options, compared = self._options, [p for p in self._problems if p.comparisons]
-        if not options.is_plain:
+        if not options.is_default:
             wanted = "runs" in options.figures or not (options.figures or options.x)
             return compared if wanted else []
         many = [study for study in self._studies if study.has_many_draws]
@@ -176,7 +177,7 @@ class ReportWriter:
         def is_covered(result: Result) -> bool:
             setting, updates = result.setting.id, result.config["updates"]
             return (setting, updates) in pooled or any(
-                runs.setting.id == setting and runs.updates >= updates and runs.holds(result)
+                runs.setting.id == setting and runs.updates >= updates and runs.includes(result)
                 for runs in shown
             )
 
@@ -186,7 +187,7 @@ class ReportWriter:
             if not all(is_covered(result) for own in problem.stored.values() for result in own)
         ]
 
-    def _single(
+    def _problem_section(
         self,
         problem: ProblemResults,
         view: View,
@@ -221,9 +222,9 @@ class ReportWriter:
                 self._files.write(f"{name}.{extension}", images[extension], plot.results)
         return replace(plot, png=images["png"])
 
-    def _left_out(self, in_the_paper: list[Runs]) -> list[LeftOut]:
+    def _left_out(self, paper_runs: list[Runs]) -> list[LeftOut]:
         """Not what a study uses: that is in its table, whatever single problems make of it."""
-        found = {one.folder: one for one in paper.left_out(self._stored, in_the_paper)}
+        found = {one.folder: one for one in paper.left_out(self._stored, paper_runs)}
         found.update({one.folder: one for problem in self._problems for one in problem.left_out()})
         pooled = (study for study in self._studies if study.has_many_draws)
         used = {result.folder.name for study in pooled for result in study.results}
@@ -279,7 +280,7 @@ class ReportWriter:
             lacking = len(verdicts) - len(judged)
             more = f"; {lacking} more are undecided for lack of results" if lacking else ""
             yield f"verdicts: {counts}{more}"
-        if removed := self._files.tidy():
+        if removed := self._files.remove_stale():
             yield f"removed, as their results are gone: {', '.join(removed)}"
         count = len(content.pictures) + sum(len(part.pictures) for part in content.studies)
         count += sum(len(single.pictures) for single in singles)

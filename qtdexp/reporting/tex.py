@@ -32,7 +32,7 @@ def study(table: pd.DataFrame, tuned: Tuned) -> bytes:
 def methods(table: pd.DataFrame) -> bytes:
     """A tabular for each problem and number of updates, from rows of methods.csv."""
     groups = table.groupby(["problem", "updates"], sort=False)
-    return "\n".join(_one_problem(rows) for _, rows in groups).encode()
+    return "\n".join(_problem_table(rows) for _, rows in groups).encode()
 
 
 def verdicts(table: pd.DataFrame) -> bytes:
@@ -95,7 +95,7 @@ def _side_by_side(columns: Sequence[_Column], tuned: Tuned) -> str:
     return latex.tabulars("l" + "r" * len(columns), header, body, "", note)
 
 
-def _one_problem(rows: pd.DataFrame) -> str:
+def _problem_table(rows: pd.DataFrame) -> str:
     key = "median_ratio" if rows.heavy_tailed.iloc[0] else "ratio"
     rows = rows.iloc[rows[key].where(rows.method != rows.reference, 1.0).to_numpy().argsort()]
     ratios, first = _Column(rows, "ratio_at_edge"), rows.iloc[0]
@@ -118,7 +118,7 @@ def _one_problem(rows: pd.DataFrame) -> str:
             cell(rates[k], marks(at_edge)),
         ]
         body.append((row_of([box(name, left), *cells]), latex.lines(name, left)))
-    seeds = findings.spanned(rows.seeds, "seed")
+    seeds = findings.count_range(rows.seeds, "seed")
     title = f"{first.problem}; {first.updates:,} updates, {seeds}"
     note = (
         f"The ratio is to {first.reference_name}"

@@ -124,7 +124,7 @@ def test_bias_and_variance_add_up_however_the_seeds_are_split(run, out, tmp_path
     )
 
     (view,) = views.of_problem(problems(find_results([out]))[0])
-    ax = style.made(lambda: views.alone(view, "bias")).axes[0]
+    ax = style.build(lambda: views.single_panel(view, "bias")).axes[0]
     rows = rows.loc[[label.get_text() for label in ax.get_yticklabels()]]
     bias, variance = ([(bar.get_x(), bar.get_width()) for bar in bars] for bars in ax.containers)
     np.testing.assert_allclose(bias, np.transpose([[0, 0], rows.squared_bias]))

@@ -93,7 +93,7 @@ def test_controls_with_another_discount_and_length(out):
     shutil.rmtree(out / "studies")  # The design is then recovered from the call.
     (study,) = studies_in(out)
     means = np.array([cycle(seed=k).true_values(0.95).mean() for k in range(DRAWS)])
-    figure = style.made(lambda: controls.draw(study))
+    figure = style.build(lambda: controls.draw(study))
     assert "5,000 updates" in figure.get_suptitle()
     rows = controls.table(study).set_index(["init", "true_values"])
     lines = {line.get_label(): line for line in figure.axes[0].lines}
@@ -138,7 +138,7 @@ def test_beyond(out):
     np.testing.assert_allclose(rows[["ratio", "ratio_low", "ratio_high"]], known)
     np.testing.assert_allclose(rows.median_ratio, rows.ratio)
 
-    *panels, star = style.made(lambda: beyond.draw(study)).axes
+    *panels, star = style.build(lambda: beyond.draw(study)).axes
     for ax, ends in zip(panels, np.split(np.clip(known[:9], 0.01, 100), [5]), strict=True):
         np.testing.assert_allclose(ax.lines[0].get_xdata(), ends[:, 0])
         np.testing.assert_allclose(np.array(ax.collections[0].get_segments())[..., 0], ends[:, 1:])

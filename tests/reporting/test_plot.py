@@ -138,7 +138,7 @@ def test_users_text_stays_text(run, out, tmp_path):
 def test_axes_hide_nothing():
     y, panels = np.array([1, 1e27, 0, np.inf, 1e200, 2]), Panels.grid(1, 1, 3, 3)
     (ax,) = panels.axes
-    panels.draw(ax, [Curve("a", np.arange(1.0, 7), y, diverged=np.eye(6)[4], ceiling=1e100)])
+    panels.draw(ax, [Curve("a", np.arange(1.0, 7), y, diverged=np.eye(6)[4], axis_max=1e100)])
     assert ax.get_ylim()[0] < 1 and 1e27 < ax.get_ylim()[1] < 1e30
     marks = {line.get_marker(): line.get_xdata().tolist() for line in ax.lines[1:]}
     assert marks == {"v": [3], "^": [4], "x": [5]}

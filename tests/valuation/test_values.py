@@ -394,7 +394,7 @@ def test_names_stay_text_and_a_long_table_says_what_it_hides(shown, tmp_path):
 def test_the_figure_shows_the_table():
     path = PROBLEMS / "customers_mixed.csv"
     found = valuation(path, 0.95, CUSTOMERS, None, (0.05, 0.5, 0.95), 0.9, last_row="cut")
-    figure, table = style.made(partial(figures.draw, found)), found.table
+    figure, table = style.build(partial(figures.draw, found)), found.table
     means, luck = figure.axes
     assert [label.get_text() for label in means.get_yticklabels()] == table.state.tolist()
     for ax, ends in ((means, ["low", "high"]), (luck, ["q5", "q95"])):

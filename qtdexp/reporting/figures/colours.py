@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 from matplotlib.colors import to_hex, to_rgb
 
-from qtdexp.analysis.problems import TD, in_order
+from qtdexp.analysis.problems import TD, method_order
 from qtdexp.store.setting import Setting
 
 Palette = dict[str, str]  # By a method's name, or a family's.
@@ -37,13 +37,15 @@ def using(found: Palette) -> Iterator[None]:
 def pick(name: str, taken: Collection[str]) -> str:
     """This method's colour, unless its figure has that already. Other things get a free one."""
     own = {TD: "#000000", **_in_use.get({})}.get(name)
-    return next(c for c in itertools.chain([own], _endless()) if c is not None and c not in taken)
+    return next(
+        c for c in itertools.chain([own], _all_colours()) if c is not None and c not in taken
+    )
 
 
 def palette(settings: Iterable[Setting]) -> Palette:
     """Families get distinct colours first. Once those run out, methods are shades of theirs."""
     methods = {s.method_name: s.family for s in sorted(settings, key=_simplest_first)}
-    found, fresh = {TD: "#000000"}, _endless()
+    found, fresh = {TD: "#000000"}, _all_colours()
     firsts = set()
     for name, family in methods.items():
         if family not in firsts:
@@ -57,7 +59,7 @@ def palette(settings: Iterable[Setting]) -> Palette:
     return found
 
 
-def _endless() -> Iterator[str]:
+def _all_colours() -> Iterator[str]:
     yield from _CHOSEN
     for k in itertools.count(1):
         yield to_hex(colorsys.hls_to_rgb(k * _GOLDEN % 1, 0.3 + 0.3 * (k * 2**0.5 % 1), 0.7))
@@ -67,10 +69,10 @@ def _shades(colour: str) -> Iterator[str]:
     hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
     for k in range(1, 8):
         yield to_hex(colorsys.hls_to_rgb(hue, 0.2 + 0.55 * (k * _GOLDEN % 1), saturation))
-    yield from _endless()
+    yield from _all_colours()
 
 
 def _simplest_first(setting: Setting) -> tuple[object, ...]:
     """So that QTD is blue in most folders, whatever else they hold."""
     name = setting.method_name
-    return name != TD, name.count(","), setting.algo.name != "qtd", *in_order(setting)
+    return name != TD, name.count(","), setting.algo.name != "qtd", *method_order(setting)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
 from qtdexp.analysis.curves import BY_MEAN, BY_MEDIAN, Curve
-from qtdexp.analysis.findings import TOO_FEW, spanned
+from qtdexp.analysis.findings import TOO_FEW, count_range
 from qtdexp.analysis.ratio import EDGE_MEANING, UNFAIR, UNFAIR_MEANING
 from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.reporting.figures import colours, style
@@ -50,7 +50,7 @@ class Panels:
         """The number of seeds behind what is drawn so far, in words for a title."""
         if not self.seeds:
             return "no shared seeds"
-        text = spanned(self.seeds, "seed")
+        text = count_range(self.seeds, "seed")
         return text if min(self.seeds) >= MIN_SEEDS else f"{text} ({TOO_FEW})"
 
     def reserve(self, labels: Iterable[str]) -> None:
@@ -72,7 +72,7 @@ class Panels:
             self._looks[label] = {"color": colours.pick(name or label, taken), "marker": marker}
         return str(self._looks[label]["color"])
 
-    def explain(self, label: str, **look: Any) -> None:
+    def add_to_legend(self, label: str, **look: Any) -> None:
         """Add a line to the legend."""
         self._extras[label] = look
 
@@ -94,18 +94,20 @@ class Panels:
     def mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
         if len(x):
             ax.plot(x, np.full(len(x), y), marker, color=colour, markersize=3.5, clip_on=False)
-            self.explain(_MARKS[marker], color=GREY, marker=marker, linestyle="", markersize=3.5)
+            self.add_to_legend(
+                _MARKS[marker], color=GREY, marker=marker, linestyle="", markersize=3.5
+            )
 
-    def ring(self, ax: Axes, x: Floats, y: Floats, colour: str, size: float = 4.5) -> None:
+    def mark_edge(self, ax: Axes, x: Floats, y: Floats, colour: str, size: float = 4.5) -> None:
         """Mark the values that rest on a best rate at its grid's edge."""
         if len(x):
             ax.plot(x, y, color=colour, clip_on=False, markersize=size, **_RING)
-            self.explain(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
+            self.add_to_legend(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
 
-    def unfair(self, ax: Axes, x: float, y: float) -> None:
+    def mark_unfair(self, ax: Axes, x: float, y: float) -> None:
         """Mark a value that rests on a method with a handicap."""
         ax.annotate(UNFAIR, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
-        self.explain(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
+        self.add_to_legend(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
 
     def legend(self) -> tuple[list[Line2D], list[str]]:
         drawn = {label: look for label, look in self._looks.items() if label in self._drawn}
@@ -119,7 +121,7 @@ class Panels:
         return [Line2D([], [], **look) for look in entries.values()], list(entries)
 
     def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
-        letters = style.letters(self.figure.get_figwidth())
+        letters = style.characters(self.figure.get_figwidth())
         if title:
             self.figure.suptitle(
                 "\n".join(textwrap.fill(line, letters) for line in title.split("\n"))
@@ -155,17 +157,19 @@ class Panels:
                 ax.vlines(curve.x, low, high, colour)
             within = list(curve.y <= top)
             ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
-        if curve.beside is not None:
-            ax.plot(curve.x, curve.beside[1].clip(bottom / 1.5, top * 1.5), ":", color=colour)
-            self._dotted.add(curve.beside[0])
+        if curve.dotted is not None:
+            ax.plot(curve.x, curve.dotted[1].clip(bottom / 1.5, top * 1.5), ":", color=colour)
+            self._dotted.add(curve.dotted[0])
         if curve.unfair:
-            self.unfair(ax, curve.x[-1], curve.y[-1].clip(bottom, top))
+            self.mark_unfair(ax, curve.x[-1], curve.y[-1].clip(bottom, top))
         diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
         self.mark(ax, curve.x[diverged], top, "x", colour)
         self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", colour)
         self.mark(ax, curve.x[curve.y < bottom], bottom, "v", colour)
         if curve.at_edge is not None:
-            self.ring(ax, curve.x[curve.at_edge], curve.y[curve.at_edge].clip(bottom, top), colour)
+            self.mark_edge(
+                ax, curve.x[curve.at_edge], curve.y[curve.at_edge].clip(bottom, top), colour
+            )
 
     def _set_horizontal(self, ax: Axes, x: Floats) -> None:
         """`x` holds the distinct values, rising."""
@@ -184,13 +188,13 @@ class Panels:
 def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[float, float]:
     shown = [np.asarray(include, float)]
     for curve in curves:
-        lines = [curve.y] if curve.beside is None else [curve.y, curve.beside[1]]
+        lines = [curve.y] if curve.dotted is None else [curve.y, curve.dotted[1]]
         if curve.band is not None:  # A band may widen the axis, but only so far.
             lines += [
                 np.maximum(curve.band[0], curve.y / 3),
                 np.minimum(curve.band[1], curve.y * 3),
             ]
-        shown += [line[(curve.foot <= line) & (line <= curve.ceiling)] for line in lines]
+        shown += [line[(curve.axis_min <= line) & (line <= curve.axis_max)] for line in lines]
     values = np.concatenate(shown)
     values = values[(values > 1e-250) & (values < 1e250)]
     low, high = (values.min(), values.max()) if len(values) else (0.1, 10.0)

@@ -92,7 +92,7 @@ def states(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) 
             ax.set_xticks(x, names)
     else:
         ax.plot(np.sort(truth), np.sort(truth), color=GREY, linewidth=0.6)
-    panels.explain("true value", color=GREY)
+    panels.add_to_legend("true value", color=GREY)
     title = f"Estimates after {when}, at the best rate"
     if further := [runs.name for runs in shown if runs.name not in table]:
         title += "\n" + textwrap.fill(f"(not stored there for {'; '.join(further)})", 50)

@@ -56,7 +56,7 @@ def bias_and_variance(comparison: Comparison, _: list[Runs], panels: Panels, ax:
         ("variance", bias, variance, "#bbbbbb"),
     ):
         ax.barh(range(len(order)), width, 0.6, left, color=colour, label=label)
-        panels.explain(label, color=colour, marker="s", markersize=5, linestyle="")
+        panels.add_to_legend(label, color=colour, marker="s", markersize=5, linestyle="")
     for y, one in enumerate(found):
         if one is None:
             ax.text(0.02 * reach, y, "not stored here", va="center", color=GREY)

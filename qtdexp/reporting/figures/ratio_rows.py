@@ -47,12 +47,14 @@ def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str
     def mark_cut(x: Floats, heights: Floats, arrow: str, alpha: float = 1) -> None:
         if len(x):
             ax.plot(x, heights, arrow, color=colour, alpha=alpha, ms=3, mew=0, clip_on=False)
-            panels.explain("beyond the axis", color=GREY, marker=">", markersize=3, linestyle="")
+            panels.add_to_legend(
+                "beyond the axis", color=GREY, marker=">", markersize=3, linestyle=""
+            )
 
     if len(draws := ratio.by_draw(ratio.heavy_tailed)) > 1:
         x, heights = draws.clip(*ends), y + np.linspace(-0.3, 0.3, len(draws))
         ax.plot(x[x == draws], heights[x == draws], "o", color=colour, alpha=0.5, ms=1.8, mew=0)
-        panels.explain("one draw", color=GREY, marker="o", markersize=1.8, linestyle="")
+        panels.add_to_legend("one draw", color=GREY, marker="o", markersize=1.8, linestyle="")
         for arrow, which in ((">", x < draws), ("<", x > draws)):
             mark_cut(x[which], heights[which], arrow, alpha=0.5)
     value, low, high = np.clip(astuple(found), *ends)
@@ -60,18 +62,20 @@ def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str
     ax.plot([low, high], [y, y], color=colour, linewidth=1.3)
     ax.plot([value], [y], marker, color=colour, markersize=3.2, clip_on=False, label=label)
     if not math.isnan(found.low):
-        panels.explain("95% interval", color=GREY, marker="D", markersize=3.2)
+        panels.add_to_legend("95% interval", color=GREY, marker="D", markersize=3.2)
     if marker != "D":
         side = "right" if marker == ">" else "left"
         ax.text(value, y, f"   {found.value:.2g}   ", ha=side, va="center", fontsize=6)
     if ratio.heavy_tailed:
         mean = np.clip(ratio.by_mean.value, *ends)
         ax.plot([mean], [y], "|", color="black", markersize=5, markeredgewidth=0.7, clip_on=False)
-        panels.explain("ratio of the mean errors", color="black", marker="|", ms=5, linestyle="")
+        panels.add_to_legend(
+            "ratio of the mean errors", color="black", marker="|", ms=5, linestyle=""
+        )
     for end, is_cut, arrow in ((low, found.low < ends[0], "<"), (high, found.high > ends[1], ">")):
         if is_cut:
             mark_cut(np.array([end]), np.array([y]), arrow)
     if ratio.at_edge.any():
-        panels.ring(ax, np.array([value]), np.array([y]), colour, size=6.5)
+        panels.mark_edge(ax, np.array([value]), np.array([y]), colour, size=6.5)
     if ratio.is_unfair:
-        panels.unfair(ax, value, y)
+        panels.mark_unfair(ax, value, y)

@@ -25,11 +25,11 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     entries = every[:_MOST_PANELS]
     methods = list(dict.fromkeys(method for entry in entries for method in _rows(entry)))
     names = [textwrap.fill(method, _NAME) for method in methods]
-    margin = 0.2 + min(max(map(len, methods)), _NAME) / style.letters(1)
+    margin = 0.2 + min(max(map(len, methods)), _NAME) / style.characters(1)
     columns = _columns(len(entries), (width or style.PAGE) - margin)
     rows = math.ceil(len(entries) / columns)
     width = width or min(style.PAGE, margin + max(2.6 * columns, 4.2))
-    letters = max(12, style.letters((width - margin) / columns) - 4)
+    letters = max(12, style.characters((width - margin) / columns) - 4)
     titles = [_title(entry, letters) for entry in entries]
     height = 0.25 + 0.12 * max(title.count("\n") + 1 for title in titles)
     height += max(0.3, len(methods) * (0.05 + 0.12 * max(name.count("\n") + 1 for name in names)))
@@ -49,7 +49,8 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
         ax.set_visible(False)
 
     references = " or ".join(dict.fromkeys(entry.reference for entry in entries))
-    title = f"Error over that of {references}, {findings.TUNED[tuned]}\n{findings.extent(entries)}"
+    size = findings.describe_size(entries)
+    title = f"Error over that of {references}, {findings.TUNED[tuned]}\n{size}"
     if len(entries) < len(study.entries):
         title += f" ({len(entries)} of {len(study.entries)} problems; the table has all)"
     return panels.finish(title)

@@ -80,12 +80,12 @@ def new_figure(width: float, height: float) -> Figure:
     return _Figure((width, height), layout="constrained")
 
 
-def column() -> float:
+def column_width() -> float:
     """The width of a figure that is one column wide."""
     return float(mpl.rcParams["figure.figsize"][0])
 
 
-def letters(width: float) -> int:
+def characters(width: float) -> int:
     """About how many fit in so many inches."""
     return int(126 * width / mpl.rcParams["font.size"])
 
@@ -98,7 +98,7 @@ def right_labels(ax: Axes, labels: Sequence[str]) -> None:
     right.tick_params(length=0)
 
 
-def literal(ax: Axes) -> None:
+def disable_math(ax: Axes) -> None:
     """On axes that were made in another style: a $ in a user's name is still a $."""
     legend = ax.get_legend()
     texts = [ax.title, ax.xaxis.label, *ax.get_xticklabels(), *(legend.texts if legend else [])]
@@ -138,7 +138,7 @@ def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def made(
+def build(
     draw: Callable[[], Figure], width: float | None = None, palette: Palette | None = None
 ) -> Figure:
     """Drawn in our style and laid out, so that it looks the same wherever it is shown."""

@@ -20,21 +20,21 @@ def _panels(problems: Sequence[SolvedProblem]) -> Panels:
         raise Missing
     columns = min(len(problems), 4)
     rows = math.ceil(len(problems) / columns)
-    width = style.column() if columns == 1 else style.PAGE
+    width = style.column_width() if columns == 1 else style.PAGE
     panels = Panels.grid(rows, columns, width, 0.9 + 1.3 * max(rows, 1.3))
-    for ax, points in zip(panels.axes, problems, strict=False):
-        ax.set_title(textwrap.fill(points.title, int(13.5 * width / columns)))
+    for ax, problem in zip(panels.axes, problems, strict=False):
+        ax.set_title(textwrap.fill(problem.title, int(13.5 * width / columns)))
     for ax in panels.axes[len(problems) :]:
         ax.set_visible(False)
     return panels
 
 
 def bias(problems: Sequence[SolvedProblem]) -> Figure:
-    problems = [points for points in problems if points.bias_curves()]
+    problems = [problem for problem in problems if problem.bias_curves()]
     panels, dashes = _panels(problems), dict(zip(NAMES, (":", "-.", "--"), strict=True))
-    for ax, points in zip(panels.axes, problems, strict=False):
-        bounds = points.bound_curves()
-        panels.draw(ax, points.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
+    for ax, problem in zip(panels.axes, problems, strict=False):
+        bounds = problem.bound_curves()
+        panels.draw(ax, problem.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
         for bound in bounds:
             marker = "123"[NAMES.index(bound.label)] if len(bound.x) == 1 else ""
             look: dict[str, Any] = {
@@ -43,33 +43,33 @@ def bias(problems: Sequence[SolvedProblem]) -> Figure:
                 "marker": marker,
             }
             ax.plot(bound.x, bound.y, markersize=6, **look)
-            panels.explain(bound.label, markersize=6, **look)
+            panels.add_to_legend(bound.label, markersize=6, **look)
     return panels.finish(
         "The worst bias of a fixed point's value estimate, and the bounds for QTD", "m", "bias"
     )
 
 
 def floor(problems: Sequence[SolvedProblem]) -> Figure:
-    found = [(points, floors) for points in problems if (floors := points.floors())]
-    panels = _panels([points for points, _ in found])
+    found = [(problem, floors) for problem in problems if (floors := problem.floors())]
+    panels = _panels([problem for problem, _ in found])
     for ax, (_, floors) in zip(panels.axes, found, strict=False):
         # A floor far below every curve is left out, or it would flatten them.
-        foot = min(curve.y.min() for curve, _, _ in floors) / 100
-        shown = [(curve, level) for curve, level, _ in floors if level > foot]
+        cutoff = min(curve.y.min() for curve, _, _ in floors) / 100
+        shown = [(curve, level) for curve, level, _ in floors if level > cutoff]
         panels.draw(ax, [curve for curve, _, _ in floors], [level for _, level in shown])
         for curve, level in shown:
             ax.axhline(level, color=panels.colour(curve.label), linestyle="--", linewidth=0.7)
         rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
         ax.set_title(f"{ax.get_title()}\nα = {rates}")
-    panels.explain("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
+    panels.add_to_legend("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
     title = f"Simulated MSE, and the fixed point's error; {panels.seeds_text}"
     return panels.finish(title, "updates", "MSE")
 
 
 def updates(problems: Sequence[SolvedProblem], column: str, title: str) -> Figure:
     panels = _panels(problems)
-    for ax, points in zip(panels.axes, problems, strict=False):
-        panels.draw(ax, points.update_curves(column), dots=True)
+    for ax, problem in zip(panels.axes, problems, strict=False):
+        panels.draw(ax, problem.update_curves(column), dots=True)
     return panels.finish(
         f"{title}, per unit of step size", "distance from the fixed point", column.replace("_", " ")
     )

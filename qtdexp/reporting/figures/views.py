@@ -93,7 +93,7 @@ def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[st
     return views, left_out
 
 
-def whole(view: View) -> Figure:
+def overview(view: View) -> Figure:
     if "ranking" not in view.panels:
         return rows([view])
     top = ranking.height(view.comparisons[0], wide=True)
@@ -120,9 +120,9 @@ def rows(views: Sequence[View]) -> Figure:
     return panels.finish(f"{views[0].title}; {seeds}" if len(views) == 1 else seeds)
 
 
-def alone(view: View, panel: str) -> Figure:
+def single_panel(view: View, panel: str) -> Figure:
     """One panel, a column wide, with no title: a paper gives it a caption."""
-    width = style.column()
+    width = style.column_width()
     height = 0.7 * width + 0.1 * len(view.labels)
     if panel in ("ranking", "bias"):
         height = 0.3 + ranking.height(view.comparisons[0], wide=width > 5)
@@ -138,7 +138,7 @@ def on_axes(view: View, axes: Sequence[Axes]) -> Figure:
     _fill(view, panels, axes)
     axes[0].legend(*panels.legend())
     for ax in axes:
-        style.literal(ax)
+        style.disable_math(ax)
     return panels.figure
 
 

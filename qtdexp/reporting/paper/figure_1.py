@@ -41,7 +41,7 @@ def draw(found: list[Comparison]) -> Figure:
         quantiles.theta[quantiles.state == x].to_numpy() for x in (state, transition.next_state)
     )
 
-    figure = style.new_figure(style.column(), 2.4)
+    figure = style.new_figure(style.column_width(), 2.4)
     axes = figure.subplot_mosaic("du\ncu")
     _draw_returns(axes["d"], axes["c"], np.sort(returns["return"]), theta)
     _draw_update(axes["u"], theta, next_theta, transition.reward, result.setting.gamma)

@@ -14,7 +14,7 @@ from qtdexp.reporting.paper.results import shared_updates
 
 def draw(found: list[Comparison]) -> Figure:
     (comparison,) = found
-    updates, panels = shared_updates([comparison]), Panels.grid(1, 2, style.column(), 2.1)
+    updates, panels = shared_updates([comparison]), Panels.grid(1, 2, style.column_width(), 2.1)
     panels.axes[0].get_gridspec().set_width_ratios([2, 3])  # type: ignore[union-attr]
     _diagram(panels.axes[0], **comparison.setting.env.params)
     panels.draw(panels.axes[1], [curves.against_rate(runs, updates) for runs in comparison.methods])

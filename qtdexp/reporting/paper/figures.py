@@ -50,7 +50,7 @@ def _each(
 def _panels(found: list[Comparison]) -> Panels:
     """Nine panels, with a row for each environment and a column for each reward; or one row."""
     rows = len(found) // 3
-    panels = Panels.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
+    panels = Panels.grid(rows, 3, style.column_width(), 0.75 + 0.95 * rows)
     for k, (ax, comparison) in enumerate(zip(panels.axes, found, strict=True)):
         if k < 3:
             ax.set_title(title(comparison.setting.reward.name) if rows > 1 else comparison.title)
@@ -79,7 +79,7 @@ def ratio_against_updates(found: list[Comparison]) -> Figure:
 def noise_levels(found: list[Comparison]) -> Figure:
     """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
     lines = {c.setting.scale: replace(_ratio(c), label=f"σ = {c.setting.scale:g}") for c in found}
-    panels = Panels.grid(1, 2, style.column(), 2.5)
+    panels = Panels.grid(1, 2, style.column_width(), 2.5)
     panels.draw_ratios(panels.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
     panels.draw_ratios(panels.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
     panels.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")

@@ -152,7 +152,9 @@ def left_out(stored: Stored, used: Iterable[Runs]) -> list[LeftOut]:
         for own in by_setting(results).values()
         for result in own
         if (others := taken.get((environment, method_of(result.setting))))
-        and not any(runs.setting.id == result.setting.id and runs.holds(result) for runs in others)
+        and not any(
+            runs.setting.id == result.setting.id and runs.includes(result) for runs in others
+        )
     ]
 
 

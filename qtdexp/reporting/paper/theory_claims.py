@@ -1,4 +1,4 @@
-"""The claims of the paper's theory, checked on the stored fixed points of its own problems."""
+"""The claims of the paper's theory, checked on the stored fixed problem of its own problems."""
 
 from collections.abc import Callable, Iterator
 
@@ -27,17 +27,17 @@ def _over_problems(numbers: Callable[[SolvedProblem], Numbers]) -> Cases:
     def cases(stored: Stored) -> list[Case]:
         results = [r for one in (*NINE, *HEAVY, *NOISE_LEVELS, RARE) for r in stored.get(one, [])]
         return [
-            Case(f"{points.title}, {label}", Estimate.exact(value))
-            for points in fixed_points(results, problem_title)
-            for label, value in numbers(points)
+            Case(f"{problem.title}, {label}", Estimate.exact(value))
+            for problem in fixed_points(results, problem_title)
+            for label, value in numbers(problem)
         ]
 
     return cases
 
 
 def _share_of_bound(name: str) -> Cases:
-    def numbers(points: SolvedProblem) -> Numbers:
-        for m, one in points.of("qtd").items():
+    def numbers(problem: SolvedProblem) -> Numbers:
+        for m, one in problem.of("qtd").items():
             if not one.bounds.reason[name]:
                 yield f"m={m}", one.bias / (one.bounds.bound[name] + 2 * one.accuracy)
 
@@ -47,28 +47,28 @@ def _share_of_bound(name: str) -> Cases:
 def _shrinkage(heavy: bool) -> Cases:
     """No finite m proves a limit. We ask that m ≥ 64 leaves little of the bias at m ≤ 4."""
 
-    def numbers(points: SolvedProblem) -> Numbers:
-        by_m = points.of("qtd")
+    def numbers(problem: SolvedProblem) -> Numbers:
+        by_m = problem.of("qtd")
         early = max((one.bias for m, one in by_m.items() if m <= 4), default=0)
-        if (points.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
+        if (problem.setting.reward.name == "t2") == heavy and early and max(by_m) >= 64:
             yield f"m={max(by_m)}", by_m[max(by_m)].bias / early
 
     return _over_problems(numbers)
 
 
 def _cycle_bias(algo: str, only: int | None = None) -> Cases:
-    def numbers(points: SolvedProblem) -> Numbers:
-        if environment_of(points.setting) == GAUSSIAN_CYCLE:
-            for m, one in points.of(algo).items():
+    def numbers(problem: SolvedProblem) -> Numbers:
+        if environment_of(problem.setting) == GAUSSIAN_CYCLE:
+            for m, one in problem.of(algo).items():
                 if only in (None, m):
                     yield f"m={m}", float(one.bounds.bias.iloc[0])
 
     return _over_problems(numbers)
 
 
-def _variance_ratio(points: SolvedProblem) -> Numbers:
-    qtd, pqtd = points.of("qtd").get(128), points.of("pqtd").get(128)
-    if qtd and pqtd and environment_of(points.setting) in STOCHASTIC:
+def _variance_ratio(problem: SolvedProblem) -> Numbers:
+    qtd, pqtd = problem.of("qtd").get(128), problem.of("pqtd").get(128)
+    if qtd and pqtd and environment_of(problem.setting) in STOCHASTIC:
         yield "m=128", float(divide(pqtd.updates.variance[0], qtd.updates.variance[0]))
 
 
@@ -130,7 +130,7 @@ CLAIMS = [
     ),
     Claim(
         "§5.4",
-        "At their fixed points, PQTD's updates vary several times more than QTD's.",
+        "At their fixed problem, PQTD's updates vary several times more than QTD's.",
         "PQTD's variance over QTD's",
         _over_problems(_variance_ratio),
         COMMAND,

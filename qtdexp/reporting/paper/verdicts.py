@@ -52,12 +52,12 @@ class Claim:
             return []
 
 
-def judge(claim: Claim, cases: list[Case], more: str = "") -> dict[str, object]:
+def judge(claim: Claim, cases: list[Case], overrides: str = "") -> dict[str, object]:
     """It holds if enough intervals lie within the range, and fails if too many lie outside it.
 
     `more` is added to the command that an undecided claim asks for.
     """
-    command = claim.command + more
+    command = claim.command + overrides
     row: dict[str, object] = {"source": claim.source, "claim": claim.text, "rule": claim.rule}
     if not cases:
         basis = f"no results on the paper's problems, grid and updates; run {command}"
@@ -86,10 +86,10 @@ def judge(claim: Claim, cases: list[Case], more: str = "") -> dict[str, object]:
     }
 
 
-def verdict_table(found: Mapping[Claim, list[Case]], more: str) -> pd.DataFrame:
+def verdict_table(found: Mapping[Claim, list[Case]], overrides: str) -> pd.DataFrame:
     columns = ["source", "claim", "verdict", "value", "low", "high"]
     columns += ["deciding_case", "passes", "rule", "basis", "cases", "at_edge"]
-    return pd.DataFrame([judge(claim, found[claim], more) for claim in found], columns=columns)
+    return pd.DataFrame([judge(claim, found[claim], overrides) for claim in found], columns=columns)
 
 
 def _margin(claim: Claim, case: Case) -> float:

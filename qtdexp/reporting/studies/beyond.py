@@ -36,7 +36,7 @@ def table(study: Study) -> pd.DataFrame:
         )
     for runs in study.unpooled_runs:
         by_mean = bootstrap.ratio(runs.errors(), runs.errors(0))
-        by_median = Estimate(np.median(runs.errors(), axis=0).min() / runs.start)
+        by_median = Estimate(np.median(runs.errors(), axis=0).min() / runs.initial_error)
         case = f"{runs.label} at its best rate, over its start"
         rows.append(_row(_STAR, case, 1, by_mean, by_median, runs.at_edge()))
     return pd.DataFrame(rows)
@@ -64,7 +64,7 @@ def draw(study: Study) -> Figure:
     panels = Panels.grid(1, count, 2.3 * count + 0.3, 2.6)
     for ax, (question, entries) in zip(panels.axes, questions.items(), strict=False):
         _draw_ratios(panels, ax, entries)
-        draws = findings.spanned((len(entry.draws) for entry in entries), "draw")
+        draws = findings.count_range((len(entry.draws) for entry in entries), "draw")
         ax.set_title(f"{question}\n{draws}, with 95% intervals")
     if study.unpooled_runs:
         _draw_star(panels, panels.axes[-1], study.unpooled_runs)
@@ -82,11 +82,11 @@ def _draw_ratios(panels: Panels, ax: Axes, entries: list[StudyEntry]) -> None:
 
 
 def _draw_star(panels: Panels, ax: Axes, methods: list[Runs]) -> None:
-    start = methods[0].start
+    start = methods[0].initial_error
     panels.draw(
-        ax, [replace(curves.against_rate(runs), foot=1e-8 * start) for runs in methods], [start]
+        ax, [replace(curves.against_rate(runs), axis_min=1e-8 * start) for runs in methods], [start]
     )
     ax.axhline(start, color=GREY, linewidth=0.6, linestyle="-.")
-    panels.explain("error at the start", color=GREY, linewidth=0.6, linestyle="-.")
+    panels.add_to_legend("error at the start", color=GREY, linewidth=0.6, linestyle="-.")
     ax.set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
     ax.set_title(f"{_STAR}\nafter {methods[0].updates:,} updates")

@@ -59,7 +59,7 @@ def draw(study: Study) -> Figure:
     if (found := _cases(study)).empty:
         raise Missing
     rewards = list(found.reward.unique())
-    panels = Panels.grid(1, len(rewards), style.column() * len(rewards), 2.7)
+    panels = Panels.grid(1, len(rewards), style.column_width() * len(rewards), 2.7)
     shown = found.ratio.clip(0.01, 100)
     limits = min(shown.min(), 1) / 1.1, max(shown.max(), 1) * 1.1
     for ax, reward in zip(panels.axes, rewards, strict=True):
@@ -67,7 +67,7 @@ def draw(study: Study) -> Figure:
             own, label = (found.reward == reward) & (found.init == init), f"init={init:g}"
             colour, marked = panels.look(label)["color"], own & found.at_edge
             ax.plot(found.gap[own], shown[own], "o", color=colour, label=label)
-            panels.ring(ax, found.gap[marked].to_numpy(), shown[marked].to_numpy(), colour)
+            panels.mark_edge(ax, found.gap[marked].to_numpy(), shown[marked].to_numpy(), colour)
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
         ax.axvline(0, color=GREY, linewidth=0.5)
         ax.set(yscale="log", ylim=limits, title=f"{reward.replace('_', ', ')} noise")
@@ -75,6 +75,6 @@ def draw(study: Study) -> Figure:
     methods = list(study.entries[0].methods)
     panels.axes[0].set_ylabel(f"{methods[-1]}'s best error over {methods[0]}'s")
     return panels.finish(
-        f"A point for each draw and start\n{findings.extent(study.entries)}",
+        f"A point for each draw and start\n{findings.describe_size(study.entries)}",
         "mean true value, less the start",
     )

@@ -29,10 +29,8 @@ def table(studies: Sequence[Study]) -> pd.DataFrame:
     for study in sorted(studies, key=lambda study: study.preset != "draws"):
         for environment, entry in _entries(study):
             found.setdefault(environment, entry)
-    in_order = (Environment(env, reward) for env in ENVS for reward in (*REWARDS, "t2"))
-    return pd.DataFrame(
-        _row(found[environment]) for environment in in_order if environment in found
-    )
+    ordered = (Environment(env, reward) for env in ENVS for reward in (*REWARDS, "t2"))
+    return pd.DataFrame(_row(found[environment]) for environment in ordered if environment in found)
 
 
 def _entries(study: Study) -> Iterator[tuple[Environment, StudyEntry]]:
