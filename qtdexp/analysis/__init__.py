@@ -1,1 +1,1 @@
-"""Which stored results are compared, and their curves and tables."""
+"""Chooses which stored results to compare, and computes their ratios, curves and tables."""

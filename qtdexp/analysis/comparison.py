@@ -1,4 +1,4 @@
-"""Some methods on one problem. Its figures, tables and verdicts all read this."""
+"""Compares methods on one problem. The problem's figures, tables and verdicts all start here."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,11 +12,13 @@ from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.store.folder import Result
 from qtdexp.store.setting import Setting
 
-_FAMILIES = 3  # That get a curve beside the reference, where there is no room for all methods.
+_FAMILIES = 3  # How many families get a curve, besides the reference.
 MOST_CURVES = 10
 
 
 class LeftOut(NamedTuple):
+    """A stored result that takes no part in a comparison, with the reason."""
+
     problem: str
     method: str
     folder: str
@@ -33,10 +35,10 @@ class Comparison:
     title: str
     updates: int
     methods: list[Runs]
-    reference: Runs | None = None  # What ratios are taken to. It need not be among the methods.
+    reference: Runs | None = None  # The denominator of ratios. It need not be in `methods`.
     td: Runs | None = None  # Plain TD, whichever method is the reference.
     absent: list[str] = field(default_factory=list)  # The methods with no run at `updates`.
-    named_by_user: bool = False  # Whether the user named the methods.
+    named_by_user: bool = False  # Whether the user listed the methods to compare.
 
     def __post_init__(self) -> None:
         if len({runs.setting.problem_id for runs in self.all_runs}) != 1:
@@ -50,12 +52,12 @@ class Comparison:
 
     @property
     def setting(self) -> Setting:
-        """Of one of its methods: they share all that concerns the problem."""
+        """The first method's setting. Use it only for the problem's keys, which all share."""
         return self.methods[0].setting
 
     @property
     def measure(self) -> str:
-        """What its mean error is called."""
+        """The name of the error, such as "MSE"."""
         return self.setting.measure.label
 
     @property
@@ -64,6 +66,7 @@ class Comparison:
 
     @property
     def trusted_measure(self) -> str:
+        """The name of the statistic that conclusions use. See `Ratio.trusted`."""
         return "median error" if self.heavy_tailed else self.measure
 
     @property
@@ -72,19 +75,19 @@ class Comparison:
 
     @cached_property
     def ratios(self) -> dict[Runs, Ratio]:
-        """To the reference, of each other method that shares seeds with it."""
+        """Each method's ratio to the reference, if the two share seeds."""
         if self.reference is None:
             return {}
         found = {r: ratio(r, self.reference) for r in self.methods if r is not self.reference}
         return {runs: one for runs, one in found.items() if one is not None}
 
     def has_interval(self, runs: Runs) -> bool:
-        """Whether it has enough seeds for an interval."""
+        """Whether the method has enough seeds for a confidence interval."""
         return (self.ratios[runs].seeds if runs in self.ratios else len(runs.seeds)) >= MIN_SEEDS
 
     @cached_property
     def ranking(self) -> list[Runs]:
-        """Best first, by the paired ratio. Methods with too few seeds to tell come last."""
+        """The methods by their ratio, best first. Those with too few seeds come last."""
 
         def own_error(runs: Runs) -> float:
             if self.heavy_tailed:
@@ -100,9 +103,11 @@ class Comparison:
         return sorted(self.methods, key=place)
 
     def with_curves(self, every: bool = False) -> list[Runs]:
-        """The reference, the best of each leading family, and the best of each of the user's own.
+        """Chooses the methods that get a curve: all of them, if the user named them.
 
-        With `every`, other methods join these, best first, until there are ten.
+        Otherwise: the reference, the best of each of the three leading families (such as QTD at any
+        m), and the best of each user-defined family. With `every`, other methods are added, best
+        first, until there are ten.
         """
         if self.named_by_user:
             return self.methods

@@ -1,4 +1,4 @@
-"""The curves that figures draw, ready to be drawn."""
+"""Computes the curves that figures draw."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
@@ -20,40 +20,47 @@ class Missing(Exception):
 
 @dataclass(frozen=True)
 class Curve:
+    """One line of a figure, with its uncertainty band and the points that need a mark."""
+
     label: str
     x: Floats
     y: Floats
     band: tuple[Floats, Floats] | None = None
-    # Under infinite variance, the same by the other of the mean and the median, and which that is.
+    # Under infinite variance: a label, and y by the median if `y` is by the mean, or vice versa.
     dotted: tuple[str, Floats] | None = None
     diverged: Floats | None = None  # The number of runs, at each x.
-    at_edge: Bools | None = None  # Where a value rests on a best rate at its grid's edge.
-    # Values beyond these two would only flatten the rest, so they are marked at the axis's end.
+    at_edge: Bools | None = None  # Where the best rate is at the edge of its grid.
+    # The axis is not stretched for values beyond these, as that would flatten the rest.
     axis_min: float = 0.0
     axis_max: float = np.inf
     seeds: tuple[int, ...] = ()
-    unfair: bool = False  # Whether the method has a handicap.
+    unfair: bool = False  # Whether it involves a method with a `Runs.handicap`.
 
 
 def against_rate(runs: Runs, updates: int | None = None) -> Curve:
+    """Returns the mean error at each learning rate."""
     rows = runs.summary(updates)
     is_best = np.arange(len(runs.rates)) == rows["mean_error"].argmin()
     return replace(_errors(runs, runs.rates, rows), at_edge=is_best & runs.at_edge(updates))
 
 
 def at_best_rates(methods: Sequence[Runs], x: Floats) -> Curve:
-    """A point for each of some runs of one method."""
+    """Returns a curve whose k-th point is the error of `methods[k]` at its best rate."""
     columns = map(np.array, zip(*(runs.best for runs in methods), strict=True))
     return _errors(methods[0], x, dict(zip(Best._fields, columns, strict=True)))
 
 
 def against_updates(runs: Runs, rate: float) -> Curve:
+    """Returns the learning curve at one learning rate."""
     errors = runs.all_errors[:, runs.rates.searchsorted(rate), 1:]
     return _errors(runs, np.array(runs.checkpoints[1:], float), summarise(errors, runs.threshold))
 
 
 def best_rate_against_updates(runs: Runs) -> Curve:
-    """Appendix D.1's band: the rates whose interval reaches below the top of the best one's."""
+    """Returns the best learning rate at each checkpoint, with the band of Appendix D.1.
+
+    The band spans the rates whose error, ± 2 standard errors, overlaps that of the best rate.
+    """
     points = []
     for updates in runs.checkpoints[1:]:
         rows = runs.summary(updates)
@@ -66,7 +73,7 @@ def best_rate_against_updates(runs: Runs) -> Curve:
 
 
 def ratio_against_updates(runs: Runs, reference: Runs, by_mean: bool = False) -> Curve:
-    """Raises Missing if the two share no seed."""
+    """Returns the ratio at each checkpoint. Raises Missing if the two methods share no seed."""
     updates = np.intersect1d(runs.checkpoints, reference.checkpoints)[1:].tolist()
     if not len(seeds := np.intersect1d(runs.seeds, reference.seeds)):
         raise Missing
@@ -76,7 +83,7 @@ def ratio_against_updates(runs: Runs, reference: Runs, by_mean: bool = False) ->
 
 
 def ratio_curve(label: str, x: Floats, ratios: list[Ratio], by_mean: bool = False) -> Curve:
-    """`by_mean` keeps to the paper's statistic even under infinite variance."""
+    """Joins ratios into a curve. `by_mean` uses the mean even under infinite variance."""
     y, low, high = np.array([astuple(one.by_mean if by_mean else one.trusted) for one in ratios]).T
     dotted = None
     if ratios[0].heavy_tailed:
@@ -95,7 +102,7 @@ def ratio_curve(label: str, x: Floats, ratios: list[Ratio], by_mean: bool = Fals
 
 
 def _errors(runs: Runs, x: Floats, rows: Mapping[str, Array]) -> Curve:
-    """`rows` are a summary's, one for each x."""
+    """Makes a curve, ± 2 standard errors, from summary statistics with one row for each x."""
     mse = rows["mean_error"]
     with np.errstate(invalid="ignore"):
         spread = np.where(rows["seeds"] >= MIN_SEEDS, 2 * rows["se"], np.nan)

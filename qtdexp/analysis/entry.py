@@ -17,6 +17,8 @@ from qtdexp.store.labels import with_params
 
 @dataclass(eq=False)
 class StudyEntry:
+    """A named group of problems in a study, with every method's runs on each problem (draw)."""
+
     name: str
     # By method, with the reference first: for each draw, the runs of each of its settings.
     methods: dict[str, list[list[Runs]]]
@@ -28,7 +30,7 @@ class StudyEntry:
 
     @property
     def draws(self) -> list[Runs]:
-        """Some runs on each draw, which tell of its problem, seeds and updates."""
+        """One `Runs` for each draw, from which to read the draw's problem, seeds and updates."""
         return [settings[0] for settings in self.methods[self.reference]]
 
     @property
@@ -37,7 +39,7 @@ class StudyEntry:
 
     @cached_property
     def observations(self) -> Ints:
-        """A number for each draw. Draws with the same one are not independent."""
+        """A cluster number for each draw. Draws in the same cluster are not independent."""
         return np.unique([runs.setting.observation for runs in self.draws], return_inverse=True)[1]
 
     @cached_property
@@ -46,7 +48,7 @@ class StudyEntry:
 
     @property
     def measure(self) -> str:
-        """The name of the error that conclusions go by."""
+        """The name of the statistic that conclusions use. See `Ratio.trusted`."""
         labels = {runs.setting.measure.label for runs in self.draws}
         if self.heavy_tailed:
             return "median error"
@@ -54,7 +56,7 @@ class StudyEntry:
 
     @cached_property
     def tunings(self) -> list[Tuned]:
-        """Tuning across draws needs independent ones, and rates that all of them share."""
+        """The possible ways of tuning. "across" needs independent draws with rates in common."""
         shared = (rates for m in self.methods for rates in self.scores(m, "across").shared_rates)
         return ["each", "across"] if self.observations.any() and all(map(len, shared)) else ["each"]
 
@@ -65,7 +67,7 @@ class StudyEntry:
         return self._scores[method, tuned]
 
     def ratio(self, method: str, tuned: Tuned = "each", over: str = "") -> Ratio:
-        """Returns its error over that of another method: by default, the reference."""
+        """Returns the method's error over that of `over`, which by default is the reference."""
         first, second = (self.scores(name, tuned) for name in (method, over or self.reference))
         return Ratio(first, second, self.heavy_tailed)
 
@@ -74,7 +76,7 @@ class StudyEntry:
         return sorted(values, key=lambda method: np.nan_to_num(values[method], nan=HUGE))
 
     def chosen(self, method: str, tuned: Tuned) -> str:
-        """Writes, as overrides, the settings picked most often, and their most frequent rate."""
+        """Returns the settings and rate that tuning chose most often, as in "m=8 lr=0.1"."""
         picks = [pick for draw in self.scores(method, tuned).picks for pick in draw]
         ((choice, _),) = Counter(pick.choice for pick in picks).most_common(1)
         ((rate, _),) = Counter(pick.rate for pick in picks if pick.choice == choice).most_common(1)

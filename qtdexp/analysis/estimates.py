@@ -1,6 +1,6 @@
-"""The estimates by state, and the split of their error into squared bias and variance.
+"""Reads the value estimates by state, and splits their error into squared bias and variance.
 
-A result stores estimates only where it ends, so a method that ran further has none here.
+A result stores estimates only after its last update, so earlier checkpoints have none.
 """
 
 from collections.abc import Iterable
@@ -20,16 +20,16 @@ _COLUMNS = ["state", "lr", "true_value", "mean_estimate", "sum_of_squares"]
 
 @dataclass(frozen=True)
 class Moments:
-    """By state, over the seeds, at the best rate."""
+    """The mean and variance over seeds of each state's value estimate, at the best rate."""
 
     states: Array
     truth: Floats
     mean: Floats
-    variances: Floats  # The mean squared deviation from the mean.
+    variances: Floats  # Divided by the number of seeds, not by one less.
 
     @property
     def squared_bias(self) -> float:
-        """With `variance`, it adds up to the MSE."""
+        """Averaged over states. This and `variance` add up to the MSE."""
         with np.errstate(over="ignore"):
             return float(np.square(self.mean - self.truth).mean())
 
@@ -55,7 +55,7 @@ def moments(runs: Runs) -> Moments | None:
 
 
 def by_state(methods: Iterable[Runs]) -> pd.DataFrame:
-    """The true value, and each method's mean estimate."""
+    """Tabulates each state's true value and each method's mean estimate of it."""
     table = pd.DataFrame()
     for runs in methods:
         if found := moments(runs):
@@ -65,7 +65,10 @@ def by_state(methods: Iterable[Runs]) -> pd.DataFrame:
 
 
 def _ending_results(runs: Runs) -> list[Result]:
-    """Those that end where the runs do, hold their best rate, and share out just their seeds."""
+    """Finds results that end at `runs.updates` and have the best rate.
+
+    Together they hold each seed of `runs` once, and no other seed. If not, the list is empty.
+    """
     chosen: list[Result] = []
     unseen = set(runs.seeds.tolist())
     for result in sorted(runs.results, key=lambda result: -result.config["seeds"]):

@@ -1,4 +1,4 @@
-"""Finds the studies in a folder: those with a design, and those whose design must be recovered."""
+"""Finds the studies in a folder, from stored designs or else from the results themselves."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -39,7 +39,10 @@ def _job(result: Result) -> tuple[object, ...]:
 
 
 def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
-    """Draws that no one command ran, as when a user's algorithm is run after the baselines."""
+    """Infers designs for results on several draws that no stored design covers.
+
+    That happens when a user's algorithm is run by a later command than the baselines.
+    """
     drawn = [result for result in results if "seed" in result.setting.env.params]
     for group, seeds in loose.on_equal_terms(drawn):
         new = {result.setting.problem_id for result in group if result.folder not in used}
@@ -58,7 +61,7 @@ def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[De
 
 
 def _swept_keys(results: Sequence[Result]) -> dict[str, set[str]]:
-    """By command, the keys that took several values for one algorithm."""
+    """Finds, for each command, the keys that took several values for one algorithm."""
     values: dict[tuple[str, ...], set[object]] = defaultdict(set)
     swept = defaultdict(set)
     for result in results:

@@ -1,4 +1,4 @@
-"""Conclusions in words. No method is called best unless its interval and the tuning allow it."""
+"""States conclusions in words. A method is "best" only if its intervals and tuning show it."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -19,10 +19,11 @@ TUNED: dict[Tuned, str] = {
     "each": "tuned on each draw, by other seeds",
     "across": "tuned on the other draws",
 }
-_MOST_ENTRIES = 20  # On a terminal.
+_MOST_ENTRIES = 20  # Shown on the terminal.
 
 
 def of_problem(comparison: Comparison) -> str:
+    """Says which method is best on one problem, and by how much."""
     if len(comparison.all_runs) == 1:
         (only,) = comparison.methods
         mark = f", but {EDGE_MEANING}" if only.at_edge() else ""
@@ -58,6 +59,7 @@ def of_problem(comparison: Comparison) -> str:
 
 
 def of_entry(entry: StudyEntry, tuned: Tuned) -> str:
+    """Says which method is best on one entry of a study, and by how much."""
     if len(entry.methods) == 1:
         return f"{entry.reference} is the only method."
     order = entry.ranking(tuned)
@@ -85,7 +87,11 @@ def _sentence(
     untuned: list[str],
     unfair: list[str],
 ) -> str:
-    """`order` has the best method first. `over` gives one method's ratio to another."""
+    """Describes the leading method, with any doubts about its lead.
+
+    `order` has the best method first, and `over(a, b)` is a's error over b's. `untuned` methods
+    have a best rate or setting at an edge, and `unfair` ones have a `Runs.handicap`.
+    """
     best, *others = order
     rival = others[0] if best == reference else reference
     gaps = {other: over(best, other) for other in others}
@@ -109,7 +115,7 @@ def _sentence(
 
 
 def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
-    """What the jobs warned of, for the runs that are compared."""
+    """Lists the warnings about the compared runs, such as divergence or a too narrow grid."""
     found = []
     for comparison in comparisons:
         for runs in comparison.methods:
@@ -126,7 +132,7 @@ def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
 
 
 def describe_size(entries: Iterable[StudyEntry]) -> str:
-    """As in "30 draws, 80 seeds, 1,000 updates"."""
+    """Returns text such as "30 draws, 80 seeds, 1,000 updates"."""
     counts = [
         {"draw": len(entry.draws), "seed": len(runs.seeds), "update": runs.updates}
         for entry in entries
@@ -136,12 +142,13 @@ def describe_size(entries: Iterable[StudyEntry]) -> str:
 
 
 def count_range(counts: Iterable[int], noun: str) -> str:
+    """Returns text such as "20 seeds" or "20 to 80 seeds"."""
     least, *more = sorted(set(counts))
     return f"{least:,} to {counted(more[-1], noun)}" if more else counted(least, noun)
 
 
 def table_lines(study: Study) -> Iterator[str]:
-    """A study's table for a terminal."""
+    """Formats a study's table for the terminal."""
     yield from (f"warning: {note}" for note in study.notes)
     if not study.entries:
         return

@@ -1,7 +1,7 @@
-"""The one rule for which stored results take part, where no study's design says.
+"""Chooses which seeds and rates to compare, for results that no study's design selects.
 
-docs/comparisons.md states it in five sentences. Their aim is that a quick trial in the same folder
-changes no conclusion.
+docs/comparisons.md states the rule. Its aim is that a quick trial in the same folder changes no
+conclusion.
 """
 
 from collections import Counter, defaultdict
@@ -26,7 +26,11 @@ class _Grid(NamedTuple):
 
 
 def choose(stored: Sequence[Result], updates: int, continued: bool = True) -> Runs | None:
-    """The runs to compare at a checkpoint, from all the results of one setting."""
+    """Chooses the seeds and rates to compare at a checkpoint, from all results of one setting.
+
+    It takes the grid with the most seeds. With `continued`, it adds the rates that continue that
+    grid, and other stored rates beyond an edge where a better rate may lie.
+    """
     reaching = [result for result in stored if updates in result.config["checkpoints"]]
     if not reaching:
         return None
@@ -52,7 +56,10 @@ def choose(stored: Sequence[Result], updates: int, continued: bool = True) -> Ru
 
 
 def ends(stored: Sequence[Result]) -> list[int]:
-    """The numbers of updates at which a setting's results end, less those of smaller trials."""
+    """Lists the run lengths, in updates, at which to compare one setting's results.
+
+    A shorter length counts only if it has more runs (seeds × rates) than every longer one.
+    """
     kept, largest = list[int](), 0
     for end in sorted({result.config["updates"] for result in stored}, reverse=True):
         runs = choose([r for r in stored if r.config["updates"] == end], end, continued=False)
@@ -62,7 +69,10 @@ def ends(stored: Sequence[Result]) -> list[int]:
 
 
 def on_equal_terms(results: Iterable[Result]) -> list[tuple[list[Result], int]]:
-    """Groups of results whose draws can be pooled, each with the seeds that most of them have."""
+    """Groups results with the same rates, updates and first seed, so their draws can be pooled.
+
+    Each group comes with its most common number of seeds. Results with fewer are dropped.
+    """
     groups = defaultdict(list)
     for result in results:
         config = result.config
@@ -85,7 +95,7 @@ def _seeds_by_rates(results: Iterable[Result]) -> dict[Rates, frozenset[int]]:
 
 
 def _grids(results: list[Result]) -> list[_Grid]:
-    """Lists of one length on the same seeds make one grid, as the jobs of `-m lr=0.1,0.2` do."""
+    """Joins rate lists of equal length on the same seeds into one grid, as for `-m lr=0.1,0.2`."""
     lists = _seeds_by_rates(results)
     typed = {tuple(result.config["rates"]) for result in results if result.config["lr"] is not None}
     grids = []
@@ -96,7 +106,7 @@ def _grids(results: list[Result]) -> list[_Grid]:
 
 
 def _is_spot_check(grid: _Grid, other: _Grid) -> bool:
-    """Whether it is a mere spot check beside the other, however many seeds it has."""
+    """Whether `grid` has too few rates to be preferred to `other`, however many seeds it has."""
     count = len(grid.rates)
     return count < len(other.rates) and (
         count < 3 or (grid.is_typed and count < _FEW <= len(other.seeds))

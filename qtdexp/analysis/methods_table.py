@@ -1,4 +1,4 @@
-"""A comparison's numbers, in a row for each method."""
+"""Builds the table in methods.csv."""
 
 from collections.abc import Iterable
 from dataclasses import astuple
@@ -18,7 +18,7 @@ from qtdexp.store.setting import MSE
 
 
 def methods(problems: Iterable[ProblemResults]) -> pd.DataFrame:
-    """The rows of methods.csv."""
+    """Returns a row for each problem, number of updates and method."""
     return pd.DataFrame(
         _row(comparison, runs, problem.name)
         for problem in problems

@@ -1,4 +1,4 @@
-"""Sorts results by problem, makes each one's comparisons, and names what they leave out."""
+"""Groups results by problem, builds each problem's comparisons, and lists what they leave out."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -19,13 +19,13 @@ from qtdexp.store.merge import by_setting
 from qtdexp.store.runs import checkpoints, reported, seeds_of
 from qtdexp.store.setting import Setting
 
-TD = "TD"  # As a reference, it stands for the default one.
+TD = "TD"  # `reference="TD"` selects the default reference, which need not be plain TD.
 NOT_ASKED = "not among the methods asked for"
 
 
 @dataclass(frozen=True)
 class Selection:
-    """What the user asks to have compared. A method goes by its name, its label or its `algo`."""
+    """What the user asks to compare. `ProblemResults.named` says how names are matched."""
 
     methods: Sequence[str] | None = None
     reference: str = TD
@@ -33,7 +33,7 @@ class Selection:
 
 
 class ProblemResults:
-    """All that is stored under one `problem` hash. A method is known by its `setting` hash."""
+    """The results and comparisons of one problem. Methods are keyed by their `setting` hash."""
 
     def __init__(self, results: list[Result], title: str, selection: Selection) -> None:
         self.title, self.setting, self._selection = title, results[0].setting, selection
@@ -62,13 +62,18 @@ class ProblemResults:
 
     @property
     def made(self) -> str:
+        """When the latest result was made."""
         return max(result.made for own in self.stored.values() for result in own)
 
     def name_of(self, method: str) -> str:
         return self.settings[method].method_name + self._tags[method]
 
     def named(self, name: str) -> list[str]:
-        """By the first that fits any: a label or a name, one less its tag, the algo, the family."""
+        """Finds the methods that a user's name refers to, ignoring case.
+
+        It tries in turn: the label or name with its version tag, the same without the tag, the
+        `algo`, and the family. The first of these that matches any method decides.
+        """
         ways = [
             lambda one, tag: (one.method_label + tag, one.method_name + tag),
             lambda one, _: (one.method_label, one.method_name),
@@ -83,6 +88,7 @@ class ProblemResults:
         return []
 
     def at(self, updates: int) -> Comparison | None:
+        """Compares the selected methods at a checkpoint. None if none of them has it."""
         chosen = {
             method: replace(runs, tag=self._tags[method]) if self._tags[method] else runs
             for method, own in self.stored.items()
@@ -102,18 +108,18 @@ class ProblemResults:
 
     @property
     def at_ends(self) -> list[Comparison]:
-        """A comparison for each number of updates that runs were made for."""
+        """The comparisons at the checkpoints where runs end, or at the one the user selected."""
         return [comparison for comparison in self.comparisons if comparison.updates in self.ends]
 
     @cached_property
     def main(self) -> Comparison:
-        """The longest comparison that is nearly as well supported as any."""
+        """The comparison with the most updates, of those with at least half the most runs."""
         evidence = {comparison: _evidence(comparison) for comparison in self.at_ends}
         paired, most = max(evidence.values())
         return [c for c, (two, size) in evidence.items() if two == paired and 2 * size >= most][-1]
 
     def left_out(self) -> list[LeftOut]:
-        """Each result of which some run is in no comparison."""
+        """Lists the results with runs that are in no comparison."""
         compared = defaultdict(list)
         for runs in (runs for comparison in self.comparisons for runs in comparison.methods):
             compared[runs.setting.id].append(runs)
@@ -130,7 +136,7 @@ class ProblemResults:
         return found
 
     def _only(self, name: str) -> str:
-        """The method of this name, if any. Of versions of it, the latest."""
+        """Returns the latest version of the one method with this name, or "" if there is none."""
         found = self.named(name)
         if name == TD:
             found = [method for method in found if self.settings[method].method_label == TD]
@@ -140,14 +146,17 @@ class ProblemResults:
         return max(found, key=lambda m: max(r.made for r in self.stored[m]), default="")
 
     def _default(self) -> str:
-        """A method that was only tried on a few seeds has no say."""
+        """Chooses the default reference, ignoring methods that were only tried on a few seeds."""
         seeds = {m: sum(result.config["seeds"] for result in own) for m, own in self.stored.items()}
         enough = min(max(seeds.values()), MIN_SEEDS)
         eligible = [self.settings[method] for method in seeds if seeds[method] >= enough]
         return self._only(default_reference(eligible).method_label)
 
     def _ends(self) -> list[int]:
-        """A method that ends where the reference has no checkpoint is compared earlier too."""
+        """Lists the numbers of updates at which the selected methods' runs end.
+
+        If the reference lacks such a checkpoint, the last one before it that both have is added.
+        """
         ends = {end for method in self.asked for end in loose.ends(self.stored[method])}
         if self._reference:
             kept = {t for r in self.stored[self._reference] for t in r.config["checkpoints"]}
@@ -157,6 +166,7 @@ class ProblemResults:
 
 
 def problems(results: Iterable[Result], selection: Selection | None = None) -> list[ProblemResults]:
+    """Groups simulation results by problem. Raises InputError if `selection` does not fit them."""
     selection = selection or Selection()
     groups: dict[str, list[Result]] = defaultdict(list)
     for own in by_setting(results).values():
@@ -165,7 +175,7 @@ def problems(results: Iterable[Result], selection: Selection | None = None) -> l
     found = []
     for identity, group in groups.items():
         title = group[0].setting.problem_label
-        if titles[title] > 1:  # As after an edit to a file.
+        if titles[title] > 1:  # For example, after the MRP's file was edited.
             title += _version_tag(identity, group)
         found.append(ProblemResults(group, title, selection))
     _check_selection(selection, found)
@@ -173,13 +183,13 @@ def problems(results: Iterable[Result], selection: Selection | None = None) -> l
 
 
 def method_order(setting: Setting) -> tuple[object, ...]:
-    """TD, then the methods with quantiles from the most down, then the rest."""
+    """Sort key: TD, then the methods with quantiles by falling m, then the rest."""
     label = setting.method_label
     return label != TD, -setting.m, len(label), label
 
 
 def _why_left_out(result: Result, compared: list[Runs]) -> str:
-    """Nothing, if runs that go as far hold all of its own."""
+    """Says why some of a result's runs are not compared. Returns "" if all of them are."""
     config, seeds = result.config, seeds_of(result)
     far_enough = [runs for runs in compared if runs.updates >= config["updates"]]
     far_enough = far_enough or compared  # The user asked for an earlier checkpoint.
@@ -229,5 +239,6 @@ def _evidence(comparison: Comparison) -> tuple[bool, int]:
 
 
 def _version_tag(identity: str, results: list[Result]) -> str:
+    """Returns a suffix that tells apart two methods, or two problems, with the same label."""
     made = max(result.made for result in results)
     return f" [{identity[:4]}, made {made}]" if made else f" [{identity[:4]}]"

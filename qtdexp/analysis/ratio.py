@@ -1,4 +1,4 @@
-"""One tuned method's error over another's, with its confidence interval."""
+"""Computes the ratio of two tuned methods' errors, with its confidence interval."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,11 +18,14 @@ MEANINGS = {EDGE: EDGE_MEANING, UNFAIR: UNFAIR_MEANING}
 
 
 def marks(at_edge: object, unfair: object = False) -> str:
+    """Returns the footnote signs for a ratio."""
     return (EDGE if at_edge else "") + (UNFAIR if unfair else "")
 
 
 @dataclass(frozen=True)
 class Ratio:
+    """The first method's error over the second's. Below 1, the first is better."""
+
     first: Scores
     second: Scores  # On the same draws and seeds.
     heavy_tailed: bool  # Whether the noise has infinite variance.
@@ -53,7 +56,10 @@ class Ratio:
 
     @property
     def trusted(self) -> Estimate:
-        """Under infinite variance a mean settles on nothing, so conclusions go by the median."""
+        """The ratio that conclusions use: of mean errors, or medians under infinite variance.
+
+        With such noise a sample mean of squared errors does not converge.
+        """
         return self.by_median if self.heavy_tailed else self.by_mean
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""One method on one problem, with the seeds and rates that it is judged on."""
+"""Reads one method's errors on one problem, for a chosen set of seeds and learning rates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from qtdexp.store.setting import Setting
 
 
 class Best(NamedTuple):
-    """The summary at the best rate."""
+    """Statistics of the error over seeds, at the best learning rate."""
 
     lr: float
     seeds: int
@@ -30,9 +30,9 @@ class Best(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Every one of these seeds at every one of these rates, up to some number of updates."""
+    """One method's runs on one problem: every seed at every learning rate, up to `updates`."""
 
-    stored: Sequence[Result]  # All that there is of its setting. It may hold more.
+    stored: Sequence[Result]  # All results of this setting, which may have more seeds and rates.
     seeds: Ints
     rates: Floats
     updates: int
@@ -48,7 +48,7 @@ class Runs:
 
     @property
     def label(self) -> str:
-        """As in the column `method` of stored results."""
+        """The method as it is written in the `method` column of stored results."""
         return self.setting.method_label + self.tag
 
     @property
@@ -63,11 +63,13 @@ class Runs:
 
     @property
     def threshold(self) -> float:
+        """The error above which a run counts as diverged."""
         return float(self.stored[0].config["divergence_threshold"])
 
     @cached_property
     def rate_limit(self) -> float | None:
-        if self.setting.rate_limit(np.arange(1)) is None:  # Not even with fixed moves.
+        """The largest useful learning rate, if the method has one on this problem."""
+        if self.setting.rate_limit(np.arange(1)) is None:  # Not even on a deterministic MRP.
             return None
         return self.setting.rate_limit(self.stored[0].read("mrp", ["state"])["state"])
 
@@ -79,7 +81,7 @@ class Runs:
 
     @cached_property
     def handicap(self) -> str:
-        """Why it is no fair rival here, if it is none."""
+        """Why no rate lets the method learn these values (CTD's support misses them), or ""."""
         return self.setting.handicap(self.true_values) if self.setting.support else ""
 
     @cached_property
@@ -95,12 +97,12 @@ class Runs:
 
     @property
     def checkpoints(self) -> list[int]:
-        """Those at which all of its runs were measured."""
+        """The numbers of updates at which every run's error is stored."""
         return self._measured[0]
 
     @property
     def all_errors(self) -> Floats:
-        """(seeds, rates, checkpoints)."""
+        """The errors, with shape (seeds, rates, checkpoints)."""
         return self._measured[1]
 
     @property
@@ -108,13 +110,13 @@ class Runs:
         return self.updates in self.checkpoints
 
     def errors(self, updates: int | None = None) -> Floats:
-        """(seeds, rates), at one of its checkpoints; by default, the last."""
+        """Returns the errors at a checkpoint, by default the last: (seeds, rates)."""
         return self.all_errors[
             ..., self.checkpoints.index(self.updates if updates is None else updates)
         ]
 
     def summary(self, updates: int | None = None) -> dict[str, Array]:
-        """By rate, the statistics of summary.parquet."""
+        """Returns the statistics of summary.parquet, with one value for each rate."""
         return {"lr": self.rates, **summarise(self.errors(updates), self.threshold)}
 
     @cached_property
@@ -125,11 +127,10 @@ class Runs:
 
     @property
     def initial_error(self) -> float:
-        """The error before any update."""
         return float(self.all_errors[0, 0, 0])
 
     def history(self, updates: int | None = None) -> Floats:
-        """The mean error up to a checkpoint, at those that all results have: (rates, …)."""
+        """Returns the mean error at the standard checkpoints to `updates`: (rates, checkpoints)."""
         wanted = checkpoints(updates or self.updates)
         return self._means[:, np.searchsorted(self.checkpoints, wanted)]
 
@@ -139,12 +140,13 @@ class Runs:
             return np.asarray(self.all_errors.mean(axis=0))
 
     def open_side(self, updates: int | None = None) -> Side | None:
+        """Returns the side of the grid on which a better rate may lie, if any."""
         return open_side(
             self.rates, self.history(updates), self.rate_limit, self.setting.variant.centre
         )
 
     def at_edge(self, updates: int | None = None) -> bool:
-        """Whether a rate that was not tried may be better. One rate alone is all edge."""
+        """Whether an untried rate may be better, as with any single rate but the rate limit."""
         if len(self.rates) == 1:
             return self.has_rate and bool(self.rates[0] != self.rate_limit)
         return self.open_side(updates) is not None
@@ -157,7 +159,7 @@ class Runs:
 
     @cached_property
     def results(self) -> list[Result]:
-        """Those that it takes runs from."""
+        """The stored results that these runs come from."""
         rates = set(self.rates.tolist())
         return [
             result
@@ -168,7 +170,7 @@ class Runs:
         ]
 
     def includes(self, result: Result) -> bool:
-        """Whether every seed and rate of a result of its setting takes part, however far it ran."""
+        """Whether these runs have every seed and rate of the result, whatever its updates."""
         has_rates = set(self.rates.tolist()).issuperset(result.config["rates"])
         return has_rates and self._seeds_in(result) == result.config["seeds"]
 

@@ -34,7 +34,7 @@ class Scores:
     draws: list[list[Runs]]  # For each draw, the runs of each of the method's settings.
     tuned: Tuned = "best"
     updates: int | None = None  # The checkpoint that is scored. By default, the last.
-    # A number for each draw. Draws with the same one are not independent.
+    # A cluster number for each draw. Draws in the same cluster are not independent.
     observations: Ints = field(default_factory=lambda: np.zeros(1, int))
 
     def errors(self, median: bool) -> Floats:
@@ -42,7 +42,7 @@ class Scores:
         return np.array([score.median if median else score.mean for score in self._scores])
 
     def resampled(self, median: bool) -> Floats:
-        """For a single draw: that error, and then the error in each resample of the seeds."""
+        """Returns a single draw's error, and then its error in each resample of the seeds."""
         if self.tuned != "best":
             return np.asarray(self._resampled_held_out[int(median)])
         best = bootstrap.resampled_best_median if median else bootstrap.resampled_best_mean
@@ -50,7 +50,7 @@ class Scores:
 
     @cached_property
     def picks(self) -> list[list[Pick]]:
-        """For each draw, what was scored. Under "each", either half of the seeds has a pick."""
+        """What tuning chose on each draw. Under "each", both halves of the seeds have a pick."""
         picks = []
         for draw, score in zip(self._candidates, self._scores, strict=True):
             columns = [(k, rate) for k, runs in enumerate(draw) for rate in runs.rates.tolist()]
@@ -64,12 +64,12 @@ class Scores:
 
         @cache
         def log_errors(choice: int) -> Floats:
-            """Before the first update and after the last: (draws, rates, 2)."""
+            """Returns the log error before the first update and at the end: (draws, rates, 2)."""
             ends = np.array([draw[choice].history(self.updates)[:, [0, -1]] for draw in draws])
             return np.asarray(np.log(ends.clip(1 / HUGE, HUGE)))
 
         def is_open(choice: int, k: int) -> bool:
-            """Judges the rates on the draws that chose among them for draw k."""
+            """Whether a better rate may lie off the grid, on the draws that tuned draw k."""
             others = np.flatnonzero(self.observations != self.observations[k])
             judges = others if self.tuned == "across" else np.array([k])
             runs = draws[int(judges[0])][choice]
@@ -86,7 +86,7 @@ class Scores:
 
     @property
     def handicap(self) -> str:
-        """Why the method was no fair rival on some draw, if it was none."""
+        """The first `Runs.handicap` among the chosen settings, or ""."""
         return next((p.runs.handicap for picks in self.picks for p in picks if p.runs.handicap), "")
 
     @cached_property
@@ -120,7 +120,7 @@ class Scores:
 
 
 def _extreme_settings(settings: list[Runs]) -> set[int]:
-    """Finds the settings with the least or the greatest of three values or more of some key."""
+    """Finds the settings at either end of a numeric key that takes at least three values."""
     keys, found = [runs.setting.keys() for runs in settings], set[int]()
     for key in {key for own in keys for key in own}:
         values = {k: own[key] for k, own in enumerate(keys) if type(own.get(key)) in (int, float)}

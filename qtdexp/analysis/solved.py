@@ -1,4 +1,4 @@
-"""Stored results of `qtdexp-theory`, gathered by problem."""
+"""Reads the fixed points that `qtdexp-theory` stored, and groups them by problem."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -20,6 +20,8 @@ _SETTLING_RATE = 0.3  # In units of the rewards' size.
 
 @dataclass
 class Solved:
+    """One method's fixed points on one problem, with their bias and its bounds."""
+
     result: Result
 
     @property
@@ -45,7 +47,7 @@ class Solved:
 
     @property
     def bias(self) -> float:
-        """At worst. A bias below the solver's accuracy is 0."""
+        """The worst-case bias. One below the solver's accuracy counts as 0."""
         bias = float(self.bounds.bias.iloc[0])
         return bias if bias > self.accuracy else 0.0
 
@@ -58,7 +60,7 @@ class Solved:
 
     @property
     def floor(self) -> float:
-        """No fixed point has a lower error than this."""
+        """A lower bound on the MSE of any fixed point."""
         bias = self.result.read("bias")
         nearest = np.clip(0, bias["lower_bias"], bias["upper_bias"])
         return float(np.square(nearest * (np.abs(nearest) > self.accuracy)).mean())
@@ -66,7 +68,7 @@ class Solved:
 
 @dataclass
 class SolvedProblem:
-    """All that is solved for one problem, in order of m."""
+    """The fixed points of all methods on one problem, in order of m."""
 
     solved: list[Solved]
     title: str
@@ -81,11 +83,12 @@ class SolvedProblem:
         return [one.result for one in self.solved]
 
     def of(self, algo: str) -> dict[int, Solved]:
+        """Returns one algorithm's fixed points, by m."""
         return {one.setting.m: one for one in self.solved if one.setting.algo.name == algo}
 
     @property
     def algorithms(self) -> list[str]:
-        """Those without quantiles, then those that the bounds speak of, then the rest."""
+        """The algorithms in order: those without quantiles, those with a bound, the rest."""
         order = {one.setting.algo.name: (one.setting.m > 0, not one.bounded) for one in self.solved}
         return sorted(order, key=lambda algo: (order[algo], algo))
 
@@ -107,7 +110,10 @@ class SolvedProblem:
         ]
 
     def update_curves(self, column: str) -> list[Curve]:
-        """For each algorithm, at its largest m."""
+        """Returns an update statistic against the distance from the fixed point.
+
+        There is a curve for each algorithm, at its largest m.
+        """
         last = [by_m[max(by_m)] for by_m in map(self.of, self.algorithms)]
         return [
             Curve(
@@ -120,10 +126,10 @@ class SolvedProblem:
         ]
 
     def floors(self) -> list[tuple[Curve, float, float]]:
-        """Each simulated quantile method's learning curve, its fixed problem' floor, and its rate.
+        """Returns (learning curve, `Solved.floor`, rate) for each simulated quantile method.
 
-        The rate is held fixed. One tuned anew at each count would stop a biased run on its way past
-        the true value, and so say nothing of where it ends.
+        The rate is held fixed. Tuning it at each checkpoint would catch a biased run on its way
+        past the true value, and so say nothing of where the run ends.
         """
         found = []
         for one in self.solved:

@@ -29,13 +29,16 @@ COLUMNS = [
 
 
 class Study:
-    """A run's error depends on its setting, seed and rate alone. So whatever else is stored, a
-    design always gives the same table."""
+    """The stored runs that a design names, grouped into entries, with their table of ratios.
+
+    A run's error depends only on its setting, seed and rate. So a design gives the same table
+    whatever else is stored.
+    """
 
     def __init__(self, design: Design, stored: Mapping[str, Sequence[Result]]) -> None:
         self.design, self._stored = design, stored
-        self.name = design.stem  # Of its files.
-        self.notes: list[str] = []  # On all that the table leaves out.
+        self.name = design.stem  # The stem of its files.
+        self.notes: list[str] = []  # Warnings about what the table leaves out.
         self._missing: list[str] = []
         by_entry = _grouped(design.cells, "entry")
         unpooled = _grouped(by_entry.pop("", []), "setting").values()
@@ -61,7 +64,7 @@ class Study:
         return [result for runs in self.all_runs for result in runs.results]
 
     def tuned(self, way: Tuned) -> list[StudyEntry]:
-        """The entries that can be tuned in this way."""
+        """Returns the entries that can be tuned in this way."""
         return [entry for entry in self.entries if way in entry.tunings]
 
     @property
@@ -79,7 +82,10 @@ class Study:
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _entry(self, name: str, cells: list[Cell]) -> StudyEntry | None:
-        """If results are missing: the largest block of draws and settings that is whole."""
+        """Builds an entry. If results are missing, keeps the largest complete block of them.
+
+        A block is a set of draws that all have results for the same methods and settings.
+        """
         draws = [self._draw(own) for own in _grouped(cells, "draw").values()]
         methods = list(dict.fromkeys(cell.method for cell in cells))
         needed = {methods[0]} if self.design.declared else set()
@@ -120,7 +126,7 @@ class Study:
         return StudyEntry(name, found) if paired else None
 
     def _draw(self, cells: list[Cell]) -> Draw:
-        """Jobs that differ only in their seeds or rates are joined."""
+        """Reads one draw's runs, joining jobs that differ only in their seeds or rates."""
         jobs = defaultdict(list)
         for cell in cells:
             jobs[cell.method, cell.setting, cell.updates].append(cell)
@@ -128,7 +134,7 @@ class Study:
         return {choice: runs for choice, runs in found.items() if runs is not None}
 
     def _paired(self, name: str, draw: Draw) -> Draw:
-        """On the seeds that all of its methods have."""
+        """Restricts a draw to the seeds that all its methods have. Empty with fewer than two."""
         seeds = reduce(np.intersect1d, (runs.seeds for runs in draw.values()))
         note = ""
         if len(seeds) < 2:
@@ -140,7 +146,7 @@ class Study:
         return {choice: runs.on_seeds(seeds) for choice, runs in draw.items() if len(seeds) > 1}
 
     def _runs(self, cells: list[Cell]) -> Runs | None:
-        """With its grid continued just as far as its own job continued it."""
+        """Reads one setting's runs, with the grid continued just as far as its job continued it."""
         seeds_by_grid = (
             np.unique(np.concatenate([c.first_seed + np.arange(c.seeds) for c in own]))
             for own in _grouped(cells, "rates").values()
@@ -169,7 +175,7 @@ class Study:
 
 
 def sorted_and_named(studies: Iterable[Study]) -> list[Study]:
-    """Named studies first, and the larger first. The first of a name has it for its files."""
+    """Sorts named studies first, then by size, and drops the hash from the first of each name."""
 
     def place(study: Study) -> tuple[object, ...]:
         design = study.design

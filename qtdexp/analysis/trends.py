@@ -1,4 +1,4 @@
-"""The best error and the ratio against a swept key, such as m, gamma or reward.scale."""
+"""Computes the best error and the ratio against a swept key, such as m, gamma or reward.scale."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ from qtdexp.store.setting import Setting, short_hash
 
 @dataclass
 class Trend:
-    """Comparisons that differ in the key alone. For a key of a method, that is one comparison."""
+    """Comparisons that differ only in one swept key. A method's key, such as m, needs just one."""
 
     key: str
     name: str
@@ -36,7 +36,7 @@ class Trend:
 
     @property
     def categories(self) -> list[str] | None:
-        """If the values are no numbers: their names, which stand at 0, 1, 2, …"""
+        """The names of non-numeric values, which are drawn at 0, 1, 2, …; None for numbers."""
         numeric = all(type(value) in (int, float) for value in self.values)
         return None if numeric else [str(value) for value in self.values]
 
@@ -62,7 +62,7 @@ class Trend:
         return " or ".join({c.reference.name: 0 for c in self.comparisons if c.reference})
 
     def _series(self) -> dict[str, list["_Point"]]:
-        """A method that does not have the key runs level across all of its values."""
+        """Groups the points into a series for each method. A method without the key is flat."""
         places = {v: k if self.categories else v for k, v in enumerate(self.values)}
         series: dict[tuple[str, str], list[_Point]] = defaultdict(list)
         for comparison in self.comparisons:
@@ -88,7 +88,7 @@ _Point = tuple[float, Comparison, Runs]
 
 
 def trends(problems: list[ProblemResults], key: str) -> tuple[list[Trend], list[str]]:
-    """One for each family of problems in which the key varies, and a line on all left out."""
+    """Returns a trend for each family of problems in which `key` varies, and notes on the rest."""
     problems = [problem for problem in problems if problem.comparisons]
     found = [_trend(family, key) for family in _families(problems, key)]
     varied = [trend for trend in found if len(trend.values) > 1]
@@ -129,6 +129,7 @@ def _swept(problems: list[ProblemResults]) -> list[str]:
 
 
 def _families(problems: list[ProblemResults], key: str) -> Iterable[list[ProblemResults]]:
+    """Groups the problems that differ only in `key`."""
     if key.partition(".")[0] not in ("env", "reward", "gamma", "features"):
         return [[problem] for problem in problems]
     alike = defaultdict(list)
@@ -143,13 +144,15 @@ def _families(problems: list[ProblemResults], key: str) -> Iterable[list[Problem
         by_mrp = defaultdict(list)
         for problem in group:
             by_mrp[problem.setting.env.fingerprint].append(problem)
-        # One name may hide two MRPs, as after an edit. But an optimal policy's MRP follows γ.
+        # Two MRPs with one name, as after an edit, are separate families, unless the key itself
+        # changes the MRP. γ does so when the policy is the optimal one.
         follows_key = key.startswith("env.") or (key == "gamma" and len(by_mrp) == len(group))
         families += [group] if follows_key else by_mrp.values()
     return families
 
 
 def _trend(family: list[ProblemResults], key: str) -> Trend:
+    """Compares a family's problems at their most common number of updates."""
     rest = family[0].setting.without(key)
     title = rest.problem_label if len(family) > 1 else family[0].title
     if key == "gamma" and len({problem.setting.env.fingerprint for problem in family}) > 1:

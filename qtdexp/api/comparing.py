@@ -1,4 +1,4 @@
-"""`qtdexp-plot`'s table and figures, for Python."""
+"""`qtdexp.compare` and `qtdexp.plot`: the table and figures of `qtdexp-plot`, from Python."""
 
 import os
 import warnings
@@ -27,7 +27,7 @@ def compare(
     reference: str = TD,
     updates: int | None = None,
 ) -> pd.DataFrame:
-    """The rows of methods.csv: each method on each problem at its best rate, and its ratio.
+    """Returns the rows of methods.csv: each method's best error and ratio on each problem.
 
     A warning names each stored result that is left out, and why.
 
@@ -55,7 +55,7 @@ def plot(
     updates: int | None = None,
     problem: str = "",
 ) -> "Figure":
-    """The error against `x`, with a row for each problem. Unless x is "lr", the ratio is beside it.
+    """Draws the error against `x`, in a row for each problem, with the ratio unless x is "lr".
 
     Args:
         x: "lr", "updates", or a key that was swept, such as "m", "gamma" or "reward.scale".

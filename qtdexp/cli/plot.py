@@ -121,7 +121,7 @@ def _command() -> int:
         args.env_seed,
         cast(Tuned, tuned),
     )
-    with one_blas_thread():  # Its products are small, and threads would only wait for each other.
+    with one_blas_thread():  # The matrix products are too small to gain from threads.
         for line in ReportWriter(results, found, options).publish():
             print(line)
     return 0

@@ -1,8 +1,9 @@
-"""Intervals over seeds, for methods that are each at their best learning rate.
+"""Bootstrap confidence intervals over seeds, for methods at their best learning rates.
 
 Errors are arrays of (seeds, rates). Methods on one problem see the same trajectories, so all get
-the same resamples of the seeds. Each resample picks its best rate anew, so an interval covers the
-luck of that choice. A function named `resampled_…` puts the sample itself first.
+the same resamples of the seeds. Each resample picks its own best rate, so an interval includes the
+uncertainty of that choice. Each `resampled_…` function returns the statistic of the sample itself,
+followed by that of each resample.
 """
 
 import hashlib
@@ -19,7 +20,7 @@ from qtdexp._arrays import Array, Floats
 RESAMPLES = 2000
 MIN_SEEDS = 20  # With fewer, an interval covers the truth less often than it says.
 HUGE = 1e300  # Stands in for an infinite error, which a weight of 0 would turn into NaN.
-_KEPT = 1024  # Of each statistic, at 16 kB each.
+_KEPT = 1024  # Cache entries for each statistic, at 16 kB each.
 
 
 @dataclass(frozen=True)
@@ -44,33 +45,33 @@ class Estimate:
 
 
 def interval(resampled: Floats, seeds: int) -> Estimate:
-    """An expanded percentile interval."""
+    """Returns the expanded percentile interval, or just the value if there are too few seeds."""
     if seeds < MIN_SEEDS:
         return Estimate(float(resampled[0]))
-    # The plain 2.5% and 97.5% are too close together, as z is beside Student's t.
+    # The 2.5% and 97.5% percentiles undercover in small samples, so widen them as t widens z.
     tail = special.ndtr(np.sqrt(seeds / (seeds - 1)) * special.stdtrit(seeds - 1, 0.025))
     rising, rank = np.sort(resampled[1:]), round(tail * (RESAMPLES - 1))
     return Estimate(float(resampled[0]), float(rising[rank]), float(rising[-1 - rank]))
 
 
 def ratio(first: Floats, second: Floats) -> Estimate:
-    """The paper's measure: best-of-grid MSE over best-of-grid MSE."""
+    """Estimates the paper's statistic: the ratio of two mean errors, each at its best rate."""
     return interval(divide(resampled_best_mean(first), resampled_best_mean(second)), len(first))
 
 
 def median_ratio(first: Floats, second: Floats) -> Estimate:
-    """The same with median errors, which stay meaningful when the variance is infinite."""
+    """Like `ratio`, with median errors, which stay meaningful when the variance is infinite."""
     return interval(divide(resampled_best_median(first), resampled_best_median(second)), len(first))
 
 
 def divide(above: Floats | float, below: Floats | float) -> Floats:
-    """Two errors that are both 0, or both infinite, are alike."""
+    """Divides errors, taking 0/0 and inf/inf to be 1."""
     with np.errstate(all="ignore"):
         return np.where(np.equal(above, below), 1.0, np.divide(above, below))
 
 
 def _remembered(statistic: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """The same errors come up in many ratios, figures and claims. They are known by content."""
+    """Caches a statistic by the errors' content, as many ratios, figures and claims share them."""
     kept: dict[object, Floats] = {}
 
     @wraps(statistic)
@@ -87,7 +88,7 @@ def _remembered(statistic: Callable[[Floats], Floats]) -> Callable[[Floats], Flo
 
 
 def resampled_means(errors: Floats) -> Floats:
-    """(1 + RESAMPLES, rates)."""
+    """Returns the mean error at each rate: (1 + RESAMPLES, rates)."""
     seeds, finite = len(errors), np.minimum(errors, HUGE)
     means = np.hstack(
         [finite.mean(axis=0)[:, None], *(finite.T @ c / seeds for c in _counts(seeds))]
@@ -103,7 +104,11 @@ def resampled_best_mean(errors: Floats) -> Floats:
 
 @_remembered
 def resampled_best_median(errors: Floats) -> Floats:
-    """Sorting each resample would be slow, so this counts how far up the sample its middle lies."""
+    """Returns the lowest median error over the rates: (1 + RESAMPLES,).
+
+    Sorting each resample would be slow. So this sorts the sample once, and finds a resample's
+    median by adding up its counts of each seed in that order.
+    """
     seeds, order = len(errors), errors.argsort(axis=0)
     rising = np.take_along_axis(errors, order, axis=0)
     # The rank in the sample of a resample's median has this standard deviation. Ranks more than
@@ -134,7 +139,7 @@ def resampled_best_median(errors: Floats) -> Floats:
 
 
 def _counts(seeds: int) -> Iterator[Array]:
-    """How often each seed is in each resample: (seeds, resamples), in parts that fit in memory."""
+    """Yields each seed's count in each resample, (seeds, resamples), in memory-sized chunks."""
     size = max(1, 2**22 // seeds)
     for start in range(0, RESAMPLES, size):
         yield _drawn(seeds, start, min(size, RESAMPLES - start))

@@ -1,7 +1,7 @@
-"""Statistics over draws, from one ratio for each.
+"""Pools the error ratios of several draws (problems), one ratio from each.
 
-Draws need not be independent. `observations` gives each a number, and an interval counts those with
-one number as a single observation.
+Draws need not be independent. `observations` gives each draw a cluster number, and an interval
+counts each cluster as a single observation.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from qtdexp.numerics.bootstrap import Estimate
 
 
 def pool(ratios: Floats, observations: Ints) -> Estimate:
-    """The geometric mean, with Student's interval on the logarithms of two observations or more."""
+    """Returns the geometric mean, with a cluster-robust t interval given two clusters or more."""
     distinct, cluster = np.unique(observations, return_inverse=True)
     with np.errstate(all="ignore"):
         logs, half, n = np.log(ratios), np.nan, len(distinct)
@@ -23,7 +23,7 @@ def pool(ratios: Floats, observations: Ints) -> Estimate:
 
 
 def share_of_wins(ratios: Floats, observations: Ints) -> Estimate:
-    """Of the ratios below 1, with Wilson's interval."""
+    """Returns the fraction of ratios below 1, with Wilson's interval."""
     share = float((ratios < 1).mean())
     k = special.ndtri(0.975) ** 2 / len(np.unique(observations))
     half = np.sqrt(k * share * (1 - share) + k**2 / 4)

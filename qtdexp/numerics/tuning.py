@@ -1,6 +1,6 @@
-"""Ways to tune a method, and the errors that it is then scored by.
+"""Rules that choose a method's settings and learning rate, and score the choice.
 
-A draw's errors are an array of (seeds, choices), where a choice is some settings with a rate.
+A draw's errors are an array of (seeds, choices). A choice is one setting at one learning rate.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from qtdexp.numerics.bootstrap import HUGE, RESAMPLES
 
 
 class Score(NamedTuple):
-    """Of one method on one draw."""
+    """A tuned method's error over the seeds of one draw."""
 
     mean: float
     median: float
@@ -21,13 +21,13 @@ class Score(NamedTuple):
 
 
 def best(errors: Floats) -> Score:
-    """The paper's way: the seeds that choose also score, which flatters a little."""
+    """Chooses and scores on the same seeds, as the paper does. This is slightly optimistic."""
     pick = int(_means(errors).argmin())
     return _score(errors[:, pick], [pick])
 
 
 def held_out(errors: Floats) -> Score:
-    """The odd seeds choose what the even seeds score, and the reverse."""
+    """Cross-validates: chooses on the odd seeds and scores on the even ones, and vice versa."""
     if len(errors) < 2:
         return Score(np.nan, np.nan, best(errors).picks)
     even, odd = errors[::2], errors[1::2]
@@ -36,14 +36,17 @@ def held_out(errors: Floats) -> Score:
 
 
 def across(draws: Sequence[Floats], observations: Ints) -> list[Score]:
-    """Each draw at the choice with the lowest mean log error on the other observations' draws."""
+    """Scores each draw at the choice with the lowest mean log error on the other draws.
+
+    Draws with the same number in `observations` are not independent, so are held out together.
+    """
     logs = np.log(np.array([_means(errors) for errors in draws]).clip(1 / HUGE, HUGE))
     picks = [int(logs[observations != own].mean(axis=0).argmin()) for own in observations]
     return [_score(errors[:, pick], [pick]) for errors, pick in zip(draws, picks, strict=True)]
 
 
 def resampled_held_out(errors: Floats) -> Floats:
-    """The mean and the median of `held_out`, for the sample and then each resample: (2, …).
+    """Bootstraps the mean and the median of `held_out`: (2, 1 + RESAMPLES), the sample first.
 
     Each half is resampled on its own, so that no seed ever both chooses and scores.
     """

@@ -1,1 +1,1 @@
-"""The tables and the page that `qtdexp-plot` writes."""
+"""Writes the figures, the tables and the HTML report."""

@@ -1,4 +1,4 @@
-"""The studies' tables, with the names of their files, and CSV."""
+"""Names the studies' files, and encodes tables as CSV."""
 
 import re
 from collections.abc import Sequence
@@ -8,20 +8,20 @@ import pandas as pd
 from qtdexp.analysis.study import Study
 from qtdexp.reporting.studies import beyond, controls, rivals
 
-# These presets have a table of their own under their name, so a study's usual one gives way.
+# These presets write a special table to <name>.csv, and the usual one to <name>-study.csv.
 _OWN = {"rivals": rivals.table, "controls": controls.table, "beyond": beyond.table}
 _NUMBER = r"[+-]([0-9][0-9.,]*|[.,][0-9]+)([eE][+-]?[0-9]+)?%?"
 _OTHER_FILES = r"methods|verdicts|left_out|report|fig\d\d|theory_.*"
 
 
 def file_name(study: Study) -> str:
-    """Of its figure and its LaTeX table. A user's study may be named like another of our files."""
+    """Returns the stem of a study's files, with "-study" added if another output has that name."""
     is_taken = re.fullmatch(_OTHER_FILES, study.name, re.IGNORECASE)
     return f"{study.name}-study" if is_taken else study.name
 
 
 def of_studies(studies: Sequence[Study]) -> dict[str, tuple[pd.DataFrame, Study]]:
-    """By the name of their CSV file."""
+    """Returns the studies' tables, by the stem of their CSV file."""
     found = {}
     for study in studies:
         name = file_name(study)
@@ -32,7 +32,7 @@ def of_studies(studies: Sequence[Study]) -> dict[str, tuple[pd.DataFrame, Study]
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
-    """Encodes a table for spreadsheets: with a byte-order mark, and no text that they would run."""
+    """Encodes a table for spreadsheets: with a byte-order mark, and with formulas escaped."""
     texts = table.select_dtypes(exclude=["number", "bool"])
     guarded = table.assign(**{str(k): texts[k].map(_guarded) for k in texts})
     return guarded.to_csv(index=False).encode("utf-8-sig")

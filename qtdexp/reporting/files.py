@@ -1,4 +1,4 @@
-"""The folder of figures. It remembers what each file shows, so that none outlives its results."""
+"""Writes output files, and records the results behind each so that stale ones can be removed."""
 
 import json
 import os
@@ -24,7 +24,10 @@ class FigureFolder:
         self._written[name] = zlib.crc32(content), sorted({self._path(r.folder) for r in results})
 
     def remove_stale(self) -> list[str]:
-        """Remove what we wrote from results that are gone, unless the user has changed it."""
+        """Deletes our earlier files whose results are gone, unless the user has edited them.
+
+        Also saves the record for next time. Returns the names of the deleted files.
+        """
         kept, removed = {}, []
         for name, (checksum, sources) in self._earlier().items():
             path = self.folder / name
@@ -46,7 +49,7 @@ class FigureFolder:
             return {}
 
     def _path(self, result: Path) -> str:
-        """Relative, so that `out` can be moved with its figures."""
+        """Returns a result's path relative to this folder, so that both can be moved together."""
         if result not in self._paths:
             real = result.resolve()
             same_drive = real.anchor == self.folder.anchor

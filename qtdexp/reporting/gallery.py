@@ -1,4 +1,4 @@
-"""The figures that a folder of results allows, each with its name and caption."""
+"""Lists the figures that can be drawn from a folder of results, with names and captions."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -59,8 +59,8 @@ class Plot:
     name: str
     caption: str
     draw: Callable[[], Figure]  # Raises Missing.
-    results: Sequence[Result] = ()  # What it shows.
-    runs: Sequence[Runs] = ()  # The same, for a figure of the paper.
+    results: Sequence[Result] = ()  # The results that it shows.
+    runs: Sequence[Runs] = ()  # The runs that it shows. Only the paper's figures set this.
     command: str = ""  # Makes the results that it needs.
     png: bytes = b""
 
@@ -70,7 +70,7 @@ def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
     for k, (caption, find, draw) in figures.FIGURES.items():
         name = f"fig{k:02}"
         command = f"qtdexp experiment={name}"
-        if env_seed and k != 5:  # Its MRP is not drawn.
+        if env_seed and k != 5:  # Figure 5's MRP is not random.
             command += f" env.seed={env_seed}"
         try:
             found = find(stored)
@@ -86,6 +86,8 @@ def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
 
 
 def missing(name: str, command: str) -> Plot:
+    """Returns a placeholder for a figure with no results, so the report can say what to run."""
+
     def draw() -> Figure:
         raise Missing
 
@@ -93,7 +95,7 @@ def missing(name: str, command: str) -> Plot:
 
 
 def study_plots(study: Study, name: str, tuned: Tuned, width: float | None) -> list[Plot]:
-    """Its figure. One of our studies may have a figure of its own too, which then has its name."""
+    """Returns a study's figure. A preset's special figure, if any, takes the plain name."""
     plot = partial(Plot, results=study.results, command=study.design.command)
     draw = partial(study_figure.draw, study, tuned, width)
     if own := _OWN_FIGURES.get(study.preset):

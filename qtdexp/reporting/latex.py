@@ -1,4 +1,4 @@
-"""Text, numbers and tabulars for pdflatex. They need the package booktabs, and nothing else.
+"""Formats text, numbers and tabulars for pdflatex. They need only the package booktabs.
 
 No tabular is wider than the text of `article`, 345 pt, or taller than its page.
 """
@@ -8,8 +8,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-WIDTH, GAP = 344.0, 3.0  # Points: of a tabular, and on each side of a cell.
-DIGIT = 4.7  # Points, in \small.
+WIDTH, GAP = 344.0, 3.0  # In points: a tabular's width, and the padding on each side of a cell.
+DIGIT = 4.7  # A digit's width in points, in \small.
 _LINES = 36  # On a page, below a tabular's title and header.
 
 _TEXT = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}
@@ -29,7 +29,7 @@ _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
 
 def text(words: str, width: float = WIDTH) -> str:
-    """A word wider than `width` may break, and a letter that pdflatex lacks shows as its code."""
+    """Escapes text. Words wider than `width` may break, and unknown letters show as [U+6771]."""
     written = [
         (r"\allowbreak{}" if width_of(word) > width else "").join(map(_letter, word))
         for word in unicodedata.normalize("NFC", words).split()
@@ -38,7 +38,7 @@ def text(words: str, width: float = WIDTH) -> str:
 
 
 def width_of(words: str) -> float:
-    """Roughly, in points, and rather too much than too little."""
+    """Estimates the width of text in points, erring on the wide side."""
     narrow, usual = "fijlrst.,:;()[]'!- ", "abcdeghknopquvxyz0123456789_"
     widths = (3.7 if c in narrow else 5.2 if c in usual else 9.5 for c in words)
     return sum(widths) + 35 * sum(_letter(letter).startswith("{[U+") for letter in words)
@@ -60,14 +60,14 @@ def _letter(letter: str) -> str:
 
 
 def decimals(column: Iterable[float]) -> int:
-    """For a whole column, so that its digits line up: enough for two in its least number."""
+    """Chooses one number of decimals for a column, so its least value shows two digits or more."""
     least = min((value for value in column if 1e-4 <= value < math.inf), default=1.0)
     wanted = 1 - math.floor(math.log10(least))
     return max(wanted, 2) if least < 10 else max(wanted + 1, 0)
 
 
 def number(value: float, places: int) -> str:
-    """As plain text, so that its length gives its width."""
+    """Formats a number as plain text, not LaTeX, so that its length gives its width."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞"
     if value and not 1e-4 <= abs(value) < 1e4:
@@ -76,7 +76,7 @@ def number(value: float, places: int) -> str:
 
 
 def cell(figures: str, signs: str = "", bold: bool = False) -> str:
-    """This bold is no wider than the plain type, and the signs hang outside the column."""
+    """Typesets a number. Digits stay aligned: the bold is no wider, and signs take no room."""
     body = figures.replace("∞", r"$\infty$")
     body = rf"{{\fontseries{{b}}\selectfont {body}}}" if bold else body
     hung = "".join(_SIGNS[sign].strip("$") for sign in signs)
@@ -84,19 +84,19 @@ def cell(figures: str, signs: str = "", bold: bool = False) -> str:
 
 
 def box(words: str, width: float, side: str = "right", align: str = "t") -> str:
-    """Text that wraps at a width, and is ragged on one side."""
+    """Returns a parbox of text that wraps at `width`, and is ragged on one side."""
     return rf"\parbox[{align}]{{{width:.0f}pt}}{{\ragged{side}\strut {text(words, width)}\strut}}"
 
 
 def lines(words: str, width: float) -> int:
-    """At most about so many, in a `box`."""
+    """Estimates the number of lines that text takes in a `box`, erring on the high side."""
     return 1 + int(1.1 * width_of(words) / width)
 
 
 def tabulars(
     columns: str, header: Sequence[str], body: Sequence[tuple[str, int]], title: str, note: str
 ) -> str:
-    """`body` has each row with its height in lines. A long table goes on in another tabular."""
+    """Typesets a table, as one tabular per page. `body` has each row with its height in lines."""
     pages, used = [list[str]()], 0
     for row, height in body:
         if used and used + height > _LINES:

@@ -1,4 +1,4 @@
-"""What a folder holds: a line for each result, under its problem."""
+"""Lists a folder's results by problem, for `qtdexp-plot --list`."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""report.html: one file, with its images inside it."""
+"""Renders report.html, a single file with its images embedded."""
 
 import base64
 import math
@@ -31,13 +31,15 @@ class Section:
     pictures: list[Plot]
     findings: dict[str, str] = field(default_factory=dict)  # A sentence on each problem.
     notes: list[str] = field(default_factory=list)
-    rankings: list[tuple[StudyEntry, list[str]]] = field(default_factory=list)  # Of a study.
-    rows: list[Row] = field(default_factory=list)  # Of a problem, as in methods.csv, best first.
+    rankings: list[tuple[StudyEntry, list[str]]] = field(default_factory=list)  # Studies only.
+    rows: list[Row] = field(default_factory=list)  # A problem's rows of methods.csv, best first.
     estimates: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
 class Content:
+    """The variables of the template, report.html.j2."""
+
     studies: list[Section]
     pictures: list[Plot]  # The paper's and the theory's.
     singles: list[Section]
@@ -45,7 +47,7 @@ class Content:
     warnings: list[str]
     left_out: list[LeftOut]
     notes: list[str]  # What else is left out.
-    missing: dict[str, str]  # The command that each figure that is not drawn needs.
+    missing: dict[str, str]  # For each figure without results, the command that makes them.
     commands: list[str]
 
 

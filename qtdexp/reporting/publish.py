@@ -34,7 +34,7 @@ _MOST_LINES = 10  # Of one kind, on the terminal. The report has them all.
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """What `qtdexp-plot` was asked for."""
+    """The options of `qtdexp-plot`."""
 
     folder: Path
     figures: Collection[str]
@@ -49,14 +49,19 @@ class PlotOptions:
 
     @property
     def is_default(self) -> bool:
+        """Whether no option narrows down what is drawn."""
         return not self.figures and self.x is None and self.selection == Selection()
 
     def wants(self, *names: str) -> bool:
+        """Whether to draw a figure that `--figures` can select by any of these names."""
         return self.is_default or any(name in self.figures for name in names)
 
 
 class ReportWriter:
-    """Making one checks the options against the results, and writes nothing."""
+    """Writes all the output of `qtdexp-plot`.
+
+    The constructor checks the options against the results, and writes nothing.
+    """
 
     def __init__(self, results: list[Result], studies: list[Study], options: PlotOptions) -> None:
         self._results, self._studies, self._options = results, studies, options
@@ -71,7 +76,7 @@ class ReportWriter:
         self._palette = colours.palette(result.setting for result in results)
 
     def publish(self) -> Iterator[str]:
-        """Yields the lines to print."""
+        """Writes the figures, tables and report, and yields the lines to print."""
         options, self._files = self._options, FigureFolder(self._options.folder)
         plots = self._standard_plots()
         pictures = [p for plot in bar(plots, desc="figures") if (p := self._draw(plot))]
@@ -124,6 +129,7 @@ class ReportWriter:
         yield from self._lines(content, frames["verdicts"])
 
     def _standard_plots(self) -> list[Plot]:
+        """Lists the wanted paper and theory figures, and requested studies with no results."""
         options = self._options
         solved = fixed_points(self._results, paper.problem_title)
         groups = {
@@ -166,7 +172,10 @@ class ReportWriter:
         )
 
     def _problems_to_draw(self, shown: list[Runs]) -> list[ProblemResults]:
-        """Unless asked for, not those that the paper's figures or a study of many draws cover."""
+        """Chooses the problems that get a figure of their own.
+
+        By default, it skips those that the paper's figures or a study of several draws cover.
+        """
         options, compared = self._options, [p for p in self._problems if p.comparisons]
         if not options.is_default:
             wanted = "runs" in options.figures or not (options.figures or options.x)
@@ -210,6 +219,7 @@ class ReportWriter:
         return [picture for plot in plots if (picture := self._draw(plot))]
 
     def _draw(self, plot: Plot, also: Sequence[str] = ()) -> Plot | None:
+        """Writes a figure under its name and those in `also`. None if its results are missing."""
         formats = [extension for extension in self._options.formats if extension != "tex"]
         try:
             images = style.render(
@@ -223,7 +233,7 @@ class ReportWriter:
         return replace(plot, png=images["png"])
 
     def _left_out(self, paper_runs: list[Runs]) -> list[LeftOut]:
-        """Not what a study uses: that is in its table, whatever single problems make of it."""
+        """Lists the unused results. One that a study of several draws pools counts as used."""
         found = {one.folder: one for one in paper.left_out(self._stored, paper_runs)}
         found.update({one.folder: one for problem in self._problems for one in problem.left_out()})
         pooled = (study for study in self._studies if study.has_many_draws)

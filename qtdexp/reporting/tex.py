@@ -1,4 +1,4 @@
-"""The tables for LaTeX. In each column the digits line up, and the best method is bold."""
+"""Builds the LaTeX tables. In each column the digits line up, and the best method is bold."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,12 +14,12 @@ from qtdexp.reporting import latex
 from qtdexp.reporting.latex import DIGIT, GAP, WIDTH, box, cell, number, row_of
 
 _NAMES = 84.0  # The least width for the methods' names, in points.
-_SMALL = 0.8  # Of \scriptsize, beside \small.
+_SMALL = 0.8  # The size of \scriptsize relative to \small.
 _BY_MEDIAN = "by the median error, as the noise has infinite variance"
 
 
 def study(table: pd.DataFrame, tuned: Tuned) -> bytes:
-    """A column for each problems entry, and each ratio with its interval below it."""
+    """Typesets a study's table: a column for each entry, and each interval below its ratio."""
     rows = table[table.tuning == tuned]
     entries = [_Column(own) for _, own in rows.groupby("problems", sort=False)]
     widest = max(column.width for column in entries) + 2 * GAP
@@ -30,7 +30,7 @@ def study(table: pd.DataFrame, tuned: Tuned) -> bytes:
 
 
 def methods(table: pd.DataFrame) -> bytes:
-    """A tabular for each problem and number of updates, from rows of methods.csv."""
+    """Typesets rows of methods.csv, as a tabular for each problem and number of updates."""
     groups = table.groupby(["problem", "updates"], sort=False)
     return "\n".join(_problem_table(rows) for _, rows in groups).encode()
 
@@ -49,7 +49,7 @@ def verdicts(table: pd.DataFrame) -> bytes:
 
 
 class _Column:
-    """The ratios of some methods to the reference, as conclusions go by them."""
+    """A formatted column of ratios to the reference: of medians under infinite variance."""
 
     def __init__(self, rows: pd.DataFrame, edge: str = "at_edge") -> None:
         self.first: Any = rows.iloc[0]

@@ -1,1 +1,1 @@
-"""Panels and style for any results. They draw what `qtdexp.comparison` computed."""
+"""Draws what `qtdexp.analysis` computed, for any results, in one style."""

@@ -1,4 +1,4 @@
-"""A colour for each method in a folder, which it keeps in every figure."""
+"""Gives each method in a folder one colour, which it keeps in every figure."""
 
 import colorsys
 import itertools
@@ -26,7 +26,7 @@ _in_use: ContextVar[Palette] = ContextVar("palette")
 
 @contextmanager
 def using(found: Palette) -> Iterator[None]:
-    """For the figures that are drawn meanwhile, as matplotlib's `rc_context` is."""
+    """Sets the palette for the figures drawn inside the block, like matplotlib's `rc_context`."""
     token = _in_use.set(found)
     try:
         yield
@@ -35,7 +35,7 @@ def using(found: Palette) -> Iterator[None]:
 
 
 def pick(name: str, taken: Collection[str]) -> str:
-    """This method's colour, unless its figure has that already. Other things get a free one."""
+    """Returns the method's colour, or the first free one if it has none or that one is taken."""
     own = {TD: "#000000", **_in_use.get({})}.get(name)
     return next(
         c for c in itertools.chain([own], _all_colours()) if c is not None and c not in taken
@@ -43,7 +43,7 @@ def pick(name: str, taken: Collection[str]) -> str:
 
 
 def palette(settings: Iterable[Setting]) -> Palette:
-    """Families get distinct colours first. Once those run out, methods are shades of theirs."""
+    """Assigns colours, to families first. When the distinct ones run out, methods get shades."""
     methods = {s.method_name: s.family for s in sorted(settings, key=_simplest_first)}
     found, fresh = {TD: "#000000"}, _all_colours()
     firsts = set()
@@ -73,6 +73,6 @@ def _shades(colour: str) -> Iterator[str]:
 
 
 def _simplest_first(setting: Setting) -> tuple[object, ...]:
-    """So that QTD is blue in most folders, whatever else they hold."""
+    """Sort key that puts plain QTD right after TD, so that it is blue in most folders."""
     name = setting.method_name
     return name != TD, name.count(","), setting.algo.name != "qtd", *method_order(setting)

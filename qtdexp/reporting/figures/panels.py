@@ -1,4 +1,4 @@
-"""Panels of curves. What an axis cannot hold is marked at its end, never left out."""
+"""Draws curves on panels. A value beyond an axis is marked at the axis's end, not dropped."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -28,7 +28,7 @@ _RING: dict[str, Any] = {
 
 
 class Panels:
-    """Panels with one legend. A label keeps its look in all of them."""
+    """A figure's axes, with one legend. A label has the same colour and marker in all of them."""
 
     def __init__(self, axes: Iterable[Axes], ticks: int = 6) -> None:
         self.axes, self._ticks = list(axes), ticks
@@ -38,7 +38,7 @@ class Panels:
         self._drawn: set[str] = set()
         self._dotted: set[str] = set()  # What the dotted lines show.
         self._extras: dict[str, dict[str, Any]] = {}
-        self.seeds: set[int] = set()  # How many lie behind the curves.
+        self.seeds: set[int] = set()  # The numbers of seeds behind the curves.
 
     @classmethod
     def grid(cls, rows: int, columns: int, width: float, height: float) -> "Panels":
@@ -54,18 +54,18 @@ class Panels:
         return text if min(self.seeds) >= MIN_SEEDS else f"{text} ({TOO_FEW})"
 
     def reserve(self, labels: Iterable[str]) -> None:
-        """Give out looks in this order, whichever labels come to be drawn."""
+        """Assigns colours and markers in this order, whichever labels are drawn later."""
         for label in labels:
             self.colour(label)
 
     def look(self, label: str) -> dict[str, Any]:
-        """The label then stands in the legend."""
+        """Returns the label's colour and marker as `plot` keywords, and lists it in the legend."""
         self.colour(label)
         self._drawn.add(label)
         return dict(self._looks[label])
 
     def colour(self, label: str, name: str = "") -> str:
-        """`name` is the method that the label stands for, if it is not the label itself."""
+        """Returns the label's colour. `name` is its method's name, if that is not the label."""
         if label not in self._looks:
             taken = {look["color"] for look in self._looks.values()}
             marker = _MARKERS[len(taken) // 7 % len(_MARKERS)]
@@ -73,13 +73,12 @@ class Panels:
         return str(self._looks[label]["color"])
 
     def add_to_legend(self, label: str, **look: Any) -> None:
-        """Add a line to the legend."""
         self._extras[label] = look
 
     def draw(
         self, ax: Axes, curves: Sequence[Curve], include: Sequence[float] = (), dots: bool = False
     ) -> None:
-        """`include` names more values that the vertical axis must reach."""
+        """Draws curves on a logarithmic vertical axis, which also spans the values in `include`."""
         bottom, top = _vertical_range(curves, include)
         ax.set(yscale="log", ylim=(bottom, top))
         style.log_ticks(ax.yaxis, bottom, top, self._ticks + 1)
@@ -92,6 +91,7 @@ class Panels:
         self.draw(ax, curves, include=[1], dots=dots)
 
     def mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
+        """Marks diverged or out-of-range points at height `y`. `marker` is a key of `_MARKS`."""
         if len(x):
             ax.plot(x, np.full(len(x), y), marker, color=colour, markersize=3.5, clip_on=False)
             self.add_to_legend(
@@ -99,13 +99,13 @@ class Panels:
             )
 
     def mark_edge(self, ax: Axes, x: Floats, y: Floats, colour: str, size: float = 4.5) -> None:
-        """Mark the values that rest on a best rate at its grid's edge."""
+        """Circles the values whose best rate or setting is at the edge of those tried."""
         if len(x):
             ax.plot(x, y, color=colour, clip_on=False, markersize=size, **_RING)
             self.add_to_legend(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
 
     def mark_unfair(self, ax: Axes, x: float, y: float) -> None:
-        """Mark a value that rests on a method with a handicap."""
+        """Marks a value that involves a method with a `Runs.handicap`."""
         ax.annotate(UNFAIR, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
         self.add_to_legend(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
 
@@ -121,6 +121,7 @@ class Panels:
         return [Line2D([], [], **look) for look in entries.values()], list(entries)
 
     def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
+        """Adds the title, the shared axis labels and the legend."""
         letters = style.characters(self.figure.get_figwidth())
         if title:
             self.figure.suptitle(
@@ -172,7 +173,7 @@ class Panels:
             )
 
     def _set_horizontal(self, ax: Axes, x: Floats) -> None:
-        """`x` holds the distinct values, rising."""
+        """Chooses a log, symlog or linear x axis for the sorted, distinct values `x`."""
         if x[0] > 0 and (len(x) == 1 or x[-1] >= 5 * x[0]):
             margin = (x[-1] / x[0]) ** 0.03 if len(x) > 1 else 2
             ax.set(xscale="log", xlim=(x[0] / margin, x[-1] * margin))

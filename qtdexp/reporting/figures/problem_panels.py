@@ -1,4 +1,4 @@
-"""The panels of one comparison, on whichever problem. `shown` has the methods that get a curve."""
+"""Draws the panels of a comparison or a trend. `shown` lists the methods that get a curve."""
 
 import textwrap
 from contextlib import suppress
@@ -38,7 +38,7 @@ def against_rate(comparison: Comparison, shown: list[Runs], panels: Panels, ax: 
 
 
 def learning(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
-    """Every rate of a lone method, if they are few. Otherwise, each method's best."""
+    """Draws learning curves at each method's best rate, or at all rates if one method has few."""
     first = comparison.methods[0]
     if len(comparison.methods) == 1 and first.has_rate and len(first.rates) <= _FEW_RATES:
         title = "Learning at each rate"
@@ -65,6 +65,7 @@ def ratio(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -
 
 
 def states(comparison: Comparison, shown: list[Runs], panels: Panels, ax: Axes) -> None:
+    """Draws each method's mean value estimates against the true values."""
     table, when = estimates.by_state(shown), counted(comparison.updates, "update")
     if table.empty:
         _note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
@@ -143,6 +144,6 @@ def _error_label(comparison: Comparison) -> str:
 
 
 def _note(ax: Axes, text: str) -> None:
-    """In place of a panel that has nothing to show."""
+    """Writes a message in place of a panel that has nothing to show."""
     ax.set_axis_off()
     ax.text(0.5, 0.5, textwrap.fill(text, 36), ha="center", va="center", color=GREY)

@@ -1,4 +1,4 @@
-"""Every method of a comparison in order, each with its interval, and its bias and variance."""
+"""Draws a comparison's methods in rank order: their ratios, and their bias and variance."""
 
 import textwrap
 
@@ -23,7 +23,7 @@ def height(comparison: Comparison, wide: bool) -> float:
 
 
 def draw(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> None:
-    """Without the reference, ratios are to the leader."""
+    """Draws each method's ratio to the reference, or to the best method if there is none."""
     order = comparison.ranking
     reference = comparison.reference or order[0]
     ratios = {runs: found for runs in order if (found := ratio(runs, reference))}
@@ -43,7 +43,7 @@ def draw(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> Non
 
 
 def bias_and_variance(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> None:
-    """In the ranking's order. The two add up to the MSE."""
+    """Draws each method's MSE as a bar, split into squared bias and variance."""
     order = comparison.ranking
     found = [estimates.moments(runs) for runs in order]
     parts = np.array([(one.squared_bias, one.variance) if one else (np.nan,) * 2 for one in found])

@@ -1,4 +1,4 @@
-"""A study's figure: a panel for each problems entry, and a row for each method."""
+"""Draws a study's figure: a panel for each entry, and a row for each method."""
 
 import math
 import textwrap
@@ -57,12 +57,12 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
 
 
 def _rows(entry: StudyEntry) -> list[str]:
-    """The reference is the dashed line at 1."""
+    """Lists the methods that get a row. The reference is the dashed line at 1 instead."""
     return list(entry.methods)[1:] or [entry.reference]
 
 
 def _colours(panels: Panels, entries: list[StudyEntry]) -> dict[str, str]:
-    """A tuned method has its family's. Where two would share one, the later gets a free colour."""
+    """Colours each method, by its family if it has several settings. No two share a colour."""
     names: dict[str, str] = {}
     for entry in entries:
         for method, (settings, *_) in entry.methods.items():
@@ -78,6 +78,6 @@ def _title(entry: StudyEntry, letters: int) -> str:
 
 
 def _columns(count: int, width: float) -> int:
-    """As many as fit, in rows that are as full as can be."""
+    """Chooses the number of columns: the fewest rows that fit, filled as evenly as possible."""
     most = max(1, min(4, int(width / 1.25)))
     return math.ceil(count / math.ceil(count / most))

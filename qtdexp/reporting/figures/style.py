@@ -1,4 +1,4 @@
-"""The look of every figure: one column wide, colour-blind safe, with text taken literally."""
+"""Sets the style of every figure: one column wide, colour-blind safe, with no math parsing."""
 
 import io
 import math
@@ -52,7 +52,7 @@ RC: Any = {
     "axes.formatter.use_mathtext": False,  # It would show as source, with math off.
     "savefig.bbox": "standard",  # "tight" would change the width.
 }
-# For a paper's column, where nothing is scaled.
+# Font sizes under `--width`, for figures that go into a paper unscaled.
 _LARGER = {
     **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize"), 8),
     **dict.fromkeys(("legend.fontsize", "xtick.labelsize", "ytick.labelsize"), 7),
@@ -69,29 +69,29 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows it, even if pyplot was never imported."""
+        """Lets a notebook show the figure, even if pyplot was never imported."""
         content = io.BytesIO()
         self.savefig(content, format="png", dpi=130)
         return content.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Made without pyplot, so no display is needed."""
+    """Creates a figure without pyplot, so that no display is needed."""
     return _Figure((width, height), layout="constrained")
 
 
 def column_width() -> float:
-    """The width of a figure that is one column wide."""
+    """Returns the width in inches of a one-column figure, which `--width` can change."""
     return float(mpl.rcParams["figure.figsize"][0])
 
 
 def characters(width: float) -> int:
-    """About how many fit in so many inches."""
+    """Estimates how many characters fit in `width` inches."""
     return int(126 * width / mpl.rcParams["font.size"])
 
 
 def right_labels(ax: Axes, labels: Sequence[str]) -> None:
-    """A column of text beside the rows 0, 1, 2, …"""
+    """Writes a column of text to the right of the rows 0, 1, 2, …"""
     right = ax.secondary_yaxis(1.02)
     right.set_yticks(range(len(labels)), labels)
     right.spines[:].set_visible(False)
@@ -99,7 +99,7 @@ def right_labels(ax: Axes, labels: Sequence[str]) -> None:
 
 
 def disable_math(ax: Axes) -> None:
-    """On axes that were made in another style: a $ in a user's name is still a $."""
+    """Keeps a $ in a name literal, on axes that were made outside our style."""
     legend = ax.get_legend()
     texts = [ax.title, ax.xaxis.label, *ax.get_xticklabels(), *(legend.texts if legend else [])]
     for text in texts:
@@ -118,7 +118,7 @@ def tick_label(value: float, _: object = None) -> str:
 
 
 def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
-    """Up to about `most` round ticks, whether the range is a factor of 1.2 or of 1e30."""
+    """Sets up to about `most` round ticks, whether the range is a factor of 1.2 or of 1e30."""
     if high / low < 5:
         ticks = [
             t for t in MaxNLocator(most, steps=[1, 2, 5]).tick_values(low, high) if low <= t <= high
@@ -141,7 +141,7 @@ def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
 def build(
     draw: Callable[[], Figure], width: float | None = None, palette: Palette | None = None
 ) -> Figure:
-    """Drawn in our style and laid out, so that it looks the same wherever it is shown."""
+    """Draws and lays out a figure in our style, so that it looks the same wherever it is shown."""
     with _styled(width), colours.using(palette or {}):
         figure = draw()
         figure.draw_without_rendering()
@@ -151,6 +151,7 @@ def build(
 def render(
     draw: Callable[[], Figure], formats: Iterable[str], width: float | None, palette: Palette
 ) -> dict[str, bytes]:
+    """Draws a figure in our style, and returns its file's content in each format."""
     with _styled(width), colours.using(palette):
         figure = draw()
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
@@ -165,6 +166,7 @@ def render(
 
 @contextmanager
 def _styled(width: float | None) -> Iterator[None]:
+    """Applies our matplotlib settings, and merges the warnings of missing glyphs into one."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     fonts = [*mpl.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
     rc: Any = {**RC, "font.family": fonts, "figure.figsize": (width or _COLUMN, 3)}

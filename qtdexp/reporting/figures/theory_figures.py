@@ -1,4 +1,4 @@
-"""The theory's figures, with a panel for each problem."""
+"""Draws the results of `qtdexp-theory`, with a panel for each problem."""
 
 import math
 import textwrap

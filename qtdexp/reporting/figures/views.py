@@ -1,4 +1,4 @@
-"""What there is to draw of a user's own results, and the ways to lay it out."""
+"""Chooses the panels that show a user's own results, and lays them out as figures."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -43,6 +43,8 @@ _BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
 
 @dataclass(frozen=True)
 class View:
+    """The panels that show one comparison or trend, before they are laid out."""
+
     name: str
     title: str
     panels: dict[str, Panel]
@@ -62,7 +64,7 @@ class View:
 
 
 def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
-    """One for each number of updates that runs were made for; the main one comes first."""
+    """Returns a view for each number of updates at which runs end, with the main one first."""
     views = []
     for comparison in sorted(problem.at_ends, key=lambda one: one is not problem.main):
         name = problem.name
@@ -78,7 +80,7 @@ def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
 
 
 def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[str]]:
-    """With a line on each thing that they leave out."""
+    """Returns the views against `x` (lr, updates or a swept key), and notes on what they omit."""
     if x in _BY_AXIS:
         return [view for problem in problems for view in of_problem(problem, x)], []
     found, left_out = trends(problems, x)
@@ -94,6 +96,7 @@ def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[st
 
 
 def overview(view: View) -> Figure:
+    """Lays out all the panels of a view in one figure."""
     if "ranking" not in view.panels:
         return rows([view])
     top = ranking.height(view.comparisons[0], wide=True)
@@ -106,7 +109,7 @@ def overview(view: View) -> Figure:
 
 
 def rows(views: Sequence[View]) -> Figure:
-    """A row of panels for each view."""
+    """Lays out a row of panels for each view."""
     columns = len(views[0].panels)
     panels = Panels.grid(
         len(views), columns, style.PAGE if columns > 1 else 4.8, 0.6 + 2.4 * len(views)
@@ -121,7 +124,7 @@ def rows(views: Sequence[View]) -> Figure:
 
 
 def single_panel(view: View, panel: str) -> Figure:
-    """One panel, a column wide, with no title: a paper gives it a caption."""
+    """Draws one panel, a column wide, with no figure title: a paper gives it a caption."""
     width = style.column_width()
     height = 0.7 * width + 0.1 * len(view.labels)
     if panel in ("ranking", "bias"):
@@ -133,7 +136,7 @@ def single_panel(view: View, panel: str) -> Figure:
 
 
 def on_axes(view: View, axes: Sequence[Axes]) -> Figure:
-    """The first panels, on the caller's axes and in the caller's style."""
+    """Draws the first panels of a view on the caller's axes, in the caller's style."""
     panels = Panels(axes)
     _fill(view, panels, axes)
     axes[0].legend(*panels.legend())

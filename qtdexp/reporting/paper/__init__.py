@@ -1,1 +1,1 @@
-"""All that is special to Rowland et al. (2023): its environments, its figures and its claims."""
+"""Reproduces the figures of Rowland et al. (2023), and checks the paper's claims."""

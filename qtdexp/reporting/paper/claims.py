@@ -48,7 +48,7 @@ Cases = Callable[[Stored], list[Case]]
 
 
 def _case(label: str, methods: list[Runs], updates: int, measure: Measure) -> Case:
-    """On the seeds that all the methods share."""
+    """Evaluates `measure` on the seeds that all the methods share."""
     seeds = reduce(np.intersect1d, (runs.seeds for runs in methods))
     if not len(seeds):
         raise Missing
@@ -72,7 +72,7 @@ def _each(
     measure: Measure = measures.best_error,
     at: Sequence[int] = (UPDATES,),
 ) -> Cases:
-    """A case for each environment, at each of these numbers of updates."""
+    """Compares `first` with `second` in each environment, at each number of updates in `at`."""
 
     def cases(stored: Stored) -> list[Case]:
         found = []
@@ -87,7 +87,7 @@ def _each(
 
 
 def _steps(steps: Sequence[tuple[Environment, Environment]], method: str) -> Cases:
-    """The ratio to TD in the second environment of each step, over that in the first."""
+    """For each pair of environments, divides the second's ratio to TD by the first's."""
 
     def cases(stored: Stored) -> list[Case]:
         found = []

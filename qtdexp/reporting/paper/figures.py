@@ -1,4 +1,4 @@
-"""The paper's twelve figures. The list is at the end."""
+"""Draws the paper's twelve figures. `FIGURES`, at the end, lists them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -37,7 +37,7 @@ _HEAVY_TAILS = (
 
 class PaperFigure(NamedTuple):
     caption: str
-    find: Callable[[Stored], list[Comparison]]  # What it shows. Raises Missing.
+    find: Callable[[Stored], list[Comparison]]  # Finds its runs, or raises Missing.
     draw: Callable[[list[Comparison]], Figure]
 
 
@@ -48,7 +48,7 @@ def _each(
 
 
 def _panels(found: list[Comparison]) -> Panels:
-    """Nine panels, with a row for each environment and a column for each reward; or one row."""
+    """Makes a 3 × 3 grid of environments (rows) by rewards (columns), or one row of three."""
     rows = len(found) // 3
     panels = Panels.grid(rows, 3, style.column_width(), 0.75 + 0.95 * rows)
     for k, (ax, comparison) in enumerate(zip(panels.axes, found, strict=True)):
@@ -77,7 +77,7 @@ def ratio_against_updates(found: list[Comparison]) -> Figure:
 
 
 def noise_levels(found: list[Comparison]) -> Figure:
-    """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
+    """Draws Figure 6. Little noise gives huge ratios, so large deviations get their own panel."""
     lines = {c.setting.scale: replace(_ratio(c), label=f"σ = {c.setting.scale:g}") for c in found}
     panels = Panels.grid(1, 2, style.column_width(), 2.5)
     panels.draw_ratios(panels.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])

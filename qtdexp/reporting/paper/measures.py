@@ -1,6 +1,6 @@
-"""What the paper's claims measure, besides the ratio of best errors.
+"""Estimates the quantities that the paper's claims are about, each as a ratio between methods.
 
-Each takes the errors of some methods, (seeds, rates) on the same seeds, and their rates.
+Each measure takes the methods' errors, (seeds, rates) on the same seeds, and their rates.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +18,10 @@ Measure = Callable[[Arrays, Arrays], Estimate]
 def _first_over_second(
     errors: Arrays, rates: Arrays, statistic: Callable[[Floats, Floats], Floats]
 ) -> Estimate:
-    """`statistic` takes a method's MSE in each resample, (resamples, rates), and its rates."""
+    """Bootstraps the ratio of a statistic between two methods.
+
+    `statistic` takes a method's MSE in each resample, (resamples, rates), and its rates.
+    """
     found = (statistic(resampled_means(e), r) for e, r in zip(errors, rates, strict=True))
     return interval(divide(*found), len(errors[0]))
 
@@ -32,9 +35,9 @@ def best_rate(errors: Arrays, rates: Arrays) -> Estimate:
 
 
 def overshoot(errors: Arrays, rates: Arrays, factor: float) -> Estimate:
-    """How much `factor` × the best rate, or the grid's top, multiplies the MSE.
+    """Compares the factors by which two methods' MSE grows at `factor` × their best rate.
 
-    Where either grid ends sooner, both overshoot by only as much as both can.
+    If either grid ends sooner, both methods use the largest factor that both grids allow.
     """
     bests = (resampled_means(own)[0].argmin() for own in errors)
     room = min(factor, *(own[-1] / own[best] for own, best in zip(rates, bests, strict=True)))
@@ -50,7 +53,7 @@ def overshoot(errors: Arrays, rates: Arrays, factor: float) -> Estimate:
 
 
 def halving(errors: Arrays, rates: Arrays) -> Estimate:
-    """How much the best MSE depends on which half of the grid is used."""
+    """Compares how much two methods' best MSE differs between the odd and even rates of a grid."""
 
     def sensitivity(mse: Floats, _: Floats) -> Floats:
         halves = np.stack([mse[:, ::2].min(axis=1), mse[:, 1::2].min(axis=1)])
@@ -60,6 +63,6 @@ def halving(errors: Arrays, rates: Arrays) -> Estimate:
 
 
 def change(errors: Arrays, _: Arrays) -> Estimate:
-    """The ratio of the first two methods' best errors, over that of the last two."""
+    """Divides the ratio of the first two methods' best errors by that of the last two."""
     a, b, c, d = map(bootstrap.resampled_best_mean, errors)
     return interval(divide(divide(a, b), divide(c, d)), len(errors[0]))

@@ -20,7 +20,7 @@ ENVS = ("dirichlet", "garnet", "cycle")
 REWARDS = ("deterministic", "gaussian", "exponential")
 DEVIATIONS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # Figure 6
 TD, QTD, PQTD, QTD1, QTD16 = "TD", "QTD(128)", "PQTD(128)", "QTD(1)", "QTD(16)"
-RATES, LONGEST = 40, 10_000  # In the paper's grids, and the updates of its longest runs.
+RATES, LONGEST = 40, 10_000  # The paper's rates per grid, and updates in its longest runs.
 
 _SIZES: dict[str, dict[str, float]] = {
     "dirichlet": {"states": 20},
@@ -57,6 +57,7 @@ def title(name: str) -> str:
 
 
 def environment_of(setting: Setting) -> Environment | None:
+    """Returns the paper's environment that a setting is on, if any."""
     sizes = {
         k: value for k, value in setting.env.params.items() if k != "seed" and value is not None
     }
@@ -73,13 +74,13 @@ def problem_title(setting: Setting) -> str:
 
 
 def shared_updates(comparisons: Iterable[Comparison]) -> int:
-    """The paper's 1,000, or the last checkpoint before it that all have."""
+    """Returns the paper's 1,000 updates, or the last checkpoint before it that all have."""
     shared = set.intersection(*(set(c.methods[0].checkpoints) for c in comparisons))
     return max(updates for updates in shared if updates <= UPDATES)
 
 
 def method_of(setting: Setting) -> str:
-    """As in "QTD(128)", for a built-in algorithm as the paper runs it. For others, nothing."""
+    """Returns a name such as "QTD(128)" for a built-in method as the paper runs it, or else ""."""
     is_plain = setting.schedule.name == "constant" and not setting.variant.changed
     if not (is_plain and setting.built_in("algo")) or setting.algo.params.get("kappa"):
         return ""
@@ -87,7 +88,7 @@ def method_of(setting: Setting) -> str:
 
 
 def of_the_paper(results: Iterable[Result], env_seed: int = 0) -> Stored:
-    """The results on one draw of the paper's environments."""
+    """Selects the results on one draw of the paper's environments."""
     stored = defaultdict(list)
     for result in results:
         environment = environment_of(result.setting)
@@ -99,7 +100,7 @@ def of_the_paper(results: Iterable[Result], env_seed: int = 0) -> Stored:
 def groups(
     stored: Stored, environment: Environment, methods: Sequence[str]
 ) -> Iterator[list[list[Result]]]:
-    """Each method's results, under each `problem` hash that has them all."""
+    """Yields the results of each of `methods`, for each `problem` hash that has them all."""
     problems: dict[str, dict[str, list[Result]]] = defaultdict(dict)
     every = by_setting(stored.get(environment, [])).values()
     for own in sorted(every, key=lambda own: own[0].setting.algo.fingerprint):  # The later wins.
@@ -110,7 +111,10 @@ def groups(
 
 
 def for_figure(stored: Stored, environment: Environment, methods: Sequence[str]) -> Comparison:
-    """On the paper's grid, unless another has more seeds, as after a quick look."""
+    """Finds a figure's runs: the longest of those with at least half the most seeds.
+
+    In a tie, the paper's grid of rates is preferred. Raises Missing if there are none.
+    """
     found = []
     for group in groups(stored, environment, methods):
         for results in (list(map(_on_papers_grid, group)), group):
@@ -126,7 +130,7 @@ def for_figure(stored: Stored, environment: Environment, methods: Sequence[str])
 def for_claim(
     stored: Stored, environment: Environment, methods: Sequence[str], updates: int
 ) -> Comparison:
-    """On the paper's grid, or not at all."""
+    """Finds the runs with the most seeds on the paper's grid of rates, or raises Missing."""
     found = []
     for group in groups(stored, environment, methods):
         found += _compared(environment, list(map(_on_papers_grid, group)), updates)
@@ -136,7 +140,7 @@ def for_claim(
 
 
 def left_out(stored: Stored, used: Iterable[Runs]) -> list[LeftOut]:
-    """The results that a figure or a verdict passed over for others of the same method."""
+    """Lists the results that a figure or a verdict passed over for others of the same method."""
     taken = defaultdict(list)
     for runs in used:
         taken[environment_of(runs.setting), method_of(runs.setting)].append(runs)
@@ -167,7 +171,7 @@ def _on_papers_grid(results: list[Result]) -> list[Result]:
 def _compared(
     environment: Environment, group: list[list[Result]], updates: int
 ) -> list[Comparison]:
-    """One comparison, or none if a method has no grid there."""
+    """Returns a list of one comparison, or an empty one unless every method has several rates."""
     chosen = (loose.choose(own, updates, continued=False) for own in group)
     methods = [runs for runs in chosen if runs is not None and len(runs.rates) > 1]
     return [Comparison(str(environment), updates, methods)] if len(methods) == len(group) else []

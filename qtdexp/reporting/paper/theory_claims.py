@@ -1,4 +1,4 @@
-"""The claims of the paper's theory, checked on the stored fixed problem of its own problems."""
+"""Checks the paper's theoretical claims on the stored fixed points of its own problems."""
 
 from collections.abc import Callable, Iterator
 
@@ -45,7 +45,10 @@ def _share_of_bound(name: str) -> Cases:
 
 
 def _shrinkage(heavy: bool) -> Cases:
-    """No finite m proves a limit. We ask that m ≥ 64 leaves little of the bias at m ≤ 4."""
+    """Divides the bias at the largest m, at least 64, by the worst at m ≤ 4.
+
+    This stands in for the limit, which no finite m can prove.
+    """
 
     def numbers(problem: SolvedProblem) -> Numbers:
         by_m = problem.of("qtd")

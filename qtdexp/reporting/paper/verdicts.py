@@ -1,4 +1,4 @@
-"""How a claim is judged: each of its cases has an interval, and each must lie in a stated range."""
+"""Judges a claim by whether the confidence intervals of its cases lie in a stated range."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,6 +16,8 @@ from qtdexp.reporting.paper.results import Stored
 
 @dataclass(frozen=True)
 class Case:
+    """One measurement for a claim, such as a ratio in one environment."""
+
     label: str
     estimate: Estimate
     basis: str = "computed"
@@ -28,6 +30,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Claim:
+    """A claim of the paper, as a range (`above`, `below`) in which its cases must lie."""
+
     source: str
     text: str
     measure: str
@@ -36,7 +40,7 @@ class Claim:
     above: float = -math.inf
     below: float = math.inf
     needed: int | None = None  # How many cases must pass. None: all.
-    refutable: bool = True  # Not so for a limit, which no finite case can show to fail.
+    refutable: bool = True  # False for a claim about a limit, which no finite case refutes.
 
     @property
     def rule(self) -> str:
@@ -53,9 +57,10 @@ class Claim:
 
 
 def judge(claim: Claim, cases: list[Case], overrides: str = "") -> dict[str, object]:
-    """It holds if enough intervals lie within the range, and fails if too many lie outside it.
+    """Returns a claim's row of verdicts.csv.
 
-    `more` is added to the command that an undecided claim asks for.
+    The claim holds if enough intervals lie within the range, and fails if too many lie outside it.
+    `overrides` is added to the command that an undecided claim suggests.
     """
     command = claim.command + overrides
     row: dict[str, object] = {"source": claim.source, "claim": claim.text, "rule": claim.rule}
@@ -93,7 +98,7 @@ def verdict_table(found: Mapping[Claim, list[Case]], overrides: str) -> pd.DataF
 
 
 def _margin(claim: Claim, case: Case) -> float:
-    """How far within the range the case lies. Negative outside it."""
+    """Returns the case's relative distance from the range's nearer end, negative if outside."""
     value = case.estimate.value
     sides = (value - claim.above, claim.above), (claim.below - value, claim.below)
     return min(gap / abs(limit) for gap, limit in sides if math.isfinite(limit))

@@ -1,1 +1,1 @@
-"""What our own studies have beyond any study's table and figure. conf/experiment/ defines them."""
+"""Extra tables and figures for the built-in studies, which conf/experiment/ defines."""

@@ -1,4 +1,4 @@
-"""`experiment=beyond`: its ratios in one table with Baird's star, and in one figure."""
+"""Tabulates and draws `experiment=beyond`: its ratios, and its runs on Baird's star."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -26,7 +26,7 @@ _STAR = "Baird's star"
 
 
 def table(study: Study) -> pd.DataFrame:
-    """For Garnet, held-out errors of QTD over TD's. For the star, the last error over the first."""
+    """Tabulates QTD's held-out error over TD's on Garnet, and final over initial on the star."""
     rows = []
     for entry in study.entries:
         method, (question, _, case) = list(entry.methods)[-1], entry.name.partition(": ")

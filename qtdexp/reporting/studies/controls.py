@@ -20,7 +20,7 @@ CAPTION = "Each dot is a draw with one start. Below the dashed line, QTD is bett
 
 
 def _cases(study: Study) -> pd.DataFrame:
-    """A row for each draw, noise law and start. `gap` is the mean true value less `init`."""
+    """Tabulates each draw, noise law and start. `gap` is the mean true value minus `init`."""
     rows = []
     for entry in study.entries:
         method = list(entry.methods)[-1]

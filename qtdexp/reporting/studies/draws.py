@@ -1,4 +1,4 @@
-"""draws.csv: the paper's statistic for QTD(128) over TD, on many draws of its environments."""
+"""Builds draws.csv: the paper's ratio of QTD(128) to TD, on many draws of its environments."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ from qtdexp.reporting.paper.results import (
 
 
 def table(studies: Sequence[Study]) -> pd.DataFrame:
-    """Each environment comes from `experiment=draws`, or else the first study with its draws."""
+    """Returns a row per environment, from `experiment=draws` or the first study with its draws."""
     found: dict[Environment, StudyEntry] = {}
     for study in sorted(studies, key=lambda study: study.preset != "draws"):
         for environment, entry in _entries(study):
@@ -34,6 +34,7 @@ def table(studies: Sequence[Study]) -> pd.DataFrame:
 
 
 def _entries(study: Study) -> Iterator[tuple[Environment, StudyEntry]]:
+    """Yields the TD and QTD(128) runs on each paper environment that has several draws."""
     for entry in study.entries:
         draws: dict[Environment, dict[object, dict[str, Runs]]] = defaultdict(dict)
         first = entry.draws[0]

@@ -1,4 +1,4 @@
-"""rivals.csv: the study's ratios in each environment too, and over QTD as well as over TD."""
+"""Builds rivals.csv: the study's ratios to TD and to QTD, by environment and pooled."""
 
 from collections import Counter
 
