@@ -133,7 +133,7 @@ CLAIMS = [
     ),
     Claim(
         "§5.4",
-        "At their fixed problem, PQTD's updates vary several times more than QTD's.",
+        "At their fixed points, PQTD's updates vary several times more than QTD's.",
         "PQTD's variance over QTD's",
         _over_problems(_variance_ratio),
         COMMAND,
