@@ -1,12 +1,12 @@
-"""Finds the studies in a folder: those with a design, and those whose design must be recovered."""
+"""Finds the studies in a folder, from stored designs or else from the results themselves."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from qtdexp.analysis import loose
-from qtdexp.analysis.problems import in_order
-from qtdexp.analysis.study import Study, named
+from qtdexp.analysis.problems import method_order
+from qtdexp.analysis.study import Study, sorted_and_named
 from qtdexp.store.arrangement import arranged
 from qtdexp.store.design import Cell, Design, largest
 from qtdexp.store.folder import Result
@@ -26,20 +26,23 @@ def studies(results: Sequence[Result], designs: Sequence[Design]) -> list[Study]
     planned = {(c.setting, c.updates, c.rates) for study in found for c in study.design.cells}
     used = {result.folder for study in found for result in study.results}
     used |= {result.folder for result in simulations if _job(result) in planned}
-    for design in _of_loose_results(simulations, used):
+    for design in _inferred_designs(simulations, used):
         study = Study(design, stored)
         study.entries = [entry for entry in study.entries if len(entry.draws) > 1]
         if any(result.folder not in used for result in study.results):
             found.append(study)
-    return named(found)
+    return sorted_and_named(found)
 
 
 def _job(result: Result) -> tuple[object, ...]:
     return result.setting.id, result.config["updates"], tuple(result.config["rates"])
 
 
-def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
-    """Draws that no one command ran, as when a user's algorithm is run after the baselines."""
+def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
+    """Infers designs for results on several draws that no stored design covers.
+
+    That happens when a user's algorithm is run by a later command than the baselines.
+    """
     drawn = [result for result in results if "seed" in result.setting.env.params]
     for group, seeds in loose.on_equal_terms(drawn):
         new = {result.setting.problem_id for result in group if result.folder not in used}
@@ -48,7 +51,7 @@ def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[De
         group = [result for result in group if result.setting.problem_id in new]
         # Where a result was corrected, the later version comes last, and so is the one used.
         group.sort(
-            key=lambda r: (in_order(r.setting), r.setting.env_seed, r.setting.algo.fingerprint)
+            key=lambda r: (method_order(r.setting), r.setting.env_seed, r.setting.algo.fingerprint)
         )
         by_command = _swept_keys(group)
         swept = [by_command[result.config["commands"][0]] for result in group]
@@ -58,7 +61,7 @@ def _of_loose_results(results: Sequence[Result], used: set[Path]) -> Iterator[De
 
 
 def _swept_keys(results: Sequence[Result]) -> dict[str, set[str]]:
-    """By command, the keys that took several values for one algorithm."""
+    """Finds, for each command, the keys that took several values for one algorithm."""
     values: dict[tuple[str, ...], set[object]] = defaultdict(set)
     swept = defaultdict(set)
     for result in results:

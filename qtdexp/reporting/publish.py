@@ -21,7 +21,7 @@ from qtdexp.progress import bar
 from qtdexp.reporting import csv_tables, gallery, page, tex
 from qtdexp.reporting.figures import colours, style, views
 from qtdexp.reporting.figures.views import View
-from qtdexp.reporting.files import Files
+from qtdexp.reporting.files import FigureFolder
 from qtdexp.reporting.gallery import Plot
 from qtdexp.reporting.paper import claims, theory_claims
 from qtdexp.reporting.paper import results as paper
@@ -34,7 +34,7 @@ _MOST_LINES = 10  # Of one kind, on the terminal. The report has them all.
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """What `qtdexp-plot` was asked for."""
+    """The options of `qtdexp-plot`."""
 
     folder: Path
     figures: Collection[str]
@@ -43,64 +43,74 @@ class PlotOptions:
     x: str | None
     width: float | None
     command: str  # As it was typed.
-    out: str  # Added to each suggested command, to send its results to the right place.
+    out_override: str  # Added to each suggested command, to send its results to the right place.
     env_seed: int
     tuned: Tuned
 
     @property
-    def is_plain(self) -> bool:
+    def is_default(self) -> bool:
+        """Whether no option narrows down what is drawn."""
         return not self.figures and self.x is None and self.selection == Selection()
 
     def wants(self, *names: str) -> bool:
-        return self.is_plain or any(name in self.figures for name in names)
+        """Whether to draw a figure that `--figures` can select by any of these names."""
+        return self.is_default or any(name in self.figures for name in names)
 
 
 class ReportWriter:
-    """Making one checks the options against the results, and writes nothing."""
+    """Writes all the output of `qtdexp-plot`.
+
+    The constructor checks the options against the results, and writes nothing.
+    """
 
     def __init__(self, results: list[Result], studies: list[Study], options: PlotOptions) -> None:
         self._results, self._studies, self._options = results, studies, options
         self._problems = problems(results, options.selection)
-        self._against, self._not_against = (
+        self._x_views, self._trend_notes = (
             views.against(self._problems, options.x) if options.x else ([], [])
         )
         self._stored = paper.of_the_paper(results, options.env_seed)
+        # draws.png shows the study of that name, or else the first with several draws.
+        pooled = (study for study in studies if study.has_many_draws or study.name == "draws")
+        self._draws_study = min(pooled, key=lambda study: study.name != "draws", default=None)
         self._palette = colours.palette(result.setting for result in results)
 
     def publish(self) -> Iterator[str]:
-        """Yields the lines to print."""
-        options, self._files = self._options, Files(self._options.folder)
+        """Writes the figures, tables and report, and yields the lines to print."""
+        options, self._files = self._options, FigureFolder(self._options.folder)
         plots = self._standard_plots()
         pictures = [p for plot in bar(plots, desc="figures") if (p := self._draw(plot))]
         drawn = {picture.name for picture in pictures}
         missing = {
-            plot.name: plot.command + options.out for plot in plots if plot.name not in drawn
+            plot.name: plot.command + options.out_override
+            for plot in plots
+            if plot.name not in drawn
         }
         shown = [runs for plot in plots if plot.name in drawn for runs in plot.runs]
 
         cases = {c: c.found(self._stored) for c in (*claims.CLAIMS, *theory_claims.CLAIMS)}
-        draw = f" env.seed={options.env_seed}" if options.env_seed else ""
+        seed_override = f" env.seed={options.env_seed}" if options.env_seed else ""
         judged = [runs for own in cases.values() for case in own for runs in case.runs]
         left_out = self._left_out([*shown, *judged])
         frames = {
-            "verdicts": verdict_table(cases, options.out + draw),
+            "verdicts": verdict_table(cases, options.out_override + seed_override),
             "methods": methods_table.methods(self._problems),
             "draws": draws.table(self._studies),
             "left_out": pd.DataFrame(left_out, columns=list(LeftOut._fields)),
         }
 
-        studies = [self._study(study, len(frames["draws"]) > 0) for study in self._studies]
-        own = self._own_problems(shown)
+        studies = [self._study_section(study, len(frames["draws"]) > 0) for study in self._studies]
+        own = self._problems_to_draw(shown)
         rows = defaultdict(list)
         for row in frames["methods"].to_dict("records"):
             rows[row["figure"], row["updates"]].append(row)
         singles = [
-            self._single(problem, view, rows, problem in own)
+            self._problem_section(problem, view, rows, problem in own)
             for problem in bar(self._problems, desc="problems")
             if problem.comparisons
             for view in views.of_problem(problem)
         ]
-        against = [page.Section(v.name, v.title, self._draw_view(v)) for v in self._against]
+        against = [page.Section(v.name, v.title, self._draw_view(v)) for v in self._x_views]
         self._write_tables(frames, own)
 
         made_by = dict.fromkeys(c for result in self._results for c in result.config["commands"])
@@ -111,7 +121,7 @@ class ReportWriter:
             frames["verdicts"].to_dict("records"),
             findings.run_warnings(c for problem in self._problems for c in problem.at_ends),
             left_out,
-            self._not_against,
+            self._trend_notes,
             missing,
             [*made_by, options.command],
         )
@@ -119,6 +129,7 @@ class ReportWriter:
         yield from self._lines(content, frames["verdicts"])
 
     def _standard_plots(self) -> list[Plot]:
+        """Lists the wanted paper and theory figures, and requested studies with no results."""
         options = self._options
         solved = fixed_points(self._results, paper.problem_title)
         groups = {
@@ -127,19 +138,14 @@ class ReportWriter:
         }
         plots = [p for group in groups for p in groups[group] if options.wants(group, p.name)]
         present = {study.preset for study in self._studies} | {s.name for s in self._studies}
-        if self._pooled() is not None:
+        if self._draws_study is not None:
             present.add("draws")
         absent = [
             name for name in built_in.studies() if name in options.figures and name not in present
         ]
         return plots + [gallery.missing(name, f"qtdexp experiment={name}") for name in absent]
 
-    def _pooled(self) -> Study | None:
-        """The study that draws.png shows: the one of that name, or the first with several draws."""
-        found = [study for study in self._studies if study.has_many_draws or study.name == "draws"]
-        return min(found, key=lambda study: study.name != "draws", default=None)
-
-    def _study(self, study: Study, of_the_paper: bool) -> page.Section:
+    def _study_section(self, study: Study, has_draws_table: bool) -> page.Section:
         options, name = self._options, csv_tables.file_name(study)
         kinds = ["studies", study.name, study.preset, *["draws"] * study.has_many_draws]
         plots = (
@@ -147,7 +153,8 @@ class ReportWriter:
             if options.wants(*kinds)
             else []
         )
-        stands_for_draws = study is self._pooled() and ("draws" in options.figures or of_the_paper)
+        wants_draws = "draws" in options.figures or has_draws_table
+        stands_for_draws = wants_draws and study is self._draws_study
         pictures = [
             picture
             for k, plot in enumerate(plots)
@@ -164,20 +171,22 @@ class ReportWriter:
             [(e, e.ranking(options.tuned if e in tuned else "each")) for e in study.entries],
         )
 
-    def _own_problems(self, shown: list[Runs]) -> list[ProblemResults]:
-        """Unless asked for, not those that the paper's figures or a study of many draws cover."""
+    def _problems_to_draw(self, shown: list[Runs]) -> list[ProblemResults]:
+        """Chooses the problems that get a figure of their own.
+
+        By default, it skips those that the paper's figures or a study of several draws cover.
+        """
         options, compared = self._options, [p for p in self._problems if p.comparisons]
-        if not options.is_plain:
-            return (
-                compared if "runs" in options.figures or not (options.figures or options.x) else []
-            )
+        if not options.is_default:
+            wanted = "runs" in options.figures or not (options.figures or options.x)
+            return compared if wanted else []
         many = [study for study in self._studies if study.has_many_draws]
         pooled = {(cell.setting, cell.updates) for study in many for cell in study.design.cells}
 
         def is_covered(result: Result) -> bool:
             setting, updates = result.setting.id, result.config["updates"]
             return (setting, updates) in pooled or any(
-                runs.setting.id == setting and runs.updates >= updates and runs.holds(result)
+                runs.setting.id == setting and runs.updates >= updates and runs.includes(result)
                 for runs in shown
             )
 
@@ -187,7 +196,7 @@ class ReportWriter:
             if not all(is_covered(result) for own in problem.stored.values() for result in own)
         ]
 
-    def _single(
+    def _problem_section(
         self,
         problem: ProblemResults,
         view: View,
@@ -210,6 +219,7 @@ class ReportWriter:
         return [picture for plot in plots if (picture := self._draw(plot))]
 
     def _draw(self, plot: Plot, also: Sequence[str] = ()) -> Plot | None:
+        """Writes a figure under its name and those in `also`. None if its results are missing."""
         formats = [extension for extension in self._options.formats if extension != "tex"]
         try:
             images = style.render(
@@ -222,9 +232,9 @@ class ReportWriter:
                 self._files.write(f"{name}.{extension}", images[extension], plot.results)
         return replace(plot, png=images["png"])
 
-    def _left_out(self, in_the_paper: list[Runs]) -> list[LeftOut]:
-        """Not what a study uses: that is in its table, whatever single problems make of it."""
-        found = {one.folder: one for one in paper.left_out(self._stored, in_the_paper)}
+    def _left_out(self, paper_runs: list[Runs]) -> list[LeftOut]:
+        """Lists the unused results. One that a study of several draws pools counts as used."""
+        found = {one.folder: one for one in paper.left_out(self._stored, paper_runs)}
         found.update({one.folder: one for problem in self._problems for one in problem.left_out()})
         pooled = (study for study in self._studies if study.has_many_draws)
         used = {result.folder.name for study in pooled for result in study.results}
@@ -246,7 +256,7 @@ class ReportWriter:
         for study in self._studies:
             if study.tuned(self._options.tuned):
                 content = tex.study(study.table, self._options.tuned)
-                is_draws = study is self._pooled() and len(frames["draws"])
+                is_draws = study is self._draws_study and len(frames["draws"])
                 for name in {csv_tables.file_name(study), *(["draws"] if is_draws else [])}:
                     write(f"{name}.tex", content, study.results)
         for problem in own:
@@ -280,7 +290,7 @@ class ReportWriter:
             lacking = len(verdicts) - len(judged)
             more = f"; {lacking} more are undecided for lack of results" if lacking else ""
             yield f"verdicts: {counts}{more}"
-        if removed := self._files.tidy():
+        if removed := self._files.remove_stale():
             yield f"removed, as their results are gone: {', '.join(removed)}"
         count = len(content.pictures) + sum(len(part.pictures) for part in content.studies)
         count += sum(len(single.pictures) for single in singles)

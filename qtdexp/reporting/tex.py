@@ -1,4 +1,4 @@
-"""The tables for LaTeX. In each column the digits line up, and the best method is bold."""
+"""Builds the LaTeX tables. In each column the digits line up, and the best method is bold."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,12 +14,12 @@ from qtdexp.reporting import latex
 from qtdexp.reporting.latex import DIGIT, GAP, WIDTH, box, cell, number, row_of
 
 _NAMES = 84.0  # The least width for the methods' names, in points.
-_SMALL = 0.8  # Of \scriptsize, beside \small.
+_SMALL = 0.8  # The size of \scriptsize relative to \small.
 _BY_MEDIAN = "by the median error, as the noise has infinite variance"
 
 
 def study(table: pd.DataFrame, tuned: Tuned) -> bytes:
-    """A column for each problems entry, and each ratio with its interval below it."""
+    """Typesets a study's table: a column for each entry, and each interval below its ratio."""
     rows = table[table.tuning == tuned]
     entries = [_Column(own) for _, own in rows.groupby("problems", sort=False)]
     widest = max(column.width for column in entries) + 2 * GAP
@@ -30,9 +30,9 @@ def study(table: pd.DataFrame, tuned: Tuned) -> bytes:
 
 
 def methods(table: pd.DataFrame) -> bytes:
-    """A tabular for each problem and number of updates, from rows of methods.csv."""
+    """Typesets rows of methods.csv, as a tabular for each problem and number of updates."""
     groups = table.groupby(["problem", "updates"], sort=False)
-    return "\n".join(_one_problem(rows) for _, rows in groups).encode()
+    return "\n".join(_problem_table(rows) for _, rows in groups).encode()
 
 
 def verdicts(table: pd.DataFrame) -> bytes:
@@ -49,7 +49,7 @@ def verdicts(table: pd.DataFrame) -> bytes:
 
 
 class _Column:
-    """The ratios of some methods to the reference, as conclusions go by them."""
+    """A formatted column of ratios to the reference: of medians under infinite variance."""
 
     def __init__(self, rows: pd.DataFrame, edge: str = "at_edge") -> None:
         self.first: Any = rows.iloc[0]
@@ -95,7 +95,7 @@ def _side_by_side(columns: Sequence[_Column], tuned: Tuned) -> str:
     return latex.tabulars("l" + "r" * len(columns), header, body, "", note)
 
 
-def _one_problem(rows: pd.DataFrame) -> str:
+def _problem_table(rows: pd.DataFrame) -> str:
     key = "median_ratio" if rows.heavy_tailed.iloc[0] else "ratio"
     rows = rows.iloc[rows[key].where(rows.method != rows.reference, 1.0).to_numpy().argsort()]
     ratios, first = _Column(rows, "ratio_at_edge"), rows.iloc[0]
@@ -118,7 +118,7 @@ def _one_problem(rows: pd.DataFrame) -> str:
             cell(rates[k], marks(at_edge)),
         ]
         body.append((row_of([box(name, left), *cells]), latex.lines(name, left)))
-    seeds = findings.spanned(rows.seeds, "seed")
+    seeds = findings.count_range(rows.seeds, "seed")
     title = f"{first.problem}; {first.updates:,} updates, {seeds}"
     note = (
         f"The ratio is to {first.reference_name}"

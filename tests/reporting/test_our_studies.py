@@ -93,7 +93,7 @@ def test_controls_with_another_discount_and_length(out):
     shutil.rmtree(out / "studies")  # The design is then recovered from the call.
     (study,) = studies_in(out)
     means = np.array([cycle(seed=k).true_values(0.95).mean() for k in range(DRAWS)])
-    figure = style.made(lambda: controls.draw(study))
+    figure = style.build(lambda: controls.draw(study))
     assert "5,000 updates" in figure.get_suptitle()
     rows = controls.table(study).set_index(["init", "true_values"])
     lines = {line.get_label(): line for line in figure.axes[0].lines}
@@ -138,7 +138,7 @@ def test_beyond(out):
     np.testing.assert_allclose(rows[["ratio", "ratio_low", "ratio_high"]], known)
     np.testing.assert_allclose(rows.median_ratio, rows.ratio)
 
-    *panels, star = style.made(lambda: beyond.draw(study)).axes
+    *panels, star = style.build(lambda: beyond.draw(study)).axes
     for ax, ends in zip(panels, np.split(np.array(known[:9]), [5]), strict=True):
         marks = [k for k, line in enumerate(ax.lines) if line.get_marker() == "D"]
         shown = [[*ax.lines[k].get_xdata(), *ax.lines[k - 1].get_xdata()] for k in marks]

@@ -1,4 +1,4 @@
-"""A colour for each method in a folder, which it keeps in every figure."""
+"""Gives each method in a folder one colour, which it keeps in every figure."""
 
 import colorsys
 import itertools
@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 from matplotlib.colors import to_hex, to_rgb
 
-from qtdexp.analysis.problems import TD, in_order
+from qtdexp.analysis.problems import TD, method_order
 from qtdexp.store.setting import Setting
 
 Palette = dict[str, str]  # By a method's name, or a family's.
@@ -26,7 +26,7 @@ _in_use: ContextVar[Palette] = ContextVar("palette")
 
 @contextmanager
 def using(found: Palette) -> Iterator[None]:
-    """For the figures that are drawn meanwhile, as matplotlib's `rc_context` is."""
+    """Sets the palette for the figures drawn inside the block, like matplotlib's `rc_context`."""
     token = _in_use.set(found)
     try:
         yield
@@ -35,15 +35,17 @@ def using(found: Palette) -> Iterator[None]:
 
 
 def pick(name: str, taken: Collection[str]) -> str:
-    """This method's colour, unless its figure has that already. Other things get a free one."""
+    """Returns the method's colour, or the first free one if it has none or that one is taken."""
     own = {TD: "#000000", **_in_use.get({})}.get(name)
-    return next(c for c in itertools.chain([own], _endless()) if c is not None and c not in taken)
+    return next(
+        c for c in itertools.chain([own], _all_colours()) if c is not None and c not in taken
+    )
 
 
 def palette(settings: Iterable[Setting]) -> Palette:
-    """Families get distinct colours first. Once those run out, methods are shades of theirs."""
+    """Assigns colours, to families first. When the distinct ones run out, methods get shades."""
     methods = {s.method_name: s.family for s in sorted(settings, key=_simplest_first)}
-    found, fresh = {TD: "#000000"}, _endless()
+    found, fresh = {TD: "#000000"}, _all_colours()
     firsts = set()
     for name, family in methods.items():
         if family not in firsts:
@@ -57,7 +59,7 @@ def palette(settings: Iterable[Setting]) -> Palette:
     return found
 
 
-def _endless() -> Iterator[str]:
+def _all_colours() -> Iterator[str]:
     yield from _CHOSEN
     for k in itertools.count(1):
         yield to_hex(colorsys.hls_to_rgb(k * _GOLDEN % 1, 0.3 + 0.3 * (k * 2**0.5 % 1), 0.7))
@@ -67,10 +69,10 @@ def _shades(colour: str) -> Iterator[str]:
     hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
     for k in range(1, 8):
         yield to_hex(colorsys.hls_to_rgb(hue, 0.2 + 0.55 * (k * _GOLDEN % 1), saturation))
-    yield from _endless()
+    yield from _all_colours()
 
 
 def _simplest_first(setting: Setting) -> tuple[object, ...]:
-    """So that QTD is blue in most folders, whatever else they hold."""
+    """Sort key that puts plain QTD right after TD, so that it is blue in most folders."""
     name = setting.method_name
-    return name != TD, name.count(","), setting.algo.name != "qtd", *in_order(setting)
+    return name != TD, name.count(","), setting.algo.name != "qtd", *method_order(setting)

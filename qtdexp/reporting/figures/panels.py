@@ -1,4 +1,4 @@
-"""Panels of curves. What an axis cannot hold is marked at its end, never left out."""
+"""Draws curves on panels. A value beyond an axis is marked at the axis's end, not dropped."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
 from qtdexp.analysis.curves import BY_MEAN, BY_MEDIAN, Curve
+from qtdexp.analysis.findings import TOO_FEW, count_range
 from qtdexp.analysis.ratio import EDGE_MEANING, UNFAIR, UNFAIR_MEANING
+from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.reporting.figures import colours, style
 from qtdexp.reporting.figures.colours import GREY
 
@@ -26,7 +28,7 @@ _RING: dict[str, Any] = {
 
 
 class Panels:
-    """Panels with one legend. A label keeps its look in all of them."""
+    """A figure's axes, with one legend. A label has the same colour and marker in all of them."""
 
     def __init__(self, axes: Iterable[Axes], ticks: int = 6) -> None:
         self.axes, self._ticks = list(axes), ticks
@@ -36,40 +38,47 @@ class Panels:
         self._drawn: set[str] = set()
         self._dotted: set[str] = set()  # What the dotted lines show.
         self._extras: dict[str, dict[str, Any]] = {}
-        self.seeds: set[int] = set()  # How many lie behind the curves.
+        self.seeds: set[int] = set()  # The numbers of seeds behind the curves.
 
     @classmethod
     def grid(cls, rows: int, columns: int, width: float, height: float) -> "Panels":
         axes = style.new_figure(width, height).subplots(rows, columns, squeeze=False)
         return cls(axes.flat, 3 if width / columns < 1.76 else 6)
 
+    @property
+    def seeds_text(self) -> str:
+        """The number of seeds behind what is drawn so far, in words for a title."""
+        if not self.seeds:
+            return "no shared seeds"
+        text = count_range(self.seeds, "seed")
+        return text if min(self.seeds) >= MIN_SEEDS else f"{text} ({TOO_FEW})"
+
     def reserve(self, labels: Iterable[str]) -> None:
-        """Give out looks in this order, whichever labels come to be drawn."""
+        """Assigns colours and markers in this order, whichever labels are drawn later."""
         for label in labels:
             self.colour(label)
 
     def look(self, label: str) -> dict[str, Any]:
-        """The label then stands in the legend."""
+        """Returns the label's colour and marker as `plot` keywords, and lists it in the legend."""
         self.colour(label)
         self._drawn.add(label)
         return dict(self._looks[label])
 
     def colour(self, label: str, name: str = "") -> str:
-        """`name` is the method that the label stands for, if it is not the label itself."""
+        """Returns the label's colour. `name` is its method's name, if that is not the label."""
         if label not in self._looks:
             taken = {look["color"] for look in self._looks.values()}
             marker = _MARKERS[len(taken) // 7 % len(_MARKERS)]
             self._looks[label] = {"color": colours.pick(name or label, taken), "marker": marker}
         return str(self._looks[label]["color"])
 
-    def explain(self, label: str, **look: Any) -> None:
-        """Add a line to the legend."""
+    def add_to_legend(self, label: str, **look: Any) -> None:
         self._extras[label] = look
 
     def draw(
         self, ax: Axes, curves: Sequence[Curve], include: Sequence[float] = (), dots: bool = False
     ) -> None:
-        """`include` names more values that the vertical axis must reach."""
+        """Draws curves on a logarithmic vertical axis, which also spans the values in `include`."""
         bottom, top = _vertical_range(curves, include)
         ax.set(yscale="log", ylim=(bottom, top))
         style.log_ticks(ax.yaxis, bottom, top, self._ticks + 1)
@@ -82,20 +91,23 @@ class Panels:
         self.draw(ax, curves, include=[1], dots=dots)
 
     def mark(self, ax: Axes, x: Floats, y: float, marker: str, colour: str) -> None:
+        """Marks diverged or out-of-range points at height `y`. `marker` is a key of `_MARKS`."""
         if len(x):
             ax.plot(x, np.full(len(x), y), marker, color=colour, markersize=3.5, clip_on=False)
-            self.explain(_MARKS[marker], color=GREY, marker=marker, linestyle="", markersize=3.5)
+            self.add_to_legend(
+                _MARKS[marker], color=GREY, marker=marker, linestyle="", markersize=3.5
+            )
 
-    def ring(self, ax: Axes, x: Floats, y: Floats, colour: str, size: float = 4.5) -> None:
-        """Mark the values that rest on a best rate at its grid's edge."""
+    def mark_edge(self, ax: Axes, x: Floats, y: Floats, colour: str, size: float = 4.5) -> None:
+        """Circles the values whose best rate or setting is at the edge of those tried."""
         if len(x):
             ax.plot(x, y, color=colour, clip_on=False, markersize=size, **_RING)
-            self.explain(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
+            self.add_to_legend(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
 
-    def unfair(self, ax: Axes, x: float, y: float) -> None:
-        """Mark a value that rests on a method with a handicap."""
+    def mark_unfair(self, ax: Axes, x: float, y: float) -> None:
+        """Marks a value that involves a method with a `Runs.handicap`."""
         ax.annotate(UNFAIR, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
-        self.explain(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
+        self.add_to_legend(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
 
     def legend(self) -> tuple[list[Line2D], list[str]]:
         drawn = {label: look for label, look in self._looks.items() if label in self._drawn}
@@ -109,10 +121,8 @@ class Panels:
         return [Line2D([], [], **look) for look in entries.values()], list(entries)
 
     def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
-        """{seeds} at the title's end becomes the number of seeds behind the curves."""
-        if title.endswith("{seeds}"):
-            title = title.removesuffix("{seeds}") + style.seeds_text(self.seeds)
-        letters = style.letters(self.figure.get_figwidth())
+        """Adds the title, the shared axis labels and the legend."""
+        letters = style.characters(self.figure.get_figwidth())
         if title:
             self.figure.suptitle(
                 "\n".join(textwrap.fill(line, letters) for line in title.split("\n"))
@@ -148,20 +158,22 @@ class Panels:
                 ax.vlines(curve.x, low, high, colour)
             within = list(curve.y <= top)
             ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
-        if curve.beside is not None:
-            ax.plot(curve.x, curve.beside[1].clip(bottom / 1.5, top * 1.5), ":", color=colour)
-            self._dotted.add(curve.beside[0])
+        if curve.dotted is not None:
+            ax.plot(curve.x, curve.dotted[1].clip(bottom / 1.5, top * 1.5), ":", color=colour)
+            self._dotted.add(curve.dotted[0])
         if curve.unfair:
-            self.unfair(ax, curve.x[-1], curve.y[-1].clip(bottom, top))
+            self.mark_unfair(ax, curve.x[-1], curve.y[-1].clip(bottom, top))
         diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
         self.mark(ax, curve.x[diverged], top, "x", colour)
         self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", colour)
         self.mark(ax, curve.x[curve.y < bottom], bottom, "v", colour)
         if curve.at_edge is not None:
-            self.ring(ax, curve.x[curve.at_edge], curve.y[curve.at_edge].clip(bottom, top), colour)
+            self.mark_edge(
+                ax, curve.x[curve.at_edge], curve.y[curve.at_edge].clip(bottom, top), colour
+            )
 
     def _set_horizontal(self, ax: Axes, x: Floats) -> None:
-        """`x` holds the distinct values, rising."""
+        """Chooses a log, symlog or linear x axis for the sorted, distinct values `x`."""
         if x[0] > 0 and (len(x) == 1 or x[-1] >= 5 * x[0]):
             margin = (x[-1] / x[0]) ** 0.03 if len(x) > 1 else 2
             ax.set(xscale="log", xlim=(x[0] / margin, x[-1] * margin))
@@ -177,13 +189,13 @@ class Panels:
 def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[float, float]:
     shown = [np.asarray(include, float)]
     for curve in curves:
-        lines = [curve.y] if curve.beside is None else [curve.y, curve.beside[1]]
+        lines = [curve.y] if curve.dotted is None else [curve.y, curve.dotted[1]]
         if curve.band is not None:  # A band may widen the axis, but only so far.
             lines += [
                 np.maximum(curve.band[0], curve.y / 3),
                 np.minimum(curve.band[1], curve.y * 3),
             ]
-        shown += [line[(curve.foot <= line) & (line <= curve.ceiling)] for line in lines]
+        shown += [line[(curve.axis_min <= line) & (line <= curve.axis_max)] for line in lines]
     values = np.concatenate(shown)
     values = values[(values > 1e-250) & (values < 1e250)]
     low, high = (values.min(), values.max()) if len(values) else (0.1, 10.0)

@@ -1,4 +1,4 @@
-"""A study's figure: a panel for each problems entry, and a row for each method."""
+"""Draws a study's figure: a panel for each entry, and a row for each method."""
 
 import math
 import textwrap
@@ -25,11 +25,11 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     entries = every[:_MOST_PANELS]
     methods = list(dict.fromkeys(method for entry in entries for method in _rows(entry)))
     names = [textwrap.fill(method, _NAME) for method in methods]
-    margin = 0.2 + min(max(map(len, methods)), _NAME) / style.letters(1)
+    margin = 0.2 + min(max(map(len, methods)), _NAME) / style.characters(1)
     columns = _columns(len(entries), (width or style.PAGE) - margin)
     rows = math.ceil(len(entries) / columns)
     width = width or min(style.PAGE, margin + max(2.6 * columns, 4.2))
-    letters = max(12, style.letters((width - margin) / columns) - 4)
+    letters = max(12, style.characters((width - margin) / columns) - 4)
     titles = [_title(entry, letters) for entry in entries]
     height = 0.25 + 0.12 * max(title.count("\n") + 1 for title in titles)
     height += max(0.3, len(methods) * (0.05 + 0.12 * max(name.count("\n") + 1 for name in names)))
@@ -49,19 +49,20 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
         ax.set_visible(False)
 
     references = " or ".join(dict.fromkeys(entry.reference for entry in entries))
-    title = f"Error over that of {references}, {findings.TUNED[tuned]}\n{findings.extent(entries)}"
+    size = findings.describe_size(entries)
+    title = f"Error over that of {references}, {findings.TUNED[tuned]}\n{size}"
     if len(entries) < len(study.entries):
         title += f" ({len(entries)} of {len(study.entries)} problems; the table has all)"
     return panels.finish(title)
 
 
 def _rows(entry: StudyEntry) -> list[str]:
-    """The reference is the dashed line at 1."""
+    """Lists the methods that get a row. The reference is the dashed line at 1 instead."""
     return list(entry.methods)[1:] or [entry.reference]
 
 
 def _colours(panels: Panels, entries: list[StudyEntry]) -> dict[str, str]:
-    """A tuned method has its family's. Where two would share one, the later gets a free colour."""
+    """Colours each method, by its family if it has several settings. No two share a colour."""
     names: dict[str, str] = {}
     for entry in entries:
         for method, (settings, *_) in entry.methods.items():
@@ -77,6 +78,6 @@ def _title(entry: StudyEntry, letters: int) -> str:
 
 
 def _columns(count: int, width: float) -> int:
-    """As many as fit, in rows that are as full as can be."""
+    """Chooses the number of columns: the fewest rows that fit, filled as evenly as possible."""
     most = max(1, min(4, int(width / 1.25)))
     return math.ceil(count / math.ceil(count / most))

@@ -1,4 +1,4 @@
-"""What there is to draw of a user's own results, and the ways to lay it out."""
+"""Chooses the panels that show a user's own results, and lays them out as figures."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.problems import ProblemResults
-from qtdexp.analysis.trends import Trend, trends
+from qtdexp.analysis.trends import trends
 from qtdexp.checks import counted
 from qtdexp.reporting.figures import problem_panels, ranking, style
 from qtdexp.reporting.figures.panels import Panels
@@ -43,6 +43,8 @@ _BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
 
 @dataclass(frozen=True)
 class View:
+    """The panels that show one comparison or trend, before they are laid out."""
+
     name: str
     title: str
     panels: dict[str, Panel]
@@ -62,46 +64,39 @@ class View:
 
 
 def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
-    """One for each number of updates that runs were made for; the main one comes first."""
+    """Returns a view for each number of updates at which runs end, with the main one first."""
     views = []
     for comparison in sorted(problem.at_ends, key=lambda one: one is not problem.main):
-        name = (
-            problem.name
-            if comparison is problem.main
-            else f"{problem.name}-at-{comparison.updates}"
-        )
+        name = problem.name
+        if comparison is not problem.main:
+            name += f"-at-{comparison.updates}"
+        if x:
+            name += f"-by-{x}"
         shown, keys = comparison.with_curves(every=bool(x)), _BY_AXIS.get(x or "", _PANELS)
-        chosen = {key: partial(_PANELS[key], comparison, shown) for key in keys}
+        chosen: dict[str, Panel] = {key: partial(_PANELS[key], comparison, shown) for key in keys}
         labels = [runs.name for runs in shown]
-        views.append(
-            View(
-                f"{name}-by-{x}" if x else name,
-                _title(comparison, len(shown)),
-                dict(chosen),
-                labels,
-                [comparison],
-            )
-        )
+        views.append(View(name, _title(comparison, len(shown)), chosen, labels, [comparison]))
     return views
 
 
 def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[str]]:
-    """With a line on each thing that they leave out."""
+    """Returns the views against `x` (lr, updates or a swept key), and notes on what they omit."""
     if x in _BY_AXIS:
         return [view for problem in problems for view in of_problem(problem, x)], []
     found, left_out = trends(problems, x)
     views = []
     for trend in found:
         chosen: dict[str, Panel] = {
-            "error": partial(_trend_errors, trend),
-            "ratio": partial(_trend_ratios, trend),
+            "error": partial(problem_panels.trend_errors, trend),
+            "ratio": partial(problem_panels.trend_ratios, trend),
         }
         labels = [curve.label for curve in trend.errors()]
         views.append(View(trend.name, trend.title, chosen, labels, trend.comparisons))
     return views, left_out
 
 
-def whole(view: View) -> Figure:
+def overview(view: View) -> Figure:
+    """Lays out all the panels of a view in one figure."""
     if "ranking" not in view.panels:
         return rows([view])
     top = ranking.height(view.comparisons[0], wide=True)
@@ -110,11 +105,11 @@ def whole(view: View) -> Figure:
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     panels = Panels([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
     _fill(view, panels, panels.axes)
-    return panels.finish(f"{view.title}; {{seeds}}")
+    return panels.finish(f"{view.title}; {panels.seeds_text}")
 
 
 def rows(views: Sequence[View]) -> Figure:
-    """A row of panels for each view."""
+    """Lays out a row of panels for each view."""
     columns = len(views[0].panels)
     panels = Panels.grid(
         len(views), columns, style.PAGE if columns > 1 else 4.8, 0.6 + 2.4 * len(views)
@@ -124,12 +119,13 @@ def rows(views: Sequence[View]) -> Figure:
         _fill(view, panels, axes)
         if len(views) > 1:
             axes[0].set_title(f"{textwrap.fill(view.title, 55)}\n{axes[0].get_title()}")
-    return panels.finish(f"{views[0].title}; {{seeds}}" if len(views) == 1 else "{seeds}")
+    seeds = panels.seeds_text
+    return panels.finish(f"{views[0].title}; {seeds}" if len(views) == 1 else seeds)
 
 
-def alone(view: View, panel: str) -> Figure:
-    """One panel, a column wide, with no title: a paper gives it a caption."""
-    width = style.column()
+def single_panel(view: View, panel: str) -> Figure:
+    """Draws one panel, a column wide, with no figure title: a paper gives it a caption."""
+    width = style.column_width()
     height = 0.7 * width + 0.1 * len(view.labels)
     if panel in ("ranking", "bias"):
         height = 0.3 + ranking.height(view.comparisons[0], wide=width > 5)
@@ -140,12 +136,12 @@ def alone(view: View, panel: str) -> Figure:
 
 
 def on_axes(view: View, axes: Sequence[Axes]) -> Figure:
-    """The first panels, on the caller's axes and in the caller's style."""
+    """Draws the first panels of a view on the caller's axes, in the caller's style."""
     panels = Panels(axes)
     _fill(view, panels, axes)
     axes[0].legend(*panels.legend())
     for ax in axes:
-        style.literal(ax)
+        style.disable_math(ax)
     return panels.figure
 
 
@@ -164,38 +160,3 @@ def _title(comparison: Comparison, curves: int) -> str:
             f"no runs at {counted(comparison.updates, 'update')} of {', '.join(comparison.absent)}"
         )
     return "; ".join(parts)
-
-
-def _trend_errors(trend: Trend, panels: Panels, ax: Axes) -> None:
-    panels.draw(ax, trend.errors(), dots=True)
-    when = counted(trend.comparisons[0].updates, "update")
-    ax.set(
-        ylabel=problem_panels.error_label(trend.comparisons[0]),
-        title=f"Error at the best rate, after {when}",
-    )
-    _name_the_key(trend, ax)
-
-
-def _trend_ratios(trend: Trend, panels: Panels, ax: Axes) -> None:
-    if not (lines := trend.ratios()):
-        problem_panels.note(
-            ax, "A ratio needs the reference and another method, on the same seeds."
-        )
-        return
-    panels.draw_ratios(ax, lines, dots=True)
-    ax.set_title(
-        textwrap.fill(
-            f"Best {trend.comparisons[0].trusted_measure} over that of {trend.reference}", 50
-        )
-    )
-    ax.set_ylabel("ratio, with 95% interval")
-    _name_the_key(trend, ax)
-
-
-def _name_the_key(trend: Trend, ax: Axes) -> None:
-    ax.set_xlabel(trend.key)
-    if names := trend.categories:
-        ax.set_xscale("linear")
-        ax.set_xticks(range(len(names)), [name[-20:] for name in names])
-    elif len(trend.values) <= 7 and ax.get_xscale() == "log":
-        ax.set_xticks(trend.values)

@@ -1,6 +1,7 @@
-"""The paper's twelve figures. The list is at the end."""
+"""Draws the paper's twelve figures. `FIGURES`, at the end, lists them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ _HEAVY_TAILS = (
 
 class PaperFigure(NamedTuple):
     caption: str
-    find: Callable[[Stored], list[Comparison]]  # What it shows. Raises Missing.
+    find: Callable[[Stored], list[Comparison]]  # Finds its runs, or raises Missing.
     draw: Callable[[list[Comparison]], Figure]
 
 
@@ -47,9 +48,9 @@ def _each(
 
 
 def _panels(found: list[Comparison]) -> Panels:
-    """Nine panels, with a row for each environment and a column for each reward; or one row."""
+    """Makes a 3 × 3 grid of environments (rows) by rewards (columns), or one row of three."""
     rows = len(found) // 3
-    panels = Panels.grid(rows, 3, style.column(), 0.75 + 0.95 * rows)
+    panels = Panels.grid(rows, 3, style.column_width(), 0.75 + 0.95 * rows)
     for k, (ax, comparison) in enumerate(zip(panels.axes, found, strict=True)):
         if k < 3:
             ax.set_title(title(comparison.setting.reward.name) if rows > 1 else comparison.title)
@@ -63,7 +64,7 @@ def mse_against_rate(found: list[Comparison]) -> Figure:
     for ax, comparison in zip(panels.axes, found, strict=True):
         panels.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
     return panels.finish(
-        f"MSE ± 2 standard errors, {updates:,} updates, {{seeds}}", "learning rate"
+        f"MSE ± 2 standard errors, {updates:,} updates, {panels.seeds_text}", "learning rate"
     )
 
 
@@ -72,24 +73,28 @@ def ratio_against_updates(found: list[Comparison]) -> Figure:
     for ax, comparison in zip(panels.axes, found, strict=True):
         panels.draw_ratios(ax, [_ratio(comparison)])
     band = "bootstrap band" if found[0].heavy_tailed else "95% interval"
-    return panels.finish(f"Best MSE over TD's best, with {band}, {{seeds}}", "updates")
+    return panels.finish(f"Best MSE over TD's best, with {band}, {panels.seeds_text}", "updates")
 
 
 def noise_levels(found: list[Comparison]) -> Figure:
-    """Little noise gives huge ratios, so the larger deviations have a panel of their own."""
-    lines = {c.setting.scale: _ratio(c).named(f"σ = {c.setting.scale:g}") for c in found}
-    panels = Panels.grid(1, 2, style.column(), 2.5)
+    """Draws Figure 6. Little noise gives huge ratios, so large deviations get their own panel."""
+    lines = {c.setting.scale: replace(_ratio(c), label=f"σ = {c.setting.scale:g}") for c in found}
+    panels = Panels.grid(1, 2, style.column_width(), 2.5)
     panels.draw_ratios(panels.axes[0], [curve for scale, curve in lines.items() if scale < 0.3])
     panels.draw_ratios(panels.axes[1], [curve for scale, curve in lines.items() if scale >= 0.3])
     panels.axes[0].set_ylabel("QTD(128)'s best MSE over TD's")
-    return panels.finish("Gaussian cycle, our deviations; 95% intervals, {seeds}", "updates")
+    return panels.finish(
+        f"Gaussian cycle, our deviations; 95% intervals, {panels.seeds_text}", "updates"
+    )
 
 
 def best_rates(found: list[Comparison]) -> Figure:
     panels = _panels(found)
     for ax, comparison in zip(panels.axes, found, strict=True):
         panels.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
-    return panels.finish("Best learning rate, and those not clearly worse, {seeds}", "updates")
+    return panels.finish(
+        f"Best learning rate, and those not clearly worse, {panels.seeds_text}", "updates"
+    )
 
 
 def _ratio(comparison: Comparison) -> curves.Curve:

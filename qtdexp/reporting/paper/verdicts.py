@@ -1,4 +1,4 @@
-"""How a claim is judged: each of its cases has an interval, and each must lie in a stated range."""
+"""Judges a claim by whether the confidence intervals of its cases lie in a stated range."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,6 +16,8 @@ from qtdexp.reporting.paper.results import Stored
 
 @dataclass(frozen=True)
 class Case:
+    """One measurement for a claim, such as a ratio in one environment."""
+
     label: str
     estimate: Estimate
     basis: str = "computed"
@@ -28,6 +30,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Claim:
+    """A claim of the paper, as a range (`above`, `below`) in which its cases must lie."""
+
     source: str
     text: str
     measure: str
@@ -36,7 +40,7 @@ class Claim:
     above: float = -math.inf
     below: float = math.inf
     needed: int | None = None  # How many cases must pass. None: all.
-    refutable: bool = True  # Not so for a limit, which no finite case can show to fail.
+    refutable: bool = True  # False for a claim about a limit, which no finite case refutes.
 
     @property
     def rule(self) -> str:
@@ -52,12 +56,13 @@ class Claim:
             return []
 
 
-def judge(claim: Claim, cases: list[Case], more: str = "") -> dict[str, object]:
-    """It holds if enough intervals lie within the range, and fails if too many lie outside it.
+def judge(claim: Claim, cases: list[Case], overrides: str = "") -> dict[str, object]:
+    """Returns a claim's row of verdicts.csv.
 
-    `more` is added to the command that an undecided claim asks for.
+    The claim holds if enough intervals lie within the range, and fails if too many lie outside it.
+    `overrides` is added to the command that an undecided claim suggests.
     """
-    command = claim.command + more
+    command = claim.command + overrides
     row: dict[str, object] = {"source": claim.source, "claim": claim.text, "rule": claim.rule}
     if not cases:
         basis = f"no results on the paper's problems, grid and updates; run {command}"
@@ -86,14 +91,14 @@ def judge(claim: Claim, cases: list[Case], more: str = "") -> dict[str, object]:
     }
 
 
-def verdict_table(found: Mapping[Claim, list[Case]], more: str) -> pd.DataFrame:
+def verdict_table(found: Mapping[Claim, list[Case]], overrides: str) -> pd.DataFrame:
     columns = ["source", "claim", "verdict", "value", "low", "high"]
     columns += ["deciding_case", "passes", "rule", "basis", "cases", "at_edge"]
-    return pd.DataFrame([judge(claim, found[claim], more) for claim in found], columns=columns)
+    return pd.DataFrame([judge(claim, found[claim], overrides) for claim in found], columns=columns)
 
 
 def _margin(claim: Claim, case: Case) -> float:
-    """How far within the range the case lies. Negative outside it."""
+    """Returns the case's relative distance from the range's nearer end, negative if outside."""
     value = case.estimate.value
     sides = (value - claim.above, claim.above), (claim.below - value, claim.below)
     return min(gap / abs(limit) for gap, limit in sides if math.isfinite(limit))
