@@ -128,6 +128,22 @@ def test_draws_with_one_env_seed_do_not_tune_each_other(out):
     assert table.query("method == 'QTD'").ratio.tolist() == pytest.approx([1, (2 * 8) ** 0.5])
 
 
+def test_an_edge_is_judged_on_the_draws_that_chose_the_rate(out):
+    """The middle rate is best, except for QTD on one draw, which would like a larger one."""
+
+    def simulate(simulation, seeds, report):
+        finished = made_up.simulate(simulation, seeds, report)
+        is_odd = (simulation.setting.algo.name, simulation.setting.env_seed) == ("qtd", 0)
+        finished.errors[:, :, 1:] = np.array([4.0, 2, 1] if is_odd else [4.0, 1, 4])[:, None]
+        return finished
+
+    problems, methods = {"all": "env=cycle env.seed=range(4)"}, {"TD": "algo=td", "QTD": "m=1"}
+    with mock.patch("qtdexp.running.batch.simulate", simulate), pytest.warns(UserWarning):
+        table = qtdexp.study(problems, methods, lr=RATES[:3], out=out, **SMALL)
+    rows = table.query("method == 'QTD'")
+    assert dict(zip(rows.tuning, rows.at_edge, strict=True)) == {"each": True, "across": False}
+
+
 def test_the_choice_is_named_as_overrides(done):
     out, table = done
     runs = stored_errors(out).query("reward == 't2' and algo == 'huber_td'")

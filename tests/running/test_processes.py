@@ -22,6 +22,8 @@ from support import (
 )
 
 import qtdexp
+from qtdexp.running import scheduler
+from qtdexp.running.pool import Pool
 
 
 def dawdle(plugins, *arguments):
@@ -132,7 +134,8 @@ def test_a_full_disk_is_known_early(tmp_path):
 @pytest.mark.parametrize("jobs", ["init=0", "init=range(8)"], ids=["split", "whole"])
 def test_a_failing_job_stops_no_other(plugins, out, jobs):
     small = "seeds=2", "updates=5", "workers=2", "engine=numpy", "extend=false"
-    job = "-cd", plugins, "-m", "algo=crasher,broken,quitter,td,qtd", jobs, *small, f"out={out}"
+    algos = "algo=crasher,td,broken,quitter,qtd"  # So a worker that dies has other jobs in hand.
+    job = "-cd", plugins, "-m", jobs, algos, *small, f"out={out}"
     done = command("qtdexp", *job, warm=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr
     as_it_happens, closing = done.stderr.split(" jobs failed:")
@@ -155,6 +158,14 @@ def test_a_launcher_gives_the_numbers_of_a_serial_run(run, tmp_path, launcher):
         assert len(list(out.glob("logs/*/[0-9]/"))) == 2
     run(*job, "seeds=9", out=tmp_path / "serial")
     assert_same_summaries(out, tmp_path / "serial")
+
+
+def test_joblibs_n_jobs_caps_the_workers(run, monkeypatch):
+    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+    sizes = []
+    monkeypatch.setattr(scheduler, "Pool", lambda size=1, *_: sizes.append(size) or Pool(size))
+    run("-m", "algo=td,qtd", "workers=2", "hydra/launcher=joblib", "hydra.launcher.n_jobs=1")
+    assert set(sizes) == {1}
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
