@@ -17,7 +17,7 @@ from qtdexp.mrp import MRP
 from qtdexp.numerics import bootstrap
 from qtdexp.running import batch, problem, scheduler
 from qtdexp.running.config.components import Builder
-from qtdexp.running.config.objects import given
+from qtdexp.running.config.objects import wrap
 from qtdexp.running.job import Outcome
 from qtdexp.running.pool import Pool
 from qtdexp.running.simulation import SimulationJob
@@ -114,7 +114,7 @@ def test_a_sweep_samples_and_solves_each_problem_once(run, out, tmp_path, monkey
 
 
 def test_each_job_has_the_true_values_of_its_own_problem(configs):
-    builder, envs = Builder(), [given("env", garnet(seed=seed)) for seed in (0, 1)]
+    builder, envs = Builder(), [wrap("env", garnet(seed=seed)) for seed in (0, 1)]
     for config, env in product(configs(*SMALL, "gamma=0.5,0.9", "init=0,1"), envs):
         job = SimulationJob(replace(config, env=env), builder)
         known = env.component.true_values(config.gamma)
