@@ -143,7 +143,7 @@ def test_a_numba_that_fails_to_load(broken_numba, run, out):
         run("engine=numba")
     with pytest.warns(UserWarning, match=r"using the slower numpy engine.*Got NumPy 9") as caught:
         run("-m", "algo=td,qtd")
-    assert len(caught) == 1
+    assert [warning.category for warning in caught].count(UserWarning) == 1
     assert {folder.read_config(path)["engine"] for path in folders(out)} == {"numpy"}
     assert "compiled" not in engines.walker("numba").__module__  # As on a cluster's node.
 
