@@ -26,7 +26,7 @@ WEATHER, CORRIDOR = [6.3014, 4.9315], [-4.1727, -2.8777]
 TOOLBOX, TWO_ACTIONS = [10.2141, 9.6024], [7.2441, 4.8819]
 UNPAID = r"never paid \(-1 at state 2\)"
 
-# On Python 3.14, Hypothesis warns of its own handling of numpy's random state.
+# On Python 3.14, Hypothesis warns about its own random generator.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:It looks like `register_random`")
 
 
