@@ -108,7 +108,7 @@ def test_line_ends_do_not_rename_a_result(run, plugins, out, tmp_path, monkeypat
     assert "already done" in run(*job)
 
     def as_released(_, component, target):
-        return fingerprint.code_fingerprint(component, target, keep_crlf=True)
+        return fingerprint.code_fingerprints(component, target)[1]
 
     with monkeypatch.context() as patch:
         patch.setattr(components, "fingerprint_under", as_released)

@@ -21,7 +21,7 @@ from qtdexp.mrp import MRP
 from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.running.config import corrections
-from qtdexp.running.config.fingerprint import code_fingerprint, fingerprint_under
+from qtdexp.running.config.fingerprint import code_fingerprints, fingerprint_under
 from qtdexp.running.config.objects import UserObject
 from qtdexp.running.config.schema import Config
 from qtdexp.running.problem import Problem
@@ -92,7 +92,7 @@ def check_code(node: object, component: object, identity: ComponentId) -> None:
     """Refuses a component whose source has been edited since it was fingerprinted."""
     if isinstance(node, UserObject):  # Its code is pickled with it, not imported.
         return
-    now = [code_fingerprint(component, identity.target, keep_crlf) for keep_crlf in (False, True)]
+    now = code_fingerprints(component, identity.target)
     if identity.fingerprint.removesuffix(CORRECTED) not in now:
         raise InputError(f"{identity.target} was edited after this job was submitted")
 

@@ -12,28 +12,28 @@ from typing import Any
 from qtdexp.running.config.user_code import is_installed
 
 
-def code_fingerprint(component: Any, target: str, keep_crlf: bool = False) -> str:
-    """Returns a component's version and, if it is the user's, a hash of its source.
+def code_fingerprints(component: Any, target: str) -> tuple[str, str]:
+    """Returns a component's version and, if it is the user's, a hash of its source, in two forms.
 
     That source is the module named in `target`, and every module that it imports in turn, short
-    of the standard library and other installed packages. Its line ends do not count, so that a
-    checkout on Windows gives the same hash, unless `keep_crlf` is set.
+    of the standard library and other installed packages. The first form ignores line ends, so that
+    a checkout on Windows gives the same hash. The second hashes the files as they are.
     """
+    version = f"v{component.version}"
     if target.startswith("qtdexp."):
-        return f"v{component.version}"
+        return version, version
     package = target.partition(".")[0]
     pending = [target.rpartition(".")[0], type(component).__module__]
     sources: dict[str, bytes] = {}
+    with_lf: dict[str, bytes] = {}
     while pending:
         module = pending.pop()
         path = _users_file(module, package)
         if path is not None and module not in sources:
-            sources[module] = path.read_bytes()
-            if path.suffix == ".py" and not keep_crlf:
-                sources[module] = sources[module].replace(b"\r\n", b"\n")
-            pending += _imports(sources[module], module, path)
-    digest = hashlib.sha256(repr((target, sorted(sources.items()))).encode()).hexdigest()
-    return f"v{component.version}-{digest[:16]}"
+            sources[module] = source = path.read_bytes()
+            with_lf[module] = source.replace(b"\r\n", b"\n") if path.suffix == ".py" else source
+            pending += _imports(source, module, path)
+    return f"{version}-{_digest(target, with_lf)}", f"{version}-{_digest(target, sources)}"
 
 
 def fingerprint_under(out: Path, component: Any, target: str) -> str:
@@ -42,13 +42,17 @@ def fingerprint_under(out: Path, component: Any, target: str) -> str:
     Earlier releases hashed CRLF line ends as they stood. A folder that has such a hash keeps it,
     so that its results are still found.
     """
-    new, old = (code_fingerprint(component, target, keep_crlf) for keep_crlf in (False, True))
+    new, old = code_fingerprints(component, target)
     if old != new:
         for config in out.glob("*/config.yaml"):
             with suppress(OSError):
                 if old.encode() in config.read_bytes():
                     return old
     return new
+
+
+def _digest(target: str, sources: dict[str, bytes]) -> str:
+    return hashlib.sha256(repr((target, sorted(sources.items()))).encode()).hexdigest()[:16]
 
 
 def _users_file(module: str, package: str) -> Path | None:
