@@ -98,6 +98,10 @@ class Job(ABC):
         """Says how the user could make this job faster."""
         return ""
 
+    def workers_on(self, cores: int) -> int:
+        """Returns the workers that it uses in a task with so many cores."""
+        return min(int(self.config.workers or cores), cores)
+
     def check_memory(self, workers: int, available: int, source: str = "this machine") -> None:
         if (needed := self.memory(workers)) > available:
             raise checks.InputError(

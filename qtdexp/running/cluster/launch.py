@@ -56,7 +56,7 @@ def check_memory(composer: Composer, jobs: list[Job]) -> None:
     request = slurm.Resources.of(composer.hydra_config().hydra.launcher)
     if request.memory is not None:
         for job in jobs:
-            job.check_memory(_cores(job, request), request.memory, request.memory_key)
+            job.check_memory(job.workers_on(request.cores), request.memory, request.memory_key)
 
 
 def launch(
@@ -103,13 +103,9 @@ def _chosen(composer: Composer) -> str:
     return str(composer.hydra_config().hydra.runtime.choices["hydra/launcher"])
 
 
-def _cores(job: Job, request: slurm.Resources) -> int:
-    return min(int(job.config.workers or request.cores), request.cores)
-
-
 def _slurm_shares(config: DictConfig, jobs: Jobs, seconds: Mapping[int, float]) -> list[list[int]]:
     request = slurm.Resources.of(config.hydra.launcher)
-    lengths = {k: _UPKEEP + seconds[k] / _cores(job, request) for k, job in jobs.items()}
+    lengths = {k: _UPKEEP + seconds[k] / job.workers_on(request.cores) for k, job in jobs.items()}
     # The estimates are rough, so a task is given no more than a tenth of its time limit.
     length = min(_TASK, 60 * request.minutes / 10) if request.minutes else _TASK
     return packing.pack(lengths, length, slurm.max_array_size())

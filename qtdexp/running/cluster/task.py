@@ -88,7 +88,7 @@ class Tasks:
             poster, jobs, seconds = _Poster(self.mailbox, self.minutes), {}, {}
             for index in sorted(share.keys() - answered):
                 job, seconds[index] = share[index]
-                job.workers = self.workers or min(int(job.config.workers or cores), cores)
+                job.workers = self.workers or job.workers_on(cores)
                 try:
                     job.check_node()
                     jobs[index] = job
