@@ -115,12 +115,13 @@ def _rewritten(texts: pa.StringArray, day_first: bool | None) -> dict[str, pa.St
     named = _NAMED_DATE.format(first=r"\d\d?", last=r"\d\d")
     if matching(texts, in_digits).any():
         pattern = in_digits
-        orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
+        allowed = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
+        orders = allowed[day_first]
     elif matching(texts, named).any():
-        pattern, orders = named, {day_first: [_DAY_FIRST]}
+        pattern, orders = named, [_DAY_FIRST]
     else:
         return {"": texts}
-    found = {order: _reordered(texts, pattern, order) for order in orders[day_first]}
+    found = {order: _reordered(texts, pattern, order) for order in orders}
     if day_first or not _has_date(texts, r"\d\d", r"\d\d").all():
         return found
     # day_first=false means month first in 01/02/03. But 01-02-03 often has its year first.

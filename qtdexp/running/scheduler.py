@@ -91,7 +91,8 @@ def _run_whole(waiting: deque[Jobs], pool: Pool, listener: Listener) -> None:
             elif rest := running.pop(key):
                 index = next(iter(rest))
                 listener.finish(index, rest.pop(index).failed(value))
-                waiting.extendleft([rest] if rest else [])
+                if rest:
+                    waiting.appendleft(rest)
 
 
 def _work_through(bundle: Jobs, _: None, send: Send) -> None:

@@ -37,10 +37,8 @@ def errors_at(results: Iterable[Result], seeds: Ints, rates: Floats, checkpoints
             places = held.searchsorted(wanted).clip(max=len(held) - 1)
             in_merged.append(np.flatnonzero(held[places] == wanted))
             in_result.append(places[in_merged[-1]])
-        if (
-            tuple(map(len, in_merged)) == shape == tuple(map(len, own))
-        ):  # The usual case needs no copy.
-            return result.errors
+        if tuple(map(len, in_merged)) == shape == tuple(map(len, own)):
+            return result.errors  # The usual case needs no copy.
         if all(map(len, in_merged)):
             merged[_block(in_merged)] = result.errors[_block(in_result)]
     return merged

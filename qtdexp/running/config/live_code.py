@@ -39,9 +39,7 @@ class CodeFingerprint:
     def __init__(self, root: object) -> None:
         self.modules: set[str] = set()  # The user's modules that hold any of this code.
         self._digest = hashlib.sha256()
-        self._ancestors: list[
-            int
-        ] = []  # The ids of the objects now being followed, to find cycles.
+        self._ancestors: list[int] = []  # The ids of the objects being followed, to find cycles.
         self._code_seen: dict[int, int] = {}
         self._follow(root)
         self.fingerprint = self._digest.hexdigest()[:16]
