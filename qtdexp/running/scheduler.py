@@ -2,7 +2,7 @@
 
 A job is either split or whole. A split job runs in this process, and its seeds go to all the
 workers in batches (`batch.plan`). A whole job runs, and is stored, in one worker. That is faster
-for many small jobs, since storing one takes as long as simulating it.
+for many small jobs, since storing one is much of its cost.
 """
 
 from collections import defaultdict, deque
