@@ -104,6 +104,12 @@ def listed(names: Sequence[str], most: int = 3, between: str = "") -> str:
     return " and ".join(filter(None, [between.join(names[:-1]), *names[-1:]]))
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Pads a table's cells, so that its columns line up."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def some(names: Collection[object]) -> str:
     """Joins the first five names with commas, and adds "and 4 more" for the rest."""
     shown = ", ".join(map(str, itertools.islice(names, 5)))

@@ -1,123 +1,150 @@
-"""Compares methods on one problem. The problem's figures, tables and verdicts all start here."""
+"""Compares tuned methods on some draws. Every figure, table and conclusion starts here."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from qtdexp.analysis.ratio import Ratio, ratio
+from qtdexp._arrays import Ints
+from qtdexp.analysis.ratio import Ratio, paired
 from qtdexp.analysis.runs import Runs
-from qtdexp.numerics.bootstrap import MIN_SEEDS
+from qtdexp.analysis.scores import Draws, Scores, Tuned
+from qtdexp.numerics.bootstrap import HUGE, MIN_SEEDS
 from qtdexp.store.folder import Result
 from qtdexp.store.setting import Setting
 
 _FAMILIES = 3  # How many families get a curve, besides the reference.
-MOST_CURVES = 10
-
-
-class LeftOut(NamedTuple):
-    """A stored result that takes no part in a comparison, with the reason."""
-
-    problem: str
-    method: str
-    folder: str
-    reason: str
-
-    def __str__(self) -> str:
-        return f"{self.method} on {self.problem} ({self.folder}): {self.reason}"
+_MOST_CURVES = 10
 
 
 @dataclass(eq=False)
 class Comparison:
-    """Methods on one problem after one number of updates, each with its seeds and rates."""
+    """Methods on a group of problems, such as a study's "heavy tails". One problem is one draw."""
 
     title: str
-    updates: int
-    methods: list[Runs]
-    reference: Runs | None = None  # The denominator of ratios. It need not be in `methods`.
-    td: Runs | None = None  # Plain TD, whichever method is the reference.
-    absent: list[str] = field(default_factory=list)  # The methods with no run at `updates`.
-    named_by_user: bool = False  # Whether the user listed the methods to compare.
+    methods: dict[str, Draws]
+    reference: str = ""  # The denominator of ratios, if it is among the methods.
+    tuned: Tuned = "best"
+    asked: list[str] | None = None  # The methods that the user listed, if any.
+    median: bool | None = None  # Whether errors are medians. By default, under infinite variance.
+    checkpoint: int | None = None  # The updates at which to compare. By default, the last.
 
-    def __post_init__(self) -> None:
-        if len({runs.setting.problem_id for runs in self.all_runs}) != 1:
-            raise ValueError("only runs on one problem are paired")
+    @classmethod
+    def of(cls, title: str, methods: Iterable[Runs], reference: str = "") -> "Comparison":
+        """Compares methods on one problem, each at its best learning rate."""
+        return cls(title, {runs.name: [[runs]] for runs in methods}, reference)
+
+    @property
+    def shown(self) -> list[str]:
+        return list(self.methods) if self.asked is None else self.asked
 
     @property
     def all_runs(self) -> list[Runs]:
-        if self.reference is None or self.reference in self.methods:
-            return self.methods
-        return [*self.methods, self.reference]
-
-    @property
-    def setting(self) -> Setting:
-        """The first method's setting. Use it only for the problem's keys, which all share."""
-        return self.methods[0].setting
-
-    @property
-    def measure(self) -> str:
-        """The name of the error, such as "MSE"."""
-        return self.setting.measure.label
-
-    @property
-    def heavy_tailed(self) -> bool:
-        return self.methods[0].heavy_tailed
-
-    @property
-    def trusted_measure(self) -> str:
-        """The name of the statistic that conclusions use. See `Ratio.trusted`."""
-        return "median error" if self.heavy_tailed else self.measure
+        return [runs for draws in self.methods.values() for draw in draws for runs in draw]
 
     @property
     def results(self) -> list[Result]:
         return [result for runs in self.all_runs for result in runs.results]
 
-    @cached_property
-    def ratios(self) -> dict[Runs, Ratio]:
-        """Each method's ratio to the reference, if the two share seeds."""
-        if self.reference is None:
-            return {}
-        found = {r: ratio(r, self.reference) for r in self.methods if r is not self.reference}
-        return {runs: one for runs, one in found.items() if one is not None}
+    @property
+    def draws(self) -> list[Runs]:
+        """One `Runs` for each draw, from which to read the draw's problem, seeds and updates."""
+        return [settings[0] for settings in next(iter(self.methods.values()))]
 
-    def has_interval(self, runs: Runs) -> bool:
+    @property
+    def setting(self) -> Setting:
+        return self.draws[0].setting
+
+    @property
+    def updates(self) -> int:
+        return self.checkpoint or self.draws[0].updates
+
+    @cached_property
+    def observations(self) -> Ints:
+        """A cluster number for each draw. Draws in the same cluster are not independent."""
+        return np.unique([runs.setting.observation for runs in self.draws], return_inverse=True)[1]
+
+    @cached_property
+    def heavy_tailed(self) -> bool:
+        return any(runs.heavy_tailed for runs in self.all_runs)
+
+    @property
+    def by_median(self) -> bool:
+        """Under infinite variance a mean of squared errors does not converge, but a median does."""
+        return self.heavy_tailed if self.median is None else self.median
+
+    @property
+    def measure(self) -> str:
+        """The name of the statistic that conclusions use, such as "MSE"."""
+        labels = {runs.setting.measure.label for runs in self.draws}
+        if self.by_median:
+            return "median error"
+        return labels.pop() if len(labels) == 1 else "error"
+
+    @cached_property
+    def tunings(self) -> dict[Tuned, "Comparison"]:
+        """This comparison under each way of tuning. "across" needs draws with rates in common."""
+        shared = (rates for scores in self.scores.values() for rates in scores.shared_rates)
+        if self.observations.any() and all(map(len, shared)):
+            return {self.tuned: self, "across": replace(self, tuned="across")}
+        return {self.tuned: self}
+
+    @cached_property
+    def scores(self) -> dict[str, Scores]:
+        how = self.tuned, self.by_median, self.observations, self.checkpoint
+        return {method: Scores(draws, *how) for method, draws in self.methods.items()}
+
+    @cached_property
+    def ratios(self) -> dict[str, Ratio]:
+        """Each method's error over the reference's, if the two share seeds."""
+        found = {m: self.ratio(m, self.reference) for m in self.methods if self.reference}
+        return {method: ratio for method, ratio in found.items() if ratio is not None}
+
+    def ratio(self, method: str, over: str) -> Ratio | None:
+        return paired(self.scores[method], self.scores[over])
+
+    def runs(self, method: str) -> Runs:
+        """Returns the method's runs on the first draw, at the settings that tuning chose."""
+        return self.scores[method].picks[0][0].runs
+
+    def has_enough_seeds(self, method: str) -> bool:
         """Whether the method has enough seeds for a confidence interval."""
-        return (self.ratios[runs].seeds if runs in self.ratios else len(runs.seeds)) >= MIN_SEEDS
+        return self.ratios.get(method, self.scores[method]).seeds >= MIN_SEEDS
 
     @cached_property
-    def ranking(self) -> list[Runs]:
+    def ranking(self) -> list[str]:
         """The methods by their ratio, best first. Those with too few seeds come last."""
+        scale = self.scores[self.reference].estimate.value if self.reference else np.nan
 
-        def own_error(runs: Runs) -> float:
-            if self.heavy_tailed:
-                return float(np.median(runs.errors(), axis=0).min())
-            return runs.best.mean_error
-
-        scale = own_error(self.reference) if self.reference else np.nan
-
-        def place(runs: Runs) -> tuple[bool, float]:
-            paired = self.ratios[runs].trusted.value * scale if runs in self.ratios else np.nan
-            return not self.has_interval(runs), paired if paired >= 0 else own_error(runs)
+        def place(method: str) -> tuple[bool, float]:
+            error = self.ratios[method].estimate.value * scale if method in self.ratios else np.nan
+            if np.isnan(error):
+                error = self.scores[method].estimate.value
+            return not self.has_enough_seeds(method), np.nan_to_num(error, nan=HUGE)
 
         return sorted(self.methods, key=place)
 
-    def with_curves(self, every: bool = False) -> list[Runs]:
+    @property
+    def shown_ranking(self) -> list[str]:
+        return [method for method in self.ranking if method in self.shown]
+
+    def with_curves(self, every: bool = False) -> list[str]:
         """Chooses the methods that get a curve: all of them, if the user named them.
 
         Otherwise: the reference, the best of each of the three leading families (such as QTD at any
         m), and the best of each user-defined family. With `every`, other methods are added, best
         first, until there are ten.
         """
-        if self.named_by_user:
-            return self.methods
-        families: dict[str, Runs] = {}
-        for runs in self.ranking:
-            if runs is not self.reference:
-                families.setdefault(runs.setting.family, runs)
+        if self.asked is not None:
+            return self.asked
+        families: dict[str, str] = {}
+        for method in self.ranking:
+            if method != self.reference:
+                families.setdefault(self.runs(method).setting.family, method)
         shown = {*list(families.values())[:_FAMILIES], *filter(None, [self.reference])}
-        shown.update(runs for runs in families.values() if not runs.setting.built_in("algo"))
-        for runs in [*families.values(), *self.ranking] if every else []:
-            if len(shown) < MOST_CURVES:
-                shown.add(runs)
-        return [runs for runs in self.methods if runs in shown]
+        shown.update(m for m in families.values() if not self.runs(m).setting.built_in("algo"))
+        for method in [*families.values(), *self.ranking] if every else []:
+            if len(shown) < _MOST_CURVES:
+                shown.add(method)
+        return [method for method in self.methods if method in shown]

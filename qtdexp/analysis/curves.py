@@ -1,21 +1,28 @@
-"""Computes the curves that figures draw."""
+"""Turns a method's errors and ratios at several points into the curves that figures draw."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from qtdexp._arrays import Array, Bools, Floats
-from qtdexp.analysis.ratio import Ratio, ratio
-from qtdexp.analysis.runs import Best, Runs
-from qtdexp.numerics.bootstrap import MIN_SEEDS
-from qtdexp.numerics.summary import summarise
+from qtdexp._arrays import Bools, Floats
+from qtdexp.analysis.ratio import EDGE, Ratio
+from qtdexp.analysis.scores import Scores
 
 BY_MEDIAN, BY_MEAN = "by the median", "by the mean"
 
 
 class Missing(Exception):
     """The results lack something that a figure or a claim needs."""
+
+
+class Point(NamedTuple):
+    """A method's error at one x, and its ratio to the reference's if that has one there."""
+
+    x: float
+    scores: Scores
+    ratio: Ratio | None = None
+    at_edge: bool = False  # Whether its error is marked as resting on an edge.
 
 
 @dataclass(frozen=True)
@@ -37,84 +44,39 @@ class Curve:
     unfair: bool = False  # Whether it involves a method with a `Runs.handicap`.
 
 
-def against_rate(runs: Runs, updates: int | None = None) -> Curve:
-    """Returns the mean error at each learning rate."""
-    rows = runs.summary(updates)
-    is_best = np.arange(len(runs.rates)) == rows["mean_error"].argmin()
-    return replace(_errors(runs, runs.rates, rows), at_edge=is_best & runs.at_edge(updates))
-
-
-def at_best_rates(methods: Sequence[Runs], x: Floats) -> Curve:
-    """Returns a curve whose k-th point is the error of `methods[k]` at its best rate."""
-    columns = map(np.array, zip(*(runs.best for runs in methods), strict=True))
-    return _errors(methods[0], x, dict(zip(Best._fields, columns, strict=True)))
-
-
-def against_updates(runs: Runs, rate: float) -> Curve:
-    """Returns the learning curve at one learning rate."""
-    errors = runs.all_errors[:, runs.rates.searchsorted(rate), 1:]
-    return _errors(runs, np.array(runs.checkpoints[1:], float), summarise(errors, runs.threshold))
-
-
-def best_rate_against_updates(runs: Runs) -> Curve:
-    """Returns the best learning rate at each checkpoint, with the band of Appendix D.1.
-
-    The band spans the rates whose error, ± 2 standard errors, overlaps that of the best rate.
-    """
-    points = []
-    for updates in runs.checkpoints[1:]:
-        rows = runs.summary(updates)
-        mse, se, best = rows["mean_error"], rows["se"], rows["mean_error"].argmin()
-        with np.errstate(invalid="ignore"):
-            near = [*runs.rates[mse - 2 * se < mse[best] + 2 * se[best]], runs.rates[best]]
-        points.append((updates, runs.rates[best], min(near), max(near), runs.at_edge(updates)))
-    x, y, low, high, at_edge = np.array(points, float).T
-    return Curve(runs.name, x, y, (low, high), at_edge=at_edge > 0, seeds=(len(runs.seeds),))
-
-
-def ratio_against_updates(runs: Runs, reference: Runs, by_mean: bool = False) -> Curve:
-    """Returns the ratio at each checkpoint. Raises Missing if the two methods share no seed."""
-    updates = np.intersect1d(runs.checkpoints, reference.checkpoints)[1:].tolist()
-    if not len(seeds := np.intersect1d(runs.seeds, reference.seeds)):
-        raise Missing
-    paired = runs.on_seeds(seeds), reference.on_seeds(seeds)
-    ratios = [found for count in updates if (found := ratio(*paired, count))]
-    return ratio_curve(runs.name, np.array(updates, float), ratios, by_mean)
-
-
-def ratio_curve(label: str, x: Floats, ratios: list[Ratio], by_mean: bool = False) -> Curve:
-    """Joins ratios into a curve. `by_mean` uses the mean even under infinite variance."""
-    y, low, high = np.array([astuple(one.by_mean if by_mean else one.trusted) for one in ratios]).T
-    dotted = None
-    if ratios[0].heavy_tailed:
-        other = [(one.by_median if by_mean else one.by_mean).value for one in ratios]
-        dotted = BY_MEDIAN if by_mean else BY_MEAN, np.array(other)
+def of_errors(label: str, points: list[Point]) -> Curve:
+    scores = [point.scores.by(median=False) for point in points]
+    y, low, high = np.array([astuple(one.estimate) for one in scores]).T
+    medians = [one.by(median=True).estimate.value for one in scores if one.heavy_tailed]
+    start = max(one.draws[0][0].initial_error for one in scores)
     return Curve(
         label,
-        x,
+        np.array([point.x for point in points], float),
         y,
         (low, high),
-        dotted,
-        at_edge=np.array([one.at_edge.any() for one in ratios]),
-        seeds=tuple(one.seeds for one in ratios),
-        unfair=any(one.is_unfair for one in ratios),
+        (BY_MEDIAN, np.array(medians)) if medians else None,
+        diverged=np.array([one.diverged for one in scores]),
+        at_edge=np.array([point.at_edge for point in points]),
+        axis_max=1e4 * max(start, float(y.min())) or np.inf,
+        seeds=tuple(one.seeds for one in scores),
+        unfair=any(one.handicap for one in scores),
     )
 
 
-def _errors(runs: Runs, x: Floats, rows: Mapping[str, Array]) -> Curve:
-    """Makes a curve, ± 2 standard errors, from summary statistics with one row for each x."""
-    mse = rows["mean_error"]
-    with np.errstate(invalid="ignore"):
-        spread = np.where(rows["seeds"] >= MIN_SEEDS, 2 * rows["se"], np.nan)
-        band = mse - spread, mse + spread
+def of_ratios(label: str, points: list[Point]) -> Curve:
+    """Joins the points that have a ratio. Raises Missing if none has."""
+    if not (ratios := [point.ratio for point in points if point.ratio]):
+        raise Missing
+    y, low, high = np.array([astuple(one.estimate) for one in ratios]).T
+    median = ratios[0].first.median
+    others = [one.by(not median).estimate.value for one in ratios if one.first.heavy_tailed]
     return Curve(
-        runs.name,
-        x,
-        mse,
-        band,
-        (BY_MEDIAN, rows["median"]) if runs.heavy_tailed else None,
-        diverged=rows["diverged"],
-        axis_max=1e4 * max(runs.initial_error, float(mse.min())) or np.inf,
-        seeds=tuple(map(int, rows["seeds"])),
-        unfair=bool(runs.handicap),
+        label,
+        np.array([point.x for point in points if point.ratio], float),
+        y,
+        (low, high),
+        (BY_MEAN if median else BY_MEDIAN, np.array(others)) if others else None,
+        at_edge=np.array([EDGE in one.marks for one in ratios]),
+        seeds=tuple(one.seeds for one in ratios),
+        unfair=any(one.handicap for one in ratios),
     )

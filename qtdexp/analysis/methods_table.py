@@ -1,7 +1,6 @@
 """Builds the table in methods.csv."""
 
 from collections.abc import Iterable
-from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,8 @@ import pandas as pd
 from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.problems import ProblemResults
-from qtdexp.analysis.ratio import ratio
-from qtdexp.analysis.runs import Runs
-from qtdexp.numerics import tuning
+from qtdexp.analysis.ratio import paired
+from qtdexp.analysis.scores import Scores
 from qtdexp.numerics.bootstrap import Estimate
 from qtdexp.store.merge import folder_names
 from qtdexp.store.setting import MSE
@@ -20,43 +18,46 @@ from qtdexp.store.setting import MSE
 def methods(problems: Iterable[ProblemResults]) -> pd.DataFrame:
     """Returns a row for each problem, number of updates and method."""
     return pd.DataFrame(
-        _row(comparison, runs, problem.name)
+        _row(problem, comparison, method)
         for problem in problems
         for comparison in problem.comparisons
-        for runs in comparison.methods
+        for method in comparison.shown
     )
 
 
-def _row(comparison: Comparison, runs: Runs, figure: str) -> dict[str, object]:
-    best, reference, td = runs.best, comparison.reference, comparison.td
-    found = to_td = comparison.ratios.get(runs)
-    if td is not reference:
-        to_td = ratio(runs, td) if td is not None and td is not runs else None
-    value, low, high = astuple(found.by_mean) if found else (np.nan,) * 3
-    by_median = found.by_median if found else Estimate(np.nan)
-    is_mse, moments = comparison.setting.error == MSE, estimates.moments(runs)
-    held_out = tuning.held_out(runs.errors()).mean
-    held_out_ratio = ratio(runs, reference, tuned="each") if found and reference else None
+def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[str, object]:
+    runs, scores = comparison.runs(method), comparison.scores[method]
+    reference = comparison.runs(comparison.reference) if comparison.reference else None
+    found = comparison.ratios.get(method) if runs is not reference else None
+    by_mean, by_median = (
+        found.by(m).estimate if found else Estimate(np.nan) for m in (False, True)
+    )
+    td = problem.runs_at(problem.td, runs.updates) if runs.setting.id != problem.td else None
+    to_td = paired(Scores([[runs]]), Scores([[td]])) if td else None
+    held_out = Scores([[runs]], "each")
+    held_out_ratio = paired(held_out, Scores([[reference]], "each")) if reference else None
+    held_out_error = held_out.by_draw[0] if held_out.seeds > 1 else np.nan
+    best, is_mse, moments = runs.best, runs.setting.error == MSE, estimates.moments(runs)
     return {
         "problem": comparison.title,
         "method": runs.label,
         "updates": comparison.updates,
         "seeds": len(runs.seeds),
         "best_lr": best.lr if runs.has_rate else np.nan,
-        "at_edge": runs.at_edge(),
+        "at_edge": bool(scores.at_edge[0]),
         "mse": best.mean_error if is_mse else np.nan,
         "se": best.se,
-        "held_out_mse": held_out if is_mse else np.nan,
+        "held_out_mse": held_out_error if is_mse else np.nan,
         "median": best.median,
         "diverged": best.diverged,
-        "ratio_to_td": to_td.by_mean.value if to_td else np.nan,
+        "ratio_to_td": to_td.by_draw[0] if to_td else np.nan,
         "reference": reference.label if reference else "",
-        "ratio": value,
-        "ratio_low": low,
-        "ratio_high": high,
+        **by_mean.columns("ratio"),
         "ratio_at_edge": bool(found.at_edge.any()) if found else False,
         "ratio_seeds": found.seeds if found else 0,
-        "held_out_ratio": held_out_ratio.by_draw()[0] if held_out_ratio else np.nan,
+        "held_out_ratio": held_out_ratio.by_draw[0]
+        if found and found.seeds > 1 and held_out_ratio
+        else np.nan,
         "median_ratio": by_median.value,
         "rates": len(runs.rates),
         "lowest_lr": runs.rates[0],
@@ -65,8 +66,8 @@ def _row(comparison: Comparison, runs: Runs, figure: str) -> dict[str, object]:
         "variance": moments.variance if moments else np.nan,
         "error": comparison.setting.error,
         "mean_error": best.mean_error,
-        "held_out_error": held_out,
-        "figure": figure,
+        "held_out_error": held_out_error,
+        "figure": problem.name,
         "folders": folder_names(runs.results),
         "name": runs.name,
         "reference_name": reference.name if reference else "",

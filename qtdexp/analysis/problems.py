@@ -4,12 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from qtdexp import checks
 from qtdexp.analysis import loose
-from qtdexp.analysis.comparison import Comparison, LeftOut
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.runs import Runs
 from qtdexp.checks import counted
 from qtdexp.numerics.bootstrap import MIN_SEEDS
@@ -21,6 +22,18 @@ from qtdexp.store.setting import Setting
 
 TD = "TD"  # `reference="TD"` selects the default reference, which need not be plain TD.
 NOT_ASKED = "not among the methods asked for"
+
+
+class LeftOut(NamedTuple):
+    """A stored result that takes no part in a comparison, with the reason."""
+
+    problem: str
+    method: str
+    folder: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.method} on {self.problem} ({self.folder}): {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,7 @@ class ProblemResults:
             self.asked = list(
                 dict.fromkeys(m for name in selection.methods for m in self.named(name))
             )
-        self._td = self._only(TD)
+        self.td = self._only(TD)
         self._reference = (
             self._default() if selection.reference == TD else self._only(selection.reference)
         )
@@ -87,24 +100,28 @@ class ProblemResults:
                 return found
         return []
 
+    def runs_at(self, method: str, updates: int) -> Runs | None:
+        runs = loose.choose(self.stored.get(method, []), updates)
+        return replace(runs, tag=self._tags[method]) if runs and self._tags[method] else runs
+
     def at(self, updates: int) -> Comparison | None:
         """Compares the selected methods at a checkpoint. None if none of them has it."""
-        chosen = {
-            method: replace(runs, tag=self._tags[method]) if self._tags[method] else runs
-            for method, own in self.stored.items()
-            if (runs := loose.choose(own, updates))
-        }
+        chosen = {m: runs for m in self.stored if (runs := self.runs_at(m, updates))}
         asked = [chosen[method] for method in self.asked if method in chosen]
         if not asked:
             return None
         reference = chosen.get(self._reference)
         if reference is None and self._selection.reference == TD:
             reference = chosen[default_reference([runs.setting for runs in chosen.values()]).id]
-        absent = [self.name_of(method) for method in self.asked if method not in chosen]
-        named_by_user = self._selection.methods is not None
-        return Comparison(
-            self.title, updates, asked, reference, chosen.get(self._td), absent, named_by_user
-        )
+        found = Comparison.of(self.title, [*asked, *filter(None, [reference])])
+        found.reference = reference.name if reference else ""
+        if self._selection.methods is not None:
+            found.asked = [runs.name for runs in asked]
+        return found
+
+    def absent(self, comparison: Comparison) -> list[str]:
+        """Lists the selected methods that have no run at the comparison's number of updates."""
+        return [name for name in map(self.name_of, self.asked) if name not in comparison.methods]
 
     @property
     def at_ends(self) -> list[Comparison]:
@@ -121,7 +138,7 @@ class ProblemResults:
     def left_out(self) -> list[LeftOut]:
         """Lists the results with runs that are in no comparison."""
         compared = defaultdict(list)
-        for runs in (runs for comparison in self.comparisons for runs in comparison.methods):
+        for runs in (runs for comparison in self.comparisons for runs in comparison.all_runs):
             compared[runs.setting.id].append(runs)
         found = []
         for method, own in self.stored.items():
@@ -233,7 +250,7 @@ def _evidence(comparison: Comparison) -> tuple[bool, int]:
     """
     sizes = sorted(
         len(runs.seeds) * (min(len(runs.rates), 10) if runs.has_rate else 10)
-        for runs in comparison.methods
+        for runs in map(comparison.runs, comparison.shown)
     )
     return (True, sizes[-2]) if len(sizes) > 1 else (False, sizes[0])
 

@@ -115,6 +115,10 @@ class Runs:
             ..., self.checkpoints.index(self.updates if updates is None else updates)
         ]
 
+    def at_rate(self, rate: float, updates: int | None = None) -> Floats:
+        """Returns each seed's error at one learning rate."""
+        return np.asarray(self.errors(updates)[:, self.rates.searchsorted(rate)])
+
     def summary(self, updates: int | None = None) -> dict[str, Array]:
         """Returns the statistics of summary.parquet, with one value for each rate."""
         return {"lr": self.rates, **summarise(self.errors(updates), self.threshold)}

@@ -1,6 +1,8 @@
 """Tunes one method, and scores it, on each of some draws. A single problem is one draw."""
 
-from dataclasses import dataclass, field
+import json
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
@@ -8,15 +10,17 @@ import numpy as np
 
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.analysis.runs import Runs
-from qtdexp.numerics import bootstrap, tuning
-from qtdexp.numerics.bootstrap import HUGE
+from qtdexp.numerics import bootstrap, over_draws, summary, tuning
+from qtdexp.numerics.bootstrap import HUGE, Estimate
 from qtdexp.numerics.edge import open_side
+from qtdexp.store.labels import with_params
 
 # How the settings and the learning rate are chosen. `numerics/tuning.py` has each rule.
 #   best: by the same seeds that are scored, as in the paper
 #   each: on each draw, by other seeds
 #   across: by the other draws
 Tuned = Literal["best", "each", "across"]
+Draws = list[list[Runs]]  # For each draw, the runs of each of a method's settings.
 
 
 class Pick(NamedTuple):
@@ -29,37 +33,107 @@ class Pick(NamedTuple):
 
 @dataclass(eq=False)
 class Scores:
-    """A tuned method's error on each draw."""
+    """A tuned method's error on each draw: the mean or the median over seeds."""
 
-    draws: list[list[Runs]]  # For each draw, the runs of each of the method's settings.
+    draws: Draws
     tuned: Tuned = "best"
-    updates: int | None = None  # The checkpoint that is scored. By default, the last.
+    median: bool = False
     # A cluster number for each draw. Draws in the same cluster are not independent.
     observations: Ints = field(default_factory=lambda: np.zeros(1, int))
+    updates: int | None = None  # The checkpoint that is scored. By default, the last.
+    rate: float | None = None  # If given, only the other settings are tuned.
+    tuner: "Scores | None" = None  # If given, its picks are scored in place of new ones.
 
-    def errors(self, median: bool) -> Floats:
-        """Returns each draw's mean or median error over the seeds."""
-        return np.array([score.median if median else score.mean for score in self._scores])
+    @property
+    def seeds(self) -> int:
+        return len(self.draws[0][0].seeds)
 
-    def resampled(self, median: bool) -> Floats:
-        """Returns a single draw's error, and then its error in each resample of the seeds."""
-        if self.tuned != "best":
-            return np.asarray(self._resampled_held_out[int(median)])
-        best = bootstrap.resampled_best_median if median else bootstrap.resampled_best_mean
-        return best(self._errors(self.draws[0]))
+    @property
+    def heavy_tailed(self) -> bool:
+        return any(runs.heavy_tailed for draw in self.draws for runs in draw)
 
     @cached_property
     def picks(self) -> list[list[Pick]]:
         """What tuning chose on each draw. Under "each", both halves of the seeds have a pick."""
+        if self.tuner:
+            return self.tuner.picks
+        errors = list(map(self._errors, self._candidates))
+        if self.tuned == "across":
+            chosen = tuning.across(errors, self.observations)
+        else:
+            chosen = list(map(tuning.held_out if self.tuned == "each" else tuning.best, errors))
         picks = []
-        for draw, score in zip(self._candidates, self._scores, strict=True):
-            columns = [(k, rate) for k, runs in enumerate(draw) for rate in runs.rates.tolist()]
-            picks.append([Pick(k, draw[k], rate) for k, rate in (columns[c] for c in score.picks)])
+        for draw, columns in zip(self._candidates, chosen, strict=True):
+            options = [(k, rate) for k, runs in enumerate(draw) for rate in self._rates(runs)]
+            picks.append([Pick(k, draw[k], rate) for k, rate in (options[c] for c in columns)])
         return picks
+
+    @cached_property
+    def by_seed(self) -> list[Floats]:
+        """For each draw, each seed's error at what tuning chose for it."""
+        return [
+            tuning.scored([draw[pick.choice].at_rate(pick.rate, self.updates) for pick in picks])
+            for draw, picks in zip(self.draws, self.picks, strict=True)
+        ]
+
+    @cached_property
+    def by_draw(self) -> Floats:
+        return np.array([tuning.average(errors, self.median) for errors in self.by_seed])
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The geometric mean over draws. With one draw, the interval is over its seeds."""
+        if len(self.draws) == 1:
+            return summary.interval(self.by_seed[0], self.median)
+        return over_draws.pool(self.by_draw, self.observations)
+
+    @cached_property
+    def resampled(self) -> Floats:
+        """A single draw's error, and then its error in each resample of the seeds."""
+        errors = self._errors(self.draws[0])
+        if self.tuned != "best":
+            return tuning.resampled_held_out(errors, self.median)
+        best = bootstrap.resampled_best_median if self.median else bootstrap.resampled_best_mean
+        return best(errors)
+
+    @property
+    def diverged(self) -> int:
+        """The number of scored runs that diverged."""
+        pairs = zip(self.by_seed, self.picks, strict=True)
+        return sum(int((errors > picks[0].runs.threshold).sum()) for errors, picks in pairs)
+
+    @property
+    def handicap(self) -> str:
+        """The first `Runs.handicap` among the chosen settings, or ""."""
+        return next((p.runs.handicap for picks in self.picks for p in picks if p.runs.handicap), "")
+
+    @property
+    def chosen(self) -> str:
+        """The settings and rate that tuning chose most often, as in "m=8 lr=0.1"."""
+        picks = [pick for draw in self.picks for pick in draw]
+        ((choice, _),) = Counter(pick.choice for pick in picks).most_common(1)
+        ((rate, _),) = Counter(pick.rate for pick in picks if pick.choice == choice).most_common(1)
+        keys = [runs.setting.keys() for runs in self.draws[0]]
+        own = {
+            key: json.dumps(value) if value is None or isinstance(value, bool) else value
+            for key, value in keys[choice].items()
+            if any(other.get(key, value) != value for other in keys)
+        }
+        return (with_params("", own) + f" lr={rate:.3g}" * self.draws[0][choice].has_rate).strip()
+
+    def by(self, median: bool) -> "Scores":
+        """Returns the same method's median errors, or its mean errors."""
+        return self if median == self.median else self._by_the_other
+
+    def kept_at(self, updates: int) -> "Scores":
+        """Scores these picks at another checkpoint, as a learning curve does."""
+        return replace(self, updates=updates, tuner=self)
 
     @cached_property
     def at_edge(self) -> Bools:
         """For each draw, whether the method might do better at a rate or setting not tried."""
+        if self.tuner:
+            return self.tuner.at_edge
         draws, extreme = self._candidates, _extreme_settings(self.draws[0])
 
         @cache
@@ -84,11 +158,6 @@ class Scores:
             [any(c in extreme or is_open(c, k) for c in own) for k, own in enumerate(chosen)]
         )
 
-    @property
-    def handicap(self) -> str:
-        """The first `Runs.handicap` among the chosen settings, or ""."""
-        return next((p.runs.handicap for picks in self.picks for p in picks if p.runs.handicap), "")
-
     @cached_property
     def shared_rates(self) -> list[Floats]:
         """For each setting, the rates that all draws have. Some grids were continued further."""
@@ -97,26 +166,26 @@ class Scores:
         return [np.array(sorted(set.intersection(*map(set, own)))) for own in grids]
 
     @cached_property
-    def _candidates(self) -> list[list[Runs]]:
+    def _by_the_other(self) -> "Scores":
+        median = not self.median
+        return replace(self, median=median, tuner=self.tuner and self.tuner.by(median))
+
+    @cached_property
+    def _candidates(self) -> Draws:
         if self.tuned != "across":
             return self.draws
         return [list(map(Runs.on_rates, draw, self.shared_rates)) for draw in self.draws]
 
-    @cached_property
-    def _scores(self) -> list[tuning.Score]:
-        errors = list(map(self._errors, self._candidates))
-        if self.tuned == "across":
-            return tuning.across(errors, self.observations)
-        return list(map(tuning.held_out if self.tuned == "each" else tuning.best, errors))
-
-    @cached_property
-    def _resampled_held_out(self) -> Floats:
-        return tuning.resampled_held_out(self._errors(self.draws[0]))
+    def _rates(self, runs: Runs) -> list[float]:
+        return [rate for rate in runs.rates.tolist() if self.rate in (None, rate)]
 
     def _errors(self, settings: list[Runs]) -> Floats:
         """Lays every rate of every setting side by side: (seeds, choices)."""
         errors = [runs.errors(self.updates) for runs in settings]
-        return np.hstack(errors) if errors[1:] else errors[0]
+        every = np.hstack(errors) if errors[1:] else errors[0]
+        if self.rate is None:
+            return every
+        return every[:, np.concatenate([runs.rates for runs in settings]) == self.rate]
 
 
 def _extreme_settings(settings: list[Runs]) -> set[int]:

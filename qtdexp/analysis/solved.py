@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from qtdexp.analysis import curves, loose
-from qtdexp.analysis.curves import Curve
+from qtdexp.analysis.curves import Curve, Point
+from qtdexp.analysis.scores import Scores
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import by_setting
 from qtdexp.store.runs import THEORY
@@ -138,7 +139,9 @@ class SolvedProblem:
                 runs = max(lengths, key=lambda runs: runs.errors().size * runs.updates)
                 wanted = _SETTLING_RATE * one.reward_size
                 rate = runs.rates[np.abs(np.log(runs.rates / wanted)).argmin()]
-                curve = curves.against_updates(runs, rate)
+                scores = Scores([[runs]], rate=rate)
+                points = [Point(t, scores.kept_at(t)) for t in runs.checkpoints[1:]]
+                curve = curves.of_errors(runs.name, points)
                 found.append((replace(curve, dotted=None), one.floor, rate))
         return found
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qtdexp._arrays import Floats
-from qtdexp.analysis.entry import StudyEntry
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.scores import Tuned
 from qtdexp.checks import counted, listed
@@ -63,9 +63,9 @@ class Study:
     def results(self) -> list[Result]:
         return [result for runs in self.all_runs for result in runs.results]
 
-    def tuned(self, way: Tuned) -> list[StudyEntry]:
+    def tuned(self, way: Tuned) -> list[Comparison]:
         """Returns the entries that can be tuned in this way."""
-        return [entry for entry in self.entries if way in entry.tunings]
+        return [entry.tunings[way] for entry in self.entries if way in entry.tunings]
 
     @property
     def has_many_draws(self) -> bool:
@@ -74,14 +74,14 @@ class Study:
     @cached_property
     def table(self) -> pd.DataFrame:
         rows = [
-            _row(entry, method, tuned)
+            _row(tuned, method)
             for entry in self.entries
             for method in entry.methods
-            for tuned in entry.tunings
+            for tuned in entry.tunings.values()
         ]
         return pd.DataFrame(rows, columns=COLUMNS)
 
-    def _entry(self, name: str, cells: list[Cell]) -> StudyEntry | None:
+    def _entry(self, name: str, cells: list[Cell]) -> Comparison | None:
         """Builds an entry. If results are missing, keeps the largest complete block of them.
 
         A block is a set of draws that all have results for the same methods and settings.
@@ -123,7 +123,7 @@ class Study:
             for method, own in by_method.items()
             if own
         }
-        return StudyEntry(name, found) if paired else None
+        return Comparison(name, found, next(iter(found)), "each") if paired else None
 
     def _draw(self, cells: list[Cell]) -> Draw:
         """Reads one draw's runs, joining jobs that differ only in their seeds or rates."""
@@ -190,21 +190,21 @@ def sorted_and_named(studies: Iterable[Study]) -> list[Study]:
     return found
 
 
-def _row(entry: StudyEntry, method: str, tuned: Tuned) -> dict[str, object]:
-    ratio = entry.ratio(method, tuned)
+def _row(entry: Comparison, method: str) -> dict[str, object]:
+    ratio = entry.ratios[method]
     return {
-        "problems": entry.name,
+        "problems": entry.title,
         "method": method,
-        "tuning": tuned,
-        **ratio.by_mean.columns("ratio"),
-        **ratio.by_median.columns("median_ratio"),
+        "tuning": entry.tuned,
+        **ratio.by(median=False).estimate.columns("ratio"),
+        **ratio.by(median=True).estimate.columns("median_ratio"),
         "draws": len(entry.draws),
         "at_edge": bool(ratio.at_edge.any()),
-        "chosen": entry.chosen(method, tuned),
+        "chosen": ratio.first.chosen,
         "draws_at_edge": int(ratio.at_edge.sum()),
         "reference": entry.reference,
         "heavy_tailed": entry.heavy_tailed,
-        "handicap": entry.scores(method).handicap or entry.scores(entry.reference).handicap,
+        "handicap": ratio.handicap,
     }
 
 

@@ -8,9 +8,9 @@ from dataclasses import asdict
 import yaml
 
 from qtdexp import progress
-from qtdexp.analysis import findings
 from qtdexp.analysis.study import Study
 from qtdexp.checks import counted
+from qtdexp.reporting import text_tables
 from qtdexp.running.config import compose, stored_config
 from qtdexp.running.config.schema import Config
 from qtdexp.running.job import RESUMING, SKIPPED, Outcome
@@ -84,7 +84,7 @@ def _closing_lines(sweep: Sweep) -> Iterator[str]:
             yield f"verbose=true prints the other {len(rest) - _MOST_ANSWERS:,} too"
     for study in studies:
         yield ""
-        yield from findings.table_lines(study)
+        yield from text_tables.of_study(study)
 
 
 def _counts(sweep: Sweep) -> str:

@@ -59,11 +59,6 @@ def ratio(first: Floats, second: Floats) -> Estimate:
     return interval(divide(resampled_best_mean(first), resampled_best_mean(second)), len(first))
 
 
-def median_ratio(first: Floats, second: Floats) -> Estimate:
-    """Like `ratio`, with median errors, which stay meaningful when the variance is infinite."""
-    return interval(divide(resampled_best_median(first), resampled_best_median(second)), len(first))
-
-
 def divide(above: Floats | float, below: Floats | float) -> Floats:
     """Divides errors, taking 0/0 and inf/inf to be 1."""
     with np.errstate(all="ignore"):

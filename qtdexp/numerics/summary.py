@@ -1,8 +1,10 @@
 """The mean, spread and median of errors over seeds."""
 
 import numpy as np
+from scipy import special
 
 from qtdexp._arrays import Array, Floats
+from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
 
 
 def summarise(errors: Floats, threshold: float) -> dict[str, Array]:
@@ -23,3 +25,18 @@ def summarise(errors: Floats, threshold: float) -> dict[str, Array]:
         spread = np.square(runs, out=runs).sum(axis=-1)
         se = np.where(np.isinf(mean), np.inf, mean * np.sqrt(spread / (seeds - 1) / seeds))
     return {"seeds": seeds, "mean_error": mean, "se": se, "median": median, "diverged": diverged}
+
+
+def interval(errors: Floats, median: bool) -> Estimate:
+    """Estimates the mean error over seeds, ± 2 standard errors, or the median error.
+
+    The median's 95% interval runs between two order statistics, and holds for any distribution.
+    """
+    seeds, found = len(errors), summarise(errors[:, None], np.inf)
+    value, spread = found["median" if median else "mean_error"].item(), 2 * found["se"].item()
+    if seeds < MIN_SEEDS:
+        return Estimate(value)
+    if not median:
+        return Estimate(value, value - spread, value + spread)
+    rank, rising = int(special.bdtrik(0.025, seeds, 0.5)), np.sort(errors)
+    return Estimate(value, float(rising[rank]), float(rising[-1 - rank]))

@@ -77,7 +77,7 @@ def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
         except Missing:
             plots.append(missing(name, command))
             continue
-        runs = [runs for comparison in found for runs in comparison.methods]
+        runs = [runs for comparison in found for runs in comparison.all_runs]
         results = [result for one in runs for result in one.results]
         plots.append(
             Plot(name, f"Figure {k}. {caption}", partial(draw, found), results, runs, command)

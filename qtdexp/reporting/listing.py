@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from qtdexp.analysis.problems import problems
-from qtdexp.checks import counted
+from qtdexp.checks import aligned, counted
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
 
@@ -19,11 +19,8 @@ def listing(results: list[Result]) -> Iterator[str]:
         by_problem[titles.get(setting.problem_id, setting.problem_label)].append(result)
     for title, group in sorted(by_problem.items()):
         yield title
-        rows = [_cells(result) for result in group]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for result, row in zip(group, rows, strict=True):
-            cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
-            yield f"  {'  '.join(cells)}  {result.folder}"
+        for result, line in zip(group, aligned(list(map(_cells, group))), strict=True):
+            yield f"  {line}"
             if result.folder.name in reasons:
                 yield f"    left out: {reasons[result.folder.name]}"
     yield f"{counted(len(results), 'result')}, {sum(map(_bytes, results)) / 1e6:,.1f} MB"
@@ -40,7 +37,8 @@ def _cells(result: Result) -> tuple[str, ...]:
             f"{counted(config['updates'], 'update')}"
         )
     size = f"{_bytes(result) / 1e6:.2f} MB"
-    return result.setting.method_name, extent, size, result.made or "time not recorded"
+    made = result.made or "time not recorded"
+    return result.setting.method_name, extent, size, made, str(result.folder)
 
 
 def _bytes(result: Result) -> int:

@@ -9,17 +9,13 @@ from importlib import resources
 from typing import Any
 
 import jinja2
-import pandas as pd
 
 from qtdexp._version import __version__
-from qtdexp.analysis import findings
-from qtdexp.analysis.comparison import LeftOut
-from qtdexp.analysis.entry import StudyEntry
-from qtdexp.analysis.ratio import MEANINGS, marks
+from qtdexp.analysis.problems import LeftOut
+from qtdexp.analysis.ratio import EDGE, MEANINGS
 from qtdexp.numerics.bootstrap import MIN_SEEDS, RESAMPLES, Estimate
 from qtdexp.reporting.gallery import Plot
-
-Row = dict[Hashable, Any]
+from qtdexp.reporting.text_tables import Table
 
 
 @dataclass(frozen=True)
@@ -31,9 +27,7 @@ class Section:
     pictures: list[Plot]
     findings: dict[str, str] = field(default_factory=dict)  # A sentence on each problem.
     notes: list[str] = field(default_factory=list)
-    rankings: list[tuple[StudyEntry, list[str]]] = field(default_factory=list)  # Studies only.
-    rows: list[Row] = field(default_factory=list)  # A problem's rows of methods.csv, best first.
-    estimates: pd.DataFrame | None = None
+    tables: dict[str, Table] = field(default_factory=dict)  # By their headings.
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class Content:
     studies: list[Section]
     pictures: list[Plot]  # The paper's and the theory's.
     singles: list[Section]
-    verdicts: list[Row]
+    verdicts: list[dict[Hashable, Any]]
     warnings: list[str]
     left_out: list[LeftOut]
     notes: list[str]  # What else is left out.
@@ -56,7 +50,6 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.filters["number"] = lambda value: "" if math.isnan(value) else f"{value:.3g}"
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     return environment.from_string(template)
@@ -66,9 +59,8 @@ def render(content: Content) -> bytes:
     page = _template().render(
         vars(content),
         interval=_interval,
-        marks=marks,
+        edge=EDGE,
         meanings=MEANINGS,
-        tunings=findings.TUNED,
         version=__version__,
         resamples=RESAMPLES,
         min_seeds=MIN_SEEDS,

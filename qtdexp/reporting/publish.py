@@ -1,6 +1,5 @@
 """Draws the chosen figures, and writes them with the tables and the report."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,17 +7,16 @@ from pathlib import Path
 import pandas as pd
 
 from qtdexp import built_in
-from qtdexp.analysis import estimates, findings, methods_table
-from qtdexp.analysis.comparison import LeftOut
+from qtdexp.analysis import findings, methods_table
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.problems import NOT_ASKED, ProblemResults, Selection, problems
+from qtdexp.analysis.problems import NOT_ASKED, LeftOut, ProblemResults, Selection, problems
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.analysis.study import Study
 from qtdexp.checks import counted
 from qtdexp.progress import bar
-from qtdexp.reporting import csv_tables, gallery, page, tex
+from qtdexp.reporting import csv_tables, gallery, page, tex, text_tables
 from qtdexp.reporting.figures import colours, style, views
 from qtdexp.reporting.figures.views import View
 from qtdexp.reporting.files import FigureFolder
@@ -101,11 +99,8 @@ class ReportWriter:
 
         studies = [self._study_section(study, len(frames["draws"]) > 0) for study in self._studies]
         own = self._problems_to_draw(shown)
-        rows = defaultdict(list)
-        for row in frames["methods"].to_dict("records"):
-            rows[row["figure"], row["updates"]].append(row)
         singles = [
-            self._problem_section(problem, view, rows, problem in own)
+            self._problem_section(view, problem in own)
             for problem in bar(self._problems, desc="problems")
             if problem.comparisons
             for view in views.of_problem(problem)
@@ -166,9 +161,12 @@ class ReportWriter:
             name,
             study.design.overrides,
             pictures,
-            {entry.name: findings.of_entry(entry, options.tuned) for entry in tuned},
-            [*study.notes, *(f"{e.name}: {why}" for e in study.entries if e not in tuned)],
-            [(e, e.ranking(options.tuned if e in tuned else "each")) for e in study.entries],
+            {entry.title: findings.conclusion(entry) for entry in tuned},
+            [
+                *study.notes,
+                *(f"{e.title}: {why}" for e in study.entries if options.tuned not in e.tunings),
+            ],
+            {entry.title: text_tables.ranking(entry) for entry in study.entries},
         )
 
     def _problems_to_draw(self, shown: list[Runs]) -> list[ProblemResults]:
@@ -196,22 +194,15 @@ class ReportWriter:
             if not all(is_covered(result) for own in problem.stored.values() for result in own)
         ]
 
-    def _problem_section(
-        self,
-        problem: ProblemResults,
-        view: View,
-        rows: dict[tuple[str, int], list[page.Row]],
-        draw: bool,
-    ) -> page.Section:
+    def _problem_section(self, view: View, draw: bool) -> page.Section:
         (comparison,) = view.comparisons
-        own = dict(zip(comparison.methods, rows[problem.name, comparison.updates], strict=True))
+        tables = {"Each method at its best rate": text_tables.ranking(comparison)}
         return page.Section(
             view.name,
             f"{comparison.title}, after {counted(comparison.updates, 'update')}",
             self._draw_view(view) if draw else [],
-            {comparison.title: findings.of_problem(comparison)} if draw else {},
-            rows=[own[runs] for runs in comparison.ranking],
-            estimates=estimates.by_state(comparison.methods) if draw else None,
+            {comparison.title: findings.conclusion(comparison)} if draw else {},
+            tables=tables | (text_tables.by_state(comparison) if draw else {}),
         )
 
     def _draw_view(self, view: View) -> list[Plot]:
@@ -241,7 +232,7 @@ class ReportWriter:
         return [one for one in found.values() if one.folder not in used or one.reason == NOT_ASKED]
 
     def _write_tables(self, frames: dict[str, pd.DataFrame], own: list[ProblemResults]) -> None:
-        write, methods = self._files.write, frames["methods"]
+        write = self._files.write
         for name, table in frames.items():
             if len(table) or name == "left_out":
                 write(f"{name}.csv", csv_tables.to_csv(table), self._results)
@@ -250,18 +241,17 @@ class ReportWriter:
                 write(f"{name}.csv", csv_tables.to_csv(table), study.results)
         if "tex" not in self._options.formats:
             return
-        for name, to_tex in {"methods": tex.methods, "verdicts": tex.verdicts}.items():
-            if len(frames[name]):
-                write(f"{name}.tex", to_tex(frames[name]), self._results)
+        write("verdicts.tex", tex.verdicts(frames["verdicts"]), self._results)
+        if every := [one for problem in self._problems for one in problem.comparisons]:
+            write("methods.tex", tex.methods(every), self._results)
         for study in self._studies:
-            if study.tuned(self._options.tuned):
-                content = tex.study(study.table, self._options.tuned)
+            if entries := study.tuned(self._options.tuned):
+                content = tex.study(entries)
                 is_draws = study is self._draws_study and len(frames["draws"])
                 for name in {csv_tables.file_name(study), *(["draws"] if is_draws else [])}:
                     write(f"{name}.tex", content, study.results)
         for problem in own:
-            content = tex.methods(methods[methods.figure == problem.name])
-            write(f"{problem.name}.tex", content, problem.main.results)
+            write(f"{problem.name}.tex", tex.methods(problem.comparisons), problem.main.results)
 
     def _lines(self, content: page.Content, verdicts: pd.DataFrame) -> Iterator[str]:
         for pooled in content.studies:

@@ -248,6 +248,10 @@ class Setting:
         m = {"m": dotted.pop("algo.m")} if "algo.m" in dotted else {}
         return {**names, **m, **dotted, "gamma": self.gamma, **self.later_keys()}
 
+    def value_of(self, key: str) -> Any:
+        """Returns the value of a key such as "m" or "reward.scale", or None if it has none."""
+        return {**self.dotted_keys(), **self.keys()}.get(key)
+
     def dotted_keys(self) -> Node:
         """Returns the components' parameters, as in {"algo.kappa": 1.0}."""
         return labels.flattened({group: getattr(self, group).params for group in GROUPS})

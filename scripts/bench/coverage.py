@@ -21,11 +21,13 @@ NOISES = ["gaussian", "lognormal", "t2", "pareto"]
 def coverage(qtd: Floats, td: Floats, rng: np.random.Generator) -> list[float]:
     """Of the ratio of means, and of the ratio of medians."""
     shares = []
-    for centre, ratio in ((np.mean, bootstrap.ratio), (np.median, bootstrap.median_ratio)):
+    for centre, best in (
+        (np.mean, bootstrap.resampled_best_mean),
+        (np.median, bootstrap.resampled_best_median),
+    ):
         truth = centre(qtd, axis=0).min() / centre(td, axis=0).min()
-        found = (
-            ratio(qtd[rows], td[rows]) for rows in rng.integers(len(td), size=(SAMPLES, SEEDS))
-        )
+        samples = rng.integers(len(td), size=(SAMPLES, SEEDS))
+        found = (bootstrap.interval(best(qtd[k]) / best(td[k]), SEEDS) for k in samples)
         shares.append(float(np.mean([one.low <= truth <= one.high for one in found])))
     return shares
 
@@ -36,7 +38,7 @@ if __name__ == "__main__":
     qtdexp.run(*sweep, reward=NOISES, m=16, seeds=2000, out=out)
     by_noise, rng = defaultdict(list), np.random.default_rng(0)
     for problem in problems(find_results([out])):
-        td, qtd = (runs.errors() for runs in problem.main.methods)
+        td, qtd = (runs.errors() for runs in problem.main.all_runs)
         by_noise[problem.setting.reward.name].append(coverage(qtd, td, rng))
     print("| noise | ratio of means | ratio of medians |\n|---|--:|--:|")
     for noise in NOISES:

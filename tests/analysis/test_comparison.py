@@ -9,7 +9,7 @@ import pytest
 from support import DATA, folders, in_process, studies_in
 
 import qtdexp
-from qtdexp.analysis.findings import of_problem
+from qtdexp.analysis.findings import conclusion
 from qtdexp.analysis.problems import problems
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.engines import trajectories
@@ -80,7 +80,7 @@ def test_adding_any_smaller_trial_changes_no_earlier_conclusion(run, out):
         earlier = [problem for problem in problems_in(out) if problem.setting.env_seed < 9]
         rows = qtdexp.compare(out).query("method in ('TD', 'QTD(128)') and updates == 1000")
         rows = rows[rows.figure.isin([problem.name for problem in earlier])]
-        words = [(problem.main.updates, of_problem(problem.main)) for problem in earlier]
+        words = [(problem.main.updates, conclusion(problem.main)) for problem in earlier]
         frames = rows.drop(columns="folders"), verdicts(out), pooled(out)
         return words, [frame.to_csv(index=False) for frame in frames]
 
@@ -146,7 +146,7 @@ def test_a_method_with_fewer_seeds_or_updates_holds_no_other_back(run, out):
     short = table.query("method == 'PQTD(4)'")
     assert short.updates.tolist() == [20, 30] and short.ratio.notna().tolist() == [True, False]
     (problem,) = problems_in(out)
-    assert (problem.main.updates, problem.main.absent) == (200, ["PQTD(4)"])
+    assert (problem.main.updates, problem.absent(problem.main)) == (200, ["PQTD(4)"])
 
 
 @pytest.mark.parametrize(
@@ -240,14 +240,14 @@ def test_a_finite_m_cannot_refute_a_limit(call, out, monkeypatch):
 )
 def test_findings(run, out, keys, words):
     run(*SMALL, *keys.split(), "extend=true")
-    assert words in of_problem(problems_in(out)[0].main)
+    assert words in conclusion(problems_in(out)[0].main)
 
 
 def test_a_method_with_too_few_seeds_does_not_lead(run, out):
     run(*SMALL, "updates=500")
     run(*SMALL, "algo=model", "seeds=2", "updates=500")
     main = problems_in(out)[0].main
-    assert main.ranking[-1].label == "model" and main.ratios[main.ranking[-1]].by_mean.value < 0.9
+    assert main.ranking[-1] == "model" and main.ratios["model"].estimate.value < 0.9
 
 
 def test_the_variance_claim_is_pqtds_over_qtds(call, out):
@@ -269,7 +269,9 @@ def test_a_sweep_ends_with_a_table_of_its_own_runs(run, out, tmp_path):
     printed = run(*SMALL).partition("jobs are done")[2]
     run(*SMALL, out=tmp_path / "fresh")
     qtd = qtdexp.compare(tmp_path / "fresh").iloc[1]
-    assert printed.splitlines()[-2].split()[:2] == ["QTD(4)", f"{qtd.held_out_ratio:.3g}"]
+    assert ["QTD(4)", f"{qtd.held_out_ratio:.3g}"] in [
+        row.split()[:2] for row in printed.splitlines()
+    ]
     assert "PQTD" not in printed and "20 seeds" in printed
 
 
@@ -299,7 +301,7 @@ def test_under_infinite_variance_conclusions_go_by_the_median(run, out, monkeypa
 
     monkeypatch.setattr(batch, "simulate", simulate)
     printed = run(*BOTH, "env=cycle", "reward=t2,gaussian", "seeds=100")
-    light, heavy = (of_problem(problem.main) for problem in problems_in(out))
+    light, heavy = (conclusion(problem.main) for problem in problems_in(out))
     assert (
         light.startswith("QTD(128) is best: its MSE is 0.09")
         and "QTD(128) is best: its MSE" in printed

@@ -18,6 +18,14 @@ def block(errors):
     return np.array(errors, float)
 
 
+def score(errors, picks):
+    return tuning.scored([errors[:, pick] for pick in picks]).mean()
+
+
+def held_out(errors):
+    return score(errors, tuning.held_out(errors))
+
+
 def with_rates(*blocks):
     return blocks, [np.geomspace(0.01, 1, errors.shape[1]) for errors in blocks]
 
@@ -47,7 +55,7 @@ def test_each_resample_picks_its_own_rate():
 def test_the_held_out_mse_is_free_of_the_luck_of_the_choice():
     errors = np.random.default_rng(0).exponential(size=(300, 50, 40))  # Every rate's MSE is 1.
     assert np.mean([e.mean(axis=0).min() for e in errors]) < 0.8
-    assert np.mean([tuning.held_out(e).mean for e in errors]) == pytest.approx(1, abs=0.03)
+    assert np.mean([held_out(e) for e in errors]) == pytest.approx(1, abs=0.03)
 
 
 def test_zero_and_infinite_errors():
@@ -85,7 +93,8 @@ def test_the_interval_of_the_medians_covers_under_infinite_variance():
         return [shared * own * rng.gamma(30, levels / 30, (seeds, 5)) for own in (tame, wild)]
 
     truth = np.divide(*(np.median(errors[:, 2]) for errors in sample(200_000)))
-    found = [bootstrap.median_ratio(*sample(MIN_SEEDS)) for _ in range(300)]
+    resampled = (map(bootstrap.resampled_best_median, sample(MIN_SEEDS)) for _ in range(300))
+    found = [bootstrap.interval(a / b, MIN_SEEDS) for a, b in resampled]
     assert np.mean([one.low <= truth <= one.high for one in found]) >= 0.9
     assert np.median([one.high / one.low for one in found]) < 3.5
 
@@ -103,8 +112,10 @@ def test_pooled_intervals_cover_a_known_ratio(draws):
         factor = np.exp(0.15 * (rng.gamma(4, 1, draws) - 4)).repeat(3)[:, None, None]
         a, b = rng.gamma(3, levels / 3, (2, len(observations), 10, 5))
         pair = 0.7 * factor * a, b
-        each = np.divide(*([tuning.held_out(draw).mean for draw in own] for own in pair))
-        across = np.divide(*([s.mean for s in tuning.across(own, observations)] for own in pair))
+        each = np.divide(*(list(map(held_out, own)) for own in pair))
+        across = np.divide(
+            *(list(map(score, own, tuning.across(own, observations))) for own in pair)
+        )
         for name, found in {
             "each": pool(each, observations),
             "across": pool(across, observations),
@@ -120,8 +131,8 @@ def test_the_interval_of_one_draws_held_out_ratio_covers():
     widths = []
     for _ in range(150):
         a, b = rng.gamma(3, 1 / 3, (40, 1)) * rng.gamma(6, levels / 6, (2, 40, 5))
-        ratios = tuning.resampled_held_out(0.7 * a) / tuning.resampled_held_out(b)
-        found = bootstrap.interval(ratios[0], 40)
+        ratios = tuning.resampled_held_out(0.7 * a, False) / tuning.resampled_held_out(b, False)
+        found = bootstrap.interval(ratios, 40)
         covered += found.low <= 0.7 <= found.high
         widths.append(found.high / found.low)
     assert covered / 150 >= 0.9 and np.median(widths) < 2.2
@@ -130,7 +141,8 @@ def test_the_interval_of_one_draws_held_out_ratio_covers():
 def test_no_resample_is_scored_by_the_seeds_that_chose():
     """Each half prefers the rate at which the other half's error is 5."""
     errors = np.tile([[1.0, 5.0], [5.0, 1.0]], (10, 1))
-    np.testing.assert_array_equal(tuning.resampled_held_out(errors), 5)
+    for median in (False, True):
+        np.testing.assert_array_equal(tuning.resampled_held_out(errors, median), 5)
 
 
 def test_draws_that_share_their_rewards_win_once():

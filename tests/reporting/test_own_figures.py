@@ -217,7 +217,7 @@ def test_a_users_algorithm_gets_a_curve_however_it_does(run, out, tmp_path):
     qtdexp.run(algo=["td", "huber_td", "td_lambda"], n_step=[1, 2], average=[None, 0], **keys)
     qtdexp.run(algo=Idle(), **keys)
     (problem,) = problems(find_results([tmp_path]))
-    few, many = ([runs.name for runs in problem.main.with_curves(every)] for every in (False, True))
+    few, many = map(problem.main.with_curves, (False, True))
     assert "Idle" in few and len(few) == 5 and set(few) < set(many) and len(many) == 10
     palette = colours.palette(problem.settings.values())
     assert len({palette[problem.name_of(method)] for method in problem.settings}) == 13

@@ -96,7 +96,9 @@ def test_nothing_is_cut_off_on_a_phone_and_a_figure_opens(browser, out):
     widest = """Math.max(...[...document.querySelectorAll('body *')].map(
         one => Math.max(one.getBoundingClientRect().right, one.scrollWidth)))"""
     assert page.evaluate(widest) <= 400
-    for table in page.locator("#study-mine table, #problems ~ details > table").all():
+    for table in page.locator(
+        "#study-mine table, #problems ~ details > details:first-of-type > table"
+    ).all():
         names = [
             cell.get_attribute("data-name") for cell in table.locator("tr").last.locator("td").all()
         ]

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from qtdexp._arrays import Floats
 from qtdexp.analysis.curves import BY_MEAN, BY_MEDIAN, Curve
 from qtdexp.analysis.findings import TOO_FEW, count_range
-from qtdexp.analysis.ratio import EDGE_MEANING, UNFAIR, UNFAIR_MEANING
+from qtdexp.analysis.ratio import EDGE, MEANINGS, UNFAIR
 from qtdexp.numerics.bootstrap import MIN_SEEDS
 from qtdexp.reporting.figures import colours, style
 from qtdexp.reporting.figures.colours import GREY
@@ -102,12 +102,12 @@ class Panels:
         """Circles the values whose best rate or setting is at the edge of those tried."""
         if len(x):
             ax.plot(x, y, color=colour, clip_on=False, markersize=size, **_RING)
-            self.add_to_legend(EDGE_MEANING, color=GREY, markersize=4.5, **_RING)
+            self.add_to_legend(MEANINGS[EDGE], color=GREY, markersize=4.5, **_RING)
 
     def mark_unfair(self, ax: Axes, x: float, y: float) -> None:
         """Marks a value that involves a method with a `Runs.handicap`."""
         ax.annotate(UNFAIR, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
-        self.add_to_legend(f"{UNFAIR} {UNFAIR_MEANING}", linestyle="")
+        self.add_to_legend(f"{UNFAIR} {MEANINGS[UNFAIR]}", linestyle="")
 
     def legend(self) -> tuple[list[Line2D], list[str]]:
         drawn = {label: look for label, look in self._looks.items() if label in self._drawn}

@@ -7,8 +7,6 @@ from matplotlib.axes import Axes
 
 from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
-from qtdexp.analysis.ratio import ratio
-from qtdexp.analysis.runs import Runs
 from qtdexp.checks import counted
 from qtdexp.reporting.figures import ratio_rows, style
 from qtdexp.reporting.figures.colours import GREY
@@ -18,34 +16,33 @@ _REACH = 30  # A bar this many times as long as the shortest is cut off.
 
 
 def height(comparison: Comparison, wide: bool) -> float:
-    longest = max(len(runs.name) for runs in comparison.methods)
-    return 0.65 + (0.17 if wide and longest <= 40 else 0.27) * len(comparison.methods)
+    longest = max(map(len, comparison.shown))
+    return 0.65 + (0.17 if wide and longest <= 40 else 0.27) * len(comparison.shown)
 
 
-def draw(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> None:
+def draw(comparison: Comparison, panels: Panels, ax: Axes) -> None:
     """Draws each method's ratio to the reference, or to the best method if there is none."""
-    order = comparison.ranking
+    order = comparison.shown_ranking
     reference = comparison.reference or order[0]
-    ratios = {runs: found for runs in order if (found := ratio(runs, reference))}
+    ratios = {method: found for method in order if (found := comparison.ratio(method, reference))}
     wide = panels.figure.get_figwidth() > 5
-    names = [textwrap.fill(runs.name, 40 if wide else 22) for runs in order]
+    names = [textwrap.fill(method, 40 if wide else 22) for method in order]
     ratio_rows.set_up(ax, names, ratio_rows.limits(ratios.values()), ticks=6 if wide else 3)
-    for y, runs in enumerate(order):
-        if runs in ratios:
-            ratio_rows.draw(panels, ax, y, ratios[runs], runs.name, panels.colour(runs.name))
-        panels.seeds.add(ratios[runs].seeds if runs in ratios else len(runs.seeds))
-    texts = ["1" if r is reference else str(ratios.get(r, "no shared seeds")) for r in order]
+    for y, method in enumerate(order):
+        if method in ratios:
+            ratio_rows.draw(panels, ax, y, ratios[method], method, panels.colour(method))
+        panels.seeds.add(ratios.get(method, comparison.scores[method]).seeds)
+    texts = [str(ratios.get(method, "no shared seeds")) for method in order]
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
     when = counted(comparison.updates, "update")
-    label = f"best {comparison.trusted_measure} over that of {reference.name} after {when}"
-    label += ", with 95% interval"
+    label = f"best {comparison.measure} over that of {reference} after {when}, with 95% interval"
     ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
 
 
-def bias_and_variance(comparison: Comparison, _: list[Runs], panels: Panels, ax: Axes) -> None:
+def bias_and_variance(comparison: Comparison, panels: Panels, ax: Axes) -> None:
     """Draws each method's MSE as a bar, split into squared bias and variance."""
-    order = comparison.ranking
-    found = [estimates.moments(runs) for runs in order]
+    order = comparison.shown_ranking
+    found = [estimates.moments(comparison.runs(method)) for method in order]
     parts = np.array([(one.squared_bias, one.variance) if one else (np.nan,) * 2 for one in found])
     totals = parts.sum(axis=1)
     finite = totals[np.isfinite(totals) & (totals > 0)]
@@ -66,4 +63,4 @@ def bias_and_variance(comparison: Comparison, _: list[Runs], panels: Panels, ax:
     ax.xaxis.set_major_formatter(style.tick_label)
     ax.locator_params("x", nbins=3)
     alone = len(panels.axes) == 1
-    ax.set_yticks(range(len(order)), [textwrap.fill(e.name, 22) if alone else "" for e in order])
+    ax.set_yticks(range(len(order)), [textwrap.fill(m, 22) if alone else "" for m in order])

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qtdexp._arrays import Floats
-from qtdexp.analysis.ratio import Ratio
+from qtdexp.analysis.ratio import EDGE, Ratio
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
@@ -18,12 +18,12 @@ _REACH = 100  # A ratio this many times worse than both 1 and the best is off th
 
 def limits(ratios: Collection[Ratio]) -> Floats:
     """Chooses the ends of the axis. One wild method, or one draw, must not flatten the rest."""
-    found = np.array([astuple(ratio.trusted) for ratio in ratios]).reshape(-1, 3)
+    found = np.array([astuple(ratio.estimate) for ratio in ratios]).reshape(-1, 3)
     centres = found[:, 0][(found[:, 0] > 1e-100) & (found[:, 0] < 1e100)]
     low, high = centres.min(initial=1), centres.max(initial=1)
     high = centres[centres <= _REACH * max(1, centres.min(initial=high))].max(initial=1)
-    draws = [ratio.by_draw(ratio.heavy_tailed) for ratio in ratios]
-    means = [ratio.by_mean.value for ratio in ratios]
+    draws = [ratio.by_draw for ratio in ratios]
+    means = [ratio.by(median=False).estimate.value for ratio in ratios]
     values = np.concatenate([found.ravel(), *draws, means, [0.9, 1.1]])
     values = values[(values >= low / 3) & (values <= high * 3)]
     margin = (values.max() / values.min()) ** 0.05
@@ -42,7 +42,7 @@ def set_up(ax: Axes, names: list[str], ends: Floats, ticks: int = 4) -> None:
 
 def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str) -> None:
     """Draws a diamond for the ratio, a bar for its interval, and a dot for each draw."""
-    ends, found = ax.get_xlim(), ratio.trusted
+    ends, found = ax.get_xlim(), ratio.estimate
 
     def mark_cut(x: Floats, heights: Floats, arrow: str, alpha: float = 1) -> None:
         if len(x):
@@ -51,7 +51,7 @@ def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str
                 "beyond the axis", color=GREY, marker=">", markersize=3, linestyle=""
             )
 
-    if len(draws := ratio.by_draw(ratio.heavy_tailed)) > 1:
+    if len(draws := ratio.by_draw) > 1:
         x, heights = draws.clip(*ends), y + np.linspace(-0.3, 0.3, len(draws))
         ax.plot(x[x == draws], heights[x == draws], "o", color=colour, alpha=0.5, ms=1.8, mew=0)
         panels.add_to_legend("one draw", color=GREY, marker="o", markersize=1.8, linestyle="")
@@ -66,8 +66,8 @@ def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str
     if marker != "D":
         side = "right" if marker == ">" else "left"
         ax.text(value, y, f"   {found.value:.2g}   ", ha=side, va="center", fontsize=6)
-    if ratio.heavy_tailed:
-        mean = np.clip(ratio.by_mean.value, *ends)
+    if ratio.first.median:
+        mean = np.clip(ratio.by(median=False).estimate.value, *ends)
         ax.plot([mean], [y], "|", color="black", markersize=5, markeredgewidth=0.7, clip_on=False)
         panels.add_to_legend(
             "ratio of the mean errors", color="black", marker="|", ms=5, linestyle=""
@@ -75,7 +75,7 @@ def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str
     for end, is_cut, arrow in ((low, found.low < ends[0], "<"), (high, found.high > ends[1], ">")):
         if is_cut:
             mark_cut(np.array([end]), np.array([y]), arrow)
-    if ratio.at_edge.any():
+    if EDGE in ratio.marks:
         panels.mark_edge(ax, np.array([value]), np.array([y]), colour, size=6.5)
-    if ratio.is_unfair:
+    if ratio.handicap:
         panels.mark_unfair(ax, value, y)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from qtdexp.analysis import findings
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.entry import StudyEntry
 from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.study import Study
 from qtdexp.reporting.figures import ratio_rows, style
@@ -36,7 +36,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     panels = Panels.grid(rows, columns, width, 0.85 + rows * height)
 
     colours = _colours(panels, entries)
-    ratios = [{method: entry.ratio(method, tuned) for method in _rows(entry)} for entry in entries]
+    ratios = [{method: entry.ratios[method] for method in _rows(entry)} for entry in entries]
     limits = np.array([ratio_rows.limits(own.values()) for own in ratios])
     if limits.max() <= _SHARED * limits.min():
         limits[:] = limits.min(), limits.max()
@@ -56,12 +56,12 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     return panels.finish(title)
 
 
-def _rows(entry: StudyEntry) -> list[str]:
+def _rows(entry: Comparison) -> list[str]:
     """Lists the methods that get a row. The reference is the dashed line at 1 instead."""
     return list(entry.methods)[1:] or [entry.reference]
 
 
-def _colours(panels: Panels, entries: list[StudyEntry]) -> dict[str, str]:
+def _colours(panels: Panels, entries: list[Comparison]) -> dict[str, str]:
     """Colours each method, by its family if it has several settings. No two share a colour."""
     names: dict[str, str] = {}
     for entry in entries:
@@ -73,8 +73,8 @@ def _colours(panels: Panels, entries: list[StudyEntry]) -> dict[str, str]:
     return {method: panels.colour(method, names[method]) for method in in_turn}
 
 
-def _title(entry: StudyEntry, letters: int) -> str:
-    return f"{textwrap.fill(entry.name, letters)}\n({entry.measure})"
+def _title(entry: Comparison, letters: int) -> str:
+    return f"{textwrap.fill(entry.title, letters)}\n({entry.measure})"
 
 
 def _columns(count: int, width: float) -> int:

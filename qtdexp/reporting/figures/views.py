@@ -8,9 +8,9 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qtdexp.analysis import problem_trends, trends
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.problems import ProblemResults
-from qtdexp.analysis.trends import trends
 from qtdexp.checks import counted
 from qtdexp.reporting.figures import problem_panels, ranking, style
 from qtdexp.reporting.figures.panels import Panels
@@ -30,15 +30,8 @@ _CAPTIONS = {
 }
 _HEAVY_TAILS = "The noise has infinite variance, so ratios go by the median error."
 
-_PANELS = {
-    "ranking": ranking.draw,
-    "bias": ranking.bias_and_variance,
-    "rate": problem_panels.against_rate,
-    "learning": problem_panels.learning,
-    "ratio": problem_panels.ratio,
-    "states": problem_panels.states,
-}
 _BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
+_FEW_RATES = 6
 
 
 @dataclass(frozen=True)
@@ -72,10 +65,11 @@ def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
             name += f"-at-{comparison.updates}"
         if x:
             name += f"-by-{x}"
-        shown, keys = comparison.with_curves(every=bool(x)), _BY_AXIS.get(x or "", _PANELS)
-        chosen: dict[str, Panel] = {key: partial(_PANELS[key], comparison, shown) for key in keys}
-        labels = [runs.name for runs in shown]
-        views.append(View(name, _title(comparison, len(shown)), chosen, labels, [comparison]))
+        shown = comparison.with_curves(every=bool(x))
+        every = _panels(comparison, shown)
+        chosen = {key: every[key] for key in _BY_AXIS.get(x or "", every)}
+        title = _title(comparison, len(shown), problem.absent(comparison))
+        views.append(View(name, title, chosen, shown, [comparison]))
     return views
 
 
@@ -83,16 +77,42 @@ def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[st
     """Returns the views against `x` (lr, updates or a swept key), and notes on what they omit."""
     if x in _BY_AXIS:
         return [view for problem in problems for view in of_problem(problem, x)], []
-    found, left_out = trends(problems, x)
+    found, left_out = problem_trends.against(problems, x)
     views = []
-    for trend in found:
+    for name, trend in found.items():
         chosen: dict[str, Panel] = {
-            "error": partial(problem_panels.trend_errors, trend),
-            "ratio": partial(problem_panels.trend_ratios, trend),
+            "error": partial(problem_panels.errors, trend),
+            "ratio": partial(problem_panels.ratios, trend),
         }
-        labels = [curve.label for curve in trend.errors()]
-        views.append(View(trend.name, trend.title, chosen, labels, trend.comparisons))
+        views.append(View(name, trend.title, chosen, list(trend.lines), trend.comparisons))
     return views, left_out
+
+
+def _panels(comparison: Comparison, shown: list[str]) -> dict[str, Panel]:
+    """Lists a problem's panels. Each works out its numbers only when it is drawn."""
+
+    def rate(panels: Panels, ax: Axes) -> None:
+        problem_panels.errors(trends.by_rate(comparison, shown), panels, ax)
+
+    def learning(panels: Panels, ax: Axes) -> None:
+        first, *others = comparison.shown
+        if not others and 1 < len(comparison.runs(first).rates) <= _FEW_RATES:
+            at_each = trends.by_updates_at_each_rate(comparison, first)
+            problem_panels.errors(at_each, panels, ax, "Learning at each rate")
+        else:
+            problem_panels.errors(trends.by_updates(comparison, shown), panels, ax)
+
+    def ratio(panels: Panels, ax: Axes) -> None:
+        problem_panels.ratios(trends.by_updates(comparison, shown, retuned=True), panels, ax)
+
+    return {
+        "ranking": partial(ranking.draw, comparison),
+        "bias": partial(ranking.bias_and_variance, comparison),
+        "rate": rate,
+        "learning": learning,
+        "ratio": ratio,
+        "states": partial(problem_panels.states, comparison, shown),
+    }
 
 
 def overview(view: View) -> Figure:
@@ -151,12 +171,10 @@ def _fill(view: View, panels: Panels, axes: Sequence[Axes]) -> None:
         panel(panels, ax)
 
 
-def _title(comparison: Comparison, curves: int) -> str:
-    parts, total = [comparison.title], len(comparison.methods)
+def _title(comparison: Comparison, curves: int, absent: list[str]) -> str:
+    parts, total = [comparison.title], len(comparison.shown)
     if curves < total:
         parts.append(f"curves for {curves} of {total} methods")
-    if comparison.absent:
-        parts.append(
-            f"no runs at {counted(comparison.updates, 'update')} of {', '.join(comparison.absent)}"
-        )
+    if absent:
+        parts.append(f"no runs at {counted(comparison.updates, 'update')} of {', '.join(absent)}")
     return "; ".join(parts)

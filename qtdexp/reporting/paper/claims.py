@@ -77,7 +77,7 @@ def _each(
     def cases(stored: Stored) -> list[Case]:
         found = []
         for environment in environments:
-            methods = for_claim(stored, environment, [first, second], at[-1]).methods
+            methods = for_claim(stored, environment, [first, second], at[-1]).all_runs
             for updates in at:
                 label = f"{environment} at {updates:,}" if len(at) > 1 else str(environment)
                 found.append(_case(label, methods, updates, measure))
@@ -95,7 +95,7 @@ def _steps(steps: Sequence[tuple[Environment, Environment]], method: str) -> Cas
             old, new = (for_claim(stored, one, [method, TD], UPDATES) for one in (before, after))
             if old.setting.env.fingerprint != new.setting.env.fingerprint:  # Two MRPs of one name.
                 raise Missing
-            methods = [*new.methods, *old.methods]
+            methods = [*new.all_runs, *old.all_runs]
             found.append(_case(f"{before} → {after}", methods, UPDATES, measures.change))
         return found
 

@@ -27,8 +27,7 @@ def find(stored: Stored) -> list[Comparison]:
         raise Missing
     result = max(results, key=lambda result: result.config["updates"])
     seeds, rates = np.array(seeds_of(result)), np.array(result.config["rates"])
-    runs = Runs([result], seeds, rates, result.config["updates"])
-    return [Comparison("", runs.updates, [runs])]
+    return [Comparison.of("", [Runs([result], seeds, rates, result.config["updates"])])]
 
 
 def draw(found: list[Comparison]) -> Figure:

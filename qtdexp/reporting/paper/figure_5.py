@@ -4,20 +4,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from qtdexp.analysis import curves
+from qtdexp.analysis import trends
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import LIGHT
 from qtdexp.reporting.figures.panels import Panels
-from qtdexp.reporting.paper.results import shared_updates
+from qtdexp.reporting.paper.results import at_papers_updates
 
 
 def draw(found: list[Comparison]) -> Figure:
-    (comparison,) = found
-    updates, panels = shared_updates([comparison]), Panels.grid(1, 2, style.column_width(), 2.1)
+    (comparison,) = at_papers_updates(found)
+    updates, panels = comparison.updates, Panels.grid(1, 2, style.column_width(), 2.1)
     panels.axes[0].get_gridspec().set_width_ratios([2, 3])  # type: ignore[union-attr]
     _diagram(panels.axes[0], **comparison.setting.env.params)
-    panels.draw(panels.axes[1], [curves.against_rate(runs, updates) for runs in comparison.methods])
+    panels.draw(panels.axes[1], trends.by_rate(comparison, comparison.shown).errors())
     panels.axes[1].set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
     return panels.finish(f"Our MRP and our values of m; {updates:,} updates, {panels.seeds_text}")
 

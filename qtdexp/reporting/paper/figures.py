@@ -5,10 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from qtdexp.analysis import curves
+from qtdexp.analysis import trends
 from qtdexp.analysis.comparison import Comparison
+from qtdexp.analysis.curves import Curve, Missing
+from qtdexp.analysis.runs import Runs
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.panels import Panels
 from qtdexp.reporting.paper import figure_1, figure_5
@@ -24,8 +27,8 @@ from qtdexp.reporting.paper.results import (
     TD,
     Environment,
     Stored,
+    at_papers_updates,
     for_figure,
-    shared_updates,
     title,
 )
 
@@ -60,11 +63,12 @@ def _panels(found: list[Comparison]) -> Panels:
 
 
 def mse_against_rate(found: list[Comparison]) -> Figure:
-    updates, panels = shared_updates(found), _panels(found)
+    found, panels = at_papers_updates(found), _panels(found)
     for ax, comparison in zip(panels.axes, found, strict=True):
-        panels.draw(ax, [curves.against_rate(runs, updates) for runs in comparison.methods])
+        panels.draw(ax, trends.by_rate(comparison, comparison.shown).errors())
     return panels.finish(
-        f"MSE ± 2 standard errors, {updates:,} updates, {panels.seeds_text}", "learning rate"
+        f"MSE ± 2 standard errors, {found[0].updates:,} updates, {panels.seeds_text}",
+        "learning rate",
     )
 
 
@@ -91,15 +95,32 @@ def noise_levels(found: list[Comparison]) -> Figure:
 def best_rates(found: list[Comparison]) -> Figure:
     panels = _panels(found)
     for ax, comparison in zip(panels.axes, found, strict=True):
-        panels.draw(ax, [curves.best_rate_against_updates(runs) for runs in comparison.methods])
+        panels.draw(ax, list(map(_best_rates, comparison.all_runs)))
     return panels.finish(
         f"Best learning rate, and those not clearly worse, {panels.seeds_text}", "updates"
     )
 
 
-def _ratio(comparison: Comparison) -> curves.Curve:
-    td, other = comparison.methods
-    return curves.ratio_against_updates(other, td, by_mean=True)
+def _best_rates(runs: Runs) -> Curve:
+    """Returns the best learning rate at each checkpoint, with the band of Appendix D.1.
+
+    The band spans the rates whose error, ± 2 standard errors, overlaps that of the best rate.
+    """
+    points = []
+    for updates in runs.checkpoints[1:]:
+        rows = runs.summary(updates)
+        mse, se, best = rows["mean_error"], rows["se"], rows["mean_error"].argmin()
+        with np.errstate(invalid="ignore"):
+            near = [*runs.rates[mse - 2 * se < mse[best] + 2 * se[best]], runs.rates[best]]
+        points.append((updates, runs.rates[best], min(near), max(near), runs.at_edge(updates)))
+    x, y, low, high, at_edge = np.array(points, float).T
+    return Curve(runs.name, x, y, (low, high), at_edge=at_edge > 0, seeds=(len(runs.seeds),))
+
+
+def _ratio(comparison: Comparison) -> Curve:
+    if not (found := trends.by_updates(comparison, comparison.shown, retuned=True).ratios()):
+        raise Missing
+    return found[0]
 
 
 _RATES, _RATIO = (partial(PaperFigure, draw=d) for d in (mse_against_rate, ratio_against_updates))

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qtdexp.analysis import loose
-from qtdexp.analysis.comparison import Comparison, LeftOut
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Missing
+from qtdexp.analysis.problems import LeftOut
 from qtdexp.analysis.runs import Runs
 from qtdexp.store.folder import Result
 from qtdexp.store.grids import log_grid
@@ -73,10 +74,11 @@ def problem_title(setting: Setting) -> str:
     return str(environment) if environment and not setting.env_seed else setting.problem_label
 
 
-def shared_updates(comparisons: Iterable[Comparison]) -> int:
-    """Returns the paper's 1,000 updates, or the last checkpoint before it that all have."""
-    shared = set.intersection(*(set(c.methods[0].checkpoints) for c in comparisons))
-    return max(updates for updates in shared if updates <= UPDATES)
+def at_papers_updates(comparisons: Sequence[Comparison]) -> list[Comparison]:
+    """Compares at the paper's 1,000 updates, or at the last checkpoint before it that all have."""
+    shared = set.intersection(*(set(c.draws[0].checkpoints) for c in comparisons))
+    updates = max(updates for updates in shared if updates <= UPDATES)
+    return [replace(comparison, checkpoint=updates) for comparison in comparisons]
 
 
 def method_of(setting: Setting) -> str:
@@ -174,8 +176,10 @@ def _compared(
     """Returns a list of one comparison, or an empty one unless every method has several rates."""
     chosen = (loose.choose(own, updates, continued=False) for own in group)
     methods = [runs for runs in chosen if runs is not None and len(runs.rates) > 1]
-    return [Comparison(str(environment), updates, methods)] if len(methods) == len(group) else []
+    if len(methods) < len(group):
+        return []
+    return [replace(Comparison.of(str(environment), methods, methods[0].name), median=False)]
 
 
 def _seeds(comparison: Comparison) -> int:
-    return min(len(runs.seeds) for runs in comparison.methods)
+    return min(len(runs.seeds) for runs in comparison.all_runs)

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtdexp.analysis import curves, findings
+from qtdexp.analysis import findings, trends
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.entry import StudyEntry
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.study import Study
 from qtdexp.numerics import bootstrap
@@ -29,11 +29,10 @@ def table(study: Study) -> pd.DataFrame:
     """Tabulates QTD's held-out error over TD's on Garnet, and final over initial on the star."""
     rows = []
     for entry in study.entries:
-        method, (question, _, case) = list(entry.methods)[-1], entry.name.partition(": ")
-        ratio, draws = entry.ratio(method), len(entry.draws)
-        rows.append(
-            _row(question, case, draws, ratio.by_mean, ratio.by_median, ratio.at_edge.sum())
-        )
+        method, (question, _, case) = list(entry.methods)[-1], entry.title.partition(": ")
+        ratio = entry.ratios[method]
+        by_mean, by_median = (ratio.by(median).estimate for median in (False, True))
+        rows.append(_row(question, case, len(entry.draws), by_mean, by_median, ratio.at_edge.sum()))
     for runs in study.unpooled_runs:
         by_mean = bootstrap.ratio(runs.errors(), runs.errors(0))
         by_median = Estimate(np.median(runs.errors(), axis=0).min() / runs.initial_error)
@@ -58,7 +57,7 @@ def _row(
 def draw(study: Study) -> Figure:
     questions = defaultdict(list)
     for entry in study.entries:
-        questions[entry.name.partition(": ")[0]].append(entry)
+        questions[entry.title.partition(": ")[0]].append(entry)
     if not (count := len(questions) + bool(study.unpooled_runs)):
         raise Missing
     panels = Panels.grid(1, count, 2.3 * count + 0.3, 2.6)
@@ -71,10 +70,13 @@ def draw(study: Study) -> Figure:
     return panels.finish("")
 
 
-def _draw_ratios(panels: Panels, ax: Axes, entries: list[StudyEntry]) -> None:
+def _draw_ratios(panels: Panels, ax: Axes, entries: list[Comparison]) -> None:
     method = list(entries[0].methods)[-1]
-    colour = panels.look(entries[0].methods[method][0][0].name)["color"]
-    ratios, cases = [e.ratio(method) for e in entries], [e.name.partition(": ")[2] for e in entries]
+    colour = panels.look(entries[0].runs(method).name)["color"]
+    ratios, cases = (
+        [e.ratios[method] for e in entries],
+        [e.title.partition(": ")[2] for e in entries],
+    )
     ratio_rows.set_up(ax, cases, ratio_rows.limits(ratios))
     for y, ratio in enumerate(ratios):
         ratio_rows.draw(panels, ax, y, ratio, method, colour)
@@ -82,10 +84,9 @@ def _draw_ratios(panels: Panels, ax: Axes, entries: list[StudyEntry]) -> None:
 
 
 def _draw_star(panels: Panels, ax: Axes, methods: list[Runs]) -> None:
-    start = methods[0].initial_error
-    panels.draw(
-        ax, [replace(curves.against_rate(runs), axis_min=1e-8 * start) for runs in methods], [start]
-    )
+    start, star = methods[0].initial_error, Comparison.of(_STAR, methods)
+    curves = trends.by_rate(star, star.shown).errors()
+    panels.draw(ax, [replace(curve, axis_min=1e-8 * start) for curve in curves], [start])
     ax.axhline(start, color=GREY, linewidth=0.6, linestyle="-.")
     panels.add_to_legend("error at the start", color=GREY, linewidth=0.6, linestyle="-.")
     ax.set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")

@@ -4,6 +4,8 @@ Until its quantiles have spread, QTD follows the rewards' median and not their m
 cause, the result turns on whether the median errs towards the true values or away from them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -24,12 +26,12 @@ def _cases(study: Study) -> pd.DataFrame:
     rows = []
     for entry in study.entries:
         method = list(entry.methods)[-1]
-        best = entry.ratio(method, "best")
-        for runs, ratio, at_edge in zip(entry.draws, best.by_draw(), best.at_edge, strict=True):
+        best = replace(entry, tuned="best").ratios[method]
+        for runs, ratio, at_edge in zip(entry.draws, best.by_draw, best.at_edge, strict=True):
             setting, init = runs.setting, runs.setting.variant.init
             gap = runs.true_values.mean() - init
             rows.append(
-                (entry.name, setting.reward.name, setting.observation, init, gap, ratio, at_edge)
+                (entry.title, setting.reward.name, setting.observation, init, gap, ratio, at_edge)
             )
     columns = ["problems", "reward", "observation", "init", "gap", "ratio", "at_edge"]
     return pd.DataFrame(rows, columns=columns)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from qtdexp.analysis.entry import StudyEntry
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.study import Study
 from qtdexp.numerics import bootstrap
@@ -25,7 +25,7 @@ from qtdexp.reporting.paper.results import (
 
 def table(studies: Sequence[Study]) -> pd.DataFrame:
     """Returns a row per environment, from `experiment=draws` or the first study with its draws."""
-    found: dict[Environment, StudyEntry] = {}
+    found: dict[Environment, Comparison] = {}
     for study in sorted(studies, key=lambda study: study.preset != "draws"):
         for environment, entry in _entries(study):
             found.setdefault(environment, entry)
@@ -33,7 +33,7 @@ def table(studies: Sequence[Study]) -> pd.DataFrame:
     return pd.DataFrame(_row(found[environment]) for environment in ordered if environment in found)
 
 
-def _entries(study: Study) -> Iterator[tuple[Environment, StudyEntry]]:
+def _entries(study: Study) -> Iterator[tuple[Environment, Comparison]]:
     """Yields the TD and QTD(128) runs on each paper environment that has several draws."""
     for entry in study.entries:
         draws: dict[Environment, dict[object, dict[str, Runs]]] = defaultdict(dict)
@@ -45,18 +45,21 @@ def _entries(study: Study) -> Iterator[tuple[Environment, StudyEntry]]:
         for environment, own in draws.items():
             if len(pairs := [pair for pair in own.values() if {TD, QTD} <= pair.keys()]) > 1:
                 methods = {method: [[pair[method]] for pair in pairs] for method in (TD, QTD)}
-                if "across" in (paired := StudyEntry(str(environment), methods)).tunings:
+                if (
+                    "across"
+                    in (paired := Comparison(str(environment), methods, TD, median=False)).tunings
+                ):
                     yield environment, paired
 
 
-def _row(entry: StudyEntry) -> dict[str, object]:
-    best = entry.ratio(QTD, "best")
-    ratios = best.by_draw()
+def _row(entry: Comparison) -> dict[str, object]:
+    best = entry.ratios[QTD]
+    ratios = best.by_draw
     # The paper can also be read as drawing a new MRP for each run. A draw is then one sample of a
     # single problem, on which each method has one rate.
     errors, sides = [], []
     for method in (QTD, TD):
-        (rates,) = entry.scores(method).shared_rates
+        (rates,) = entry.scores[method].shared_rates
         draws = [runs.on_rates(rates) for (runs,) in entry.methods[method]]
         errors.append(np.array([runs.errors() for runs in draws]))
         history = np.mean([runs.history() for runs in draws], axis=0)
@@ -64,7 +67,7 @@ def _row(entry: StudyEntry) -> dict[str, object]:
     medians = (np.median(own, axis=(0, 1)).min() for own in errors)
     pooled = bootstrap.ratio(*(own.mean(axis=1) for own in errors))
     return {
-        "problem": entry.name,
+        "problem": entry.title,
         "draws": len(ratios),
         "seeds": len(entry.draws[0].seeds),
         "updates": entry.draws[0].updates,

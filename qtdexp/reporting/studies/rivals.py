@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qtdexp._arrays import Bools
-from qtdexp.analysis.entry import StudyEntry
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.study import Study
 from qtdexp.numerics.over_draws import pool, share_of_wins
 from qtdexp.reporting.paper.results import title
@@ -22,26 +22,27 @@ def table(study: Study) -> pd.DataFrame:
     return pd.DataFrame(by_env + pooled)
 
 
-def _row(entry: StudyEntry, method: str, env: str, draws: Bools) -> dict[str, object]:
+def _row(entry: Comparison, method: str, env: str, draws: Bools) -> dict[str, object]:
     qtds = (name for name, own in entry.methods.items() if own[0][0].setting.algo.name == "qtd")
     qtd, observations = next(qtds, None), entry.observations[draws]
-    ratio, to_qtd = entry.ratio(method), entry.ratio(method, over=qtd or "")
+    ratio, to_qtd = entry.ratios[method], entry.ratio(method, qtd) if qtd else None
     picks = (pick for k in np.flatnonzero(draws) for pick in ratio.first.picks[k])
     row = {
         "reward": entry.draws[0].setting.reward.name,
         "env": env,
         "method": method,
         "draws": draws.sum(),
-        **pool(ratio.by_draw()[draws], observations).columns("ratio"),
-        **pool(ratio.by_draw(median=True)[draws], observations).columns("median_ratio"),
+        **pool(ratio.by(median=False).by_draw[draws], observations).columns("ratio"),
+        **pool(ratio.by(median=True).by_draw[draws], observations).columns("median_ratio"),
     }
-    if qtd is not None:
-        row.update(pool(to_qtd.by_draw()[draws], observations).columns("ratio_to_qtd"))
-        row.update(share_of_wins(to_qtd.by_draw()[draws], observations).columns("wins_over_qtd"))
+    if to_qtd:
+        by_mean = to_qtd.by(median=False).by_draw[draws]
+        row.update(pool(by_mean, observations).columns("ratio_to_qtd"))
+        row.update(share_of_wins(by_mean, observations).columns("wins_over_qtd"))
     return {
         **row,
         "draws_at_edge": ratio.at_edge[draws].sum(),
         "most_chosen": Counter(pick.runs.label for pick in picks).most_common(1)[0][0],
-        "draws_at_edge_to_qtd": to_qtd.at_edge[draws].sum() if qtd else 0,
-        "problems": entry.name,
+        "draws_at_edge_to_qtd": to_qtd.at_edge[draws].sum() if to_qtd else 0,
+        "problems": entry.title,
     }
