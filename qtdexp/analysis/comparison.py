@@ -29,6 +29,7 @@ class Comparison:
     asked: list[str] | None = None  # The methods that the user listed, if any.
     median: bool | None = None  # Whether errors are medians. By default, under infinite variance.
     checkpoint: int | None = None  # The updates at which to compare. By default, the last.
+    command: str = ""  # The one that ran it, if it belongs to a study.
 
     @classmethod
     def of(cls, title: str, methods: Iterable[Runs], reference: str = "") -> "Comparison":
@@ -74,13 +75,14 @@ class Comparison:
         """Under infinite variance a mean of squared errors does not converge, but a median does."""
         return self.heavy_tailed if self.median is None else self.median
 
-    @property
+    @cached_property
     def measure(self) -> str:
         """The name of the statistic that conclusions use, such as "MSE"."""
-        labels = {runs.setting.measure.label for runs in self.draws}
+        labels = {runs.setting.measure.label for runs in self.all_runs}
+        label = labels.pop() if len(labels) == 1 else "error"
         if self.by_median:
-            return "median error"
-        return labels.pop() if len(labels) == 1 else "error"
+            return "median error" if label in ("MSE", "error") else f"median error ({label})"
+        return label
 
     @cached_property
     def tunings(self) -> dict[Tuned, "Comparison"]:
@@ -92,7 +94,12 @@ class Comparison:
 
     @cached_property
     def scores(self) -> dict[str, Scores]:
-        how = self.tuned, self.by_median, self.observations, self.checkpoint
+        guesses: list[dict[float, float]] = [{} for _ in self.draws]
+        for draws in self.methods.values():
+            for guess, draw in zip(guesses, draws, strict=True):
+                for runs in (runs for runs in draw if not runs.setting.variant.centre):
+                    guess.setdefault(runs.setting.variant.init, runs.initial_error)
+        how = self.tuned, self.by_median, self.observations, self.checkpoint, guesses
         return {method: Scores(draws, *how) for method, draws in self.methods.items()}
 
     @cached_property
@@ -114,14 +121,18 @@ class Comparison:
 
     @cached_property
     def ranking(self) -> list[str]:
-        """The methods by their ratio, best first. Those with too few seeds come last."""
+        """The methods by their ratio, best first.
+
+        Those that have learnt nothing come after the others, and those with too few seeds last.
+        """
         scale = self.scores[self.reference].estimate.value if self.reference else np.nan
 
-        def place(method: str) -> tuple[bool, float]:
+        def place(method: str) -> tuple[bool, bool, float]:
             error = self.ratios[method].estimate.value * scale if method in self.ratios else np.nan
             if np.isnan(error):
                 error = self.scores[method].estimate.value
-            return not self.has_enough_seeds(method), np.nan_to_num(error, nan=HUGE)
+            is_idle = not self.scores[method].beats_start
+            return not self.has_enough_seeds(method), is_idle, np.nan_to_num(error, nan=HUGE)
 
         return sorted(self.methods, key=place)
 

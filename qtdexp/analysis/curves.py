@@ -8,8 +8,7 @@ import numpy as np
 from qtdexp._arrays import Bools, Floats
 from qtdexp.analysis.ratio import EDGE, Ratio
 from qtdexp.analysis.scores import Scores
-
-BY_MEDIAN, BY_MEAN = "by the median", "by the mean"
+from qtdexp.numerics.over_draws import geometric_mean
 
 
 class Missing(Exception):
@@ -33,10 +32,11 @@ class Curve:
     x: Floats
     y: Floats
     band: tuple[Floats, Floats] | None = None
-    # Under infinite variance: a label, and y by the median if `y` is by the mean, or vice versa.
-    dotted: tuple[str, Floats] | None = None
+    is_dotted: bool = False  # Whether `y` is a mean under infinite variance.
+    other: Floats | None = None  # There, y by the median if `y` is by the mean, or vice versa.
+    start: Floats | None = None  # The error of the initial guess, at each x.
     diverged: Floats | None = None  # The number of runs, at each x.
-    at_edge: Bools | None = None  # Where the best rate is at the edge of its grid.
+    at_edge: Bools | None = None  # Where an untried rate or setting may do better.
     # The axis is not stretched for values beyond these, as that would flatten the rest.
     axis_min: float = 0.0
     axis_max: float = np.inf
@@ -44,38 +44,42 @@ class Curve:
     unfair: bool = False  # Whether it involves a method with a `Runs.handicap`.
 
 
-def of_errors(label: str, points: list[Point]) -> Curve:
-    scores = [point.scores.by(median=False) for point in points]
+def of_errors(label: str, points: list[Point], both: bool = False) -> Curve:
+    """Joins the points' errors. `both` adds the other statistic, under infinite variance."""
+    scores = [point.scores for point in points]
     y, low, high = np.array([astuple(one.estimate) for one in scores]).T
-    medians = [one.by(median=True).estimate.value for one in scores if one.heavy_tailed]
-    start = max(one.draws[0][0].initial_error for one in scores)
+    start = np.array([geometric_mean(one.starts) for one in scores])
+    median, is_heavy = scores[0].median, scores[0].heavy_tailed
+    other = [one.by(not median).estimate.value for one in scores if both and is_heavy]
     return Curve(
         label,
         np.array([point.x for point in points], float),
         y,
         (low, high),
-        (BY_MEDIAN, np.array(medians)) if medians else None,
+        is_dotted=is_heavy and not median,
+        other=np.array(other) if other else None,
+        start=start,
         diverged=np.array([one.diverged for one in scores]),
         at_edge=np.array([point.at_edge for point in points]),
-        axis_max=1e4 * max(start, float(y.min())) or np.inf,
+        axis_max=1e4 * max(start.max(), y.min()) or np.inf,
         seeds=tuple(one.seeds for one in scores),
         unfair=any(one.handicap for one in scores),
     )
 
 
-def of_ratios(label: str, points: list[Point]) -> Curve:
-    """Joins the points that have a ratio. Raises Missing if none has."""
-    if not (ratios := [point.ratio for point in points if point.ratio]):
-        raise Missing
+def of_ratios(label: str, points: list[Point], both: bool = False) -> Curve:
+    """Joins the ratios of the points that have one. `both` is as for `of_errors`."""
+    ratios = [point.ratio for point in points if point.ratio]
     y, low, high = np.array([astuple(one.estimate) for one in ratios]).T
-    median = ratios[0].first.median
-    others = [one.by(not median).estimate.value for one in ratios if one.first.heavy_tailed]
+    median, is_heavy = ratios[0].first.median, ratios[0].first.heavy_tailed
+    other = [one.by(not median).estimate.value for one in ratios if both and is_heavy]
     return Curve(
         label,
         np.array([point.x for point in points if point.ratio], float),
         y,
         (low, high),
-        (BY_MEAN if median else BY_MEDIAN, np.array(others)) if others else None,
+        is_dotted=is_heavy and not median,
+        other=np.array(other) if other else None,
         at_edge=np.array([EDGE in one.marks for one in ratios]),
         seeds=tuple(one.seeds for one in ratios),
         unfair=any(one.handicap for one in ratios),

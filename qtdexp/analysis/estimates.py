@@ -3,7 +3,6 @@
 A result stores estimates only after its last update, so earlier checkpoints have none.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qtdexp._arrays import Array, Floats
+from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.runs import Runs
 from qtdexp.store.folder import Result
 from qtdexp.store.runs import seeds_of
@@ -20,7 +20,7 @@ _COLUMNS = ["state", "lr", "true_value", "mean_estimate", "sum_of_squares"]
 
 @dataclass(frozen=True)
 class Moments:
-    """The mean and variance over seeds of each state's value estimate, at the best rate."""
+    """The mean and variance over seeds of each state's value estimate, at one rate."""
 
     states: Array
     truth: Floats
@@ -39,11 +39,11 @@ class Moments:
 
 
 @lru_cache(maxsize=256)
-def moments(runs: Runs) -> Moments | None:
-    if not (results := _ending_results(runs)):
+def moments(runs: Runs, rate: float) -> Moments | None:
+    if not (results := _ending_results(runs, rate)):
         return None
     parts = [result.read("values", _COLUMNS) for result in results]
-    parts = [{k: v[part["lr"] == runs.best.lr] for k, v in part.items()} for part in parts]
+    parts = [{k: v[part["lr"] == rate] for k, v in part.items()} for part in parts]
     seeds = np.array([[result.config["seeds"]] for result in results])
     means = np.array([part["mean_estimate"] for part in parts])
     with np.errstate(over="ignore", invalid="ignore"):
@@ -54,25 +54,26 @@ def moments(runs: Runs) -> Moments | None:
     )
 
 
-def by_state(methods: Iterable[Runs]) -> pd.DataFrame:
-    """Tabulates each state's true value and each method's mean estimate of it."""
+def by_state(comparison: Comparison, methods: list[str]) -> pd.DataFrame:
+    """Tabulates each state's true value and each tuned method's mean estimate of it."""
     table = pd.DataFrame()
-    for runs in methods:
-        if found := moments(runs):
+    for method in methods:
+        pick = comparison.scores[method].picks[0][0]
+        if found := moments(pick.runs, pick.rate):
             table["true value"] = pd.Series(found.truth, found.states)
-            table[runs.name] = found.mean
+            table[method] = found.mean
     return table
 
 
-def _ending_results(runs: Runs) -> list[Result]:
-    """Finds results that end at `runs.updates` and have the best rate.
+def _ending_results(runs: Runs, rate: float) -> list[Result]:
+    """Finds results that end at `runs.updates` and have this rate.
 
     Together they hold each seed of `runs` once, and no other seed. If not, the list is empty.
     """
     chosen: list[Result] = []
     unseen = set(runs.seeds.tolist())
     for result in sorted(runs.results, key=lambda result: -result.config["seeds"]):
-        fits = result.config["updates"] == runs.updates and runs.best.lr in result.config["rates"]
+        fits = result.config["updates"] == runs.updates and rate in result.config["rates"]
         if fits and unseen.issuperset(seeds_of(result)):
             chosen.append(result)
             unseen.difference_update(seeds_of(result))

@@ -7,7 +7,7 @@ from pathlib import Path
 from qtdexp.analysis import loose
 from qtdexp.analysis.problems import method_order
 from qtdexp.analysis.study import Study, sorted_and_named
-from qtdexp.store.arrangement import arranged
+from qtdexp.store.arrangement import arranged, compared
 from qtdexp.store.design import Cell, Design, largest
 from qtdexp.store.folder import Result
 from qtdexp.store.grids import free_sides
@@ -23,8 +23,9 @@ def studies(results: Sequence[Result], designs: Sequence[Design]) -> list[Study]
         for design in largest(designs)
         if design.declared or any(cell.setting in stored for cell in design.cells)
     ]
-    planned = {(c.setting, c.updates, c.rates) for study in found for c in study.design.cells}
-    used = {result.folder for study in found for result in study.results}
+    comparing = [study for study in found if study.compares]
+    planned = {(c.setting, c.updates, c.rates) for study in comparing for c in study.design.cells}
+    used = {result.folder for study in comparing for result in study.results}
     used |= {result.folder for result in simulations if _job(result) in planned}
     for design in _inferred_designs(simulations, used):
         study = Study(design, stored)
@@ -55,7 +56,8 @@ def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[De
         )
         by_command = _swept_keys(group)
         swept = [by_command[result.config["commands"][0]] for result in group]
-        if cells := arranged([_cell(r, seeds) for r in group], [r.setting for r in group], swept):
+        placed = arranged([_cell(r, seeds) for r in group], [r.setting for r in group], swept)
+        if cells := compared(placed):
             terms = [group[0].config[key] for key in ("lr", "lr_grid", "updates", "first_seed")]
             yield Design("", "", short_hash(terms)[:8], built_in=False, declared=False, cells=cells)
 

@@ -1,6 +1,6 @@
 """Builds the table in methods.csv."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,20 @@ from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.ratio import paired
 from qtdexp.analysis.scores import Scores
 from qtdexp.numerics.bootstrap import Estimate
+from qtdexp.store.arrangement import differing_keys
 from qtdexp.store.merge import folder_names
 from qtdexp.store.setting import MSE
 
 
-def methods(problems: Iterable[ProblemResults]) -> pd.DataFrame:
-    """Returns a row for each problem, number of updates and method."""
+def methods(problems: Sequence[ProblemResults]) -> pd.DataFrame:
+    """Returns a row for each problem, number of updates and method.
+
+    Each key that differs between the problems, such as `gamma`, gets a column.
+    """
+    keys = {problem: problem.setting.problem_keys() for problem in problems}
+    varied = differing_keys(list(keys.values()))
     return pd.DataFrame(
-        _row(problem, comparison, method)
+        _row(problem, comparison, method) | {key: keys[problem].get(key) for key in varied}
         for problem in problems
         for comparison in problem.comparisons
         for method in comparison.shown
@@ -37,7 +43,11 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
     held_out = Scores([[runs]], "each")
     held_out_ratio = paired(held_out, Scores([[reference]], "each")) if reference else None
     held_out_error = held_out.by_draw[0] if held_out.seeds > 1 else np.nan
-    best, is_mse, moments = runs.best, runs.setting.error == MSE, estimates.moments(runs)
+    best, is_mse, moments = (
+        runs.best,
+        runs.setting.error == MSE,
+        estimates.moments(runs, runs.best.lr),
+    )
     return {
         "problem": comparison.title,
         "method": runs.label,
@@ -75,4 +85,7 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
         "median_ratio_high": by_median.high,
         "heavy_tailed": runs.heavy_tailed,
         "handicap": runs.handicap or (reference.handicap if reference else ""),
+        "chosen": scores.chosen,
+        "beats_start": scores.beats_start,
+        "coarse": found.is_coarse if found else bool(scores.coarse),
     }

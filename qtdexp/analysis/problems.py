@@ -1,8 +1,8 @@
 """Groups results by problem, builds each problem's comparisons, and lists what they leave out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,6 +43,8 @@ class Selection:
     methods: Sequence[str] | None = None
     reference: str = TD
     updates: int | None = None
+    # The studies' own labels for methods, with the settings that each stands for.
+    labels: Mapping[str, Collection[str]] = field(default_factory=dict, compare=False)
 
 
 class ProblemResults:
@@ -85,7 +87,7 @@ class ProblemResults:
         """Finds the methods that a user's name refers to, ignoring case.
 
         It tries in turn: the label or name with its version tag, the same without the tag, the
-        `algo`, and the family. The first of these that matches any method decides.
+        `algo`, the family, and a study's label. The first of these that matches decides.
         """
         ways = [
             lambda one, tag: (one.method_label + tag, one.method_name + tag),
@@ -98,7 +100,10 @@ class ProblemResults:
             names = {m: way(one, self._tags[m]) for m, one in self.settings.items()}  # type: ignore[no-untyped-call]
             if found := [method for method in names if wanted in map(str.casefold, names[method])]:
                 return found
-        return []
+        labelled = [
+            own for label, own in self._selection.labels.items() if label.casefold() == wanted
+        ]
+        return [method for method in self.stored if any(method in own for own in labelled)]
 
     def runs_at(self, method: str, updates: int) -> Runs | None:
         runs = loose.choose(self.stored.get(method, []), updates)
@@ -234,6 +239,7 @@ def _check_selection(selection: Selection, found: list[ProblemResults]) -> None:
     for key, name in asked:
         if not any(problem.named(name) for problem in found):
             stored = dict.fromkeys(p.name_of(method) for p in found for method in p.stored)
+            stored |= dict.fromkeys(selection.labels)
             checks.refuse(key, name, f"a stored method: {'; '.join(stored)}")
     if found and not any(problem.comparisons for problem in found):
         results = (result for p in found for method in p.asked for result in p.stored[method])

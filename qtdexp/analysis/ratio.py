@@ -1,6 +1,6 @@
 """Computes the ratio of two tuned methods' errors, with its confidence interval."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,11 @@ from qtdexp.analysis.scores import Scores
 from qtdexp.numerics import bootstrap, over_draws
 from qtdexp.numerics.bootstrap import MIN_SEEDS, Estimate
 
-EDGE, UNFAIR = "†", "‡"
+EDGE, UNFAIR, IDLE = "†", "‡", "§"
 MEANINGS = {
-    EDGE: "a best rate or setting is at an edge",
+    EDGE: "an untried rate or setting may do better",
     UNFAIR: "CTD's support misses the true values",
+    IDLE: "no better than the initial guess",
 }
 
 
@@ -34,13 +35,36 @@ class Ratio:
         return self.first.at_edge | self.second.at_edge
 
     @property
+    def is_coarse(self) -> bool:
+        return bool(self.first.coarse or self.second.coarse)
+
+    @property
+    def hinges_on_edges(self) -> tuple[bool, bool]:
+        """For each of the two methods, whether its edges could change the conclusion.
+
+        They could if they are on most draws, or if halving its error on those draws would move an
+        end of the interval across 1.
+        """
+        ends = np.array(
+            astuple(self.estimate)[1:] if self.estimate.low >= 0 else self.estimate.value
+        )
+
+        def hinges(scores: Scores, factor: float) -> bool:
+            share = scores.at_edge.mean()
+            crosses = ((ends < 1) != (ends * factor**share < 1)).any()
+            return bool(share > 0.5 or (crosses and self.first is not self.second))
+
+        return hinges(self.first, 0.5), hinges(self.second, 2)
+
+    @property
     def handicap(self) -> str:
         return self.first.handicap or self.second.handicap
 
     @property
     def marks(self) -> str:
         """The footnote signs that it is shown with. `MEANINGS` explains them."""
-        return EDGE * bool(self.at_edge.any()) + UNFAIR * bool(self.handicap)
+        untried = self.is_coarse or any(self.hinges_on_edges)
+        return EDGE * untried + UNFAIR * bool(self.handicap) + IDLE * (not self.first.beats_start)
 
     @property
     def by_draw(self) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.numerics.edge import Side, open_side
 from qtdexp.numerics.summary import summarise
+from qtdexp.numerics.tuning import average
 from qtdexp.store.folder import Result
 from qtdexp.store.grids import NO_RATE
 from qtdexp.store.merge import errors_at
@@ -18,7 +19,7 @@ from qtdexp.store.setting import Setting
 
 
 class Best(NamedTuple):
-    """Statistics of the error over seeds, at the best learning rate."""
+    """Statistics of the error over seeds, at the rate with the least mean error."""
 
     lr: float
     seeds: int
@@ -133,27 +134,40 @@ class Runs:
     def initial_error(self) -> float:
         return float(self.all_errors[0, 0, 0])
 
-    def history(self, updates: int | None = None) -> Floats:
-        """Returns the mean error at the standard checkpoints to `updates`: (rates, checkpoints)."""
-        wanted = checkpoints(updates or self.updates)
-        return self._means[:, np.searchsorted(self.checkpoints, wanted)]
+    def history(self, updates: int | None = None, median: bool = False) -> Floats:
+        """Returns the mean or median error at the standard checkpoints: (rates, checkpoints)."""
+        wanted = np.searchsorted(self.checkpoints, checkpoints(updates or self.updates))
+        return (self._medians if median else self._means)[:, wanted]
 
     @cached_property
     def _means(self) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.asarray(self.all_errors.mean(axis=0))
+        return average(self.all_errors, median=False)
 
-    def open_side(self, updates: int | None = None) -> Side | None:
+    @cached_property
+    def _medians(self) -> Floats:
+        return average(self.all_errors, median=True)
+
+    def open_side(self, updates: int | None = None, median: bool = False) -> Side | None:
         """Returns the side of the grid on which a better rate may lie, if any."""
-        return open_side(
-            self.rates, self.history(updates), self.rate_limit, self.setting.variant.centre
-        )
+        history = self.history(updates, median)
+        return open_side(self.rates, history, self.rate_limit, self.setting.variant.centre)
 
-    def at_edge(self, updates: int | None = None) -> bool:
+    def at_edge(self, updates: int | None = None, median: bool = False) -> bool:
         """Whether an untried rate may be better, as with any single rate but the rate limit."""
         if len(self.rates) == 1:
             return self.has_rate and bool(self.rates[0] != self.rate_limit)
-        return self.open_side(updates) is not None
+        return self.open_side(updates, median) is not None
+
+    def spacing_at(self, rate: float) -> float:
+        """Returns the larger of the factors between a rate and its two neighbours, or 1."""
+        k = int(self.rates.searchsorted(rate))
+        near = self.rates[max(k - 1, 0) : k + 2]
+        return float((near[1:] / near[:-1]).max(initial=1))
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether the user listed the rates with `lr`, in place of a grid."""
+        return self.has_rate and any(result.config["lr"] is not None for result in self.results)
 
     def on_seeds(self, seeds: Ints) -> "Runs":
         return self if np.array_equal(seeds, self.seeds) else replace(self, seeds=seeds)

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Literal, NamedTuple
@@ -22,6 +23,10 @@ from qtdexp.store.labels import with_params
 Tuned = Literal["best", "each", "across"]
 Draws = list[list[Runs]]  # For each draw, the runs of each of a method's settings.
 
+_LEARNT = 0.95  # A method has learnt something if its error is below this share of the start's.
+_COARSE = 3 * (1 + 1e-9)  # Rates are coarse if neighbours differ by more than this factor.
+_NATURAL_LIMITS = {"n_step": (1,), "algo.lam": (0, 1), "m": (1,)}  # Nothing lies beyond these.
+
 
 class Pick(NamedTuple):
     """What tuning chose on one draw."""
@@ -33,7 +38,10 @@ class Pick(NamedTuple):
 
 @dataclass(eq=False)
 class Scores:
-    """A tuned method's error on each draw: the mean or the median over seeds."""
+    """A tuned method's error on each draw: the mean or the median over seeds.
+
+    Tuning minimises the same statistic.
+    """
 
     draws: Draws
     tuned: Tuned = "best"
@@ -41,6 +49,8 @@ class Scores:
     # A cluster number for each draw. Draws in the same cluster are not independent.
     observations: Ints = field(default_factory=lambda: np.zeros(1, int))
     updates: int | None = None  # The checkpoint that is scored. By default, the last.
+    # For each draw, the error at update 0 by the value of `init`. See `starts`.
+    guesses: Sequence[Mapping[float, float]] = ()
     rate: float | None = None  # If given, only the other settings are tuned.
     tuner: "Scores | None" = None  # If given, its picks are scored in place of new ones.
 
@@ -59,9 +69,10 @@ class Scores:
             return self.tuner.picks
         errors = list(map(self._errors, self._candidates))
         if self.tuned == "across":
-            chosen = tuning.across(errors, self.observations)
+            chosen = tuning.across(errors, self.observations, self.median)
         else:
-            chosen = list(map(tuning.held_out if self.tuned == "each" else tuning.best, errors))
+            rule = tuning.held_out if self.tuned == "each" else tuning.best
+            chosen = [rule(draw, self.median) for draw in errors]
         picks = []
         for draw, columns in zip(self._candidates, chosen, strict=True):
             options = [(k, rate) for k, runs in enumerate(draw) for rate in self._rates(runs)]
@@ -92,9 +103,35 @@ class Scores:
         """A single draw's error, and then its error in each resample of the seeds."""
         errors = self._errors(self.draws[0])
         if self.tuned != "best":
-            return tuning.resampled_held_out(errors, self.median)
+            choosing = (self.tuner or self)._errors(self.draws[0])
+            return tuning.resampled_held_out(choosing, errors, self.median)
         best = bootstrap.resampled_best_median if self.median else bootstrap.resampled_best_mean
-        return best(errors)
+        return best(self.by_seed[0][:, None] if self.tuner else errors)
+
+    @cached_property
+    def starts(self) -> Floats:
+        """For each draw, the error of the initial guess.
+
+        A centred method discards `init`. It is still held to the error of `init` if another method
+        shows that error. Otherwise one that does best from a far start could count as not learning.
+        """
+        found = []
+        for k, (pick, *_) in enumerate(self.picks):
+            variant = pick.runs.setting.variant
+            shown = self.guesses[k] if variant.centre and self.guesses else {}
+            found.append(shown.get(variant.init, pick.runs.initial_error))
+        return np.array(found)
+
+    @property
+    def beats_start(self) -> bool:
+        shares = bootstrap.divide(self.by_draw, self.starts)
+        return over_draws.geometric_mean(shares) < _LEARNT
+
+    @cached_property
+    def coarse(self) -> list[Pick]:
+        """The picks whose rate is over three times as large, or as small, as a neighbour."""
+        picks = (pick for draw in self.picks for pick in draw)
+        return [pick for pick in picks if pick.runs.spacing_at(pick.rate) > _COARSE]
 
     @property
     def diverged(self) -> int:
@@ -125,10 +162,6 @@ class Scores:
         """Returns the same method's median errors, or its mean errors."""
         return self if median == self.median else self._by_the_other
 
-    def kept_at(self, updates: int) -> "Scores":
-        """Scores these picks at another checkpoint, as a learning curve does."""
-        return replace(self, updates=updates, tuner=self)
-
     @cached_property
     def at_edge(self) -> Bools:
         """For each draw, whether the method might do better at a rate or setting not tried."""
@@ -139,7 +172,8 @@ class Scores:
         @cache
         def log_errors(choice: int) -> Floats:
             """Returns the log error before the first update and at the end: (draws, rates, 2)."""
-            ends = np.array([draw[choice].history(self.updates)[:, [0, -1]] for draw in draws])
+            histories = (draw[choice].history(self.updates, self.median) for draw in draws)
+            ends = np.array([history[:, [0, -1]] for history in histories])
             return np.asarray(np.log(ends.clip(1 / HUGE, HUGE)))
 
         def is_open(choice: int, k: int) -> bool:
@@ -148,7 +182,7 @@ class Scores:
             judges = others if self.tuned == "across" else np.array([k])
             runs = draws[int(judges[0])][choice]
             if len(judges) == 1 or len(runs.rates) == 1:
-                return runs.at_edge(self.updates)
+                return runs.at_edge(self.updates, self.median)
             history = np.exp(log_errors(choice)[judges].mean(axis=0))
             centred = runs.setting.variant.centre
             return open_side(runs.rates, history, runs.rate_limit, centred) is not None
@@ -194,5 +228,6 @@ def _extreme_settings(settings: list[Runs]) -> set[int]:
     for key in {key for own in keys for key in own}:
         values = {k: own[key] for k, own in enumerate(keys) if type(own.get(key)) in (int, float)}
         if len(distinct := set(values.values())) >= 3:
-            found.update(k for k in values if values[k] in (min(distinct), max(distinct)))
+            ends = {min(distinct), max(distinct)}.difference(_NATURAL_LIMITS.get(key, ()))
+            found.update(k for k in values if values[k] in ends)
     return found

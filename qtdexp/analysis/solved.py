@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -139,10 +139,10 @@ class SolvedProblem:
                 runs = max(lengths, key=lambda runs: runs.errors().size * runs.updates)
                 wanted = _SETTLING_RATE * one.reward_size
                 rate = runs.rates[np.abs(np.log(runs.rates / wanted)).argmin()]
-                scores = Scores([[runs]], rate=rate)
-                points = [Point(t, scores.kept_at(t)) for t in runs.checkpoints[1:]]
-                curve = curves.of_errors(runs.name, points)
-                found.append((replace(curve, dotted=None), one.floor, rate))
+                points = [
+                    Point(t, Scores([[runs]], updates=t, rate=rate)) for t in runs.checkpoints[1:]
+                ]
+                found.append((curves.of_errors(runs.name, points), one.floor, rate))
         return found
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -10,10 +11,12 @@ import pandas as pd
 
 from qtdexp._arrays import Floats
 from qtdexp.analysis.comparison import Comparison
+from qtdexp.analysis.problems import TD, Selection
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.scores import Tuned
 from qtdexp.checks import counted, listed
 from qtdexp.store import grids
+from qtdexp.store.arrangement import unlike_problems
 from qtdexp.store.design import Cell, Design
 from qtdexp.store.folder import Result
 from qtdexp.store.merge import errors_at
@@ -24,7 +27,7 @@ Draw = dict[Choice, Runs]
 COLUMNS = [
     *("problems", "method", "tuning", "ratio", "ratio_low", "ratio_high"),
     *("median_ratio", "median_ratio_low", "median_ratio_high", "draws", "at_edge", "chosen"),
-    *("draws_at_edge", "reference", "heavy_tailed", "handicap"),
+    *("draws_at_edge", "reference", "heavy_tailed", "handicap", "beats_start", "coarse", "marks"),
 ]
 
 
@@ -63,13 +66,51 @@ class Study:
     def results(self) -> list[Result]:
         return [result for runs in self.all_runs for result in runs.results]
 
-    def tuned(self, way: Tuned) -> list[Comparison]:
-        """Returns the entries that can be tuned in this way."""
-        return [entry.tunings[way] for entry in self.entries if way in entry.tunings]
+    def named(self, name: str) -> list[str]:
+        """Finds the method with this label, or else those that run this algorithm or family."""
+        wanted, found = name.strip().casefold(), []
+        for method, draws in (item for entry in self.entries for item in entry.methods.items()):
+            if method.casefold() == wanted:
+                return [method]
+            for one in (runs.setting for runs in draws[0]):
+                names = one.method_label, one.method_name, one.algo.name, one.family
+                found += [method] * (wanted in map(str.casefold, names))
+        return list(dict.fromkeys(found))
+
+    def selected(self, selection: Selection, way: Tuned) -> tuple[list[Comparison], list[str]]:
+        """Returns the entries as the user asks to see them, and notes on what cannot be done."""
+        asked = [method for name in selection.methods or [] for method in self.named(name)]
+        notes = [f"it has no method {n}" for n in selection.methods or [] if not self.named(n)]
+        references = [] if selection.reference == TD else self.named(selection.reference)
+        if selection.reference != TD and len(references) != 1:
+            notes.append(
+                f"{selection.reference} is not one of its methods, so is not the reference"
+            )
+        if selection.updates is not None:
+            notes.append("a study is compared where its runs end, and at no other checkpoint")
+        found = []
+        for entry in self.entries:
+            if asked or len(references) == 1:
+                reference = references[0] if len(references) == 1 else entry.reference
+                reference = reference if reference in entry.methods else entry.reference
+                shown = [method for method in entry.methods if method in asked or not asked]
+                methods = {method: entry.methods[method] for method in (reference, *shown)}
+                entry = replace(entry, methods=methods, reference=reference, asked=shown or None)
+            if way in entry.tunings:
+                found.append(entry.tunings[way])
+            else:
+                why = "tuning across draws needs two independent draws with rates in common"
+                notes.append(f"{entry.title}: {why}")
+        return found, notes
+
+    @property
+    def compares(self) -> bool:
+        """Whether it has a table of ratios. A plain sweep of one method has only curves."""
+        return self.design.declared or len({cell.method for cell in self.design.cells}) > 1
 
     @property
     def has_many_draws(self) -> bool:
-        return any(len(entry.draws) > 1 for entry in self.entries)
+        return self.compares and any(len(entry.draws) > 1 for entry in self.entries)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -123,7 +164,12 @@ class Study:
             for method, own in by_method.items()
             if own
         }
-        return Comparison(name, found, next(iter(found)), "each") if paired else None
+        if not paired:
+            return None
+        for note in {unlike_problems([runs.setting for runs in one.values()]) for one in paired}:
+            if note and note not in self.notes:
+                self.notes.append(note)
+        return Comparison(name, found, next(iter(found)), "each", command=self.design.command)
 
     def _draw(self, cells: list[Cell]) -> Draw:
         """Reads one draw's runs, joining jobs that differ only in their seeds or rates."""
@@ -205,6 +251,9 @@ def _row(entry: Comparison, method: str) -> dict[str, object]:
         "reference": entry.reference,
         "heavy_tailed": entry.heavy_tailed,
         "handicap": ratio.handicap,
+        "beats_start": ratio.first.beats_start,
+        "coarse": ratio.is_coarse,
+        "marks": ratio.marks,
     }
 
 

@@ -17,6 +17,7 @@ from qtdexp.running.config.schema import Config
 from qtdexp.running.job import RESUMING, SKIPPED, Outcome
 from qtdexp.running.simulation import make_jobs
 from qtdexp.running.sweep import Sweep
+from qtdexp.store.arrangement import UNLIKE
 from qtdexp.store.merge import by_setting, results_table
 
 
@@ -87,11 +88,12 @@ def study(
         raise InputError("study() takes no preset; to run one, call run(experiment=…)")
     tables = {"problems": problems, "methods": methods, **({} if name is None else {"name": name})}
     sweep = _sweep("study", (), config_dir, {"study": tables, **keys})
-    if not sweep.designs:  # A dry run.
+    if sweep.dry_run:
         return pd.DataFrame(columns=COLUMNS)
     found = Study(sweep.designs[0], by_setting(sweep.results()))
     for note in found.notes:
-        warnings.warn(note, stacklevel=2)
+        if not note.startswith(UNLIKE):  # That was said before the first job ran.
+            warnings.warn(note, stacklevel=2)
     return found.table
 
 

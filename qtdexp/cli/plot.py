@@ -16,21 +16,24 @@ Also writes report.html, and its tables as CSV."""
 
 EPILOG = """\
 figures:
-  studies, or a study's name  each method's error over the reference's, pooled over draws
+  studies, or a study's name  a study's ratios and learning curves, pooled over draws; for a
+                              plain sweep, the error against what was swept
   draws                       the same, for the studies that have several draws
   paper, or fig01 ... fig12   the paper's
   theory                      bias, error floor and update variance
-  runs                        one for each problem: a ranking, MSE against learning rate,
-                              learning curves, the ratio to the reference, and values by state
+  runs                        one for each problem: error against learning rate, the ratio to
+                              the reference, learning curves, and values by state
 By default: all that the results allow, with `runs` only for what no other figure shows.
 With --methods, --reference or --updates: `runs`. With --x: only the figures against that key.
+--figures NAME --x KEY draws that study alone, as NAME-by-KEY.png, with its numbers in a CSV.
 
 examples:
   qtdexp-plot outputs
   qtdexp-plot outputs --list
   qtdexp-plot outputs --figures fig02,fig03 --format pdf --out paper/figures
   qtdexp-plot outputs --methods 'TD,QTD(16)' --reference 'QTD(16)' --width 3.25 --format pdf,tex
-  qtdexp-plot outputs --x reward.scale"""
+  qtdexp-plot outputs --x reward.scale
+  qtdexp-plot outputs --figures soft --x algo.reach --methods 'TD,soft TD' --format png"""
 
 FIGURES = ("studies", "paper", "theory", "runs", *(f"fig{k:02}" for k in range(1, 13)))
 FORMATS = ("png", "pdf", "svg", "tex")
@@ -53,7 +56,7 @@ def _command() -> int:
     )
     add("--out", metavar="DIR", help="where to write (default: figures in the first PATH)")
     add("--env-seed", type=int, default=0, metavar="N", help="the draw in the paper's figures")
-    add("--methods", metavar="LIST", help="names or algorithms to compare, separated by commas")
+    add("--methods", metavar="LIST", help="names, algorithms or a study's labels, with commas")
     add("--reference", default="TD", metavar="NAME", help="what ratios are taken to (default: TD)")
     add("--updates", type=float, metavar="N", help="the checkpoint at which to compare")
     add("--tuning", default="each", metavar="HOW", help="of a study's figure: each or across")
@@ -89,13 +92,13 @@ def _command() -> int:
     # No backend is used, and a notebook's may not even be installed here.
     os.environ.pop("MPLBACKEND", None)
     from qtdexp import built_in
-    from qtdexp.analysis.find_studies import studies
     from qtdexp.analysis.problems import Selection
     from qtdexp.analysis.scores import Tuned
-    from qtdexp.reporting.publish import PlotOptions, ReportWriter
+    from qtdexp.api.results import studies_of
+    from qtdexp.reporting.options import PlotOptions
+    from qtdexp.reporting.publish import ReportWriter
     from qtdexp.running.machine import one_blas_thread
-    from qtdexp.running.old_folders import with_recovered
-    from qtdexp.store.design import find_designs
+    from qtdexp.store.design import method_labels
     from qtdexp.store.slot import check_room
 
     home = paths[0] if paths[0].is_dir() else paths[0].parent
@@ -104,8 +107,7 @@ def _command() -> int:
     folder = checks.expand(args.out) if args.out else home / "figures"
     check_room(folder, 1)
     out_override = "" if home == Path("outputs") else f" {shlex.quote(f'out={home}')}"
-    recorded = find_designs(paths, (result.folder for result in results))
-    found = studies(results, with_recovered(recorded, results))
+    found = studies_of(results, paths)
     names = [*FIGURES, *built_in.studies(), *(study.name for study in found)]
     for item in chosen:
         checks.choice("--figures", item, dict.fromkeys(names))
@@ -113,7 +115,7 @@ def _command() -> int:
         folder,
         chosen,
         formats,
-        Selection(methods, args.reference, updates),
+        Selection(methods, args.reference, updates, method_labels(s.design for s in found)),
         args.x,
         width,
         shell.typed_command("qtdexp-plot"),

@@ -55,7 +55,7 @@ def run_sweep(options: Namespace, schema: type[Config], make_jobs: MakeJobs, com
         sweep = _PrintingSweep(composer, plan, make_jobs, command)
         sweep.run()
     failures = sweep.failures()
-    if len(sweep.outcomes) > 1:
+    if len(sweep.outcomes) > 1 or (sweep.outcomes and sweep.designs and not failures):
         if failures:
             print(failures, file=sys.stderr)
         for line in _closing_lines(sweep):
@@ -67,7 +67,7 @@ def _closing_lines(sweep: Sweep) -> Iterator[str]:
     outcomes = [sweep.outcomes[index] for index in range(len(sweep.jobs))]
     stored = by_setting(sweep.results()) if sweep.designs else {}
     studies = [Study(design, stored) for design in sweep.designs]
-    if not any(outcome.failure for outcome in outcomes):
+    if len(outcomes) > 1 and not any(outcome.failure for outcome in outcomes):
         yield f"all {len(outcomes):,} jobs are done" + (_counts(sweep) if sweep.is_brief else "")
     if sweep.is_brief:
         yield from (f"note: {text}" for text in sweep.remarks("notes"))

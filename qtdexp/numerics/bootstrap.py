@@ -8,7 +8,7 @@ followed by that of each resample.
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, wraps
 
@@ -99,7 +99,15 @@ def resampled_best_mean(errors: Floats) -> Floats:
 
 @_remembered
 def resampled_best_median(errors: Floats) -> Floats:
-    """Returns the lowest median error over the rates: (1 + RESAMPLES,).
+    """Returns the lowest median error over the rates: (1 + RESAMPLES,)."""
+    found = (medians.min(axis=0) for medians in resampled_medians(errors, _counts(len(errors))))
+    return np.concatenate([np.median(errors / 2, axis=0).min(keepdims=True) * 2, *found])
+
+
+def resampled_medians(errors: Floats, chunks: Iterable[Array]) -> Iterator[Floats]:
+    """Yields the median errors, (rates, resamples), for each chunk of counts, (seeds, resamples).
+
+    A rate that is too far behind to be best in a resample gets an infinite error.
 
     Sorting each resample would be slow. So this sorts the sample once, and finds a resample's
     median by adding up its counts of each seed in that order.
@@ -119,8 +127,7 @@ def resampled_best_median(errors: Floats) -> Floats:
     below = np.zeros((len(rivals), seeds))
     np.put_along_axis(below, order[:first].T, 1, axis=1)
 
-    found = [(rising[(seeds - 1) // 2] / 2 + rising[seeds // 2] / 2).min(keepdims=True)]
-    for counts in _counts(seeds):
+    for counts in chunks:
         # How many of a resample's errors lie at or below the rank, less half of the seeds.
         passed, counts = (below @ counts - seeds // 2).astype(np.int16), counts.astype(np.int16)
         lower, upper = np.zeros((2, *passed.shape), np.int16)
@@ -129,8 +136,9 @@ def resampled_best_median(errors: Floats) -> Floats:
             lower += passed < seeds % 2
             upper += passed <= 0
         rows = np.arange(len(rivals))[:, None]
-        found.append((window[rows, lower] + window[rows, upper]).min(axis=0))
-    return np.concatenate(found)
+        medians = np.full((errors.shape[1], counts.shape[1]), np.inf)
+        medians[rivals] = window[rows, lower] + window[rows, upper]
+        yield medians
 
 
 def _counts(seeds: int) -> Iterator[Array]:

@@ -11,6 +11,11 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.numerics.bootstrap import Estimate
 
 
+def geometric_mean(values: Floats) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.exp(np.log(values).mean()))
+
+
 def pool(ratios: Floats, observations: Ints) -> Estimate:
     """Returns the geometric mean, with a cluster-robust t interval given two clusters or more."""
     distinct, cluster = np.unique(observations, return_inverse=True)

@@ -23,7 +23,7 @@ def file_name(study: Study) -> str:
 def of_studies(studies: Sequence[Study]) -> dict[str, tuple[pd.DataFrame, Study]]:
     """Returns the studies' tables, by the stem of their CSV file."""
     found = {}
-    for study in studies:
+    for study in (study for study in studies if study.compares):
         name = file_name(study)
         if study.preset in _OWN:
             found[name] = _OWN[study.preset](study), study

@@ -4,29 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from qtdexp.analysis.curves import Missing
 from qtdexp.analysis.runs import Runs
-from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.solved import SolvedProblem
-from qtdexp.analysis.study import Study
-from qtdexp.reporting.figures import study_figure, theory_figures, views
+from qtdexp.reporting.figures import layouts, theory_figures, views
 from qtdexp.reporting.figures.views import View
 from qtdexp.reporting.paper import figures, theory_claims
 from qtdexp.reporting.paper.results import Stored
-from qtdexp.reporting.studies import beyond, controls
 from qtdexp.store.folder import Result
 
 _PANELS = 16  # On one page of a theory figure.
-_OWN_FIGURES = {"controls": controls, "beyond": beyond}
-_STUDY = (
-    "Each row is a tuned method, and the dashed line is the reference: to the left of it a method "
-    "has less error. A diamond pools the draws, its bar is a 95% interval, and a dot is one draw."
-)
 _THEORY: dict[str, tuple[str, Callable[[Sequence[SolvedProblem]], Figure]]] = {
     "bias": (
-        "Fixed-point bias against the number of quantiles. A bound holds where its black line "
+        "Fixed-point bias against the number of quantiles. A bound holds where its grey line "
         "lies above QTD's.",
         theory_figures.bias,
     ),
@@ -62,12 +55,13 @@ class Plot:
     results: Sequence[Result] = ()  # The results that it shows.
     runs: Sequence[Runs] = ()  # The runs that it shows. Only the paper's figures set this.
     command: str = ""  # Makes the results that it needs.
+    table: pd.DataFrame | None = None  # The plotted numbers, for a CSV of the same name.
     png: bytes = b""
 
 
 def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
     plots = []
-    for k, (caption, find, draw) in figures.FIGURES.items():
+    for k, (text, find, draw) in figures.FIGURES.items():
         name = f"fig{k:02}"
         command = f"qtdexp experiment={name}"
         if env_seed and k != 5:  # Figure 5's MRP is not random.
@@ -80,7 +74,7 @@ def paper_plots(stored: Stored, env_seed: int = 0) -> list[Plot]:
         runs = [runs for comparison in found for runs in comparison.all_runs]
         results = [result for one in runs for result in one.results]
         plots.append(
-            Plot(name, f"Figure {k}. {caption}", partial(draw, found), results, runs, command)
+            Plot(name, f"Figure {k}. {text}", partial(draw, found), results, runs, command)
         )
     return plots
 
@@ -94,40 +88,37 @@ def missing(name: str, command: str) -> Plot:
     return Plot(name, "", draw, command=command)
 
 
-def study_plots(study: Study, name: str, tuned: Tuned, width: float | None) -> list[Plot]:
-    """Returns a study's figure. A preset's special figure, if any, takes the plain name."""
-    plot = partial(Plot, results=study.results, command=study.design.command)
-    draw = partial(study_figure.draw, study, tuned, width)
-    if own := _OWN_FIGURES.get(study.preset):
-        return [
-            plot(f"{name}-study", _STUDY, draw),
-            plot(name, own.CAPTION, partial(own.draw, study)),
-        ]
-    return [plot(name, _STUDY, draw)]
-
-
 def theory_plots(problems: Sequence[SolvedProblem], one_panel: bool = False) -> list[Plot]:
     size, plots = 1 if one_panel else _PANELS, []
     for page, start in enumerate(range(0, len(problems) or 1, size), 1):
         own = problems[start : start + size]
         results = [result for problem in own for result in problem.results]
-        for kind, (caption, draw) in _THEORY.items():
+        for kind, (text, draw) in _THEORY.items():
             name = f"theory_{kind}_{page}" if page > 1 else f"theory_{kind}"
             plots.append(
-                Plot(name, caption, partial(draw, own), results, command=theory_claims.COMMAND)
+                Plot(name, text, partial(draw, own), results, command=theory_claims.COMMAND)
             )
     return plots
 
 
 def view_plots(view: View, one_panel: bool) -> list[Plot]:
+    """Returns a view's figure, or with `one_panel` a figure for each of its panels."""
     if not one_panel:
-        return [Plot(view.name, view.caption, partial(views.overview, view), view.results)]
+        whole = layouts.for_overview(view) if "ranking" in view.panels else view
+        return [Plot(view.name, caption(whole), partial(layouts.overview, whole), view.results)]
     return [
         Plot(
             f"{view.name}-{panel}",
-            view.caption,
-            partial(views.single_panel, view, panel),
+            caption(view.only([panel])),
+            partial(layouts.single_panel, view, panel),
             view.results,
         )
         for panel in view.panels
     ]
+
+
+def caption(view: View) -> str:
+    parts = [views.CAPTIONS[key] for key in view.panels if key in views.CAPTIONS]
+    if any(comparison.by_median for comparison in view.comparisons):
+        parts.append("Noise with infinite variance has no mean error, so we go by the median.")
+    return " ".join(parts)

@@ -27,7 +27,9 @@ class Section:
     pictures: list[Plot]
     findings: dict[str, str] = field(default_factory=dict)  # A sentence on each problem.
     notes: list[str] = field(default_factory=list)
+    basis: str = ""  # How the findings' methods were tuned, and what their intervals are over.
     tables: dict[str, Table] = field(default_factory=dict)  # By their headings.
+    leading: dict[str, Table] = field(default_factory=dict)  # Those that go before the findings.
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Content:
 
     studies: list[Section]
     pictures: list[Plot]  # The paper's and the theory's.
+    sweep_leads: bool  # Whether the first of `studies` goes before those.
     singles: list[Section]
     verdicts: list[dict[Hashable, Any]]
     warnings: list[str]

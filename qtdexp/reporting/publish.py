@@ -1,58 +1,31 @@
 """Draws the chosen figures, and writes them with the tables and the report."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from qtdexp import built_in
-from qtdexp.analysis import findings, methods_table
+from qtdexp.analysis import findings, methods_table, study_trends
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.problems import NOT_ASKED, LeftOut, ProblemResults, Selection, problems
+from qtdexp.analysis.problems import NOT_ASKED, LeftOut, ProblemResults, problems
 from qtdexp.analysis.runs import Runs
-from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.analysis.study import Study
-from qtdexp.checks import counted
+from qtdexp.checks import InputError, counted
 from qtdexp.progress import bar
-from qtdexp.reporting import csv_tables, gallery, page, tex, text_tables
+from qtdexp.reporting import csv_tables, gallery, page, study_plots, terminal, tex, text_tables
 from qtdexp.reporting.figures import colours, style, views
 from qtdexp.reporting.figures.views import View
 from qtdexp.reporting.files import FigureFolder
 from qtdexp.reporting.gallery import Plot
+from qtdexp.reporting.options import PlotOptions
 from qtdexp.reporting.paper import claims, theory_claims
 from qtdexp.reporting.paper import results as paper
 from qtdexp.reporting.paper.verdicts import verdict_table
 from qtdexp.reporting.studies import draws
+from qtdexp.reporting.study_output import StudyOutput
 from qtdexp.store.folder import Result
-
-_MOST_LINES = 10  # Of one kind, on the terminal. The report has them all.
-
-
-@dataclass(frozen=True)
-class PlotOptions:
-    """The options of `qtdexp-plot`."""
-
-    folder: Path
-    figures: Collection[str]
-    formats: Sequence[str]
-    selection: Selection
-    x: str | None
-    width: float | None
-    command: str  # As it was typed.
-    out_override: str  # Added to each suggested command, to send its results to the right place.
-    env_seed: int
-    tuned: Tuned
-
-    @property
-    def is_default(self) -> bool:
-        """Whether no option narrows down what is drawn."""
-        return not self.figures and self.x is None and self.selection == Selection()
-
-    def wants(self, *names: str) -> bool:
-        """Whether to draw a figure that `--figures` can select by any of these names."""
-        return self.is_default or any(name in self.figures for name in names)
 
 
 class ReportWriter:
@@ -64,9 +37,12 @@ class ReportWriter:
     def __init__(self, results: list[Result], studies: list[Study], options: PlotOptions) -> None:
         self._results, self._studies, self._options = results, studies, options
         self._problems = problems(results, options.selection)
-        self._x_views, self._trend_notes = (
-            views.against(self._problems, options.x) if options.x else ([], [])
+        # Those that are drawn come first, beginning with the one that was launched last.
+        self._outputs = sorted(
+            (StudyOutput(study, options) for study in studies),
+            key=lambda output: (not output.is_wanted, -output.study.design.launched),
         )
+        self._x_views, self._trend_notes = self._single_problems_against_x()
         self._stored = paper.of_the_paper(results, options.env_seed)
         # draws.png shows the study of that name, or else the first with several draws.
         pooled = (study for study in studies if study.has_many_draws or study.name == "draws")
@@ -97,7 +73,7 @@ class ReportWriter:
             "left_out": pd.DataFrame(left_out, columns=list(LeftOut._fields)),
         }
 
-        studies = [self._study_section(study, len(frames["draws"]) > 0) for study in self._studies]
+        studies = [self._study_section(one, len(frames["draws"]) > 0) for one in self._outputs]
         own = self._problems_to_draw(shown)
         singles = [
             self._problem_section(view, problem in own)
@@ -112,6 +88,7 @@ class ReportWriter:
         content = page.Content(
             studies,
             pictures,
+            self._sweep_leads(pictures),
             [*against, *sorted(singles, key=lambda single: not single.pictures)],
             frames["verdicts"].to_dict("records"),
             findings.run_warnings(c for problem in self._problems for c in problem.at_ends),
@@ -121,7 +98,18 @@ class ReportWriter:
             [*made_by, options.command],
         )
         self._files.write("report.html", page.render(content), self._results)
-        yield from self._lines(content, frames["verdicts"])
+        yield from terminal.lines(content, options, self._repeats())
+        if removed := self._files.remove_stale():
+            yield f"removed, as their results are gone: {', '.join(removed)}"
+        count = len(pictures) + sum(len(part.pictures) for part in (*studies, *content.singles))
+        yield f"figures drawn: {count}, in {options.folder}"
+        yield f"report: {options.folder / 'report.html'}"
+
+    def _sweep_leads(self, pictures: list[Plot]) -> bool:
+        """Whether a plain sweep was launched after the results of these figures were written."""
+        designs = [output.study.design for output in self._outputs[:1] if output.is_wanted]
+        written = [result.written for picture in pictures for result in picture.results]
+        return any(not one.declared and one.launched > max(written, default=0) for one in designs)
 
     def _standard_plots(self) -> list[Plot]:
         """Lists the wanted paper and theory figures, and requested studies with no results."""
@@ -140,34 +128,30 @@ class ReportWriter:
         ]
         return plots + [gallery.missing(name, f"qtdexp experiment={name}") for name in absent]
 
-    def _study_section(self, study: Study, has_draws_table: bool) -> page.Section:
-        options, name = self._options, csv_tables.file_name(study)
-        kinds = ["studies", study.name, study.preset, *["draws"] * study.has_many_draws]
-        plots = (
-            gallery.study_plots(study, name, options.tuned, options.width)
-            if options.wants(*kinds)
-            else []
-        )
-        wants_draws = "draws" in options.figures or has_draws_table
-        stands_for_draws = wants_draws and study is self._draws_study
-        pictures = [
-            picture
-            for k, plot in enumerate(plots)
-            if (picture := self._draw(plot, ["draws"] if stands_for_draws and not k else []))
-        ]
-        tuned = study.tuned(options.tuned)
-        why = "tuning across draws needs two independent draws with rates in common"
-        return page.Section(
-            name,
-            study.design.overrides,
-            pictures,
-            {entry.title: findings.conclusion(entry) for entry in tuned},
-            [
-                *study.notes,
-                *(f"{e.title}: {why}" for e in study.entries if options.tuned not in e.tunings),
-            ],
-            {entry.title: text_tables.ranking(entry) for entry in study.entries},
-        )
+    def _single_problems_against_x(self) -> tuple[list[View], list[str]]:
+        """Returns their views and notes. There are none if `--figures` asks for studies alone."""
+        options, is_drawn = self._options, any(output.has_trends for output in self._outputs)
+        if not options.x:
+            return [], []
+        named = [output for output in self._outputs if options.names(output.study)]
+        if named and "runs" not in options.figures:
+            if not is_drawn:
+                study_trends.refuse(options.x, [one for o in named for one in o.study.entries])
+            return [], []
+        try:
+            return views.against(self._problems, options.x)
+        except InputError:
+            if is_drawn:
+                return [], []
+            raise
+
+    def _study_section(self, output: StudyOutput, has_draws_table: bool) -> page.Section:
+        wants_draws = "draws" in self._options.figures or has_draws_table
+        # Where it stands for `draws`, its figure of ratios is written under that name too.
+        ratios = output.name + "-study" * (output.study.preset in study_plots.OWN_FIGURES)
+        also = {ratios: ["draws"]} if wants_draws and output.study is self._draws_study else {}
+        drawn = (self._draw(plot, also.get(plot.name, [])) for plot in output.plots())
+        return output.section([picture for picture in drawn if picture])
 
     def _problems_to_draw(self, shown: list[Runs]) -> list[ProblemResults]:
         """Chooses the problems that get a figure of their own.
@@ -202,6 +186,7 @@ class ReportWriter:
             f"{comparison.title}, after {counted(comparison.updates, 'update')}",
             self._draw_view(view) if draw else [],
             {comparison.title: findings.conclusion(comparison)} if draw else {},
+            basis=findings.basis([comparison]),
             tables=tables | (text_tables.by_state(comparison) if draw else {}),
         )
 
@@ -221,14 +206,16 @@ class ReportWriter:
         for name in {plot.name, *also}:
             for extension in formats:
                 self._files.write(f"{name}.{extension}", images[extension], plot.results)
+        if plot.table is not None:
+            self._files.write(f"{plot.name}.csv", csv_tables.to_csv(plot.table), plot.results)
         return replace(plot, png=images["png"])
 
     def _left_out(self, paper_runs: list[Runs]) -> list[LeftOut]:
-        """Lists the unused results. One that a study of several draws pools counts as used."""
+        """Lists the unused results. One that a study pools or draws counts as used."""
         found = {one.folder: one for one in paper.left_out(self._stored, paper_runs)}
         found.update({one.folder: one for problem in self._problems for one in problem.left_out()})
-        pooled = (study for study in self._studies if study.has_many_draws)
-        used = {result.folder.name for study in pooled for result in study.results}
+        shown = (o.study for o in self._outputs if o.is_wanted or o.study.has_many_draws)
+        used = {result.folder.name for study in shown for result in study.results}
         return [one for one in found.values() if one.folder not in used or one.reason == NOT_ASKED]
 
     def _write_tables(self, frames: dict[str, pd.DataFrame], own: list[ProblemResults]) -> None:
@@ -244,51 +231,23 @@ class ReportWriter:
         write("verdicts.tex", tex.verdicts(frames["verdicts"]), self._results)
         if every := [one for problem in self._problems for one in problem.comparisons]:
             write("methods.tex", tex.methods(every), self._results)
-        for study in self._studies:
-            if entries := study.tuned(self._options.tuned):
-                content = tex.study(entries)
+        for output in self._outputs:
+            if (study := output.study).compares and output.entries:
+                content = tex.study(output.entries)
                 is_draws = study is self._draws_study and len(frames["draws"])
-                for name in {csv_tables.file_name(study), *(["draws"] if is_draws else [])}:
+                for name in {output.name, *(["draws"] if is_draws else [])}:
                     write(f"{name}.tex", content, study.results)
         for problem in own:
             write(f"{problem.name}.tex", tex.methods(problem.comparisons), problem.main.results)
 
-    def _lines(self, content: page.Content, verdicts: pd.DataFrame) -> Iterator[str]:
-        for pooled in content.studies:
-            yield pooled.name + (f": {pooled.title}" if pooled.title else "")
-            sentences = [f"  {name}: {text}" for name, text in pooled.findings.items()]
-            yield from _first_lines(sentences, "problems", 2 * _MOST_LINES)
-            yield from _first_lines([f"  warning: {note}" for note in pooled.notes], "warnings")
-        singles = [single for single in content.singles if single.pictures]
-        yield from _first_lines(
-            ["\n  ".join([f"{s.name}: {s.title}", *s.findings.values()]) for s in singles],
-            "problems",
-        )
-        told = [str(one) for one in content.left_out if one.reason != NOT_ASKED] + content.notes
-        yield from _first_lines([f"left out: {line}" for line in told], "are left out")
-
-        if self._options.figures:
-            for needed in dict.fromkeys(content.missing.values()):
-                names = ", ".join(
-                    name for name in content.missing if content.missing[name] == needed
-                )
-                yield f"no results for {names}; run: {needed}"
-        elif content.pictures and content.missing:
-            yield f"not drawn: {', '.join(content.missing)}; the report says what to run for them"
-        if len(judged := verdicts.dropna(subset="cases")):
-            counts = ", ".join(f"{word} {n}" for word, n in judged.verdict.value_counts().items())
-            lacking = len(verdicts) - len(judged)
-            more = f"; {lacking} more are undecided for lack of results" if lacking else ""
-            yield f"verdicts: {counts}{more}"
-        if removed := self._files.remove_stale():
-            yield f"removed, as their results are gone: {', '.join(removed)}"
-        count = len(content.pictures) + sum(len(part.pictures) for part in content.studies)
-        count += sum(len(single.pictures) for single in singles)
-        yield f"figures drawn: {count}, in {self._options.folder}"
-        yield f"report: {self._options.folder / 'report.html'}"
-
-
-def _first_lines(lines: list[str], rest: str, most: int = _MOST_LINES) -> list[str]:
-    if len(lines) <= most:
-        return lines
-    return [*lines[:most], f"{len(lines) - most:,} more {rest}; see the report"]
+    def _repeats(self) -> set[str]:
+        """Names the single problems whose runs are all in one entry of a study."""
+        entries = (entry for output in self._outputs for entry in output.entries)
+        told = [{result.folder for result in e.results} for e in entries if len(e.draws) == 1]
+        return {
+            view.name
+            for problem in self._problems
+            if problem.comparisons and self._options.is_default
+            for view in views.of_problem(problem)
+            if any(own.issuperset(result.folder for result in view.results) for own in told)
+        }

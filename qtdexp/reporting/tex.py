@@ -50,9 +50,10 @@ class _Column:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison, self.cells, self.width = comparison, {}, 58.0
         ratios = {m: ratio for m, ratio in comparison.ratios.items() if m in comparison.shown}
+        leader = next((m for m in comparison.ranking if comparison.scores[m].beats_start), None)
         places = latex.decimals(ratio.estimate.value for ratio in ratios.values())
         for method, ratio in ratios.items():
-            found, is_best = ratio.estimate, len(ratios) > 1 and method == comparison.ranking[0]
+            found, is_best = ratio.estimate, len(ratios) > 1 and method == leader
             interval = _interval(found.low, found.high, places)
             below = rf"{{\scriptsize {cell(interval)}}}" if interval else ""
             self.cells[method] = cell(number(found.value, places), ratio.marks, is_best), below
@@ -65,7 +66,7 @@ def _side_by_side(columns: Sequence[_Column]) -> str:
     room = (WIDTH - _NAMES - GAP) / len(columns) - 2 * GAP
     wanted = max(latex.width_of(entry.title) for entry in entries)
     width = max(min(wanted, room, 130), *(column.width for column in columns))
-    names = list(dict.fromkeys(method for entry in entries for method in entry.shown))
+    names = list(dict.fromkeys(method for column in columns for method in column.cells))
     left = min(
         WIDTH - len(columns) * (width + 2 * GAP) - GAP - 1, max(40, *map(latex.width_of, names))
     )
@@ -76,8 +77,7 @@ def _side_by_side(columns: Sequence[_Column]) -> str:
         row += "\n" + row_of(["", *intervals]) if any(intervals) else ""
         body.append((row, 1 + latex.lines(method, left)))
     references = " or ".join(dict.fromkeys(entry.reference for entry in entries))
-    tuned = findings.TUNED[entries[0].tuned]
-    note = f"Error over that of {references}, {tuned}, with 95% intervals. "
+    note = f"Error over that of {references}, {findings.basis(entries)}. "
     if heavy := [entry.title for entry in entries if entry.by_median]:
         note += f"For {listed(heavy, len(heavy))}: {_BY_MEDIAN}. "
     note += _meanings(column.signs for column in columns)
@@ -87,13 +87,14 @@ def _side_by_side(columns: Sequence[_Column]) -> str:
 
 def _problem_table(comparison: Comparison) -> str:
     ratios, names = _Column(comparison), comparison.shown_ranking
-    runs = list(map(comparison.runs, names))
-    places = latex.decimals(one.best.mean_error for one in runs)
-    errors = [number(one.best.mean_error, places) for one in runs]
-    spreads = [number(2 * one.best.se, places) for one in runs]
-    places = latex.decimals(one.best.lr for one in runs)
-    rates = [number(one.best.lr, places) if one.has_rate else "" for one in runs]
-    edges = [EDGE * one.at_edge() for one in runs]
+    scores = [comparison.scores[name] for name in names]
+    picks, found = [one.picks[0][0] for one in scores], [one.estimate for one in scores]
+    places = latex.decimals(one.value for one in found)
+    errors = [number(one.value, places) for one in found]
+    spreads = [number((one.high - one.low) / 2, places) for one in found]
+    places = latex.decimals(pick.rate for pick in picks)
+    rates = [number(pick.rate, places) if pick.runs.has_rate else "" for pick in picks]
+    edges = [EDGE * bool(one.at_edge.any() or one.coarse) for one in scores]
     widths = [DIGIT * max(6, *map(len, column)) for column in (errors, spreads, rates)]
     left = WIDTH - sum(widths) - 7 * DIGIT - ratios.width - 11 * GAP - 5
     body = []
@@ -101,14 +102,14 @@ def _problem_table(comparison: Comparison) -> str:
         own = cell(errors[k]), cell(spreads[k]), cell(rates[k], edges[k])
         cells = box(name, left), *ratios.cells.get(name, ("", "")), *own
         body.append((row_of(cells), latex.lines(name, left)))
-    seeds = findings.count_range((len(one.seeds) for one in runs), "seed")
+    seeds = findings.count_range((one.seeds for one in scores), "seed")
     title = f"{comparison.title}; {comparison.updates:,} updates, {seeds}"
     reference = comparison.reference
     note = f"The ratio is to {reference}" if reference else "The reference is absent"
     note += f", {_BY_MEDIAN}. " if comparison.by_median else ". "
-    note += f"The error is the {comparison.setting.measure.label} at the best rate. "
+    note += f"The error is the {comparison.measure} at the best rate, ± half its 95% interval. "
     note += _meanings([ratios.signs, *edges])
-    header = ["method", "ratio", r"95\%", "error", "2 s.e.", "rate"]
+    header = ["method", "ratio", r"95\%", "error", r"$\pm$", "rate"]
     return latex.tabulars("lrrrrr", header, body, title, note)
 
 

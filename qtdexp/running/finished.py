@@ -97,6 +97,12 @@ def outcome(job: "SimulationJob", results: list[Result], grid: grids.Continued) 
         which = "best learning rate" if len(rates) > 1 else "learning rate"
         answer = f"{which} {rates[best]:.4g}: {answer}"
     found = Outcome([" × ".join(extent), answer], answer=answer)
+    by_median = int(np.argmin(summary["median"]))
+    if job.mrp.noise.heavy_tailed and by_median != best:
+        found.lines.append(
+            f"the noise has infinite variance, so comparisons go by the median, which is least at "
+            f"the rate {rates[by_median]:.4g}: {summary['median'][by_median]:.4g}"
+        )
     found.results = [replace(result) for result in results]  # Less the errors that they have read.
 
     if accuracy := stored.get("reference_accuracy"):

@@ -110,6 +110,13 @@ class SimulationJob(Job):
     def advice(self) -> str:
         if self.config.engine == "auto" and engines.lacks_numba() and engines.kernel(self.method):
             return f"this would run several times as fast compiled: {engines.INSTALL_FAST}"
+        names = getattr(self.algorithm.update, "__globals__", {}).values()
+        uses_numba = any(type(value).__module__.startswith("numba") for value in names)
+        if not self.setting.built_in("algo") and not uses_numba:
+            return (
+                "your own algorithm runs in numpy; its update may be many times as fast if it "
+                'calls a function under numba.njit: see "A fast update" in docs/extending.md'
+            )
         return ""
 
     def missing(self) -> float:

@@ -19,7 +19,7 @@ from qtdexp.running.designs import designs_of
 from qtdexp.running.job import Job, Outcome
 from qtdexp.running.simulation import SimulationJob
 from qtdexp.store.changed_mrps import ChangedMrpCheck
-from qtdexp.store.design import Design, write_design
+from qtdexp.store.design import write_design
 from qtdexp.store.folder import Result
 from qtdexp.store.slot import check_room
 
@@ -40,7 +40,7 @@ class Sweep:
         self, composer: Composer, planned: Iterable[Planned], make_jobs: MakeJobs, command: str
     ) -> None:
         """`command` is how the user asked for the sweep."""
-        self._composer, self._command = composer, command
+        self._composer = composer
         checking = progress.bar(planned, bar_format="checking the jobs: {n}", delay=1)
         self._planned = _made(list(checking), make_jobs)  # A job can have several places.
         distinct: dict[object, Job] = {}
@@ -49,7 +49,7 @@ class Sweep:
         self.jobs = list(distinct.values())
         self.missing = [job.missing() for job in self.jobs]  # The share of each.
         self.outcomes: dict[int, Outcome] = {}
-        self.designs: list[Design] = []
+        self.designs = designs_of(self._planned, command)
         configs = [job.config for job in self.jobs]
         self.dry_run = any(config.dry_run for config in configs)
         # Whether there are too many jobs to tell of each.
@@ -61,13 +61,19 @@ class Sweep:
         launch.check_memory(composer, unfinished)
 
     def run(self) -> None:
-        """Fills `designs` and `outcomes`, or for a dry run only lists the jobs."""
-        seconds = {k: job.cost() * self.missing[k] for k, job in enumerate(self.jobs)}
-        if sum(seconds.values()) > _LONG:
-            for advice in {job.advice() for job in self.jobs} - {""}:
-                self.advise(advice)
+        """Fills `outcomes`, or for a dry run only lists the jobs."""
+        seconds = {
+            k: share * (job.seconds() if self.dry_run and share else job.cost())
+            for k, (job, share) in enumerate(zip(self.jobs, self.missing, strict=True))
+        }
         if self.dry_run:
-            print(*self._listing(), sep="\n")
+            print(*self._listing(sum(seconds.values())), sep="\n")
+        by_advice = defaultdict[str, float](float)
+        for index, job in enumerate(self.jobs):
+            by_advice[job.advice()] += seconds[index]
+        for advice in (advice for advice in by_advice if advice and by_advice[advice] > _LONG):
+            self.advise(advice)
+        if self.dry_run:
             return
         self._check_disks()
         self._record_designs()
@@ -138,14 +144,13 @@ class Sweep:
             lines.insert(0, f"{sum(map(len, failed.values()))} of {len(self.jobs)} jobs failed:")
         return "\n  ".join(lines)
 
-    def _listing(self) -> Iterator[str]:
+    def _listing(self, seconds: float) -> Iterator[str]:
         """Yields a line for each job, and one on the time and disk that they need."""
-        seconds = size = 0.0
+        size = 0.0
         for job, share in zip(self.jobs, self.missing, strict=True):
             status = "done"
             if share:
                 status = "partial" if share < 1 or job.directory.work.exists() else "to do"
-                seconds += share * job.seconds()
                 size += share * job.disk()
             yield f"{status:8} {job.name}  {job.label}"
         time = f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:,.1f} min"
@@ -157,7 +162,6 @@ class Sweep:
 
     def _record_designs(self) -> None:
         """The paper's own presets are not recorded, since they have figures of their own."""
-        self.designs = designs_of(self._planned, self._command)
         outs = {planned.design.identity: job.directory.out for planned, job in self._planned}
         for design in self.designs:
             if design.declared or not design.built_in:

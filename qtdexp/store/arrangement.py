@@ -4,9 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 
 from qtdexp.built_in import Node
+from qtdexp.checks import listed
 from qtdexp.store.design import Cell
 from qtdexp.store.labels import tuned_name, with_params
 from qtdexp.store.setting import CORRECTED, Setting, short_hash
+
+UNLIKE = "the methods are scored on different problems or measures"
 
 
 def arranged(
@@ -15,8 +18,7 @@ def arranged(
     """Fills in each cell's entry, draw, method and choice, from its setting and swept keys.
 
     Draws are pooled over `env.seed`, and methods tuned over the `algo.*` and `schedule.*` keys that
-    are swept. If that leaves one method, its settings are compared instead. Problems with one
-    method are no part of the study.
+    are swept. If that leaves one method, its settings are compared instead.
     """
     tuned = [[key for key in keys if key.startswith(("algo.", "schedule."))] for keys in swept]
     methods = _method_names(settings, tuned)
@@ -30,10 +32,33 @@ def arranged(
         for k, cell in enumerate(cells)
     ]
     reference = methods[settings.index(default_reference(settings))]
-    counts = Counter(entry for entry, _ in set(zip(entries, methods, strict=True)))
     order = {entry: k for k, entry in enumerate(dict.fromkeys(entries))}
-    compared = [cell for cell in placed if counts[cell.entry] > 1]
-    return tuple(sorted(compared, key=lambda cell: (order[cell.entry], cell.method != reference)))
+    return tuple(sorted(placed, key=lambda cell: (order[cell.entry], cell.method != reference)))
+
+
+def compared(cells: Sequence[Cell]) -> tuple[Cell, ...]:
+    """Keeps the cells of the entries that have several methods."""
+    counts = Counter(entry for entry, _ in {(cell.entry, cell.method) for cell in cells})
+    return tuple(cell for cell in cells if counts[cell.entry] > 1)
+
+
+def differing_keys(nodes: Sequence[Node]) -> list[str]:
+    keys = dict.fromkeys(key for node in nodes for key in node)
+    return [key for key in keys if len({node.get(key) for node in nodes}) > 1]
+
+
+def scoring_differences(settings: Sequence[Setting]) -> list[str]:
+    """Lists the keys that give these settings different true values, data or measures of error."""
+    problems = {setting.problem_id: setting for setting in settings}.values()
+    keys = differing_keys([setting.problem_keys() for setting in problems])
+    keys = [key for key in keys if not key.startswith("features")]
+    return [key for key in keys if "." not in key or key.partition(".")[0] not in keys]
+
+
+def unlike_problems(settings: Sequence[Setting]) -> str:
+    """Words a warning if the methods on one draw are not scored alike. Otherwise returns ""."""
+    keys = scoring_differences(settings)
+    return f"{UNLIKE}: they differ in {listed(keys)}" if keys else ""
 
 
 def numbered(things: Iterable[Hashable]) -> list[int]:
@@ -85,8 +110,7 @@ def _entry_names(cells: Sequence[Cell], settings: Sequence[Setting]) -> list[str
 
 
 def _problem_keys(cell: Cell, setting: Setting) -> Node:
-    groups = "env", "reward", "features", "gamma", "error"
-    keys = {k: v for k, v in setting.keys().items() if k.partition(".")[0] in groups}
+    keys = setting.problem_keys()
     keys.pop("env.seed", None)
     return {**keys, "updates": cell.updates}
 

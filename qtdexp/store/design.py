@@ -2,9 +2,10 @@
 
 import json
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """A study, or a plain sweep that compares methods. The fields' names are a stored format."""
+    """A study, or a plain sweep. The fields' names are a stored format."""
 
     name: str  # Of its preset, or as the caller named it. A plain sweep has none.
     overrides: str  # What was typed beside the preset, less `seeds`, `out` and the like.
@@ -47,6 +48,7 @@ class Design:
     declared: bool  # Whether it has a `study` key. If not, it is a plain sweep.
     command: str = ""  # The command that runs the study, or what is missing of it.
     cells: tuple[Cell, ...] = ()  # Entries and methods are in order, so the reference is first.
+    launched: int = field(default=0, compare=False)  # Not stored: its file's time, in nanoseconds.
 
     @property
     def stem(self) -> str:
@@ -68,6 +70,8 @@ def write_design(out: Path, design: Design) -> None:
             _cells_without_seeds(stored) == _cells_without_seeds(design)
             and stored.size >= design.size
         ):
+            with suppress(OSError):
+                path.touch()  # A report opens with the study that was launched last.
             return
     grids = {rates: k for k, rates in enumerate(dict.fromkeys(c.rates for c in design.cells))}
     record = {
@@ -97,6 +101,14 @@ def find_designs(roots: Sequence[Path], folders: Iterable[Path]) -> list[Design]
     return largest(designs)
 
 
+def method_labels(designs: Iterable[Design]) -> dict[str, set[str]]:
+    """Gives the settings that each of the designs' labels for a method stands for."""
+    found = defaultdict(set)
+    for cell in (cell for design in designs for cell in design.cells if cell.entry):
+        found[cell.method].add(cell.setting)
+    return dict(found)
+
+
 def largest(designs: Iterable[Design]) -> list[Design]:
     """Keeps, of each study's designs, the one with the most seeds."""
     return list({one.stem: one for one in sorted(designs, key=lambda one: one.size)}.values())
@@ -108,7 +120,8 @@ def _read(path: Path) -> Design:
         raise ValueError(f"its format version is {record['format_version']}")
     grids = [tuple(grid) for grid in record["grids"]]
     cells = [Cell._make([*row, grids[grid], tuple(ends)]) for *row, grid, ends in record["jobs"]]
-    design = Design(**{key: record[key] for key in _HEADER}, cells=tuple(cells))
+    header = {key: record[key] for key in _HEADER}
+    design = Design(**header, cells=tuple(cells), launched=path.stat().st_mtime_ns)
     if "/" in design.name or "\\" in design.name or not design.identity.isalnum():
         raise ValueError("its name is no file's name")
     return design

@@ -248,6 +248,11 @@ class Setting:
         m = {"m": dotted.pop("algo.m")} if "algo.m" in dotted else {}
         return {**names, **m, **dotted, "gamma": self.gamma, **self.later_keys()}
 
+    def problem_keys(self) -> Node:
+        """Returns the keys that belong to the problem, and not to the method."""
+        groups = "env", "reward", "features", "gamma", "error"
+        return {key: value for key, value in self.keys().items() if key.split(".")[0] in groups}
+
     def value_of(self, key: str) -> Any:
         """Returns the value of a key such as "m" or "reward.scale", or None if it has none."""
         return {**self.dotted_keys(), **self.keys()}.get(key)

@@ -34,11 +34,15 @@ def using(found: Palette) -> Iterator[None]:
         _in_use.reset(token)
 
 
+def of(name: str) -> str | None:
+    """Returns the colour of a method or a family, if the palette has one."""
+    return {TD: "#000000", **_in_use.get({})}.get(name)
+
+
 def pick(name: str, taken: Collection[str]) -> str:
     """Returns the method's colour, or the first free one if it has none or that one is taken."""
-    own = {TD: "#000000", **_in_use.get({})}.get(name)
     return next(
-        c for c in itertools.chain([own], _all_colours()) if c is not None and c not in taken
+        c for c in itertools.chain([of(name)], _all_colours()) if c is not None and c not in taken
     )
 
 

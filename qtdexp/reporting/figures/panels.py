@@ -1,7 +1,7 @@
 """Draws curves on panels. A value beyond an axis is marked at the axis's end, not dropped."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qtdexp._arrays import Floats
-from qtdexp.analysis.curves import BY_MEAN, BY_MEDIAN, Curve
+from qtdexp.analysis.curves import Curve
 from qtdexp.analysis.findings import TOO_FEW, count_range
 from qtdexp.analysis.ratio import EDGE, MEANINGS, UNFAIR
 from qtdexp.numerics.bootstrap import MIN_SEEDS
@@ -19,6 +19,11 @@ from qtdexp.reporting.figures.colours import GREY
 
 _MARKS = {"x": "runs diverged", "^": "above the axis, or infinite", "v": "zero, or below the axis"}
 _MARKERS = ("", "s", "D", "P", "*")  # Seven colours can be told apart without one.
+# A line style means one thing in every figure. A solid line is what conclusions go by.
+_STYLES = {
+    ":": "mean, under infinite variance",
+    "-.": "error of the initial guess",
+}
 _RING: dict[str, Any] = {
     "marker": "o",
     "markerfacecolor": "none",
@@ -36,7 +41,6 @@ class Panels:
         self.figure: Figure = figure.figure  # The whole one, if that was a subfigure.
         self._looks: dict[str, dict[str, Any]] = {}
         self._drawn: set[str] = set()
-        self._dotted: set[str] = set()  # What the dotted lines show.
         self._extras: dict[str, dict[str, Any]] = {}
         self.seeds: set[int] = set()  # The numbers of seeds behind the curves.
 
@@ -53,10 +57,17 @@ class Panels:
         text = count_range(self.seeds, "seed")
         return text if min(self.seeds) >= MIN_SEEDS else f"{text} ({TOO_FEW})"
 
-    def reserve(self, labels: Iterable[str]) -> None:
-        """Assigns colours and markers in this order, whichever labels are drawn later."""
-        for label in labels:
-            self.colour(label)
+    def reserve(self, names: Mapping[str, str]) -> None:
+        """Assigns colours and markers, whichever labels are drawn later.
+
+        `names` gives each label's name in the palette. A label gets that name's colour, unless an
+        earlier label has it.
+        """
+        for label, name in names.items():
+            if colours.of(name) not in (None, *self._taken):
+                self.colour(label, name)
+        for label, name in names.items():
+            self.colour(label, name)
 
     def look(self, label: str) -> dict[str, Any]:
         """Returns the label's colour and marker as `plot` keywords, and lists it in the legend."""
@@ -67,10 +78,14 @@ class Panels:
     def colour(self, label: str, name: str = "") -> str:
         """Returns the label's colour. `name` is its method's name, if that is not the label."""
         if label not in self._looks:
-            taken = {look["color"] for look in self._looks.values()}
-            marker = _MARKERS[len(taken) // 7 % len(_MARKERS)]
-            self._looks[label] = {"color": colours.pick(name or label, taken), "marker": marker}
+            colour = colours.pick(name or label, self._taken)
+            marker = _MARKERS[len(self._looks) // 7 % len(_MARKERS)]
+            self._looks[label] = {"color": colour, "marker": marker}
         return str(self._looks[label]["color"])
+
+    @property
+    def _taken(self) -> set[str]:
+        return {look["color"] for look in self._looks.values()}
 
     def add_to_legend(self, label: str, **look: Any) -> None:
         self._extras[label] = look
@@ -78,13 +93,13 @@ class Panels:
     def draw(
         self, ax: Axes, curves: Sequence[Curve], include: Sequence[float] = (), dots: bool = False
     ) -> None:
-        """Draws curves on a logarithmic vertical axis, which also spans the values in `include`."""
-        bottom, top = _vertical_range(curves, include)
-        ax.set(yscale="log", ylim=(bottom, top))
-        style.log_ticks(ax.yaxis, bottom, top, self._ticks + 1)
-        self._set_horizontal(ax, np.unique(np.concatenate([curve.x for curve in curves])))
+        """Draws curves. The vertical axis also spans the values in `include`."""
+        style.set_axis(ax, "y", *_vertical_range(curves, include), self._ticks + 1)
+        x = np.concatenate([curve.x for curve in curves])
+        style.set_axis(ax, "x", x, style.needs_log(x), self._ticks)
         for curve in curves:
             self._draw_curve(ax, curve, dots, shade=0.25 if len(curves) <= 2 else 0.13)
+        self._draw_starts(ax, curves)
 
     def draw_ratios(self, ax: Axes, curves: Sequence[Curve], dots: bool = False) -> None:
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
@@ -104,20 +119,16 @@ class Panels:
             ax.plot(x, y, color=colour, clip_on=False, markersize=size, **_RING)
             self.add_to_legend(MEANINGS[EDGE], color=GREY, markersize=4.5, **_RING)
 
-    def mark_unfair(self, ax: Axes, x: float, y: float) -> None:
-        """Marks a value that involves a method with a `Runs.handicap`."""
-        ax.annotate(UNFAIR, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
-        self.add_to_legend(f"{UNFAIR} {MEANINGS[UNFAIR]}", linestyle="")
+    def mark_signs(self, ax: Axes, x: float, y: float, signs: str) -> None:
+        """Writes footnote signs, which are keys of `MEANINGS`, beside a value."""
+        if signs:
+            ax.annotate(signs, (x, y), (4, 1), textcoords="offset points", annotation_clip=False)
+        for sign in signs:
+            self.add_to_legend(f"{sign} {MEANINGS[sign]}", linestyle="")
 
     def legend(self) -> tuple[list[Line2D], list[str]]:
         drawn = {label: look for label, look in self._looks.items() if label in self._drawn}
         entries = {**drawn, **self._extras}
-        if self._dotted:
-            both = f"errors {BY_MEDIAN}, ratios {BY_MEAN}"
-            entries[both if len(self._dotted) > 1 else min(self._dotted)] = {
-                "color": GREY,
-                "linestyle": ":",
-            }
         return [Line2D([], [], **look) for look in entries.values()], list(entries)
 
     def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
@@ -150,19 +161,22 @@ class Panels:
         colour = look["color"]
         if dots or len(curve.x) <= 5:
             look["marker"] = look["marker"] or "o"
-        y = curve.y.clip(bottom / 1.5, top * 1.5)
-        ax.plot(curve.x, y, markevery=1 + len(curve.x) // 12, label=curve.label, **look)
+        beyond = (bottom / 1.5, top * 1.5) if ax.get_yscale() == "log" else (None, top * 1.5)
+        own, other = (":", "-") if curve.is_dotted else ("-", ":")
+        look.update(linestyle=own, markevery=1 + len(curve.x) // 12, label=curve.label)
+        ax.plot(curve.x, curve.y.clip(*beyond), **look)
         if curve.band is not None:
             low, high = (end.clip(bottom, top) for end in curve.band)
             if len(curve.x) == 1:
                 ax.vlines(curve.x, low, high, colour)
             within = list(curve.y <= top)
             ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
-        if curve.dotted is not None:
-            ax.plot(curve.x, curve.dotted[1].clip(bottom / 1.5, top * 1.5), ":", color=colour)
-            self._dotted.add(curve.dotted[0])
-        if curve.unfair:
-            self.mark_unfair(ax, curve.x[-1], curve.y[-1].clip(bottom, top))
+        if curve.other is not None:
+            ax.plot(curve.x, curve.other.clip(*beyond), other, color=colour)
+            self.add_to_legend("median", color=GREY)
+        if curve.other is not None or curve.is_dotted:
+            self.add_to_legend(_STYLES[":"], color=GREY, linestyle=":")
+        self.mark_signs(ax, curve.x[-1], curve.y[-1].clip(bottom, top), UNFAIR * curve.unfair)
         diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
         self.mark(ax, curve.x[diverged], top, "x", colour)
         self.mark(ax, curve.x[(curve.y > top) & ~diverged], top, "^", colour)
@@ -172,32 +186,36 @@ class Panels:
                 ax, curve.x[curve.at_edge], curve.y[curve.at_edge].clip(bottom, top), colour
             )
 
-    def _set_horizontal(self, ax: Axes, x: Floats) -> None:
-        """Chooses a log, symlog or linear x axis for the sorted, distinct values `x`."""
-        if x[0] > 0 and (len(x) == 1 or x[-1] >= 5 * x[0]):
-            margin = (x[-1] / x[0]) ** 0.03 if len(x) > 1 else 2
-            ax.set(xscale="log", xlim=(x[0] / margin, x[-1] * margin))
-            style.log_ticks(ax.xaxis, *ax.get_xlim(), self._ticks)
-        elif x[0] == 0 and len(x) > 2 and x[-1] >= 10 * x[1]:  # Linear up to the first step.
-            ax.set_xscale("symlog", linthresh=x[1], linscale=0.9)
-            ticks = x[:: 1 + len(x) // 8]
-            ax.set_xticks(ticks, [style.tick_label(value) for value in ticks])
-        else:
-            ax.xaxis.set_major_formatter(style.tick_label)
+    def _draw_starts(self, ax: Axes, curves: Sequence[Curve]) -> None:
+        """Draws the error of each initial guess: a level line, unless it changes with x."""
+        look: dict[str, Any] = {"color": GREY, "linestyle": "-.", "linewidth": 0.7, "zorder": 1}
+        lines = set()
+        for curve in curves:
+            if curve.start is not None:
+                is_level = (curve.start == curve.start[0]).all()
+                x, y = (ax.get_xlim(), curve.start[[0, 0]]) if is_level else (curve.x, curve.start)
+                lines.add((tuple(x), tuple(y)))
+        for x, y in lines:
+            ax.plot(x, y, **look)
+            self.add_to_legend(_STYLES["-."], **look)
 
 
-def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[float, float]:
-    shown = [np.asarray(include, float)]
+def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[Floats, bool]:
+    """Returns the values that the axis must span, and whether it is logarithmic.
+
+    Beside values that need a logarithmic axis, a zero is off the axis, and is marked at its end.
+    """
+    lines, bands = [np.asarray(include, float)], list[Floats]()
     for curve in curves:
-        lines = [curve.y] if curve.dotted is None else [curve.y, curve.dotted[1]]
+        lines += [_on_axis(curve, y) for y in (curve.y, curve.other, curve.start) if y is not None]
         if curve.band is not None:  # A band may widen the axis, but only so far.
-            lines += [
-                np.maximum(curve.band[0], curve.y / 3),
-                np.minimum(curve.band[1], curve.y * 3),
-            ]
-        shown += [line[(curve.axis_min <= line) & (line <= curve.axis_max)] for line in lines]
-    values = np.concatenate(shown)
-    values = values[(values > 1e-250) & (values < 1e250)]
-    low, high = (values.min(), values.max()) if len(values) else (0.1, 10.0)
-    margin = max(10 ** (0.05 * (np.log10(high) - np.log10(low))), 1.05)
-    return float(low / margin), float(high * margin)
+            bands.append(_on_axis(curve, np.maximum(curve.band[0], curve.y / 3)))
+            bands.append(_on_axis(curve, np.minimum(curve.band[1], curve.y * 3)))
+    values, every = np.concatenate(lines), np.concatenate(lines + bands)
+    if (values > 1e-250).any() and style.needs_log(values[values > 1e-250]):
+        return every[every > 1e-250], True
+    return every if len(every) else np.array([0.0, 1.0]), False
+
+
+def _on_axis(curve: Curve, y: Floats) -> Floats:
+    return y[(curve.axis_min <= y) & (y <= min(curve.axis_max, 1e250))]

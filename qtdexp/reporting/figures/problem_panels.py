@@ -13,35 +13,33 @@ from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
 
 _NAMED_STATES = 25
-_ERRORS = {"lr": "Error after {}", "updates": "Learning at the best rate for {}"}
+_TITLES = {"lr": "After {}", "updates": "At the best rate for {}"}
 
 
 def errors(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
     if not trend.lines:
         _note(ax, "No method here has a learning rate.")
         return
-    first = trend.comparisons[0]
-    panels.draw(ax, trend.errors(), dots=trend.key not in _ERRORS)
-    title = title or _ERRORS.get(trend.key, "Error at the best rate, after {}")
-    ax.set_title(title.format(counted(first.updates, "update")))
-    ax.set_ylabel(f"{first.setting.measure.label} ± 2 standard errors")
+    panels.draw(ax, trend.errors(), dots=trend.key not in _TITLES)
+    title = title or _TITLES.get(trend.key, "Tuned, after {}")
+    ax.set_title(title.format(counted(trend.comparisons[0].updates, "update")))
+    ax.set_ylabel(trend.measure)
     _label_x_axis(trend, ax)
 
 
-def ratios(trend: Trend, panels: Panels, ax: Axes) -> None:
+def ratios(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
     if not (lines := trend.ratios()):
         _note(ax, "A ratio needs the reference and another method, on the same seeds.")
         return
-    panels.draw_ratios(ax, lines, dots=trend.key not in _ERRORS)
+    panels.draw_ratios(ax, lines, dots=trend.key not in _TITLES)
     reference = " or ".join({one.reference: 0 for one in trend.comparisons if one.reference})
-    ax.set_title(textwrap.fill(f"Best {trend.comparisons[0].measure} over that of {reference}", 50))
-    ax.set_ylabel("ratio, with 95% interval")
+    ax.set(title=title, ylabel=textwrap.fill(f"{trend.measure} over {reference}'s", 30))
     _label_x_axis(trend, ax)
 
 
 def states(comparison: Comparison, methods: list[str], panels: Panels, ax: Axes) -> None:
     """Draws each method's mean value estimates against the true values."""
-    table = estimates.by_state(map(comparison.runs, methods))
+    table = estimates.by_state(comparison, methods)
     when = counted(comparison.updates, "update")
     if table.empty:
         _note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
@@ -70,7 +68,7 @@ def states(comparison: Comparison, methods: list[str], panels: Panels, ax: Axes)
     else:
         ax.plot(np.sort(truth), np.sort(truth), color=GREY, linewidth=0.6)
     panels.add_to_legend("true value", color=GREY)
-    title = f"Estimates after {when}, at the best rate"
+    title = f"After {when}, at the best rate"
     if further := [method for method in methods if method not in table]:
         title += "\n" + textwrap.fill(f"(not stored there for {'; '.join(further)})", 50)
     ax.set(xlabel="state" if few else "true value", ylabel="mean estimate", title=title)
@@ -86,7 +84,7 @@ def _label_x_axis(trend: Trend, ax: Axes) -> None:
     if names := trend.categories:
         ax.set_xscale("linear")
         ax.set_xticks(range(len(names)), [name[-20:] for name in names])
-    elif len(values) <= 7 and ax.get_xscale() == "log" and trend.key not in _ERRORS:
+    elif len(values) <= 7 and ax.get_xscale() == "log" and trend.key not in _TITLES:
         ax.set_xticks(values)
 
 

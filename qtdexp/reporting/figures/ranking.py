@@ -35,14 +35,14 @@ def draw(comparison: Comparison, panels: Panels, ax: Axes) -> None:
     texts = [str(ratios.get(method, "no shared seeds")) for method in order]
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
     when = counted(comparison.updates, "update")
-    label = f"best {comparison.measure} over that of {reference} after {when}, with 95% interval"
+    label = f"{comparison.measure} over {reference}'s, after {when}"
     ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
 
 
 def bias_and_variance(comparison: Comparison, panels: Panels, ax: Axes) -> None:
     """Draws each method's MSE as a bar, split into squared bias and variance."""
     order = comparison.shown_ranking
-    found = [estimates.moments(comparison.runs(method)) for method in order]
+    found = [estimates.moments(runs, runs.best.lr) for runs in map(comparison.runs, order)]
     parts = np.array([(one.squared_bias, one.variance) if one else (np.nan,) * 2 for one in found])
     totals = parts.sum(axis=1)
     finite = totals[np.isfinite(totals) & (totals > 0)]
@@ -59,7 +59,7 @@ def bias_and_variance(comparison: Comparison, panels: Panels, ax: Axes) -> None:
             ax.text(0.02 * reach, y, "not stored here", va="center", color=GREY)
         elif not totals[y] <= reach:
             ax.plot([reach], [y], ">", color="black", clip_on=False)
-    ax.set(xlim=(0, reach), ylim=(len(order) - 0.5, -0.5), xlabel="MSE at the best rate")
+    ax.set(xlim=(0, reach), ylim=(len(order) - 0.5, -0.5), xlabel="least MSE")
     ax.xaxis.set_major_formatter(style.tick_label)
     ax.locator_params("x", nbins=3)
     alone = len(panels.axes) == 1

@@ -17,7 +17,7 @@ _REACH = 100  # A ratio this many times worse than both 1 and the best is off th
 
 
 def limits(ratios: Collection[Ratio]) -> Floats:
-    """Chooses the ends of the axis. One wild method, or one draw, must not flatten the rest."""
+    """Chooses the range shown. One wild method, or one draw, must not flatten the rest."""
     found = np.array([astuple(ratio.estimate) for ratio in ratios]).reshape(-1, 3)
     centres = found[:, 0][(found[:, 0] > 1e-100) & (found[:, 0] < 1e100)]
     low, high = centres.min(initial=1), centres.max(initial=1)
@@ -26,14 +26,13 @@ def limits(ratios: Collection[Ratio]) -> Floats:
     means = [ratio.by(median=False).estimate.value for ratio in ratios]
     values = np.concatenate([found.ravel(), *draws, means, [0.9, 1.1]])
     values = values[(values >= low / 3) & (values <= high * 3)]
-    margin = (values.max() / values.min()) ** 0.05
-    return np.array([values.min() / margin, values.max() * margin])
+    return np.array([values.min(), values.max()])
 
 
 def set_up(ax: Axes, names: list[str], ends: Floats, ticks: int = 4) -> None:
     """Makes a row for each name, and a dashed line at a ratio of 1."""
-    ax.set(xscale="log", xlim=ends, ylim=(len(names) - 0.5, -0.5))
-    style.log_ticks(ax.xaxis, *ax.get_xlim(), ticks)
+    style.set_axis(ax, "x", ends, style.needs_log(ends), ticks)
+    ax.set_ylim(len(names) - 0.5, -0.5)
     ax.set_yticks(range(len(names)), names)
     ax.axvline(1, color="black", linewidth=0.5, linestyle="--", zorder=1)
     for y in range(1, len(names), 2):
@@ -77,5 +76,4 @@ def draw(panels: Panels, ax: Axes, y: int, ratio: Ratio, label: str, colour: str
             mark_cut(np.array([end]), np.array([y]), arrow)
     if EDGE in ratio.marks:
         panels.mark_edge(ax, np.array([value]), np.array([y]), colour, size=6.5)
-    if ratio.handicap:
-        panels.mark_unfair(ax, value, y)
+    panels.mark_signs(ax, value, y, ratio.marks.replace(EDGE, ""))

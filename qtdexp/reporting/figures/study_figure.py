@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from qtdexp.analysis import findings
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.scores import Tuned
 from qtdexp.analysis.study import Study
-from qtdexp.reporting.figures import ratio_rows, style
+from qtdexp.reporting.figures import ratio_rows, style, views
 from qtdexp.reporting.figures.panels import Panels
 
 _MOST_PANELS = 48
@@ -19,8 +18,9 @@ _SHARED = 40  # Panels share their axis if it spans no more than this factor.
 _NAME = 28  # Letters in a line of a method's name.
 
 
-def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Figure:
-    if not (every := study.tuned(tuned)):
+def draw(study: Study, every: list[Comparison], width: float | None = None) -> Figure:
+    """Draws some of a study's entries, as `Study.selected` gives them."""
+    if not every:
         raise Missing
     entries = every[:_MOST_PANELS]
     methods = list(dict.fromkeys(method for entry in entries for method in _rows(entry)))
@@ -35,7 +35,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
     height += max(0.3, len(methods) * (0.05 + 0.12 * max(name.count("\n") + 1 for name in names)))
     panels = Panels.grid(rows, columns, width, 0.85 + rows * height)
 
-    colours = _colours(panels, entries)
+    panels.reserve(views.palette_names(study.entries))
     ratios = [{method: entry.ratios[method] for method in _rows(entry)} for entry in entries]
     limits = np.array([ratio_rows.limits(own.values()) for own in ratios])
     if limits.max() <= _SHARED * limits.min():
@@ -44,13 +44,13 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
         ax.set_title(titles[k])
         ratio_rows.set_up(ax, names if k % columns == 0 else [""] * len(names), limits[k])
         for method, ratio in own.items():
-            ratio_rows.draw(panels, ax, methods.index(method), ratio, method, colours[method])
+            ratio_rows.draw(panels, ax, methods.index(method), ratio, method, panels.colour(method))
     for ax in panels.axes[len(entries) :]:
         ax.set_visible(False)
 
     references = " or ".join(dict.fromkeys(entry.reference for entry in entries))
     size = findings.describe_size(entries)
-    title = f"Error over that of {references}, {findings.TUNED[tuned]}\n{size}"
+    title = f"Error over that of {references}, {findings.basis(entries)}\n{size}"
     if len(entries) < len(study.entries):
         title += f" ({len(entries)} of {len(study.entries)} problems; the table has all)"
     return panels.finish(title)
@@ -58,19 +58,7 @@ def draw(study: Study, tuned: Tuned = "each", width: float | None = None) -> Fig
 
 def _rows(entry: Comparison) -> list[str]:
     """Lists the methods that get a row. The reference is the dashed line at 1 instead."""
-    return list(entry.methods)[1:] or [entry.reference]
-
-
-def _colours(panels: Panels, entries: list[Comparison]) -> dict[str, str]:
-    """Colours each method, by its family if it has several settings. No two share a colour."""
-    names: dict[str, str] = {}
-    for entry in entries:
-        for method, (settings, *_) in entry.methods.items():
-            first = settings[0].setting
-            names.setdefault(method, first.family if settings[1:] else first.method_name)
-    owners = {name: method for method, name in reversed(names.items())}
-    in_turn = sorted(names, key=lambda method: owners[names[method]] != method)
-    return {method: panels.colour(method, names[method]) for method in in_turn}
+    return [method for method in entry.shown if method != entry.reference] or [entry.reference]
 
 
 def _title(entry: Comparison, letters: int) -> str:

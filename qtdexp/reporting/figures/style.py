@@ -11,11 +11,11 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from qtdexp import checks
+from qtdexp._arrays import Floats
 from qtdexp.reporting.figures import colours
 from qtdexp.reporting.figures.colours import Palette
 
@@ -117,9 +117,23 @@ def tick_label(value: float, _: object = None) -> str:
     )
 
 
-def log_ticks(axis: Axis, low: float, high: float, most: int) -> None:
-    """Sets up to about `most` round ticks, whether the range is a factor of 1.2 or of 1e30."""
-    if high / low < 5:
+def needs_log(values: Floats) -> bool:
+    """An axis is logarithmic only if its values are positive and span more than a decade."""
+    return bool(0 < 10 * values.min() < values.max())
+
+
+def set_axis(ax: Axes, name: str, values: Floats, is_log: bool, most: int) -> None:
+    """Makes the "x" or "y" axis span the values, with up to about `most` round ticks."""
+    low, high = float(values.min()), float(values.max())
+    if is_log:
+        margin = 10 ** (0.04 * (math.log10(high) - math.log10(low)))
+        low, high = low / margin, high * margin
+    else:
+        margin = 0.05 * max(high - low, 0.1 * max(abs(low), abs(high))) or 1
+        low, high = low - margin, high + margin
+    ax.set(**{f"{name}scale": "log" if is_log else "linear", f"{name}lim": (low, high)})
+    axis = getattr(ax, f"{name}axis")
+    if not is_log:
         ticks = [
             t for t in MaxNLocator(most, steps=[1, 2, 5]).tick_values(low, high) if low <= t <= high
         ]

@@ -14,6 +14,8 @@ from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
 from qtdexp.theory.bounds import NAMES
 
+_FLOOR = 0, (10, 2)  # Long dashes. Short ones mark a ratio of 1.
+
 
 def _panels(problems: Sequence[SolvedProblem]) -> Panels:
     if not problems:
@@ -31,19 +33,19 @@ def _panels(problems: Sequence[SolvedProblem]) -> Panels:
 
 def bias(problems: Sequence[SolvedProblem]) -> Figure:
     problems = [problem for problem in problems if problem.bias_curves()]
-    panels, dashes = _panels(problems), dict(zip(NAMES, (":", "-.", "--"), strict=True))
+    panels, markers = _panels(problems), dict(zip(NAMES, "+x1", strict=True))
     for ax, problem in zip(panels.axes, problems, strict=False):
         bounds = problem.bound_curves()
         panels.draw(ax, problem.bias_curves(), [y for bound in bounds for y in bound.y], dots=True)
         for bound in bounds:
-            marker = "123"[NAMES.index(bound.label)] if len(bound.x) == 1 else ""
             look: dict[str, Any] = {
-                "color": "black",
-                "linestyle": dashes[bound.label],
-                "marker": marker,
+                "color": GREY,
+                "lw": 0.5,
+                "marker": markers[bound.label],
+                "ms": 4,
             }
-            ax.plot(bound.x, bound.y, markersize=6, **look)
-            panels.add_to_legend(bound.label, markersize=6, **look)
+            ax.plot(bound.x, bound.y, label=bound.label, **look)
+            panels.add_to_legend(bound.label, **look)
     return panels.finish(
         "The worst bias of a fixed point's value estimate, and the bounds for QTD", "m", "bias"
     )
@@ -58,10 +60,10 @@ def floor(problems: Sequence[SolvedProblem]) -> Figure:
         shown = [(curve, level) for curve, level, _ in floors if level > cutoff]
         panels.draw(ax, [curve for curve, _, _ in floors], [level for _, level in shown])
         for curve, level in shown:
-            ax.axhline(level, color=panels.colour(curve.label), linestyle="--", linewidth=0.7)
+            ax.axhline(level, color=panels.colour(curve.label), linestyle=_FLOOR, linewidth=0.7)
         rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
         ax.set_title(f"{ax.get_title()}\nα = {rates}")
-    panels.add_to_legend("floor, if over 1% of the lowest MSE", color=GREY, linestyle="--")
+    panels.add_to_legend("floor, if over 1% of the lowest MSE", color=GREY, linestyle=_FLOOR)
     title = f"Simulated MSE, and the fixed point's error; {panels.seeds_text}"
     return panels.finish(title, "updates", "MSE")
 

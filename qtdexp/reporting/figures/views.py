@@ -1,35 +1,30 @@
-"""Chooses the panels that show a user's own results, and lays them out as figures."""
+"""Chooses the panels that show a user's own results. `layouts.py` makes figures of them."""
 
-import textwrap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from qtdexp.analysis import problem_trends, trends
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.problems import ProblemResults
+from qtdexp.analysis.study import Study
+from qtdexp.analysis.trends import Trend
 from qtdexp.checks import counted
-from qtdexp.reporting.figures import problem_panels, ranking, style
+from qtdexp.reporting.figures import problem_panels, ranking
 from qtdexp.reporting.figures.panels import Panels
 from qtdexp.store.folder import Result
 
 Panel = Callable[[Panels, Axes], None]
 
-_CAPTIONS = {
-    "ranking": (
-        "At the top, each method's error over the reference's: left of the dashed line it is "
-        "better, and the bar is a 95% interval over seeds."
-    ),
-    "bias": "The grey bars split the MSE into squared bias and variance.",
+CAPTIONS = {
     "rate": "Against the learning rate, the bottom of a curve is that method's best rate.",
     "ratio": "Where a ratio is below 1, that method beats the reference.",
+    "ranking": "In the ranking, a method to the left of the dashed line beats the reference.",
+    "bias": "The grey bars split the MSE into squared bias and variance.",
     "states": "An estimate far from its state's true value is biased.",
 }
-_HEAVY_TAILS = "The noise has infinite variance, so ratios go by the median error."
-
 _BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
 _FEW_RATES = 6
 
@@ -41,19 +36,64 @@ class View:
     name: str
     title: str
     panels: dict[str, Panel]
-    labels: list[str]  # In the order in which they get their colours.
+    labels: Mapping[str, str]  # Each line's name in the palette. See `Panels.reserve`.
     comparisons: list[Comparison]
 
     @property
     def results(self) -> list[Result]:
         return [result for comparison in self.comparisons for result in comparison.results]
 
-    @property
-    def caption(self) -> str:
-        parts = [f"{self.title}.", *(_CAPTIONS[key] for key in self.panels if key in _CAPTIONS)]
-        if any(comparison.heavy_tailed for comparison in self.comparisons):
-            parts.append(_HEAVY_TAILS)
-        return " ".join(parts)
+    def only(self, panels: Iterable[str]) -> "View":
+        return replace(self, panels={key: self.panels[key] for key in panels if key in self.panels})
+
+
+def of_comparison(name: str, comparison: Comparison, shown: list[str], more: str = "") -> View:
+    """Lists the panels of one problem. The methods in `shown` get a curve."""
+
+    def rate(panels: Panels, ax: Axes) -> None:
+        problem_panels.errors(trends.by_rate(comparison, shown), panels, ax)
+
+    def learning(panels: Panels, ax: Axes) -> None:
+        first, *others = comparison.shown
+        if not others and 1 < len(comparison.runs(first).rates) <= _FEW_RATES:
+            at_each = trends.by_updates_at_each_rate(comparison, first)
+            problem_panels.errors(at_each, panels, ax, "At each rate")
+        else:
+            problem_panels.errors(trends.by_updates(comparison, shown), panels, ax)
+
+    def ratio(panels: Panels, ax: Axes) -> None:
+        retuned = trends.by_updates(comparison, shown, retuned=True)
+        problem_panels.ratios(retuned, panels, ax, "Tuned for each number of updates")
+
+    panels: dict[str, Panel] = {
+        "rate": rate,
+        "learning": learning,
+        "ratio": ratio,
+        "states": partial(problem_panels.states, comparison, shown),
+        "ranking": partial(ranking.draw, comparison),
+        "bias": partial(ranking.bias_and_variance, comparison),
+    }
+    total = len(comparison.shown)
+    cut = f"curves for {len(shown)} of {total} methods" if len(shown) < total else ""
+    title = "; ".join(filter(None, [comparison.title, cut, more]))
+    return View(name, title, panels, palette_names([comparison]), [comparison])
+
+
+def of_trend(name: str, trend: Trend, names: Mapping[str, str]) -> View:
+    """Lists a trend's panels: its errors and, unless they are against the rate, its ratios."""
+    error, ratio = partial(problem_panels.errors, trend), partial(problem_panels.ratios, trend)
+    panels: dict[str, Panel] = {"rate": error}
+    if trend.key != "lr":
+        panels = {"error": error, "ratio": ratio}
+    joined = {label: label for label in trend.lines if label not in names}
+    return View(name, trend.title, panels, {**joined, **names}, trend.comparisons)
+
+
+def of_study(study: Study, found: list[Trend]) -> list[View]:
+    """Returns a view of each of a study's trends. With no ratio in any, they have only errors."""
+    views = [of_trend(study.name, trend, palette_names(study.entries)) for trend in found]
+    has_ratios = any(trend.rivals for trend in found)
+    return views if has_ratios else [view.only(["rate", "error"]) for view in views]
 
 
 def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
@@ -63,13 +103,11 @@ def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
         name = problem.name
         if comparison is not problem.main:
             name += f"-at-{comparison.updates}"
-        if x:
-            name += f"-by-{x}"
+        absent = ", ".join(problem.absent(comparison))
+        more = absent and f"no runs at {counted(comparison.updates, 'update')} of {absent}"
         shown = comparison.with_curves(every=bool(x))
-        every = _panels(comparison, shown)
-        chosen = {key: every[key] for key in _BY_AXIS.get(x or "", every)}
-        title = _title(comparison, len(shown), problem.absent(comparison))
-        views.append(View(name, title, chosen, shown, [comparison]))
+        view = of_comparison(f"{name}-by-{x}" if x else name, comparison, shown, more)
+        views.append(view.only(_BY_AXIS[x]) if x else view)
     return views
 
 
@@ -78,103 +116,14 @@ def against(problems: list[ProblemResults], x: str) -> tuple[list[View], list[st
     if x in _BY_AXIS:
         return [view for problem in problems for view in of_problem(problem, x)], []
     found, left_out = problem_trends.against(problems, x)
-    views = []
-    for name, trend in found.items():
-        chosen: dict[str, Panel] = {
-            "error": partial(problem_panels.errors, trend),
-            "ratio": partial(problem_panels.ratios, trend),
-        }
-        views.append(View(name, trend.title, chosen, list(trend.lines), trend.comparisons))
-    return views, left_out
+    return [of_trend(name, trend, {}) for name, trend in found.items()], left_out
 
 
-def _panels(comparison: Comparison, shown: list[str]) -> dict[str, Panel]:
-    """Lists a problem's panels. Each works out its numbers only when it is drawn."""
-
-    def rate(panels: Panels, ax: Axes) -> None:
-        problem_panels.errors(trends.by_rate(comparison, shown), panels, ax)
-
-    def learning(panels: Panels, ax: Axes) -> None:
-        first, *others = comparison.shown
-        if not others and 1 < len(comparison.runs(first).rates) <= _FEW_RATES:
-            at_each = trends.by_updates_at_each_rate(comparison, first)
-            problem_panels.errors(at_each, panels, ax, "Learning at each rate")
-        else:
-            problem_panels.errors(trends.by_updates(comparison, shown), panels, ax)
-
-    def ratio(panels: Panels, ax: Axes) -> None:
-        problem_panels.ratios(trends.by_updates(comparison, shown, retuned=True), panels, ax)
-
-    return {
-        "ranking": partial(ranking.draw, comparison),
-        "bias": partial(ranking.bias_and_variance, comparison),
-        "rate": rate,
-        "learning": learning,
-        "ratio": ratio,
-        "states": partial(problem_panels.states, comparison, shown),
-    }
-
-
-def overview(view: View) -> Figure:
-    """Lays out all the panels of a view in one figure."""
-    if "ranking" not in view.panels:
-        return rows([view])
-    top = ranking.height(view.comparisons[0], wide=True)
-    figure = style.new_figure(style.PAGE, top + 4.8)
-    grid = figure.add_gridspec(2, height_ratios=[top, 4.3])
-    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    panels = Panels([*above.subplots(1, 2, width_ratios=[5, 2]), *below.subplots(2, 2).flat])
-    _fill(view, panels, panels.axes)
-    return panels.finish(f"{view.title}; {panels.seeds_text}")
-
-
-def rows(views: Sequence[View]) -> Figure:
-    """Lays out a row of panels for each view."""
-    columns = len(views[0].panels)
-    panels = Panels.grid(
-        len(views), columns, style.PAGE if columns > 1 else 4.8, 0.6 + 2.4 * len(views)
-    )
-    for k, view in enumerate(views):
-        axes = panels.axes[k * columns : (k + 1) * columns]
-        _fill(view, panels, axes)
-        if len(views) > 1:
-            axes[0].set_title(f"{textwrap.fill(view.title, 55)}\n{axes[0].get_title()}")
-    seeds = panels.seeds_text
-    return panels.finish(f"{views[0].title}; {seeds}" if len(views) == 1 else seeds)
-
-
-def single_panel(view: View, panel: str) -> Figure:
-    """Draws one panel, a column wide, with no figure title: a paper gives it a caption."""
-    width = style.column_width()
-    height = 0.7 * width + 0.1 * len(view.labels)
-    if panel in ("ranking", "bias"):
-        height = 0.3 + ranking.height(view.comparisons[0], wide=width > 5)
-    panels = Panels.grid(1, 1, width, height)
-    panels.reserve(view.labels)
-    view.panels[panel](panels, panels.axes[0])
-    return panels.finish("")
-
-
-def on_axes(view: View, axes: Sequence[Axes]) -> Figure:
-    """Draws the first panels of a view on the caller's axes, in the caller's style."""
-    panels = Panels(axes)
-    _fill(view, panels, axes)
-    axes[0].legend(*panels.legend())
-    for ax in axes:
-        style.disable_math(ax)
-    return panels.figure
-
-
-def _fill(view: View, panels: Panels, axes: Sequence[Axes]) -> None:
-    panels.reserve(view.labels)
-    for panel, ax in zip(view.panels.values(), axes, strict=False):
-        panel(panels, ax)
-
-
-def _title(comparison: Comparison, curves: int, absent: list[str]) -> str:
-    parts, total = [comparison.title], len(comparison.shown)
-    if curves < total:
-        parts.append(f"curves for {curves} of {total} methods")
-    if absent:
-        parts.append(f"no runs at {counted(comparison.updates, 'update')} of {', '.join(absent)}")
-    return "; ".join(parts)
+def palette_names(comparisons: list[Comparison]) -> dict[str, str]:
+    """Colours each method by its own name, or by its family's if it has several settings."""
+    names: dict[str, str] = {}
+    for comparison in comparisons:
+        for method, (settings, *_) in comparison.methods.items():
+            first = settings[0].setting
+            names.setdefault(method, first.family if settings[1:] else first.method_name)
+    return names

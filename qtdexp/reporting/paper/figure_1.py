@@ -62,8 +62,8 @@ def _draw_returns(density: Axes, cdf: Axes, samples: Floats, theta: Floats) -> N
     density.set(title="returns from x, and θ(x, ·)", ylabel="density")
     density.tick_params(labelbottom=False)
     cdf.plot(edges, samples.searchsorted(edges, "right") / len(samples), color=BLUE)
-    cdf.hlines(tau, edges[0], theta, GREY, ":", linewidth=0.6)
-    cdf.vlines(theta, 0, tau, GREY, ":", linewidth=0.6)
+    cdf.hlines(tau, edges[0], theta, GREY, linewidth=0.4)
+    cdf.vlines(theta, 0, tau, GREY, linewidth=0.4)
     cdf.plot(theta, tau, "o", color="black")
     cdf.set(xlabel="return", ylabel="CDF", yticks=tau, ylim=(0, 1))
 

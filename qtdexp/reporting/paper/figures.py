@@ -33,8 +33,8 @@ from qtdexp.reporting.paper.results import (
 )
 
 _HEAVY_TAILS = (
-    "The solid lines are the paper's statistic, the mean. Under t2 TD's true MSE is infinite, "
-    "so their bands are no 95% intervals: read the dotted medians."
+    "The dotted lines are the paper's statistic, the mean. Under t2 TD's true MSE is infinite, "
+    "so their bands are no 95% intervals: read the solid medians."
 )
 
 

@@ -16,7 +16,6 @@ from qtdexp.analysis.study import Study
 from qtdexp.numerics import bootstrap
 from qtdexp.numerics.bootstrap import Estimate
 from qtdexp.reporting.figures import ratio_rows
-from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
 
 CAPTION = (
@@ -86,8 +85,6 @@ def _draw_ratios(panels: Panels, ax: Axes, entries: list[Comparison]) -> None:
 def _draw_star(panels: Panels, ax: Axes, methods: list[Runs]) -> None:
     start, star = methods[0].initial_error, Comparison.of(_STAR, methods)
     curves = trends.by_rate(star, star.shown).errors()
-    panels.draw(ax, [replace(curve, axis_min=1e-8 * start) for curve in curves], [start])
-    ax.axhline(start, color=GREY, linewidth=0.6, linestyle="-.")
-    panels.add_to_legend("error at the start", color=GREY, linewidth=0.6, linestyle="-.")
+    panels.draw(ax, [replace(curve, axis_min=1e-8 * start) for curve in curves])
     ax.set(xlabel="learning rate", ylabel="MSE ± 2 standard errors")
     ax.set_title(f"{_STAR}\nafter {methods[0].updates:,} updates")

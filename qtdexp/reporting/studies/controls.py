@@ -63,7 +63,7 @@ def draw(study: Study) -> Figure:
     rewards = list(found.reward.unique())
     panels = Panels.grid(1, len(rewards), style.column_width() * len(rewards), 2.7)
     shown = found.ratio.clip(0.01, 100)
-    limits = min(shown.min(), 1) / 1.1, max(shown.max(), 1) * 1.1
+    limits = np.append(shown, 1)
     for ax, reward in zip(panels.axes, rewards, strict=True):
         for init in found.init.unique():
             own, label = (found.reward == reward) & (found.init == init), f"init={init:g}"
@@ -72,8 +72,8 @@ def draw(study: Study) -> Figure:
             panels.mark_edge(ax, found.gap[marked].to_numpy(), shown[marked].to_numpy(), colour)
         ax.axhline(1, color="black", linewidth=0.5, linestyle="--")
         ax.axvline(0, color=GREY, linewidth=0.5)
-        ax.set(yscale="log", ylim=limits, title=f"{reward.replace('_', ', ')} noise")
-        style.log_ticks(ax.yaxis, *limits, 6)
+        ax.set_title(f"{reward.replace('_', ', ')} noise")
+        style.set_axis(ax, "y", limits, style.needs_log(limits), 6)
     methods = list(study.entries[0].methods)
     panels.axes[0].set_ylabel(f"{methods[-1]}'s best error over {methods[0]}'s")
     return panels.finish(

@@ -26,7 +26,9 @@ from qtdexp.reporting.paper.results import (
 def table(studies: Sequence[Study]) -> pd.DataFrame:
     """Returns a row per environment, from `experiment=draws` or the first study with its draws."""
     found: dict[Environment, Comparison] = {}
-    for study in sorted(studies, key=lambda study: study.preset != "draws"):
+    for study in sorted(
+        (study for study in studies if study.compares), key=lambda study: study.preset != "draws"
+    ):
         for environment, entry in _entries(study):
             found.setdefault(environment, entry)
     ordered = (Environment(env, reward) for env in ENVS for reward in (*REWARDS, "t2"))

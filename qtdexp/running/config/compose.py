@@ -264,7 +264,8 @@ class Composer:
         stem = f"unknown key {choice.key}={choice.text}"
         if group not in _GROUPS_WITH_KEYS:
             nested = [f"{g}.{key}" for g in _GROUPS_WITH_KEYS for key in node[g].keys() - _NOT_KEYS]
-            hint = did_you_mean(choice.key, top + nested) or f"; the keys are {', '.join(top)}"
+            word = "lr" if choice.key in ("learning_rate", "step_size", "alpha") else choice.key
+            hint = did_you_mean(word, top + nested) or f"; the keys are {', '.join(top)}"
             return stem + hint
         keys = list(vars(Grid())) if group == "lr_grid" else components.keys_of(group, node[group])
         if keys is None or rest.partition(".")[0] in keys:
