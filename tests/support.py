@@ -12,9 +12,7 @@ import pandas as pd
 from warm import PROGRAMS, Process
 
 import qtdexp
-from qtdexp.analysis.find_studies import studies
-from qtdexp.running.old_folders import with_recovered
-from qtdexp.store.design import find_designs
+from qtdexp.api.results import studies_of
 from qtdexp.store.folder import find_results
 
 DATA = Path(__file__).parent / "data"
@@ -113,9 +111,7 @@ def folders(out):
 
 
 def studies_in(out):
-    results = find_results([out])
-    recorded = find_designs([out], (result.folder for result in results))
-    return studies(results, with_recovered(recorded, results))
+    return studies_of(find_results([out]), [out])
 
 
 def table(out, name):

@@ -52,9 +52,10 @@ def conclusion(comparison: Comparison) -> str:
         parts.append(f"{listed(untuned)} may do better at a rate or setting that was not tried.")
     if unfair:
         parts.append(f"{listed(unfair)} had no fair chance: its support misses the true values.")
+    text = " ".join(filter(None, parts))
     if coarse:
-        parts.append(f"For finer rates, run: {refining.command(coarse, comparison.command)}")
-    return " ".join(filter(None, parts))
+        text += f"\n  For finer rates, run: {refining.command(coarse, comparison.command)}"
+    return text
 
 
 def _lead(

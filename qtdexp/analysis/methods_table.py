@@ -11,6 +11,7 @@ from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.ratio import paired
 from qtdexp.analysis.scores import Scores
 from qtdexp.numerics.bootstrap import Estimate
+from qtdexp.numerics.summary import summarise
 from qtdexp.store.arrangement import differing_keys
 from qtdexp.store.merge import folder_names
 from qtdexp.store.setting import MSE
@@ -43,23 +44,21 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
     held_out = Scores([[runs]], "each")
     held_out_ratio = paired(held_out, Scores([[reference]], "each")) if reference else None
     held_out_error = held_out.by_draw[0] if held_out.seeds > 1 else np.nan
-    best, is_mse, moments = (
-        runs.best,
-        runs.setting.error == MSE,
-        estimates.moments(runs, runs.best.lr),
-    )
+    at_best = summarise(runs.at_rate(runs.best_rate)[:, None], runs.threshold)
+    best = {name: column.item() for name, column in at_best.items()}
+    is_mse, moments = runs.setting.error == MSE, estimates.moments(runs, runs.best_rate)
     return {
         "problem": comparison.title,
         "method": runs.label,
         "updates": comparison.updates,
         "seeds": len(runs.seeds),
-        "best_lr": best.lr if runs.has_rate else np.nan,
+        "best_lr": runs.best_rate if runs.has_rate else np.nan,
         "at_edge": bool(scores.at_edge[0]),
-        "mse": best.mean_error if is_mse else np.nan,
-        "se": best.se,
+        "mse": best["mean_error"] if is_mse else np.nan,
+        "se": best["se"],
         "held_out_mse": held_out_error if is_mse else np.nan,
-        "median": best.median,
-        "diverged": best.diverged,
+        "median": best["median"],
+        "diverged": best["diverged"],
         "ratio_to_td": to_td.by_draw[0] if to_td else np.nan,
         "reference": reference.label if reference else "",
         **by_mean.columns("ratio"),
@@ -75,7 +74,7 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
         "squared_bias": moments.squared_bias if moments else np.nan,
         "variance": moments.variance if moments else np.nan,
         "error": comparison.setting.error,
-        "mean_error": best.mean_error,
+        "mean_error": best["mean_error"],
         "held_out_error": held_out_error,
         "figure": problem.name,
         "folders": folder_names(runs.results),

@@ -3,30 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from qtdexp._arrays import Array, Floats, Ints
+from qtdexp._arrays import Floats, Ints
 from qtdexp.numerics.edge import Side, open_side
-from qtdexp.numerics.summary import summarise
 from qtdexp.numerics.tuning import average
 from qtdexp.store.folder import Result
 from qtdexp.store.grids import NO_RATE
 from qtdexp.store.merge import errors_at
 from qtdexp.store.runs import checkpoints, seeds_of
 from qtdexp.store.setting import Setting
-
-
-class Best(NamedTuple):
-    """Statistics of the error over seeds, at the rate with the least mean error."""
-
-    lr: float
-    seeds: int
-    mean_error: float
-    se: float
-    median: float
-    diverged: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,15 +107,10 @@ class Runs:
         """Returns each seed's error at one learning rate."""
         return np.asarray(self.errors(updates)[:, self.rates.searchsorted(rate)])
 
-    def summary(self, updates: int | None = None) -> dict[str, Array]:
-        """Returns the statistics of summary.parquet, with one value for each rate."""
-        return {"lr": self.rates, **summarise(self.errors(updates), self.threshold)}
-
-    @cached_property
-    def best(self) -> Best:
-        k = self.history()[:, -1].argmin()
-        table = {"lr": self.rates[[k]], **summarise(self.errors()[:, [k]], self.threshold)}
-        return Best(*(table[name].item() for name in Best._fields))
+    @property
+    def best_rate(self) -> float:
+        """The rate with the least mean error."""
+        return float(self.rates[self.history()[:, -1].argmin()])
 
     @property
     def initial_error(self) -> float:

@@ -119,6 +119,8 @@ def view_plots(view: View, one_panel: bool) -> list[Plot]:
 
 def caption(view: View) -> str:
     parts = [views.CAPTIONS[key] for key in view.panels if key in views.CAPTIONS]
+    if any(len(comparison.draws) > 1 for comparison in view.comparisons):
+        parts.append("Each line is a geometric mean over the draws.")
     if any(comparison.by_median for comparison in view.comparisons):
         parts.append("Noise with infinite variance has no mean error, so we go by the median.")
     return " ".join(parts)

@@ -38,7 +38,7 @@ class Content:
 
     studies: list[Section]
     pictures: list[Plot]  # The paper's and the theory's.
-    sweep_leads: bool  # Whether the first of `studies` goes before those.
+    sweep_leads: bool  # Whether the first of `studies` is a plain sweep, and so goes before those.
     singles: list[Section]
     verdicts: list[dict[Hashable, Any]]
     warnings: list[str]

@@ -12,9 +12,9 @@ from qtdexp.analysis.problems import NOT_ASKED, LeftOut, ProblemResults, problem
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.analysis.study import Study
-from qtdexp.checks import InputError, counted
+from qtdexp.checks import counted
 from qtdexp.progress import bar
-from qtdexp.reporting import csv_tables, gallery, page, study_plots, terminal, tex, text_tables
+from qtdexp.reporting import csv_tables, gallery, page, terminal, tex, text_tables
 from qtdexp.reporting.figures import colours, style, views
 from qtdexp.reporting.figures.views import View
 from qtdexp.reporting.files import FigureFolder
@@ -88,7 +88,7 @@ class ReportWriter:
         content = page.Content(
             studies,
             pictures,
-            self._sweep_leads(pictures),
+            any(one.is_wanted and not one.study.design.declared for one in self._outputs[:1]),
             [*against, *sorted(singles, key=lambda single: not single.pictures)],
             frames["verdicts"].to_dict("records"),
             findings.run_warnings(c for problem in self._problems for c in problem.at_ends),
@@ -104,12 +104,6 @@ class ReportWriter:
         count = len(pictures) + sum(len(part.pictures) for part in (*studies, *content.singles))
         yield f"figures drawn: {count}, in {options.folder}"
         yield f"report: {options.folder / 'report.html'}"
-
-    def _sweep_leads(self, pictures: list[Plot]) -> bool:
-        """Whether a plain sweep was launched after the results of these figures were written."""
-        designs = [output.study.design for output in self._outputs[:1] if output.is_wanted]
-        written = [result.written for picture in pictures for result in picture.results]
-        return any(not one.declared and one.launched > max(written, default=0) for one in designs)
 
     def _standard_plots(self) -> list[Plot]:
         """Lists the wanted paper and theory figures, and requested studies with no results."""
@@ -130,27 +124,21 @@ class ReportWriter:
 
     def _single_problems_against_x(self) -> tuple[list[View], list[str]]:
         """Returns their views and notes. There are none if `--figures` asks for studies alone."""
-        options, is_drawn = self._options, any(output.has_trends for output in self._outputs)
-        if not options.x:
-            return [], []
+        options = self._options
         named = [output for output in self._outputs if options.names(output.study)]
-        if named and "runs" not in options.figures:
-            if not is_drawn:
-                study_trends.refuse(options.x, [one for o in named for one in o.study.entries])
-            return [], []
-        try:
+        if options.x and (not named or "runs" in options.figures):
             return views.against(self._problems, options.x)
-        except InputError:
-            if is_drawn:
-                return [], []
-            raise
+        if options.x and not any(output.trends for output in named):
+            study_trends.refuse(options.x, [e for output in named for e in output.study.entries])
+        return [], []
 
     def _study_section(self, output: StudyOutput, has_draws_table: bool) -> page.Section:
         wants_draws = "draws" in self._options.figures or has_draws_table
         # Where it stands for `draws`, its figure of ratios is written under that name too.
-        ratios = output.name + "-study" * (output.study.preset in study_plots.OWN_FIGURES)
-        also = {ratios: ["draws"]} if wants_draws and output.study is self._draws_study else {}
-        drawn = (self._draw(plot, also.get(plot.name, [])) for plot in output.plots())
+        also = ["draws"] if wants_draws and output.study is self._draws_study else []
+        drawn = (
+            self._draw(p, also if p.name == output.ratios_name else []) for p in output.plots()
+        )
         return output.section([picture for picture in drawn if picture])
 
     def _problems_to_draw(self, shown: list[Runs]) -> list[ProblemResults]:
@@ -186,7 +174,7 @@ class ReportWriter:
             f"{comparison.title}, after {counted(comparison.updates, 'update')}",
             self._draw_view(view) if draw else [],
             {comparison.title: findings.conclusion(comparison)} if draw else {},
-            basis=findings.basis([comparison]),
+            basis=f"all stored runs; {findings.basis([comparison])}",
             tables=tables | (text_tables.by_state(comparison) if draw else {}),
         )
 

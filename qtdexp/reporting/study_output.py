@@ -1,49 +1,59 @@
-"""Works out what `qtdexp-plot` shows of one study: its figures, tables and conclusions."""
+"""Works out what `qtdexp-plot` shows of one study. Its first figure answers what was swept."""
 
-from qtdexp.analysis import findings, study_trends
+import re
+from functools import partial
+
+from qtdexp.analysis import findings, study_trends, trends
 from qtdexp.analysis.problems import Selection
 from qtdexp.analysis.study import Study
-from qtdexp.analysis.trends import Trend
-from qtdexp.reporting import csv_tables, page, study_plots, text_tables
+from qtdexp.reporting import csv_tables, gallery, page, text_tables
+from qtdexp.reporting.figures import layouts, study_figure, views
 from qtdexp.reporting.gallery import Plot
 from qtdexp.reporting.options import PlotOptions
+from qtdexp.reporting.studies import beyond, controls
+
+_OWN_FIGURES = {"controls": controls, "beyond": beyond}
+_RATIOS = (
+    "Each row is a tuned method, and the dashed line is the reference: to the left of it a method "
+    "has less error. A diamond pools the draws, its bar is a 95% interval, and a dot is one draw."
+)
 
 
 class StudyOutput:
     def __init__(self, study: Study, options: PlotOptions) -> None:
         self.study, self._options, self.name = study, options, csv_tables.file_name(study)
+        # A preset's special figure takes the plain name.
+        self.ratios_name = self.name + "-study" * (study.preset in _OWN_FIGURES)
         self.is_wanted = options.wants_study(study)
         selection = options.selection if self.is_wanted else Selection()
         self.entries, self._notes = study.selected(selection, options.tuned)
-        self._keys = [options.x] if options.x else study_trends.swept_keys(study)
-        self._trends: dict[str, list[Trend]] = {}
-        has_learning_curves = not (options.x or self._keys or study_plots.is_one_problem(study))
-        for key in (["updates"] if has_learning_curves else self._keys) if self.is_wanted else []:
-            found, notes = study_trends.against(self.entries, key)
-            if found:
-                self._trends[key] = found
-                self._notes += notes
 
-    @property
-    def has_trends(self) -> bool:
-        return bool(self._trends)
+        draws = [len(entry.draws) for entry in self.entries]
+        self._is_one_problem = not study.design.declared and draws == [1]
+        self._swept = [options.x] if options.x else study_trends.swept_keys(study)
+        keys = self._swept if self._swept or self._is_one_problem else ["updates"]
+        self.trends = {}
+        for key in keys if self.is_wanted else []:
+            found, notes = study_trends.against(self.entries, key)
+            self._notes += notes
+            if found:
+                self.trends[key] = found
 
     def plots(self) -> list[Plot]:
         """Lists its figures. Those against what was swept come first, and learning curves last."""
-        study, x, width = self.study, self._options.x, self._options.width
-        by_key = {k: study_plots.against(study, found, width) for k, found in self._trends.items()}
-        if x or not self.is_wanted:
+        by_key = {key: self._against(key) for key in self.trends}
+        if self._options.x or not self.is_wanted:
             return list(by_key.values())
-        main = study_plots.main(study, self.entries, width)
-        if "lr" in by_key and study_plots.is_one_problem(study) and not width:
-            del by_key["lr"]  # That is the first panel of the main figure.
-            return [*main, *by_key.values()]
-        return [*by_key.values(), *main] if self._keys else [*main, *by_key.values()]
+        if self._is_one_problem and not self._options.width:
+            # The first panel of its own figure is the one against the rate.
+            overview, has_rates = self._overview(), by_key.pop("lr", None)
+            return [overview, *by_key.values()] if has_rates else [*by_key.values(), overview]
+        ratios = self._ratios() if self.study.compares else []
+        return [*by_key.values(), *ratios] if self._swept else [*ratios, *by_key.values()]
 
     def section(self, pictures: list[Plot]) -> page.Section:
         study, entries = self.study, self.entries
-        swept = [trend for key in self._keys for trend in self._trends.get(key, [])]
-        ranked = study.entries if study.compares else []
+        swept = [trend for key in self.trends if key != "updates" for trend in self.trends[key]]
         return page.Section(
             self.name,
             study.design.overrides,
@@ -51,6 +61,28 @@ class StudyOutput:
             {entry.title: findings.conclusion(entry) for entry in entries},
             [*study.notes, *self._notes],
             f"{findings.describe_size(entries)}; {findings.basis(entries)}" if entries else "",
-            {entry.title: text_tables.ranking(entry) for entry in ranked},
-            {} if self._options.x == "updates" else text_tables.against(swept),
+            {entry.title: text_tables.ranking(entry) for entry in study.entries if study.compares},
+            text_tables.against(swept),
         )
+
+    def _overview(self) -> Plot:
+        (entry,) = self.entries
+        view = views.of_comparison(self.name, entry, entry.with_curves(every=True))
+        view = layouts.for_overview(view, brief=True)
+        return Plot(self.name, gallery.caption(view), partial(layouts.overview, view), view.results)
+
+    def _ratios(self) -> list[Plot]:
+        study = self.study
+        draw = partial(study_figure.draw, study, self.entries, self._options.width)
+        plots = [Plot(self.ratios_name, _RATIOS, draw, study.results)]
+        if own := _OWN_FIGURES.get(study.preset):
+            plots.append(Plot(self.name, own.CAPTION, partial(own.draw, study), study.results))
+        return plots
+
+    def _against(self, key: str) -> Plot:
+        found = self.trends[key]
+        shown = views.of_study(self.study, found)
+        name = f"{self.study.name}-by-" + re.sub(r"[^\w.]", "_", key)
+        draw = partial(layouts.grid, shown, self._options.width)
+        caption = gallery.caption(shown[0])
+        return Plot(name, caption, draw, self.study.results, table=trends.table(found))

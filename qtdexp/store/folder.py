@@ -27,7 +27,7 @@ FORMAT_VERSION = 3  # The latest that we read. A result is written in the earlie
 CONFIG = "config.yaml"
 
 Columns = Mapping[str, Any]
-Stamp = frozenset[tuple[str, int, int, int]]
+Stamp = frozenset[tuple[object, ...]]
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
@@ -59,11 +59,6 @@ class Result:
     def made(self) -> str:
         """When it was last written. The first release did not record it."""
         return str(self.config.get("made", ""))
-
-    @property
-    def written(self) -> int:
-        """Its files' time, in nanoseconds."""
-        return max((time for *_, time in self.stamp), default=0)
 
     @cached_property
     def errors(self) -> Floats:

@@ -159,7 +159,9 @@ def test_the_figure_shows_the_table(done):
     (study,) = studies_in(out)
     errors = stored_errors(out)
     for tuning in ("each", "across"):
-        light, heavy = style.build(lambda t=tuning: study_figure.draw(study, t)).axes
+        light, heavy = style.build(
+            lambda t=tuning: study_figure.draw(study, [e.tunings[t] for e in study.entries])
+        ).axes
         rows = table.query("method == 'Huber TD' and tuning == @tuning")
         assert [label.get_text() for label in light.get_yticklabels()] == ["Huber TD"]
         for ax, row, columns in zip(

@@ -14,7 +14,7 @@ from qtdexp.engines.measures.wasserstein import Wasserstein, distance, return_la
 from qtdexp.envs.cycle import cycle
 from qtdexp.envs.garnet import garnet
 from qtdexp.noise.gaussian import Gaussian
-from qtdexp.reporting.figures import style, views
+from qtdexp.reporting.figures import layouts, style, views
 from qtdexp.store.folder import find_results
 
 
@@ -124,7 +124,7 @@ def test_bias_and_variance_add_up_however_the_seeds_are_split(run, out, tmp_path
     )
 
     (view,) = views.of_problem(problems(find_results([out]))[0])
-    ax = style.build(lambda: views.single_panel(view, "bias")).axes[0]
+    ax = style.build(lambda: layouts.single_panel(view, "bias")).axes[0]
     rows = rows.loc[[label.get_text() for label in ax.get_yticklabels()]]
     bias, variance = ([(bar.get_x(), bar.get_width()) for bar in bars] for bars in ax.containers)
     np.testing.assert_allclose(bias, np.transpose([[0, 0], rows.squared_bias]))

@@ -23,7 +23,7 @@ def score(errors, picks):
 
 
 def held_out(errors):
-    return score(errors, tuning.held_out(errors))
+    return score(errors, tuning.held_out(errors, False))
 
 
 def with_rates(*blocks):
@@ -114,7 +114,7 @@ def test_pooled_intervals_cover_a_known_ratio(draws):
         pair = 0.7 * factor * a, b
         each = np.divide(*(list(map(held_out, own)) for own in pair))
         across = np.divide(
-            *(list(map(score, own, tuning.across(own, observations))) for own in pair)
+            *(list(map(score, own, tuning.across(own, observations, False))) for own in pair)
         )
         for name, found in {
             "each": pool(each, observations),
@@ -131,7 +131,9 @@ def test_the_interval_of_one_draws_held_out_ratio_covers():
     widths = []
     for _ in range(150):
         a, b = rng.gamma(3, 1 / 3, (40, 1)) * rng.gamma(6, levels / 6, (2, 40, 5))
-        ratios = tuning.resampled_held_out(0.7 * a, False) / tuning.resampled_held_out(b, False)
+        ratios = tuning.resampled_held_out(0.7 * a, 0.7 * a, False) / tuning.resampled_held_out(
+            b, b, False
+        )
         found = bootstrap.interval(ratios, 40)
         covered += found.low <= 0.7 <= found.high
         widths.append(found.high / found.low)
@@ -142,7 +144,7 @@ def test_no_resample_is_scored_by_the_seeds_that_chose():
     """Each half prefers the rate at which the other half's error is 5."""
     errors = np.tile([[1.0, 5.0], [5.0, 1.0]], (10, 1))
     for median in (False, True):
-        np.testing.assert_array_equal(tuning.resampled_held_out(errors, median), 5)
+        np.testing.assert_array_equal(tuning.resampled_held_out(errors, errors, median), 5)
 
 
 def test_draws_that_share_their_rewards_win_once():

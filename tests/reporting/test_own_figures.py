@@ -16,7 +16,7 @@ from support import DATA, band, folders, in_process
 
 import qtdexp
 from qtdexp.analysis.problems import problems
-from qtdexp.reporting.figures import colours, style, views
+from qtdexp.reporting.figures import colours, layouts, style, views
 from qtdexp.store.folder import find_results
 
 SEEDS, MS, SCALES = 40, [1, 4, 16], [1, 10, 1000]
@@ -130,8 +130,8 @@ def test_a_key_never_joins_two_mrps(run, tmp_path):
 
 def test_the_overview_ranks_all_and_draws_the_leaders(out):
     (view,) = views.of_problem(problems(find_results([out]))[0])
-    figure = style.build(lambda: views.overview(view))
-    ranking, _, rate, learning, ratio, states = figure.axes
+    figure = style.build(lambda: layouts.overview(layouts.for_overview(view)))
+    rate, ratio, ranking, _, learning, states = figure.axes
     order = sorted(METHODS, key=best)
     assert [label.get_text() for label in ranking.get_yticklabels()] == order
     for place, method in enumerate(order):
@@ -157,7 +157,7 @@ def test_under_heavy_tails_the_ranking_shows_the_median(run, tmp_path):
     with mock.patch("qtdexp.running.batch.simulate", made_up.simulate):
         run("-m", "algo=td,qtd", "m=4", "reward=t2", "seeds=40", out=tmp_path)
     (view,) = views.of_problem(*problems(find_results([tmp_path])))
-    ax = style.build(lambda: views.single_panel(view, "ranking")).axes[0]
+    ax = style.build(lambda: layouts.single_panel(view, "ranking")).axes[0]
     row = qtdexp.compare(tmp_path, ["qtd"]).iloc[0]
     assert row.median_ratio == pytest.approx(row.ratio * 2 / 1.5)  # The means of `made_up`'s luck.
     assert curves(ax)["QTD(4)"][0] == pytest.approx(row.median_ratio)
@@ -167,7 +167,7 @@ def test_the_states_panel_mixes_no_updates(run, tmp_path):
     run("algo=td", "updates=100", out=tmp_path)
     run("m=4", out=tmp_path)
     (problem,) = problems(find_results([tmp_path]))
-    ax = style.build(lambda: views.single_panel(views.of_problem(problem)[0], "states")).axes[0]
+    ax = style.build(lambda: layouts.single_panel(views.of_problem(problem)[0], "states")).axes[0]
     assert list(curves(ax)) == ["QTD(4)"] and "not stored there for TD" in ax.get_title()
 
 
@@ -182,7 +182,7 @@ def test_one_panel_a_file_at_a_papers_width(out, call, tmp_path):
     )
     (view,) = views.of_problem(problems(find_results([out]))[0])
     for panel in view.panels:
-        figure = style.build(lambda panel=panel: views.single_panel(view, panel), 3.25)
+        figure = style.build(lambda panel=panel: layouts.single_panel(view, panel), 3.25)
         assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7
         box = figure.get_tightbbox()
         assert box.x0 >= 0 and box.x1 <= 3.25, panel

@@ -20,10 +20,8 @@ from qtdexp.reporting.figures.colours import GREY
 _MARKS = {"x": "runs diverged", "^": "above the axis, or infinite", "v": "zero, or below the axis"}
 _MARKERS = ("", "s", "D", "P", "*")  # Seven colours can be told apart without one.
 # A line style means one thing in every figure. A solid line is what conclusions go by.
-_STYLES = {
-    ":": "mean, under infinite variance",
-    "-.": "error of the initial guess",
-}
+_MEAN: dict[str, Any] = {"color": GREY, "linestyle": ":"}
+_START: dict[str, Any] = {"color": GREY, "linestyle": "-.", "linewidth": 0.7, "zorder": 1}
 _RING: dict[str, Any] = {
     "marker": "o",
     "markerfacecolor": "none",
@@ -173,9 +171,8 @@ class Panels:
             ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
         if curve.other is not None:
             ax.plot(curve.x, curve.other.clip(*beyond), other, color=colour)
-            self.add_to_legend("median", color=GREY)
         if curve.other is not None or curve.is_dotted:
-            self.add_to_legend(_STYLES[":"], color=GREY, linestyle=":")
+            self.add_to_legend("mean (solid: median)", **_MEAN)
         self.mark_signs(ax, curve.x[-1], curve.y[-1].clip(bottom, top), UNFAIR * curve.unfair)
         diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
         self.mark(ax, curve.x[diverged], top, "x", colour)
@@ -188,16 +185,13 @@ class Panels:
 
     def _draw_starts(self, ax: Axes, curves: Sequence[Curve]) -> None:
         """Draws the error of each initial guess: a level line, unless it changes with x."""
-        look: dict[str, Any] = {"color": GREY, "linestyle": "-.", "linewidth": 0.7, "zorder": 1}
-        lines = set()
-        for curve in curves:
-            if curve.start is not None:
-                is_level = (curve.start == curve.start[0]).all()
-                x, y = (ax.get_xlim(), curve.start[[0, 0]]) if is_level else (curve.x, curve.start)
-                lines.add((tuple(x), tuple(y)))
-        for x, y in lines:
-            ax.plot(x, y, **look)
-            self.add_to_legend(_STYLES["-."], **look)
+        starts = {(tuple(c.x), tuple(c.start)) for c in curves if c.start is not None}
+        for level in {y[0] for _, y in starts if len(set(y)) == 1}:
+            ax.axhline(level, **_START)
+        for x, y in (line for line in starts if len(set(line[1])) > 1):
+            ax.plot(x, y, **_START)
+        if starts:
+            self.add_to_legend("error of the initial guess", **_START)
 
 
 def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[Floats, bool]:

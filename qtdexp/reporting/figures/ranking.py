@@ -42,7 +42,7 @@ def draw(comparison: Comparison, panels: Panels, ax: Axes) -> None:
 def bias_and_variance(comparison: Comparison, panels: Panels, ax: Axes) -> None:
     """Draws each method's MSE as a bar, split into squared bias and variance."""
     order = comparison.shown_ranking
-    found = [estimates.moments(runs, runs.best.lr) for runs in map(comparison.runs, order)]
+    found = [estimates.moments(runs, runs.best_rate) for runs in map(comparison.runs, order)]
     parts = np.array([(one.squared_bias, one.variance) if one else (np.nan,) * 2 for one in found])
     totals = parts.sum(axis=1)
     finite = totals[np.isfinite(totals) & (totals > 0)]

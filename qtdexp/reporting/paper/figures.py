@@ -12,6 +12,7 @@ from qtdexp.analysis import trends
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.curves import Curve, Missing
 from qtdexp.analysis.runs import Runs
+from qtdexp.numerics.summary import summarise
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.panels import Panels
 from qtdexp.reporting.paper import figure_1, figure_5
@@ -108,7 +109,7 @@ def _best_rates(runs: Runs) -> Curve:
     """
     points = []
     for updates in runs.checkpoints[1:]:
-        rows = runs.summary(updates)
+        rows = summarise(runs.errors(updates), runs.threshold)
         mse, se, best = rows["mean_error"], rows["se"], rows["mean_error"].argmin()
         with np.errstate(invalid="ignore"):
             near = [*runs.rates[mse - 2 * se < mse[best] + 2 * se[best]], runs.rates[best]]
