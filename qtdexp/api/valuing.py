@@ -98,7 +98,7 @@ def valuation(
             log = read_log(where, columns, with_actions=policy is not None, **reading)
         chances = None if policy is None else _policy(policy, log, gamma, columns)
         with progress.bar(bar_format="fitting the model"):
-            return value_table(log, gamma, chances, levels, level, progress.track)
+            return value_table(log, gamma, chances, levels, level)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ all of a narrow one, or else a spanning forest of its likeliest moves (Vaidya's 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -41,16 +41,6 @@ def solve(system: sparse.csr_array, rewards: Floats, precision: float = 1e-16) -
         if np.abs(residual).max() <= 10_000 * rounding:  # As good as sums of long rows can be.
             return values
     raise np.linalg.LinAlgError("Singular matrix")
-
-
-def solve_many(
-    system: sparse.csr_array, rewards: Floats, track: Callable[[range], Iterable[int]]
-) -> Floats:
-    """Solves for each column of rewards, to a few digits. `track` shows a long loop's progress."""
-    if len(rewards) <= SMALL:
-        return np.linalg.solve(system.toarray(), rewards)
-    columns = track(range(rewards.shape[1]))
-    return np.transpose([solve(system, rewards[:, k].copy(), 1e-10) for k in columns])
 
 
 def solve_each(row: Ints, next_state: Ints, q: Floats, rewards: Floats) -> Floats:

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qtdexp import progress
 from qtdexp._arrays import Floats
 from qtdexp.engines.returns import backups
 from qtdexp.mrp import MRP
 from qtdexp.valuation.fit import FittedModel
-from qtdexp.valuation.units import Track
 
 _MAX_ATOMS, _MIN_ATOMS = 2**13, 2**7  # At one state.
 _MAX_HELD, _MAX_WORK = 2**20, 4e9  # Atoms of all states, and those times the backups.
@@ -23,9 +23,7 @@ _ACCURACY = 0.02  # Of the distance from q5 to q95.
 _SURE = 2**20  # After this many returns, a quantile varies only if it lies between two outcomes.
 
 
-def quantiles(
-    fit: FittedModel, levels: Sequence[float], start: Floats | None, track: Track
-) -> Floats:
+def quantiles(fit: FittedModel, levels: Sequence[float], start: Floats | None) -> Floats:
     """Returns (states, levels) quantiles, with a last row for the start if there is one."""
     horizon = float(fit.horizon.max())
     stride = math.ceil(horizon / 4)  # Backups between samples, which are then nearly independent.
@@ -42,11 +40,11 @@ def quantiles(
 
     atoms, rng = 2 ** int(math.log2(room)), np.random.default_rng(0)
     laws = backups(_mrp(fit), fit.gamma, fit.value, atoms, redraw=True)
-    for _ in track(range(stride * burn_in), "quantiles, warming up"):
+    for _ in progress.track(range(stride * burn_in), "quantiles, warming up"):
         next(laws)
     samples: list[Floats] = []
     for wanted in _SAMPLES:
-        for _ in track(range(wanted - len(samples)), "quantiles"):
+        for _ in progress.track(range(wanted - len(samples)), "quantiles"):
             for _ in range(stride):
                 law = next(laws)
             if start is not None:

@@ -15,14 +15,7 @@ from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation import blind, cautions, observed, spread
 from qtdexp.valuation.cautions import OutputRows
 from qtdexp.valuation.fit import FittedModel
-from qtdexp.valuation.units import (
-    Influence,
-    Track,
-    Units,
-    has_enough_episodes,
-    is_in_order,
-    is_tally,
-)
+from qtdexp.valuation.units import Influence, Units, has_enough_episodes, is_in_order, is_tally
 
 
 @dataclass(frozen=True)
@@ -47,12 +40,7 @@ class Valuation:
 
 
 def value_table(
-    log: Log,
-    gamma: float,
-    policy: Policy | None,
-    quantiles: Sequence[float],
-    level: float,
-    track: Track,
+    log: Log, gamma: float, policy: Policy | None, quantiles: Sequence[float], level: float
 ) -> Valuation:
     """Estimates each state's value, interval and quantiles, and warns of their limits."""
     tally = is_tally(log)
@@ -68,7 +56,7 @@ def value_table(
     rows = OutputRows(fit, start)
     if not (fit.covered > 0).any():
         raise InputError("no state has a value: " + "; ".join(what for what, _ in spots))
-    influence = Influence(fit, units, track)
+    influence = Influence(fit, units)
     columns = _estimates(rows, influence, level)
     for what, chance in spots:
         cautions.flag_blind_spot(rows, fit, what, chance)
@@ -93,7 +81,7 @@ def value_table(
             stacklevel=1,
         )
     if quantiles:
-        found = spread.quantiles(fit, quantiles, start, track)
+        found = spread.quantiles(fit, quantiles, start)
         found[~rows.known] = np.nan
         columns.update({f"q{100 * q:.10g}": found[:, k] for k, q in enumerate(quantiles)})
 
@@ -139,9 +127,9 @@ def _observed(
     if not by_episode:
         begins = observed.block_starts(len(log.first))
         checked = observed.Returns(fit, begins)
-        influence = Influence(fit, Units.of(log, begins), influence.track)
+        influence = Influence(fit, Units.of(log, begins))
     elif has_policy:
-        influence = Influence(fit, influence.units, influence.track)
+        influence = Influence(fit, influence.units)
     tested, differs = observed.check(checked, influence)
     cautions.flag_non_markov(rows, differs, fit.value, returns.mean, has_policy)
     of_start = float(np.average(returns.of_step[log.first], weights=log.count[log.first]))

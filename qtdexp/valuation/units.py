@@ -5,15 +5,15 @@ for each unit. Sums of independent units are independent too, so if there are to
 they are grouped at random into fewer.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from qtdexp import progress
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.numerics.influence import SamplingError
-from qtdexp.numerics.solver import SMALL, solve_many
+from qtdexp.numerics.solver import SMALL, solve
 from qtdexp.readers.logs.reading import Log
 from qtdexp.valuation.fit import FittedModel, sum_by
 
@@ -21,8 +21,6 @@ _MIN_EPISODES = 15  # An effective sample size, with each episode weighted by it
 MIN_SAMPLE_SIZE = 10  # The units needed to estimate a state's variance.
 _MAX_CELLS, _SPARSE_GROUPS = 2_000_000, 100  # Caps on states × units, and on units if sparse.
 _SEED = 0x9E3779B97F4A7C15  # Unusual, so that the grouping is independent of simulated data.
-
-Track = Callable[[range, str], Iterable[int]]  # Shows the progress through a loop.
 
 
 @dataclass(frozen=True)
@@ -52,14 +50,18 @@ class Units:
 class Influence:
     """Each unit's first-order influence on the values. `on_values` is (states, units)."""
 
-    def __init__(self, fit: FittedModel, units: Units, track: Track) -> None:
-        self.fit, self.units, self.track = fit, units, track
+    def __init__(self, fit: FittedModel, units: Units) -> None:
+        self.fit, self.units = fit, units
         self._cells = fit.state * len(units.copies) + units.of_step
         # The share of each state's data that one unit holds.
         self._leverage = self._totals(fit.log.count * fit.per_visit[fit.pair]) / units.copies
-        self.on_values = solve_many(
-            fit.system, self.on_means(fit.targets), lambda each: track(each, "intervals")
-        )
+        terms = self.on_means(fit.targets)
+        if fit.n <= SMALL:
+            self.on_values = np.linalg.solve(fit.system.toarray(), terms)
+        else:  # One unit at a time, and only to a few digits.
+            each = progress.track(range(len(units.copies)), "intervals")
+            solved = [solve(fit.system, terms[:, k].copy(), 1e-10) for k in each]
+            self.on_values = np.transpose(solved)
 
     def on_means(self, per_step: Floats) -> Floats:
         """Returns each unit's influence on each state's mean of `per_step`, as (states, units).
