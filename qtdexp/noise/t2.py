@@ -13,12 +13,7 @@ class StudentT2(Noise):
     _exact_tails = True
 
     def quantile(self, u: Floats) -> Floats:
-        # (2u − 1) / sqrt(2u (1 − u)), in place, since it takes a tenth of a TD job's time.
-        above, below = 2 * u, 1 - u
-        below *= above
-        above -= 1
-        above /= np.sqrt(below, out=below)
-        return above
+        return np.asarray((2 * u - 1) / np.sqrt(2 * u * (1 - u)))
 
     def cdf(self, z: Floats) -> Floats:
         return np.asarray(0.5 + z / (2 * np.sqrt(2 + z * z)))
