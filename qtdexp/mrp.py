@@ -189,7 +189,7 @@ class MRP:
     def _set_transitions(self, *columns: ArrayLike | None) -> None:
         try:
             given = columns[:-1] if columns[-1] is None else columns
-            table = np.broadcast_arrays(*map(_numbers, given))
+            table = np.broadcast_arrays(*(np.asarray(column, float) for column in given))
         except (TypeError, ValueError) as error:
             raise InputError(f"an MRP needs columns of numbers, of one length: {error}") from None
         state, next_state, probability, reward, terminal, *ratio = (
@@ -198,8 +198,7 @@ class MRP:
         self.ratio = ratio[0] + 0.0 if ratio else None
         checks.integer("number of transitions", len(state), 1, checks.MAX_TRANSITIONS)
         for x in (state, next_state):
-            broken = x != np.floor(x) if x.dtype == float else False
-            if len(bad := x[broken | (x < 0) | (x >= checks.MAX_STATES)]):
+            if len(bad := x[(x != np.floor(x)) | (x < 0) | (x >= checks.MAX_STATES)]):
                 checks.integer("state", float(bad[0]), 0, checks.MAX_STATES - 1)
         self.state, self.next_state = state.astype(np.int32), next_state.astype(np.int32)
         self.probability, self.reward = probability + 0.0, reward + 0.0  # No negative zeros.
@@ -255,12 +254,6 @@ def check_outcomes(probability: Floats, reward: Floats, describe: Callable[[int]
         checks.number(f"{describe(k)}: probability", float(probability[k]), 0, 1)
     if (k := checks.first(~(np.abs(reward) <= checks.MAX_REWARD))) is not None:
         checks.number(f"{describe(k)}: reward", float(reward[k]))
-
-
-def _numbers(column: ArrayLike | None) -> Array:
-    """Converts to floats, but leaves arrays of integers or flags, of which a log has millions."""
-    is_whole = isinstance(column, np.ndarray) and column.dtype.kind in "biu"
-    return np.asarray(column, None if is_whole else float)
 
 
 def endless_states(state: Ints, next_state: Ints, terminal: Bools) -> Ints:

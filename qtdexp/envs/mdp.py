@@ -176,8 +176,6 @@ def merge_duplicates(
     first[0] = True
     for column in columns:
         first[1:] |= column[1:] != column[:-1]
-    total = (weight if weight.min() == weight.max() else weight[order]).astype(float)
-    if not first.all():
-        total = np.bincount(np.cumsum(first) - 1, total)
-        columns = [column[first] for column in columns]
-    return columns[0], columns[1], total, columns[2], columns[3]
+    total = np.bincount(np.cumsum(first) - 1, weight[order]).astype(float)
+    state, next_state, reward, terminal = (column[first] for column in columns)
+    return state, next_state, total, reward, terminal
