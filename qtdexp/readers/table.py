@@ -113,8 +113,7 @@ def cleaned(cells: pa.StringArray) -> pa.StringArray:
 
 
 def has_text(cells: pa.StringArray) -> Bools:
-    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
-    return offsets[1:] > offsets[:-1]
+    return np.asarray(pc.binary_length(cells)) > 0
 
 
 def mask(flags: pa.BooleanArray) -> Bools:

@@ -134,8 +134,7 @@ def _warn_of_errors(table: Table) -> None:
 def _repeated_headers(rows: Rows, header: list[str]) -> Bools:
     same = np.ones(len(rows.line), bool)
     for column, name in zip(rows.columns, header, strict=False):
-        if same.any():
-            same &= mask(pc.equal(column, name))
+        same &= mask(pc.equal(column, name))
     return same
 
 

@@ -38,8 +38,7 @@ class RowOrder(NamedTuple):
 
 def interleaved(length: int, streams: int) -> Ints:
     """Returns each row's stream, if the streams take turns: 0, 1, 2, 0, 1, 2, …"""
-    turns = np.arange(streams, dtype=np.int32)
-    return np.broadcast_to(turns, (length // streams + 1, streams)).ravel()[:length]
+    return np.arange(length, dtype=np.int32) % streams
 
 
 def count_interleaved(state: Ints, next_state: Ints, stops: Bools) -> int:
