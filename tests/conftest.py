@@ -6,6 +6,9 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+# Or OpenBLAS's idle threads spin after every start, fork and product. It reads this as it loads.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
 import pandas as pd
 import pytest
 import warm
