@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 import pandas as pd
 import pytest
+import shared_configs
 import warm
 from hypothesis import HealthCheck, settings
 from support import PLUGINS, in_process
@@ -52,6 +53,14 @@ def _no_waiting_for_the_disk():
     """Only a power cut could tell. The commands that are processes of their own still wait."""
     with mock.patch("os.fsync", lambda _: None):
         yield
+
+
+@pytest.fixture
+def composed_once(tmp_path_factory, monkeypatch):
+    """Hydra composes the same YAML only once. For tests that are not about configs."""
+    folder = tmp_path_factory.getbasetemp() / "composed"
+    folder.mkdir(exist_ok=True)
+    monkeypatch.setenv(shared_configs.VARIABLE, str(folder))
 
 
 @pytest.fixture

@@ -91,6 +91,7 @@ def test_own_code_goes_all_the_way_to_the_report(mine, out):
     np.testing.assert_allclose(table(out / "t", "fixed_point").lower[:2], [-np.log(2), np.log(2)])
 
 
+@pytest.mark.usefixtures("composed_once")
 def test_an_edit_never_brings_back_a_stale_result(mine, out):
     def rerun():
         job = "algo=soft_td", "env=walk", "reward=laplace", "seeds=2", "updates=9", "engine=numpy"
@@ -144,6 +145,7 @@ def test_mistakes_in_own_configs(mine, out, name, yaml, message):
         ("@dataclass", "", "qtdexp", "lack @dataclass"),
     ],
 )
+@pytest.mark.usefixtures("composed_once")
 def test_mistakes_in_own_code(mine, out, old, new, program, message):
     path = mine / "my_ideas.py"
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")

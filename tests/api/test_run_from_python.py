@@ -200,6 +200,7 @@ def mine(tmp_path):
     return shutil.copytree(ROOT / "examples" / "mine", tmp_path / "mine")
 
 
+@pytest.mark.usefixtures("composed_once")
 def test_a_file_edited_after_its_import_runs_as_it_is_on_disk(
     go, run, mine, out, tmp_path, monkeypatch
 ):

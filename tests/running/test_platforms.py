@@ -101,6 +101,7 @@ def test_a_preset_from_notepad(run, plugins, encoding, fault):
     assert "QTD(3)" in run("-cd", plugins, "experiment=mine")
 
 
+@pytest.mark.usefixtures("composed_once")
 def test_line_ends_do_not_rename_a_result(run, plugins, out, tmp_path, monkeypatch):
     job = "-cd", plugins, "algo=dawdler"
     run(*job)

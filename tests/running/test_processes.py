@@ -25,6 +25,8 @@ import qtdexp
 from qtdexp.running import scheduler
 from qtdexp.running.pool import Pool
 
+pytestmark = pytest.mark.usefixtures("composed_once")
+
 
 def dawdle(plugins, *arguments):
     (plugins / "SLOW").touch()

@@ -25,6 +25,8 @@ from qtdexp.running.cluster import launch, packing, slurm, submission
 submitit = pytest.importorskip("submitit")
 process_job = pytest.importorskip("submitit.core.submission").process_job
 
+pytestmark = pytest.mark.usefixtures("composed_once")
+
 SMALL = "-m", "reward=t2", "seeds=2", "updates=50", "lr_grid.num=3", "engine=numpy"
 COMMANDS = {
     "srun": "exit 1",
