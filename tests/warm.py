@@ -75,5 +75,9 @@ def _become(arguments, writers, environment, cwd, preexec_fn):
     batch.SAVE_EVERY = 0.2  # So that a test need not wait long for saved work.
     if preexec_fn:
         preexec_fn()
-    sys.argv = arguments
-    PROGRAMS[arguments[0]].main()
+    if arguments[:2] == [sys.executable, "-c"]:
+        sys.argv = ["-c", *arguments[3:]]
+        exec(arguments[2], {"__name__": "__main__"})
+    else:
+        sys.argv = arguments
+        PROGRAMS[arguments[0]].main()

@@ -276,9 +276,7 @@ def test_it_is_a_good_guest(go, mine, tmp_path, capsys):
 
 INTERRUPTED = """
 import pathlib, signal, sys, time
-import psutil, qtdexp.running.batch
-
-qtdexp.running.batch.SAVE_EVERY = 0.2
+import psutil, qtdexp
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 
@@ -302,7 +300,7 @@ except KeyboardInterrupt:
 def test_an_interrupt_stops_the_workers_and_loses_no_saved_work(out):
     out.mkdir()
     (out / "SLOW").touch()
-    process = start(sys.executable, "-c", INTERRUPTED, out)
+    process = start(sys.executable, "-c", INTERRUPTED, out, warm=True)
     wait_until(lambda: list(out.glob(".qtdexp/*/batch-*")))
     os.kill(process.pid, signal.SIGINT)  # As a notebook's stop button does.
     stdout, stderr = process.communicate(timeout=60)
