@@ -14,7 +14,7 @@ import pytest
 import shared_configs
 import warm
 from hypothesis import HealthCheck, settings
-from support import PLUGINS, in_process
+from support import PLUGINS, SMALL_JOB, in_process
 
 from qtdexp.reporting.figures import style
 from qtdexp.running.config import compose
@@ -117,15 +117,7 @@ def run(call, out):
     """The same for `qtdexp` on a small job."""
 
     def run(*arguments, out=out):
-        small = [
-            "seeds=4",
-            "updates=50",
-            "lr_grid.num=3",
-            "extend=false",
-            "workers=1",
-            f"out={out}",
-        ]
-        return call("qtdexp", *small, *arguments)
+        return call("qtdexp", *SMALL_JOB, f"out={out}", *arguments)
 
     return run
 

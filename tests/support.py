@@ -13,12 +13,15 @@ from warm import PROGRAMS, Process
 
 import qtdexp
 from qtdexp.analysis.find_studies import studies
+from qtdexp.reporting.figures import style
 from qtdexp.running.old_folders import with_recovered
 from qtdexp.store.design import find_designs
 from qtdexp.store.folder import find_results
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
+
+SMALL_JOB = "seeds=4", "updates=50", "lr_grid.num=3", "extend=false", "workers=1"
 
 # TD that dawdles while a file named SLOW exists, so that a test can catch it part-way.
 PLUGINS = """
@@ -73,7 +76,7 @@ def in_process(program, *arguments):
 
 
 def command(*arguments, warm=False, **options):
-    """A real process. If `warm`, it is one of our commands, and skips seconds of imports."""
+    """A real process. If `warm`, it is our command or `python -c`, and skips seconds of imports."""
     if warm:
         process = Process(arguments, **options)
         stdout, stderr = process.communicate(timeout=200)
@@ -132,6 +135,11 @@ def assert_same_summaries(first, second):
     """However the runs were split over results."""
     tables = (qtdexp.load_results(out).drop(columns="folders") for out in (first, second))
     pd.testing.assert_frame_equal(*tables)
+
+
+def use_few_pixels():
+    """For a warm process, which the fixture `coarse` cannot reach."""
+    style.RC["savefig.dpi"] = 50
 
 
 def band(ax, index):

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, command, folders, succeed, table
+from support import DATA, ROOT, command, folders, succeed, table, use_few_pixels
 
 import qtdexp
 from qtdexp import Step
@@ -85,7 +85,7 @@ def test_own_code_goes_all_the_way_to_the_report(mine, out):
     )
     results = qtdexp.load_results(out).set_index("algo")
     np.testing.assert_allclose(results.mse["soft_td"], results.mse["td"], rtol=1e-8)  # tanh(x) ≈ x
-    succeed("qtdexp-plot", out, "--format", "png", warm=True)
+    succeed("qtdexp-plot", out, "--format", "png", preexec_fn=use_few_pixels, warm=True)
     assert "soft_td reach=1000000" in (out / "figures" / "report.html").read_text(encoding="utf-8")
     succeed("qtdexp-theory", *job, "gamma=0", "m=2", f"out={out / 't'}", warm=True)
     np.testing.assert_allclose(table(out / "t", "fixed_point").lower[:2], [-np.log(2), np.log(2)])

@@ -139,6 +139,8 @@ def test_a_subclass_gets_no_kernel(engine):
 
 
 PORTABLE = """
+import gc
+gc.set_threshold(100_000)  # As the commands do. numba makes many objects.
 import numpy as np, qtdexp
 rng = np.random.default_rng(0)
 x, r = rng.integers(3, size=301), rng.standard_t(2, 300) / 9

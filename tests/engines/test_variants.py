@@ -250,6 +250,7 @@ def test_they_are_part_of_the_label_and_of_the_identity(run, out):
     assert shown.get_xydata().tolist() == [[1, last.mse["TD"]], [2, last.mse["TD, n_step=2"]]]
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_method_with_no_rate_is_in_every_table_and_figure(run, call, out):
     printed = run(
         "-m",

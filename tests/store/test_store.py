@@ -5,7 +5,15 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, assert_same_result, assert_same_summaries, folders, table
+from support import (
+    DATA,
+    SMALL_JOB,
+    assert_same_result,
+    assert_same_summaries,
+    folders,
+    in_process,
+    table,
+)
 
 import qtdexp
 from qtdexp.running import batch
@@ -99,10 +107,18 @@ def flip_a_bit(path):
     path.write_bytes(content)
 
 
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    """What `run` stores for QTD and TD."""
+    out = tmp_path_factory.mktemp("sound")
+    assert in_process("qtdexp", *SMALL_JOB, "-m", "algo=qtd,td", f"out={out}") == 0
+    return out
+
+
 @pytest.mark.parametrize("name", ["summary.parquet", "errors.parquet", "config.yaml"])
 @pytest.mark.parametrize("harm", [flip_a_bit, lambda p: p.write_bytes(b""), lambda p: p.unlink()])
-def test_damage_is_named_skipped_and_mended(run, out, name, harm):
-    run("-m", "algo=qtd,td")
+def test_damage_is_named_skipped_and_mended(run, sound, out, name, harm):
+    shutil.copytree(sound, out)
     before = qtdexp.load_results(out)
     path = folders(out)[0] / name
     harm(path)
