@@ -6,11 +6,15 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+# Or OpenBLAS's idle threads spin after every start, fork and product. It reads this as it loads.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
 import pandas as pd
 import pytest
+import shared_configs
 import warm
 from hypothesis import HealthCheck, settings
-from support import PLUGINS, in_process
+from support import PLUGINS, SMALL_JOB, in_process
 
 from qtdexp.reporting.figures import style
 from qtdexp.running.config import compose
@@ -49,6 +53,14 @@ def _no_waiting_for_the_disk():
     """Only a power cut could tell. The commands that are processes of their own still wait."""
     with mock.patch("os.fsync", lambda _: None):
         yield
+
+
+@pytest.fixture
+def composed_once(tmp_path_factory, monkeypatch):
+    """Hydra composes the same YAML only once. For tests that are not about configs."""
+    folder = tmp_path_factory.getbasetemp() / "composed"
+    folder.mkdir(exist_ok=True)
+    monkeypatch.setenv(shared_configs.VARIABLE, str(folder))
 
 
 @pytest.fixture
@@ -105,15 +117,7 @@ def run(call, out):
     """The same for `qtdexp` on a small job."""
 
     def run(*arguments, out=out):
-        small = [
-            "seeds=4",
-            "updates=50",
-            "lr_grid.num=3",
-            "extend=false",
-            "workers=1",
-            f"out={out}",
-        ]
-        return call("qtdexp", *small, *arguments)
+        return call("qtdexp", *SMALL_JOB, f"out={out}", *arguments)
 
     return run
 

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, command, folders, succeed, table
+from support import DATA, ROOT, command, folders, succeed, table, use_few_pixels
 
 import qtdexp
 from qtdexp import Step
@@ -85,12 +85,13 @@ def test_own_code_goes_all_the_way_to_the_report(mine, out):
     )
     results = qtdexp.load_results(out).set_index("algo")
     np.testing.assert_allclose(results.mse["soft_td"], results.mse["td"], rtol=1e-8)  # tanh(x) ≈ x
-    succeed("qtdexp-plot", out, "--format", "png", warm=True)
+    succeed("qtdexp-plot", out, "--format", "png", preexec_fn=use_few_pixels, warm=True)
     assert "soft_td reach=1000000" in (out / "figures" / "report.html").read_text(encoding="utf-8")
     succeed("qtdexp-theory", *job, "gamma=0", "m=2", f"out={out / 't'}", warm=True)
     np.testing.assert_allclose(table(out / "t", "fixed_point").lower[:2], [-np.log(2), np.log(2)])
 
 
+@pytest.mark.usefixtures("composed_once")
 def test_an_edit_never_brings_back_a_stale_result(mine, out):
     def rerun():
         job = "algo=soft_td", "env=walk", "reward=laplace", "seeds=2", "updates=9", "engine=numpy"
@@ -144,6 +145,7 @@ def test_mistakes_in_own_configs(mine, out, name, yaml, message):
         ("@dataclass", "", "qtdexp", "lack @dataclass"),
     ],
 )
+@pytest.mark.usefixtures("composed_once")
 def test_mistakes_in_own_code(mine, out, old, new, program, message):
     path = mine / "my_ideas.py"
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
