@@ -99,7 +99,7 @@ def _command() -> int:
     from qtdexp.reporting.publish import ReportWriter
     from qtdexp.running.machine import one_blas_thread
     from qtdexp.store.design import method_labels
-    from qtdexp.store.slot import check_room
+    from qtdexp.store.directory import check_room
 
     home = paths[0] if paths[0].is_dir() else paths[0].parent
     if holds_a_result(path.name for path in home.iterdir()):

@@ -116,7 +116,7 @@ def _quantiles(text: str) -> list[float]:
 
 def _table_path(out: str, inputs: list[str | None]) -> Path:
     """Returns the CSV path for --out, checking it before any work is done."""
-    from qtdexp.store.slot import check_room
+    from qtdexp.store.directory import check_room
 
     path = checks.expand(out)
     if path.suffix.lower() in (".png", ".pdf", ".svg", ".xlsx", ".parquet"):

@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
+from qtdexp.store.directory import write_atomically
 from qtdexp.store.folder import Result
-from qtdexp.store.slot import write_atomically
 
 _RECORD = ".qtdexp-figures.json"
 

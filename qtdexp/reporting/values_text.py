@@ -46,7 +46,7 @@ def write(found: Valuation, table_path: Path) -> list[Path]:
     """Writes the table as CSV and its figure as PNG, and returns both paths."""
     from qtdexp.reporting.csv_tables import to_csv
     from qtdexp.reporting.figures import style, values_figure  # matplotlib is slow to import.
-    from qtdexp.store.slot import write_atomically
+    from qtdexp.store.directory import write_atomically
 
     figure_path = table_path.with_suffix(".png")
     table_path.parent.mkdir(parents=True, exist_ok=True)

@@ -12,8 +12,8 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
+from qtdexp.store.directory import load_arrays, save_arrays
 from qtdexp.store.setting import short_hash
-from qtdexp.store.slot import load_arrays, save_arrays
 
 if TYPE_CHECKING:
     from qtdexp.running.simulation import SimulationJob

@@ -15,8 +15,8 @@ from qtdexp.running import machine
 from qtdexp.running.config.components import Builder, check_code
 from qtdexp.running.config.schema import Config
 from qtdexp.running.pool import Pool
+from qtdexp.store.directory import ResultDirectory
 from qtdexp.store.folder import Result
-from qtdexp.store.slot import ResultDirectory
 
 Say = Callable[[str], None]
 Advance = Callable[[float], None]  # Told of each share of the job that gets done.

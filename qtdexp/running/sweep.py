@@ -20,8 +20,8 @@ from qtdexp.running.job import Job, Outcome
 from qtdexp.running.simulation import SimulationJob
 from qtdexp.store.changed_mrps import ChangedMrpCheck
 from qtdexp.store.design import write_design
+from qtdexp.store.directory import check_room
 from qtdexp.store.folder import Result
-from qtdexp.store.slot import check_room
 
 MakeJobs = Callable[[Config, Builder, str], Sequence[Job]]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from qtdexp._arrays import Floats
 from qtdexp.running import batch
+from qtdexp.store.directory import load_arrays, save_arrays
 from qtdexp.store.folder import Result
-from qtdexp.store.slot import load_arrays, save_arrays
 
 if TYPE_CHECKING:
     from qtdexp.running.simulation import SimulationJob

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from qtdexp.checks import one_line
 from qtdexp.numerics.edge import Side
-from qtdexp.store.slot import write_atomically
+from qtdexp.store.directory import write_atomically
 
 FOLDER, VERSION = "studies", 1
 _HEADER = "name", "overrides", "identity", "built_in", "declared", "command"

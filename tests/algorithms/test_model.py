@@ -13,7 +13,7 @@ from qtdexp.envs.garnet import garnet
 from qtdexp.envs.random_walk import random_walk
 from qtdexp.running import batch
 from qtdexp.schedules import Constant
-from qtdexp.store.slot import ResultDirectory, save_arrays
+from qtdexp.store.directory import ResultDirectory, save_arrays
 
 
 class Stepwise(Model):
@@ -130,10 +130,10 @@ def test_only_results_that_could_be_wrong_get_a_new_identity(jobs, tmp_path, key
 
 def test_work_that_a_release_left_unfinished_is_begun_again(run, jobs, out, tmp_path):
     keys = "algo=model", "seeds=4", "updates=50"
-    slot = ResultDirectory(out, jobs(*keys)[0].name)
-    slot.work.mkdir(parents=True)
+    directory = ResultDirectory(out, jobs(*keys)[0].name)
+    directory.work.mkdir(parents=True)
     saved = {"done": 7, "position": [0] * 4, "errors": np.ones((4, 1, 7)), "memory.A": 0}
-    save_arrays(slot.piece(batch.SNAPSHOT, range(4)), saved)
+    save_arrays(directory.piece(batch.SNAPSHOT, range(4)), saved)
     assert "resuming" in run(*keys) and len(folders(out)) == 1
     run(*keys, out=tmp_path / "b")
     assert table(out, "errors").equals(table(tmp_path / "b", "errors"))

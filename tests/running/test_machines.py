@@ -12,7 +12,7 @@ from support import assert_same_result, folders, in_process
 from qtdexp.checks import InputError
 from qtdexp.running import cgroups, machine, pool
 from qtdexp.running.theory_jobs import TabularJob
-from qtdexp.store.slot import ResultDirectory
+from qtdexp.store.directory import ResultDirectory
 
 
 def blas_threads():

@@ -16,7 +16,7 @@ from qtdexp.running import pool
 from qtdexp.running.config import components, compose, fingerprint, overrides
 from qtdexp.running.config.schema import Config
 from qtdexp.running.simulation import SimulationJob
-from qtdexp.store import slot
+from qtdexp.store import directory
 
 SMALL = {"seeds": 2, "updates": 20, "lr": 0.1, "engine": "numpy", "workers": 1}
 
@@ -136,14 +136,14 @@ def test_a_rename_waits_for_a_file_that_is_held_open(run, out, tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", busy)
         patch.setattr(Path, "rename", busy)
-        patch.setattr(slot.time, "sleep", waits.append)
+        patch.setattr(directory.time, "sleep", waits.append)
         run(*job)
         (folders(out)[0] / "notes.txt").touch()
         run(*job, "seeds=8")
         assert (folders(out)[0] / "notes.txt").exists()
         waits.clear()
         with pytest.raises(PermissionError, match="used by another process"):
-            slot.write_atomically(tmp_path / "forever.csv", b"")
+            directory.write_atomically(tmp_path / "forever.csv", b"")
     assert 5 <= sum(waits) < 6
     assert_same_summaries(out, tmp_path / "plain")
 

@@ -54,7 +54,7 @@ def test_a_quick_look_keeps_a_larger_jobs_unfinished_work(
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(batch, "SAVE_EVERY", 0)
         patch.setattr(batch, "plan", lambda *_: [range(6), range(6, 9)])
-        patch.setattr("qtdexp.store.slot.ResultDirectory.publish", interrupt)
+        patch.setattr("qtdexp.store.directory.ResultDirectory.publish", interrupt)
         run("seeds=9")
     run("seeds=2")
     run("seeds=2")

@@ -19,7 +19,7 @@ from qtdexp.checks import InputError, one_line
 from qtdexp.running import machine, scheduler
 from qtdexp.running.config import pickling, user_code
 from qtdexp.running.job import Job, Outcome
-from qtdexp.store.slot import write_atomically
+from qtdexp.store.directory import write_atomically
 
 
 @dataclass(frozen=True)
