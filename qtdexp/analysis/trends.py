@@ -33,7 +33,13 @@ class Trend:
     note: str = ""  # What it leaves out.
 
     def errors(self) -> list[Curve]:
-        return [curves.of_errors(name, line, self._shows_both) for name, line in self.lines.items()]
+        found = [
+            curves.of_errors(name, line, self._shows_both) for name, line in self.lines.items()
+        ]
+        if self.key in ("lr", "updates"):
+            return found
+        # Every point is tuned, so a huge error is no divergence: the rewards may be large there.
+        return [replace(curve, axis_max=np.inf) for curve in found]
 
     def ratios(self) -> list[Curve]:
         return [curves.of_ratios(name, self.lines[name], self._shows_both) for name in self.rivals]

@@ -43,4 +43,5 @@ class PlotOptions:
         if self.selection.methods is None:
             return self.x is not None
         labels = {method.casefold() for entry in study.entries for method in entry.methods}
-        return labels.issuperset(name.strip().casefold() for name in self.selection.methods)
+        are_labels = labels.issuperset(name.strip().casefold() for name in self.selection.methods)
+        return are_labels and (study.design.declared or self.x is not None)

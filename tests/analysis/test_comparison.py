@@ -130,7 +130,7 @@ def test_a_longer_run_on_another_grid_is_compared_too(run, call, out):
     rows = qtdexp.compare(out).query("method != 'TD'")
     assert rows[["updates", "seeds", "rates"]].to_numpy().tolist() == [[20, 40, 40], [500, 20, 10]]
     printed = call("qtdexp-plot", out, "--format", "png")
-    assert "after 20 updates" in printed and "after 500 updates" in printed and not left_out(out)
+    assert " 20 updates;" in printed and " 500 updates;" in printed and not left_out(out)
 
 
 def test_a_method_with_fewer_seeds_or_updates_holds_no_other_back(run, out):
@@ -300,7 +300,7 @@ def test_under_infinite_variance_conclusions_go_by_the_median(run, out, monkeypa
         return batch.Finished(errors, np.zeros((len(seeds), 10, 3)))
 
     monkeypatch.setattr(batch, "simulate", simulate)
-    printed = run(*BOTH, "env=cycle", "reward=t2,gaussian", "seeds=100")
+    printed = run(*BOTH, "env=cycle", "reward=t2,gaussian", "seeds=100", "lr=[0.1,0.2,0.4]")
     light, heavy = (conclusion(problem.main) for problem in problems_in(out))
     assert (
         light.startswith("QTD(128) is best: its MSE is 0.09")

@@ -63,16 +63,17 @@ def stored_errors(out):
     return pd.concat(parts)
 
 
-def scored(runs, tuning):
+def scored(runs, tuning, centre):
     """The errors that are scored on each draw."""
     choice, found = ["kappa", "lr"], {}
     for (env, draw), own in runs.groupby(["env", "draw"]):
         table = own.pivot(index="seed", columns=choice, values="error")
         if tuning == "each":
             even, odd = table[table.index % 2 == 0], table[table.index % 2 == 1]
-            found[env, draw] = pd.concat([even[odd.mean().idxmin()], odd[even.mean().idxmin()]])
+            picks = odd.agg(centre).idxmin(), even.agg(centre).idxmin()
+            found[env, draw] = pd.concat([even[picks[0]], odd[picks[1]]])
         else:
-            others = runs[runs.draw != draw].groupby(["env", "draw", *choice]).error.mean()
+            others = runs[runs.draw != draw].groupby(["env", "draw", *choice]).error.agg(centre)
             found[env, draw] = table[np.log(others).groupby(choice).mean().idxmin()]
     return pd.DataFrame(found)
 
@@ -96,9 +97,9 @@ def test_the_table_is_a_plain_recomputation(done):
     for row in table.to_dict("records"):
         own = errors[errors.reward == {"light": "gaussian", "heavy, far": "t2"}[row["problems"]]]
         algo = {"TD": "td", "Huber TD": "huber_td"}[row["method"]]
-        first, td = (scored(own[own.algo == name], row["tuning"]) for name in (algo, "td"))
-        seeds = first.columns.get_level_values(1)
         for columns, centre in ((RATIOS, "mean"), (MEDIANS, "median")):
+            first, td = (scored(own[own.algo == a], row["tuning"], centre) for a in (algo, "td"))
+            seeds = first.columns.get_level_values(1)
             ratios = (first.agg(centre) / td.agg(centre)).to_numpy()
             known = pooled(ratios, seeds) if algo != "td" else [1] * 3
             np.testing.assert_allclose([row[column] for column in columns], known)
@@ -147,7 +148,7 @@ def test_an_edge_is_judged_on_the_draws_that_chose_the_rate(out):
 def test_the_choice_is_named_as_overrides(done):
     out, table = done
     runs = stored_errors(out).query("reward == 't2' and algo == 'huber_td'")
-    means = np.log(runs.groupby(["draw", "kappa", "lr"]).error.mean()).unstack(["kappa", "lr"])
+    means = np.log(runs.groupby(["draw", "kappa", "lr"]).error.median()).unstack(["kappa", "lr"])
     picks = pd.Series([means.drop(draw).mean().idxmin() for draw in means.index])
     (kappa, rate), *_ = picks.mode()
     row = table.query("method == 'Huber TD' and tuning == 'across'").iloc[-1]
@@ -174,7 +175,9 @@ def test_the_figure_shows_the_table(done):
                 ax.get_title().startswith(row["problems"]) and len(dots.get_xdata()) == row["draws"]
             )
         own = errors.query("reward == 't2'")
-        huber, td = (scored(own[own.algo == name], tuning).median() for name in ("huber_td", "td"))
+        huber, td = (
+            scored(own[own.algo == name], tuning, "median").median() for name in ("huber_td", "td")
+        )
         np.testing.assert_allclose(dots.get_xdata(), huber / td)
         assert heavy.lines[4].get_xdata() == pytest.approx(row["ratio"])  # The mean, beside it.
 
@@ -191,10 +194,10 @@ def test_nothing_else_in_the_folder_changes_its_table(done, copy, run, call):
     call("qtdexp-plot", copy, "--figures", "mine", "--format", "svg")
     written = pd.read_csv(copy / "figures" / "mine.csv", keep_default_na=False)
     pd.testing.assert_frame_equal(written, done[1], check_dtype=False)
-    assert [path.name for path in copy.glob("figures/*.svg")] == ["mine.svg"]
+    assert {path.stem for path in copy.glob("figures/*.svg")} == {"mine", "mine-by-updates"}
     assert (
-        len(list(copy.glob("figures/mine-*.csv")))
-        == len(list(copy.glob("figures/sweep-*.csv")))
+        len(list(copy.glob("figures/mine-????????.csv")))
+        == len(list(copy.glob("figures/sweep-????????.csv")))
         == 1
     )
 
@@ -220,7 +223,7 @@ def test_a_preset_a_call_and_a_plain_sweep_agree(done, copy, call, tmp_path):
     text = "# @package _global_\n" + yaml.safe_dump(preset, sort_keys=False)
     (tmp_path / "experiment" / "methods.yaml").write_text(text)
     printed = call("qtdexp", "-cd", tmp_path, "experiment=methods", f"out={copy}")
-    assert "30 already done" in printed and len(printed.splitlines()) < 15
+    assert "30 already done" in printed and len(printed.splitlines()) < 18
     huber = done[1].query("method == 'Huber TD'")
     for row, columns in zip(huber.to_dict("records"), [RATIOS] * 2 + [MEDIANS] * 2, strict=True):
         assert "{:.3g} [{:.3g}, {:.3g}]".format(*(row[column] for column in columns)) in printed
@@ -230,7 +233,7 @@ def test_a_preset_a_call_and_a_plain_sweep_agree(done, copy, call, tmp_path):
     call("qtdexp-plot", copy, "--figures", "draws", "--format", "svg")
     named = pd.read_csv(copy / "figures" / "methods-study.csv")  # methods.csv is taken.
     np.testing.assert_allclose(named[RATIOS], done[1][RATIOS])
-    plain = pd.read_csv(next(copy.glob("figures/sweep-*.csv")))
+    plain = pd.read_csv(next(copy.glob("figures/sweep-????????.csv")))
     assert list(plain.method) == ["TD, init=-3"] * 2 + ["Huber TD, init=-3"] * 2
     np.testing.assert_allclose(plain[RATIOS + MEDIANS], done[1][RATIOS + MEDIANS][4:])
     assert {path.stem for path in copy.glob("figures/*.svg")} >= {"draws", "mine", "methods-study"}

@@ -87,6 +87,7 @@ def test_against_the_rate_on_ones_own_axes(out):
         "QTD(16)",
         "QTD(4)",
         "QTD(1)",
+        "error of the initial guess",
     ]
     for method, shown in curves(ax).items():
         np.testing.assert_allclose(shown, [grid(method), errors(method).mean(0)])

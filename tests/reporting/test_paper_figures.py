@@ -97,13 +97,17 @@ def test_mse_against_rate(draw, name, problems, algo):
     assert f"1,000 updates, {SEEDS} seeds" in figure.get_suptitle()
     for ax, problem in zip(figure.axes, problems, strict=True):
         assert list(lines(ax)) == ["TD", label(algo)]
+        assert [one.get_ydata()[0] for one in ax.lines if one.get_ls() == "-."] == pytest.approx(
+            [1e4]
+        )
+        means = lines(ax, ":" if problems == HEAVY else "-")
         for index, method in enumerate((TD, algo)):
             known = errors(problem, method)[..., 0]
             mse, se = known.mean(0), stats.sem(known)
-            np.testing.assert_allclose(lines(ax)[label(method)], [grid(method), mse])
+            np.testing.assert_allclose(means[label(method)], [grid(method), mse])
             np.testing.assert_allclose(band(ax, index), [mse - 2 * se, mse + 2 * se])
             if problems == HEAVY:
-                np.testing.assert_allclose(lines(ax, ":")[label(method)][1], np.median(known, 0))
+                np.testing.assert_allclose(lines(ax)[label(method)][1], np.median(known, 0))
             else:
                 assert not lines(ax, ":")
 
@@ -130,11 +134,12 @@ def test_ratio_against_updates(draw, name, problems, algo):
     ends = (1 + 2 * bad) / (1 + 4 * bad) / (1.5 / 2)
     for ax, problem in zip(draw(name).axes, problems, strict=True):
         known = ratio(problem, algo, updates=UPDATES)
-        np.testing.assert_allclose(lines(ax)[label(algo)], [UPDATES, known])
+        means = lines(ax, ":" if problems == HEAVY else "-")
+        np.testing.assert_allclose(means[label(algo)], [UPDATES, known])
         np.testing.assert_allclose(band(ax, 0), np.outer(ends, known), rtol=0.01)
         if problems == HEAVY:
             by_median = ratio(problem, algo, updates=UPDATES, centre=np.median)
-            np.testing.assert_allclose(lines(ax, ":")[label(algo)][1], by_median)
+            np.testing.assert_allclose(lines(ax)[label(algo)][1], by_median)
 
 
 def test_figure_1(draw, out):
@@ -291,8 +296,8 @@ def test_the_theorys_figures(draw, out):
     for name in ("QTD", "PQTD"):
         largest = stored(out, f"theory-*-{name.lower()}128-*", "bounds").bias[0]
         np.testing.assert_allclose(lines(ax)[name], [[1, 4, 128], [truth[0], truth[0], largest]])
-    dotted = next(line for line in ax.lines if line.get_linestyle() == ":")  # Proposition 4.1
-    np.testing.assert_allclose(dotted.get_ydata(), 10 / (2 * np.array([1, 4, 128]) * 0.1**2))
+    bound = next(line for line in ax.lines if line.get_label() == "Proposition 4.1")
+    np.testing.assert_allclose(bound.get_ydata(), 10 / (2 * np.array([1, 4, 128]) * 0.1**2))
     assert verdict(out, "QTD's bias is within the bound of Proposition 4.1")[1][:2] == (
         pytest.approx([truth[0] / 500, truth[0] / 125], rel=0.005)
     )

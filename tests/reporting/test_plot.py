@@ -55,7 +55,7 @@ def test_the_paper_in_miniature(call, out):
     before = folders(out)
     assert "not drawn" not in call("qtdexp-plot", out) and folders(out) == before
 
-    drawn = [f"fig{k:02}" for k in range(1, 13)] + ["draws"]
+    drawn = [f"fig{k:02}" for k in range(1, 13)] + ["draws", "draws-by-updates"]
     drawn += [f"theory_{kind}" for kind in ("bias", "floor", "progress", "variance")]
     for extension, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         files = list(out.glob(f"figures/*.{extension}"))
@@ -90,7 +90,7 @@ def test_own_runs_are_merged_but_never_mixed(run, call, out):
     run("-m", "algo=td,qtd", "lr=0.1,0.5", "first_seed=0,2", "gamma=0.5,0.8")
     run("algo=td", "lr=1e9", "seeds=1", "updates=2000", "env=cycle")  # One diverged run alone.
     call("qtdexp-plot", out, "--format", "png")
-    assert len(list(out.glob("figures/*.png"))) == 3 + 1  # The problems, and the sweep.
+    assert len(list(out.glob("figures/*.png"))) == 3 + 3  # The problems; by lr, by gamma, ratios.
     methods = pd.read_csv(out / "figures" / "methods.csv").query("updates == 50")
     assert methods.seeds.tolist() == [6] * 4
     ratios = methods.ratio_to_td.dropna()

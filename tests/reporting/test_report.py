@@ -41,8 +41,8 @@ def out(tmp_path_factory):
         ODD[2]: "algo=qtd m=2",
     }
     with mock.patch("qtdexp.running.batch.simulate", simulate), pytest.warns(UserWarning):
-        qtdexp.study(problems, methods, name="mine", out=out, **QUICK)
         qtdexp.run("env=file", f"env.path={file}", algo=["td", "qtd"], m=[2, 4], out=out, **QUICK)
+        qtdexp.study(problems, methods, name="mine", out=out, **QUICK)
     in_process("qtdexp-plot", out, "--format", "tex")
     return out
 
@@ -82,10 +82,10 @@ def test_the_first_screen_has_the_answer(browser, out):
             f"{name}: {ratios.idxmin()} "
         )
         assert f" is {size:.3g} [" in sentence.inner_text()
-    assert page.locator("img").count() == 3  # Two studies and the file: none for a draw.
+    assert page.locator("img").count() == 5  # Two for each study, and the file: none for a draw.
     assert (
-        page.locator("img:visible").count() == 2
-        and page.evaluate("document.body.scrollHeight") < 3000
+        page.locator("img:visible").count() == 4
+        and page.evaluate("document.body.scrollHeight") < 4500
     )
     assert "colour" in page.locator("#warnings + ul").inner_text()
 

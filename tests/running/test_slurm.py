@@ -300,7 +300,7 @@ def test_the_clusters_own_array_size(cluster, config, size):
 )
 def test_memory_is_checked_against_the_request(monkeypatch, out, options, refusal):
     monkeypatch.setattr(machine, "memory", lambda: 10**6)  # Of the submitting machine.
-    monkeypatch.setattr("qtdexp.running.sweep.Sweep._listing", lambda _: [])
+    monkeypatch.setattr("qtdexp.running.batch.pace", lambda _: 0)
     job = "m=30000", "lr_grid.num=100", "dry_run=true", "hydra/launcher=submitit_slurm"
     arguments = *SMALL, *job, f"out={out}", *(f"hydra.launcher.{o}" for o in options.split())
     if refusal:

@@ -60,7 +60,7 @@ def grid(views: Sequence[View], width: float | None = None) -> Figure:
             own = "" if columns == 4 else ax.get_title()
             ax.set_title(f"{textwrap.fill(view.title, letters)}\n{own}".strip())
     for ax in panels.axes[count:]:
-        ax.set_visible(False)
+        ax.remove()
     title = f"{shown[0].title}\n" if len(shown) == 1 else ""
     cut = f" (the first {len(shown)} of {len(views)} problems)" if len(shown) < len(views) else ""
     return panels.finish(f"{title}{_basis(shown, panels)}{cut}")

@@ -1,0 +1,2 @@
+_target_: expectiles.ExpectileTD
+m: ${m}
