@@ -3,8 +3,8 @@
 python scripts/refresh_docs.py [FIGURES ...]
 
 Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
-or for one study (`advice` needs `--tuning across`). A short table goes between `<!-- name -->` and
-`<!-- end -->`, and a long one into docs/tables.
+for one study (`advice` needs `--tuning across`), or for the README's sweep. A short table goes
+between `<!-- name -->` and `<!-- end -->`, and a long one into docs/tables.
 """
 
 import re
@@ -56,11 +56,15 @@ def estimate(row: Row, name: str) -> str:
     return interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
 
 
+def copy_figure(path: Path, name: str) -> None:
+    small = Image.open(path).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
+    small.save(DOCS / "figures" / name, optimize=True)
+
+
 def copy_figures(folder: Path, *patterns: str) -> None:
     for pattern in patterns:
         for path in folder.glob(pattern):
-            small = Image.open(path).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
-            small.save(DOCS / "figures" / path.name, optimize=True)
+            copy_figure(path, path.name)
 
 
 def reproduction(paper: Path) -> None:
@@ -104,14 +108,19 @@ def reproduction(paper: Path) -> None:
 
 
 def trusted(row: Row, heavy: bool) -> str:
-    return marked(estimate(row, "median_ratio" if heavy else "ratio"), row["draws_at_edge"])
+    return estimate(row, "median_ratio" if heavy else "ratio") + str(row["marks"])
+
+
+def study_table(path: Path, tuning: str) -> pd.DataFrame:
+    table = pd.read_csv(path).fillna({"marks": ""})
+    return table[table.tuning == tuning].copy()
 
 
 def advice(folder: Path) -> None:
     copy_figures(folder, "advice.png")
-    rows = pd.read_csv(folder / "advice.csv").query("tuning == 'across'")
+    rows = study_table(folder / "advice.csv", "across")
     rows["shown"] = rows.median_ratio.where(rows.heavy_tailed, rows.ratio)
-    rows["cell"] = list(map(marked, rows.shown.map("{:.2g}".format), rows.at_edge))
+    rows["cell"] = rows.shown.map("{:.2g}".format) + rows.marks
     order = rows.problems.unique(), rows.method.unique()
     ratios, cells = (
         rows.pivot(index="problems", columns="method", values=values).loc[order]
@@ -136,8 +145,8 @@ def advice(folder: Path) -> None:
 
 
 def rivals(folder: Path) -> None:
-    copy_figures(folder, "rivals.png")
-    rows = pd.read_csv(folder / "rivals-study.csv").query("tuning == 'each'")
+    copy_figures(folder, "rivals.png", "rivals-by-updates.png")
+    rows = study_table(folder / "rivals-study.csv", "each")
     rows = rows[rows.method != rows.reference]
     cells = [trusted(row, row["heavy_tailed"]) for row in rows.to_dict("records")]
     table = rows.assign(cell=cells).pivot(index="method", columns="problems", values="cell")
@@ -155,27 +164,37 @@ def controls(folder: Path) -> None:
         (
             *(row[name] for name in ("reward", "init", "true_values", "draws")),
             f"{row['wins']:.0%}",
-            marked(estimate(row, "ratio"), row["draws_at_edge"]),
+            estimate(row, "ratio"),
+            row["draws_at_edge"],
         )
         for row in rows.to_dict("records")
     ]
-    header = "noise", "init", "mean true value", "draws", "QTD wins", "QTD over TD"
+    header = (
+        "noise",
+        "init",
+        "mean true value",
+        "draws",
+        "QTD wins",
+        "QTD over TD",
+        "draws at an edge",
+    )
     store("controls", header, cells)
 
 
 def beyond(folder: Path) -> None:
     copy_figures(folder, "beyond.png")
-    rows = pd.read_csv(folder / "beyond.csv")
+    rows = study_table(folder / "beyond-study.csv", "each").query("method != reference")
     cells = [
-        (
-            row["question"],
-            row["case"],
-            trusted(row, heavy=True),
-            f"{row['ratio']:.3g}",
-        )
-        for row in rows[rows.draws > 1].to_dict("records")
+        (*row["problems"].split(": "), trusted(row, heavy=True), f"{row['ratio']:.3g}")
+        for row in rows.to_dict("records")
     ]
     store("beyond", ("", "", "by the median", "by the mean"), cells)
+
+
+def sweep(folder: Path) -> None:
+    """Copies the figure of the README's sweep."""
+    (path,) = folder.glob("sweep-????????.png")
+    copy_figure(path, "sweep.png")
 
 
 if __name__ == "__main__":
@@ -185,4 +204,4 @@ if __name__ == "__main__":
         for part in (own := [p for p in parts if (folder / f"{p.__name__}.csv").exists()]):
             part(folder)
         if not own:
-            reproduction(folder)
+            (reproduction if (folder / "fig02.png").exists() else sweep)(folder)

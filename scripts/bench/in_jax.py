@@ -1,4 +1,4 @@
-"""The algorithms as one would write them in JAX, in float32, each in several ways.
+"""The algorithms as one would write them in JAX, each in several ways, in float32 or float64.
 
 A version takes a `Problem`, and gives a function from the rates and a `Path` to the values, which
 are (seeds, rates, states). No problem here has terminal transitions.
@@ -41,7 +41,7 @@ def _broadcast(qtd: Any, theta: Array, targets: Array) -> Array:
 
 def _unrolled(qtd: Any, theta: Array, targets: Array) -> Array:
     if not qtd.kappa:
-        below = sum((targets[j] < theta).astype(jnp.float32) for j in range(qtd.m))
+        below = sum((targets[j] < theta).astype(theta.dtype) for j in range(qtd.m))
         return qtd.tau - below / qtd.m
     return sum(_huber_term(qtd, targets[j] - theta) for j in range(qtd.m)) / (qtd.m * qtd.kappa)
 

@@ -4,9 +4,10 @@ A shared machine's speed drifts, so each ratio is taken within a round.
 """
 
 import json
-import statistics
 import sys
 from dataclasses import replace
+
+import numpy as np
 
 from bench import ours, peers
 from qtdexp.running.config.components import Builder
@@ -16,27 +17,41 @@ from qtdexp.running.simulation import SimulationJob
 def race_job(rounds: int, overrides: list[str]) -> dict[str, object]:
     config = ours.configure(overrides)
     job = SimulationJob(config, Builder())
-    peer, config = peers.fastest(job), replace(config, seeds=ours.seeds_for(1.5, config))
-    paces = [(ours.updates_alone(job), peer.pace(), ours.whole_job(config)) for _ in range(rounds)]
+    rivals = [peers.fastest(job, dtype) for dtype in peers.DTYPES]
+    config = replace(config, seeds=ours.seeds_for(1.5, config))
+    paces = [
+        (ours.updates_alone(job), *(peer.pace() for peer in rivals), ours.whole_job(config))
+        for _ in range(rounds)
+    ]
+    alone, *of_rivals, whole = np.transpose(paces)
     return {
-        "version": str(peer),
-        "jax": statistics.median(jax for _, jax, _ in paces),
-        "alone": sorted(jax / alone for alone, jax, _ in paces),
-        "whole": sorted(jax / whole for _, jax, whole in paces),
+        peer.dtype: {
+            "version": str(peer),
+            "jax": np.median(jax),
+            "alone": list(jax / alone),
+            "whole": list(jax / whole),
+        }
+        for peer, jax in zip(rivals, of_rivals, strict=True)
     }
 
 
 def race_command(rounds: int, overrides: list[str]) -> dict[str, object]:
     """A command takes long, so JAX is timed both before and after it."""
     config = ours.configure(overrides)
-    peer = peers.fastest(SimulationJob(config, Builder()))
+    rivals = [peers.fastest(SimulationJob(config, Builder()), dtype) for dtype in peers.DTYPES]
     ours.whole_job(replace(config, seeds=4))  # It may compile.
-    paces, ratios = [peer.pace()], []
+    paces, commands = [[peer.pace() for peer in rivals]], []
     for _ in range(rounds):
-        command = ours.whole_command(overrides)
-        paces.append(peer.pace())
-        ratios.append(statistics.mean(paces[-2:]) / command)
-    return {"version": str(peer), "jax": statistics.median(paces), "command": sorted(ratios)}
+        commands.append(ours.whole_command(overrides))
+        paces.append([peer.pace() for peer in rivals])
+    return {
+        peer.dtype: {
+            "version": str(peer),
+            "jax": np.median(jax),
+            "command": list((jax[:-1] + jax[1:]) / 2 / commands),
+        }
+        for peer, jax in zip(rivals, np.transpose(paces), strict=True)
+    }
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ JOBS = {
     "QTD(128), one rate": "lr=0.5",
     "QTD(128), crossing quantiles": "env=random_walk reward=deterministic",
 }
-APART = "sweeps", "loading"  # These modules print their own tables.
+APART = "sweeps", "loading", "own_update"  # These modules print their own tables.
 AVERAGED = ["TD(λ)", "TD, 10 features", "TDRC, 10 features", "QTD(32), 10 features"]
 
 
@@ -141,20 +141,29 @@ def average(rounds: int) -> Table:
 
 def jax(rounds: int, names: Iterable[str] = RACED) -> Table:
     """Speed over JAX's: the median of the rounds, and their range."""
-    yield ["work", "vectors", "whole job", "updates alone", "JAX, ns", "its version and batch"]
+    yield [
+        "work",
+        "vectors",
+        "JAX in",
+        "whole job",
+        "updates alone",
+        "JAX, ns",
+        "its version and batch",
+    ]
     for name in names:
         for limit in LIMITS if name == "QTD(128)" else [WIDEST]:
-            race = run("race", f"job {rounds} {BASE} {RACED[name]}".split(), limit)
-            ratios = with_range(race["whole"]), with_range(race["alone"])
-            yield [name, limit, *ratios, shown(race["jax"]), race["version"]]
+            races = run("race", f"job {rounds} {BASE} {RACED[name]}".split(), limit)
+            for dtype, race in races.items():
+                ratios = with_range(race["whole"]), with_range(race["alone"])
+                yield [name, limit, dtype, *ratios, shown(race["jax"]), race["version"]]
 
 
 def command(rounds: int) -> Table:
     """The default job's speed over JAX's, timed from outside the command."""
-    yield ["vectors", "whole command", "JAX, ns", "its version and batch"]
+    yield ["vectors", "JAX in", "whole command", "JAX, ns", "its version and batch"]
     for limit in [limit for limit in LIMITS if limit != "128-bit"] or [WIDEST]:
-        race = run("race", f"command {rounds} {BASE}".split(), limit)
-        yield [limit, with_range(race["command"]), shown(race["jax"]), race["version"]]
+        for dtype, race in run("race", f"command {rounds} {BASE}".split(), limit).items():
+            yield [limit, dtype, with_range(race["command"]), shown(race["jax"]), race["version"]]
 
 
 def growth(_: int) -> Table:
