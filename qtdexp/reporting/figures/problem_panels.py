@@ -33,7 +33,7 @@ def ratios(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
         return
     panels.draw_ratios(ax, lines, dots=trend.key not in _TITLES)
     reference = " or ".join({one.reference: 0 for one in trend.comparisons if one.reference})
-    ax.set(title=title, ylabel=textwrap.fill(f"{trend.measure} over {reference}'s", 30))
+    ax.set(title=title, ylabel=textwrap.fill(f"{trend.measure} over that of {reference}", 30))
     _label_x_axis(trend, ax)
 
 

@@ -35,7 +35,7 @@ def draw(comparison: Comparison, panels: Panels, ax: Axes) -> None:
     texts = [str(ratios.get(method, "no shared seeds")) for method in order]
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
     when = counted(comparison.updates, "update")
-    label = f"{comparison.measure} over {reference}'s, after {when}"
+    label = f"{comparison.measure} over that of {reference}, after {when}"
     ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
 
 
