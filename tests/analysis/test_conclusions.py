@@ -1,5 +1,6 @@
 """A conclusion agrees with the numbers under it. The errors here are made up to be traps."""
 
+import re
 import shlex
 from unittest import mock
 
@@ -23,14 +24,18 @@ V = np.array([2.0, 1, 2])
 
 
 def made_up(at_end, start=100.0):
-    """`at_end(setting, seeds)` gives the errors after any update: (seeds or 1, rates)."""
+    """`at_end(setting, seeds)` gives the errors after any update: (seeds or 1, rates).
+
+    Every estimate is the rate.
+    """
 
     def simulate(job, seeds, report):
         shape = len(seeds), len(job.method.rates)
         end = np.broadcast_to(at_end(job.setting, np.array(seeds)[:, None]), shape)
         errors = end[..., None].repeat(len(job.checkpoints), axis=2).astype(float)
         errors[..., 0] = start(job.setting) if callable(start) else start
-        return batch.Finished(errors, np.zeros((shape[0], len(job.mrp.occupied), shape[1])))
+        estimates = np.tile(job.method.rates, (len(seeds), len(job.mrp.occupied), 1))
+        return batch.Finished(errors, estimates)
 
     return mock.patch("qtdexp.running.batch.simulate", simulate)
 
@@ -66,6 +71,19 @@ def test_each_statistic_is_tuned_by_itself(out, problems, noise, rate):
         assert (row.chosen, row.at_edge) == (f"lr={rate}", noise == "t2")
     assert loose.best_lr[["TD"]].iloc[0] == 0.2  # That column is by the mean, as `mse` is.
     assert sentence.startswith("TD is best" if noise == "t2" else "QTD is best")
+    across = studies_in(out)[0].table.query("tuning == 'across' and method == 'TD'")
+    assert list(across.at_edge) == [noise == "t2"] * ("env.seed" in problems)
+
+
+@pytest.mark.usefixtures("draft")
+def test_a_problems_tables_show_the_rate_that_the_median_picks(run, call, out):
+    with made_up(with_outliers):
+        run("algo=td", "reward=t2", "env=cycle", "seeds=100", f"lr={RATES}")
+    call("qtdexp-plot", out, "--figures", "runs", "--format", "tex")
+    tex = (out / "figures" / "methods.tex").read_text(encoding="utf-8")
+    assert re.search(r"TD\\strut.* & 0\.51 & .* & 0\.40\\rlap", tex)
+    page = (out / "figures" / "report.html").read_text(encoding="utf-8")
+    assert set(re.findall(r'data-name="TD">(.*?)<', page.partition("by state")[2])) == {"0.4"}
 
 
 def test_resamples_pick_by_the_median_as_a_plain_loop_does():
@@ -228,6 +246,18 @@ def test_an_edge_is_marked_only_if_it_could_change_the_sentence(out, ratio, edge
     row = rows.loc["QTD"]
     assert (row.at_edge, row.draws_at_edge) == (True, edges)
     assert ("†" in row.marks) == ("QTD may do better" in sentence) == marked
+
+
+@pytest.mark.parametrize(("ratio", "marked"), [(0.95, True), (1.05, False)])
+def test_the_references_edge_matters_only_if_it_is_a_little_behind(out, ratio, marked):
+    def at_end(setting, _):
+        if setting.m:
+            return ratio * (1 + setting.env_seed / 1000) * V
+        return V if setting.env_seed else np.array([3.0, 2, 1])
+
+    with made_up(at_end):
+        rows, sentence = study(out, "env=cycle env.seed=range(8)", seeds=2)
+    assert ("†" in rows.marks["QTD"]) == (" TD may do better" in sentence) == marked
 
 
 @pytest.mark.parametrize(

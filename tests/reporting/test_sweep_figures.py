@@ -300,6 +300,30 @@ class TestASweep:
         assert (len(sweep.axes), len(problem.axes)) == (panels, panels + 2)
         assert printed.count("times that of") == 1 and "intervals over seeds" in printed
 
+    def test_the_sweep_that_was_launched_last_comes_first(self, run, call, out):
+        for rates in ("lr=0.1,0.2", "lr=0.1,0.2,0.3", "lr=0.1,0.2"):
+            run("-m", "algo=td", rates)
+            printed = call("qtdexp-plot", out, "--figures", "studies", "--format", "tex")
+            assert printed.splitlines()[0].endswith(rates)
+
+    def test_a_learning_curve_keeps_its_rate_within_its_interval(self, run, plot, out):
+        """Early on a larger rate is better, and an interval of that rate would miss the curve."""
+        run("-m", "algo=td,qtd", "m=4", "env=cycle", "seeds=20", "updates=2000", "lr=[0.003,0.1,9]")
+        plot(out, "--figures", "studies", "--x", "updates")
+        rows = pd.read_csv(next(out.glob("figures/*-by-updates.csv"))).query("method != 'TD'")
+        assert ((rows.ratio_low <= rows.ratio) & (rows.ratio <= rows.ratio_high)).all()
+        errors = stored_errors(out).query("lr == 0.1")
+        means = errors.groupby(["algo", "updates"]).error.mean()
+        np.testing.assert_allclose(rows.ratio, (means["qtd"] / means["td"])[1:])
+
+    def test_runs_of_different_lengths_are_not_one_line(self, run, plot, out):
+        run("-m", "algo=td", "env=cycle", "gamma=0.5,0.8", "updates=20,50")
+        name, _ = next(iter(plot(out, "--figures", "studies")[1].items()))
+        rows = pd.read_csv(out / "figures" / f"{name}.csv")
+        assert rows[["problems", "x"]].to_numpy().tolist() == [
+            [f"updates={updates}", gamma] for updates in (20, 50) for gamma in (0.5, 0.8)
+        ]
+
     def test_a_key_of_the_problem_is_pooled_over_draws(self, run, plot, out):
         draws = *DRAWS.split(), "reward=gaussian", "updates=100", "seeds=8"
         ran = run("-m", "algo=td,huber_td", "reward.scale=0,1,30", *draws)
