@@ -145,7 +145,7 @@ def advice(folder: Path) -> None:
 
 
 def rivals(folder: Path) -> None:
-    copy_figures(folder, "rivals.png", "rivals-by-updates.png")
+    copy_figures(folder, "rivals.png")
     rows = study_table(folder / "rivals-study.csv", "each")
     rows = rows[rows.method != rows.reference]
     cells = [trusted(row, row["heavy_tailed"]) for row in rows.to_dict("records")]

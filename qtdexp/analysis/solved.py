@@ -111,7 +111,7 @@ class SolvedProblem:
         ]
 
     def update_curves(self, column: str) -> list[Curve]:
-        """Returns an update statistic against the distance from the fixed point.
+        """Returns an update statistic at the first, second, … distance from the fixed point.
 
         There is a curve for each algorithm, at its largest m.
         """
@@ -119,7 +119,7 @@ class SolvedProblem:
         return [
             Curve(
                 one.setting.method_name,
-                one.updates.distance.to_numpy(),
+                np.arange(len(one.updates), dtype=float),
                 one.updates[column].to_numpy(),
                 axis_min=1e-4,
             )

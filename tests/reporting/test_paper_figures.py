@@ -310,8 +310,12 @@ def test_the_theorys_figures(draw, out):
     np.testing.assert_allclose(lines(ax)["QTD(128)"], [UPDATES, known])
 
     for name, column in (("variance", "variance"), ("progress", "expected_size")):
-        shown = lines(draw(f"theory_{name}").axes[0])
+        (ax,) = draw(f"theory_{name}").axes
+        shown, distances = lines(ax), [float(tick.get_text()) for tick in ax.get_xticklabels()]
         assert list(shown) == ["TD", "QTD(128)", "PQTD(128)"]
         for method, stem in (("TD", "td"), ("QTD(128)", "qtd128")):
             known = stored(out, f"theory-*-{stem}-*", "updates")
-            np.testing.assert_allclose(shown[method][:, 2:], known[["distance", column]][2:].T)
+            np.testing.assert_allclose(
+                [shown[method][0], distances], [ax.get_xticks(), known.distance]
+            )
+            np.testing.assert_allclose(shown[method][1, 2:], known[column][2:])

@@ -96,7 +96,7 @@ class Panels:
         x = np.concatenate([curve.x for curve in curves])
         style.set_axis(ax, "x", x, style.needs_log(x), self._ticks)
         for curve in curves:
-            self._draw_curve(ax, curve, dots, shade=0.25 if len(curves) <= 2 else 0.13)
+            self._draw_curve(ax, curve, dots, shade=min(0.25, 0.5 / len(curves)))
         self._draw_starts(ax, curves)
 
     def draw_ratios(self, ax: Axes, curves: Sequence[Curve], dots: bool = False) -> None:
@@ -144,7 +144,7 @@ class Panels:
                 ax.set_xlabel(x_label)
         handles, labels = self.legend()
         if labels:
-            across = max(1, letters // (max(map(len, labels)) + 7))
+            across = _legend_columns(labels, letters)
             labels = [textwrap.fill(label, letters - 7) for label in labels]
             self.figure.legend(handles, labels, loc="outside lower center", ncols=across)
             # A long legend must not squeeze the panels. They leave room for two rows.
@@ -171,8 +171,9 @@ class Panels:
             ax.fill_between(curve.x, low, high, within, color=colour, alpha=shade, linewidth=0)
         if curve.other is not None:
             ax.plot(curve.x, curve.other.clip(*beyond), other, color=colour)
-        if curve.other is not None or curve.is_dotted:
             self.add_to_legend("mean (solid: median)", **_MEAN)
+        elif curve.is_dotted:
+            self.add_to_legend("mean, under infinite variance", **_MEAN)
         self.mark_signs(ax, curve.x[-1], curve.y[-1].clip(bottom, top), UNFAIR * curve.unfair)
         diverged = np.zeros(len(curve.x), bool) if curve.diverged is None else curve.diverged > 0
         self.mark(ax, curve.x[diverged], top, "x", colour)
@@ -192,6 +193,15 @@ class Panels:
             ax.plot(x, y, **_START)
         if starts:
             self.add_to_legend("error of the initial guess", **_START)
+
+
+def _legend_columns(labels: list[str], letters: int) -> int:
+    """Returns the most columns that fit in a line of so many letters."""
+    widths = np.array([len(label) + 7 for label in labels])
+    counts = range(1, len(labels) + 1)
+    return max(
+        (n for n in counts if sum(map(max, np.array_split(widths, n))) <= letters), default=1
+    )
 
 
 def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[Floats, bool]:

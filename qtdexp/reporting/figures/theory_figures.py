@@ -63,7 +63,9 @@ def floor(problems: Sequence[SolvedProblem]) -> Figure:
             ax.axhline(level, color=panels.colour(curve.label), linestyle=_FLOOR, linewidth=0.7)
         rates = " or ".join(dict.fromkeys(f"{rate:.2g}" for _, _, rate in floors))
         ax.set_title(f"{ax.get_title()}\nα = {rates}")
-    panels.add_to_legend("floor, if over 1% of the lowest MSE", color=GREY, linestyle=_FLOOR)
+    panels.add_to_legend(
+        "floor, if over 1% of the lowest MSE", color=GREY, linestyle=_FLOOR, lw=0.7
+    )
     title = f"Simulated MSE, and the fixed point's error; {panels.seeds_text}"
     return panels.finish(title, "updates", "MSE")
 
@@ -72,6 +74,8 @@ def updates(problems: Sequence[SolvedProblem], column: str, title: str) -> Figur
     panels = _panels(problems)
     for ax, problem in zip(panels.axes, problems, strict=False):
         panels.draw(ax, problem.update_curves(column), dots=True)
+        distances = problem.solved[0].updates.distance
+        ax.set_xticks(range(len(distances)), list(map(style.tick_label, distances)))
     return panels.finish(
         f"{title}, per unit of step size", "distance from the fixed point", column.replace("_", " ")
     )
