@@ -1,12 +1,16 @@
-"""The README's first command prints what the README shows."""
+"""The README's commands print what the README shows."""
 
 import re
+import shlex
 
 from support import ROOT, succeed
 
+README = (ROOT / "README.md").read_text(encoding="utf-8")
 
-def test_the_first_command(tmp_path):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    arguments = re.search(r"^scripts/run (.*?) *#", readme, re.MULTILINE)[1].split()
-    shown = re.search(r"\n\n```\n(.*?)```", readme, re.DOTALL)[1]
-    assert succeed("qtdexp", *arguments, cwd=tmp_path).stdout == shown
+
+def test_run_sweep_plot(tmp_path):
+    sessions = re.findall(r"```console\n\$ (.*?)\n(.*?)```", README, re.DOTALL)
+    assert len(sessions) == 3 and f"scripts/run {sessions[0][0].removeprefix('qtdexp ')} " in README
+    for k, (command, shown) in enumerate(sessions):
+        printed = succeed(*shlex.split(command), cwd=tmp_path, warm=k > 0).stdout
+        assert re.fullmatch(re.escape(shown).replace("…", ".*"), printed, re.DOTALL), printed

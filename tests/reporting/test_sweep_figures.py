@@ -316,13 +316,13 @@ class TestASweep:
         means = errors.groupby(["algo", "updates"]).error.mean()
         np.testing.assert_allclose(rows.ratio, (means["qtd"] / means["td"])[1:])
 
-    def test_runs_of_different_lengths_are_not_one_line(self, run, plot, out):
-        run("-m", "algo=td", "env=cycle", "gamma=0.5,0.8", "updates=20,50")
-        name, _ = next(iter(plot(out, "--figures", "studies")[1].items()))
-        rows = pd.read_csv(out / "figures" / f"{name}.csv")
-        assert rows[["problems", "x"]].to_numpy().tolist() == [
-            [f"updates={updates}", gamma] for updates in (20, 50) for gamma in (0.5, 0.8)
-        ]
+    def test_runs_of_different_lengths_are_not_one_line(self, out):
+        ends = [(0.5, 20), (0.8, 50), (0.9, 20)]
+        problems = {f"γ {gamma}": {"gamma": gamma, "updates": end} for gamma, end in ends}
+        qtdexp.study(problems, {"TD": "algo=td"}, name="g", lr=RATES, out=out, **SMALL)
+        with pytest.warns(UserWarning, match="γ 0.8: gamma does not vary there"):
+            (ax,) = qtdexp.plot(out, "gamma", study="g").axes
+        assert curves(ax)["TD"][0].tolist() == [0.5, 0.9]
 
     def test_a_key_of_the_problem_is_pooled_over_draws(self, run, plot, out):
         draws = *DRAWS.split(), "reward=gaussian", "updates=100", "seeds=8"
