@@ -81,7 +81,7 @@ def _lead(
     text = f"{best} {verb}{among}: its {comparison.measure} is {gaps[rival]} times that of {rival}"
     if tied == [rival]:
         return f"{text}, so the two cannot be told apart."
-    return f"{text}; {listed(tied)} cannot be told apart from it." if tied else f"{text}."
+    return f"{text}. {listed(tied)} cannot be told apart from it." if tied else f"{text}."
 
 
 def _hinges_on_edges(comparison: Comparison, method: str, leader: str) -> bool:
@@ -97,6 +97,8 @@ def basis(comparisons: Sequence[Comparison], is_tuned: bool = True) -> str:
     """Says how the methods were tuned, and what the intervals are over."""
     over = sorted({"draws" if len(one.draws) > 1 else "seeds" for one in comparisons})
     tuned = (TUNED if "draws" in over else _ONE_DRAW)[comparisons[0].tuned]
+    if over == ["seeds"] and all(len(one.draws[0].seeds) < MIN_SEEDS for one in comparisons):
+        return tuned if is_tuned else "no intervals"
     return f"{tuned}, with " * is_tuned + f"95% intervals over {' or '.join(over)}"
 
 

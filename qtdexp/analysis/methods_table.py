@@ -41,9 +41,10 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
     )
     td = problem.runs_at(problem.td, runs.updates) if runs.setting.id != problem.td else None
     to_td = paired(Scores([[runs]]), Scores([[td]])) if td else None
-    held_out = Scores([[runs]], "each")
-    held_out_ratio = paired(held_out, Scores([[reference]], "each")) if reference else None
-    held_out_error = held_out.by_draw[0] if held_out.seeds > 1 else np.nan
+    held_out = Scores([[runs]], "each")  # It needs two seeds.
+    held_out_error, held_out_ratio = held_out.by_draw[0] if held_out.seeds > 1 else np.nan, None
+    if reference and found and found.seeds > 1:
+        held_out_ratio = paired(held_out, Scores([[reference]], "each"))
     at_best = summarise(runs.at_rate(runs.best_rate)[:, None], runs.threshold)
     best = {name: column.item() for name, column in at_best.items()}
     is_mse, moments = runs.setting.error == MSE, estimates.moments(runs, runs.best_rate)
@@ -64,9 +65,7 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
         **by_mean.columns("ratio"),
         "ratio_at_edge": bool(found.at_edge.any()) if found else False,
         "ratio_seeds": found.seeds if found else 0,
-        "held_out_ratio": held_out_ratio.by_draw[0]
-        if found and found.seeds > 1 and held_out_ratio
-        else np.nan,
+        "held_out_ratio": held_out_ratio.by_draw[0] if held_out_ratio else np.nan,
         "median_ratio": by_median.value,
         "rates": len(runs.rates),
         "lowest_lr": runs.rates[0],

@@ -64,7 +64,7 @@ class Ratio:
     def marks(self) -> str:
         """The footnote signs that it is shown with. `MEANINGS` explains them."""
         untried = self.is_coarse or any(self.hinges_on_edges)
-        return IDLE * (not self.first.beats_start) + EDGE * untried + UNFAIR * bool(self.handicap)
+        return EDGE * untried + IDLE * (not self.first.beats_start) + UNFAIR * bool(self.handicap)
 
     @property
     def by_draw(self) -> Floats:

@@ -159,7 +159,7 @@ class Scores:
         return (with_params("", own) + f" lr={rate:.3g}" * self.draws[0][choice].has_rate).strip()
 
     def by(self, median: bool) -> "Scores":
-        """Returns the same method's median errors, or its mean errors."""
+        """Returns the median or the mean errors, which are tuned anew unless `tuner` is set."""
         return self if median == self.median else self._by_the_other
 
     @cached_property
@@ -201,8 +201,7 @@ class Scores:
 
     @cached_property
     def _by_the_other(self) -> "Scores":
-        median = not self.median
-        return replace(self, median=median, tuner=self.tuner and self.tuner.by(median))
+        return replace(self, median=not self.median)
 
     @cached_property
     def _candidates(self) -> Draws:

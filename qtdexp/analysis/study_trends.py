@@ -21,13 +21,11 @@ def against(entries: Sequence[Comparison], key: str) -> tuple[list[Trend], list[
     `key` is "lr", "updates", a key of the problems, or a key that a method is tuned over.
     """
     notes = list[str]()
-    groups = (
-        [[one] for one in entries] if key in ("lr", "updates") else _groups(entries, key, notes)
-    )
+    groups = [[entry] for entry in entries]
+    if key not in ("lr", "updates"):
+        groups = _groups(entries, key, notes)
     if any(one.by_median for group in groups for one in group):  # One figure has one statistic.
-        groups = [
-            [one if one.by_median else replace(one, median=True) for one in g] for g in groups
-        ]
+        groups = [[replace(one, median=True) for one in group] for group in groups]
     if key == "lr":
         found = [trends.by_rate(one, one.shown) for (one,) in groups]
     elif key == "updates":
@@ -68,10 +66,7 @@ def _groups(entries: Sequence[Comparison], key: str, notes: list[str]) -> list[l
     groups, seen = defaultdict(list), Counter[object]()
     for part in (part for entry in entries for part in _split(entry, key, notes)):
         values = tuple(trends.values_of([part], key))
-        rest = {
-            short_hash({**runs.setting.keys(), key: None, "env.seed": None}, runs.updates)
-            for runs in part.draws
-        }
+        rest = {short_hash(r.setting.keys_without(key, "env.seed"), r.updates) for r in part.draws}
         alike = frozenset(rest) if len(values) == 1 else id(part)
         seen[alike, values] += 1  # A second entry with the same value begins another line.
         groups[alike, seen[alike, values]].append(part)
@@ -85,9 +80,8 @@ def _split(entry: Comparison, key: str, notes: list[str]) -> list[Comparison]:
     """Splits an entry that pools over `key` into one for each value."""
     by_value = defaultdict(list)
     for k, settings in enumerate(zip(*entry.methods.values(), strict=True)):
-        by_value[frozenset(runs.setting.value_of(key) for own in settings for runs in own)].append(
-            k
-        )
+        values = frozenset(runs.setting.value_of(key) for own in settings for runs in own)
+        by_value[values].append(k)
     if len(by_value) == 1:
         return [entry]
     parts = []

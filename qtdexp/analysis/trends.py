@@ -15,7 +15,7 @@ from qtdexp.analysis.ratio import paired
 from qtdexp.analysis.scores import Scores
 from qtdexp.numerics.bootstrap import HUGE, Estimate
 from qtdexp.store.grids import NO_RATE
-from qtdexp.store.labels import method_name
+from qtdexp.store.labels import method_name, with_params
 from qtdexp.store.setting import CORRECTED, short_hash
 
 Line = dict[Any, Scores]  # By the value of x.
@@ -31,6 +31,7 @@ class Trend:
     lines: dict[str, list[Point]]
     categories: list[str] | None = None  # The names of non-numeric values, drawn at 0, 1, 2, …
     note: str = ""  # What it leaves out.
+    reference_at: str = ""  # Such as " at init=0", if the reference is one point of a line.
 
     def errors(self) -> list[Curve]:
         found = [
@@ -52,6 +53,11 @@ class Trend:
             for label, points in self.lines.items()
             if any(p.ratio and p.ratio.first is not p.ratio.second for p in points)
         ]
+
+    @property
+    def reference(self) -> str:
+        names = dict.fromkeys(one.reference for one in self.comparisons if one.reference)
+        return " or ".join(names) + self.reference_at
 
     @property
     def measure(self) -> str:
@@ -153,7 +159,11 @@ def by_key(comparisons: list[Comparison], key: str, title: str) -> Trend:
         for (label, code), points in series.items()
         if points
     }
-    return Trend(key, title, comparisons, lines, None if is_numeric else list(map(str, values)))
+    trend = Trend(key, title, comparisons, lines, None if is_numeric else list(map(str, values)))
+    if (first := comparisons[0]).reference in trend.rivals:
+        value = first.runs(first.reference).setting.value_of(key)
+        trend.reference_at = with_params(" at", {key: value})
+    return trend
 
 
 def values_of(comparisons: Sequence[Comparison], key: str) -> list[Any]:
@@ -169,7 +179,7 @@ def _lines(
     families = defaultdict(list)
     for method in comparison.shown:
         settings = [runs.setting for runs in comparison.methods[method][0]]
-        rest = [(one.algo.fingerprint, {**one.keys(), key: None}) for one in settings]
+        rest = [(one.algo.fingerprint, one.keys_without(key)) for one in settings]
         families[short_hash(rest)].append(method)
     for methods in families.values():
         lines = {

@@ -8,11 +8,11 @@ import pandas as pd
 from qtdexp import built_in
 from qtdexp.analysis import findings, methods_table, study_trends
 from qtdexp.analysis.curves import Missing
-from qtdexp.analysis.problems import NOT_ASKED, LeftOut, ProblemResults, problems
+from qtdexp.analysis.problems import NOT_ASKED, TD, LeftOut, ProblemResults, problems
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.analysis.study import Study
-from qtdexp.checks import counted
+from qtdexp.checks import InputError, counted
 from qtdexp.progress import bar
 from qtdexp.reporting import csv_tables, gallery, page, terminal, tex, text_tables
 from qtdexp.reporting.figures import colours, style, views
@@ -36,7 +36,12 @@ class ReportWriter:
 
     def __init__(self, results: list[Result], studies: list[Study], options: PlotOptions) -> None:
         self._results, self._studies, self._options = results, studies, options
-        self._problems = problems(results, options.selection)
+        try:
+            self._problems = problems(results, options.selection)
+        except InputError:  # A study's reference may be tuned over settings. A problem's may not.
+            if not any(options.names(s) and s.named(options.selection.reference) for s in studies):
+                raise
+            self._problems = problems(results, replace(options.selection, reference=TD))
         # Those that are drawn come first, beginning with the one that was launched last.
         self._outputs = sorted(
             (StudyOutput(study, options) for study in studies),

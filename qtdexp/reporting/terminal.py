@@ -12,8 +12,9 @@ _MOST_LINES = 10  # Of one kind.
 
 def lines(content: page.Content, options: PlotOptions, repeats: Collection[str]) -> Iterator[str]:
     """`repeats` names the single problems whose runs a study has already given a conclusion on."""
+    is_chosen = options.x or (options.figures and any(one.pictures for one in content.studies))
     for study in content.studies:
-        if study.pictures or not options.x:
+        if study.pictures or not is_chosen:
             yield study.name + (f": {study.title}" if study.title else "")
             yield from (f"  {line}" for line in text_tables.lines(study.leading))
             sentences = [f"  {name}: {text}" for name, text in study.findings.items()]

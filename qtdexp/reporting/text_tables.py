@@ -51,7 +51,7 @@ def against(found: Sequence[Trend]) -> dict[str, Table]:
     for trend in found:
         columns = {label: _errors(trend.key, points) for label, points in trend.lines.items()}
         for label in trend.rivals if trend.key != "lr" else []:
-            name = f"{label} / {trend.comparisons[0].reference}"
+            name = f"{label} / {trend.reference}"
             columns[name] = {point.x: str(point.ratio or "") for point in trend.lines[label]}
         every = (point for points in trend.lines.values() for point in points)
         xs = {p.x: trend.categories[int(p.x)] if trend.categories else f"{p.x:g}" for p in every}

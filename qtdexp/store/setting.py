@@ -255,7 +255,12 @@ class Setting:
 
     def value_of(self, key: str) -> Any:
         """Returns the value of a key such as "m" or "reward.scale", or None if it has none."""
-        return {**self.dotted_keys(), **self.keys()}.get(key)
+        keys = {**self.dotted_keys(), "m": self.m or None, "gamma": self.gamma}
+        return {**keys, **vars(self.variant)}.get(key)
+
+    def keys_without(self, *omitted: str) -> Node:
+        omitted = tuple("m" if key == "algo.m" else key for key in omitted)
+        return {key: value for key, value in self.keys().items() if key not in omitted}
 
     def dotted_keys(self) -> Node:
         """Returns the components' parameters, as in {"algo.kappa": 1.0}."""

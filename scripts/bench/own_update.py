@@ -19,7 +19,7 @@ SEEDS, RATES, UPDATES, ROUNDS = 6, 40, 200, 3
 
 @dataclass
 class PlainExpectileTD(qtdexp.Algorithm):
-    """The update of examples/mine/expectiles.py, as one would write it in numpy."""
+    """The update of examples/fast/expectiles.py, as one would write it in numpy."""
 
     m: int = 128
 
@@ -44,7 +44,7 @@ def pace(algorithm: qtdexp.Algorithm) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sys.path.append(str(Path(__file__).resolve().parents[2] / "examples" / "mine"))
+    sys.path.append(str(Path(__file__).resolve().parents[2] / "examples" / "fast"))
     versions = PlainExpectileTD(), importlib.import_module("expectiles").ExpectileTD()
     plain, compiled = np.transpose([list(map(pace, versions)) for _ in range(ROUNDS)])
     gains = plain / compiled

@@ -65,9 +65,9 @@ def mine(tmp_path):
 
 def test_the_guide_shows_the_example_as_it_is():
     guide = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-    source = (ROOT / "examples" / "mine" / "my_ideas.py").read_text(encoding="utf-8")
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("examples/*/*.py"))
     blocks = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
-    assert len(blocks) == 4 and all(block in source for block in blocks)
+    assert len(blocks) == 5 and all(block in source for block in blocks)
 
 
 def test_own_code_goes_all_the_way_to_the_report(mine, out):

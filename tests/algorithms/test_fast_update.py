@@ -10,7 +10,7 @@ import qtdexp
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*better rate may lie")
 
-MINE = ROOT / "examples" / "mine"
+MINE, FAST = ROOT / "examples" / "mine", ROOT / "examples" / "fast"
 
 
 @dataclass
@@ -29,15 +29,11 @@ class PlainExpectileTD(qtdexp.Algorithm):
 def test_the_recipe_gives_the_errors_of_plain_numpy(call, tmp_path):
     pytest.importorskip("numba")
     keys = "reward=t2", "seeds=3", "updates=40", "lr=[0.1,0.5]", "workers=1"
-    call("qtdexp", "-cd", MINE, "algo=expectile_td", "m=5", *keys, f"out={tmp_path / 'fast'}")
+    call("qtdexp", "-cd", FAST, "algo=expectile_td", "m=5", *keys, f"out={tmp_path / 'fast'}")
     qtdexp.run(*keys, algo=PlainExpectileTD(5), out=tmp_path / "plain")
     fast, plain = (table(tmp_path / name, "errors").error for name in ("fast", "plain"))
     np.testing.assert_allclose(fast, plain)
     assert plain.nunique() > 30
-
-    guide = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-    source = (MINE / "expectiles.py").read_text(encoding="utf-8")
-    assert "## A fast update" in guide and source[source.index("@numba") :] in guide
 
 
 def test_the_estimate_for_a_slow_job_points_to_the_recipe(out, capsys, monkeypatch):
@@ -45,9 +41,10 @@ def test_the_estimate_for_a_slow_job_points_to_the_recipe(out, capsys, monkeypat
     monkeypatch.setattr("qtdexp.running.batch.pace", lambda job: 1e-4)  # Seconds an update.
 
     def is_advised(*arguments):
-        assert in_process("qtdexp", "-cd", MINE, *arguments, "dry_run=true", f"out={out}") == 0
+        assert in_process("qtdexp", *arguments, "dry_run=true", f"out={out}") == 0
         return '"A fast update" in docs/extending.md' in capsys.readouterr().err
 
-    assert is_advised("algo=soft_td")
-    assert not is_advised("algo=soft_td", "seeds=1", "updates=10")
-    assert not is_advised("algo=expectile_td") and not is_advised("algo=qtd")
+    assert "## A fast update" in (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert is_advised("-cd", MINE, "algo=soft_td")
+    assert not is_advised("-cd", MINE, "algo=soft_td", "seeds=1", "updates=10")
+    assert not is_advised("-cd", FAST, "algo=expectile_td") and not is_advised("algo=qtd")

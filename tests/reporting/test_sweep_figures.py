@@ -221,6 +221,7 @@ class TestAStudy:
         [
             ({"study": "mien"}, "did you mean mine"),
             ({"x": "gamma"}, "varies in the study: lr, updates, .*algo.kappa"),
+            ({"x": "algo"}, "varies in the study: lr, updates, (?!.*algo,)"),
             ({"methods": ["QTD"]}, "no method QTD; its methods are plain; clipped; fit"),
             ({"updates": 10}, "where its runs end"),
             ({"problem": "silent"}, r"part of a title: quiet \| loud"),
@@ -229,6 +230,12 @@ class TestAStudy:
     def test_refusals(self, done, keys, message):
         with pytest.raises(ValueError, match=message):
             qtdexp.plot(done[0], **{"study": "mine", **keys})
+
+    def test_a_tuned_method_can_be_the_reference(self, plot, done):
+        out, table, _ = done
+        rows, _ = against(plot, out, "updates", "--reference", "clipped")
+        known = 1 / table.median_ratio["heavy", "clipped"]
+        assert rows.ratio["heavy", "plain", 100] == pytest.approx(known)
 
     def test_the_command_refuses_a_key_before_it_writes(self, done, tmp_path):
         with pytest.raises(ValueError, match="varies in the study"):
@@ -342,6 +349,35 @@ class TestASweep:
         assert name.endswith("-by-reward.scale") and error.get_xscale() == "linear"
         np.testing.assert_allclose(curves(error)["TD"], known[:2])
         np.testing.assert_allclose(curves(ratio)["Huber TD κ=1"][1], known[2] / known[1])
+
+    def test_a_learning_curves_mean_and_median_are_of_the_same_runs(self, run, plot, out):
+        run("algo=td", "reward=t2", "seeds=200", "updates=1000", "lr_grid.num=12")
+        runs = stored_errors(out).groupby(["lr", "updates"]).error
+        means, medians = runs.mean().unstack(), runs.median().unstack()
+        (figure,) = plot(out)[1].values()
+        solid, dotted = (line.get_ydata() for line in figure.axes[1].lines[:2])
+        rate = medians[1000].idxmin()
+        assert rate != means[1000].idxmin()
+        np.testing.assert_allclose([solid, dotted], [medians.loc[rate][1:], means.loc[rate][1:]])
+
+    def test_a_reference_that_is_one_point_of_a_line_is_named_so(self, run, plot, out):
+        run("-m", "algo=td,huber_td", "init=0,100")
+        printed, figures = plot(out, "--figures", "studies", "--x", "init")
+        ((_, ratio),) = (figure.axes for figure in figures.values())
+        assert "TD / TD at init=0" in printed and "at init=0" in " ".join(
+            ratio.get_ylabel().split()
+        )
+
+    def test_a_null_value_is_a_level_line_that_takes_no_methods_colour(self, out):
+        methods = {"a": "algo=td", "b": "algo=td average=null,0,1", "c": "algo=td init=0 n_step=1"}
+        qtdexp.study({"p": DRAWS}, methods, name="n", lr=RATES, out=out, **SMALL)
+        by_key, by_rate = (qtdexp.plot(out, x, study="n").axes[0] for x in ("average", "lr"))
+        first, second = (
+            {one.get_label(): one.get_color() for one in ax.lines if one.get_label() in methods}
+            for ax in (by_key, by_rate)
+        )
+        assert first == second and len(first) == 3
+        np.testing.assert_allclose(curves(by_key)["b, no average"], curves(by_key)["a"])
 
     def test_m(self, run, plot, out):
         run("-m", "algo=td,qtd", "m=1,4,16", "reward=gaussian", "updates=100")

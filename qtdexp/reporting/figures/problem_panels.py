@@ -32,8 +32,7 @@ def ratios(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
         _note(ax, "A ratio needs the reference and another method, on the same seeds.")
         return
     panels.draw_ratios(ax, lines, dots=trend.key not in _TITLES)
-    reference = " or ".join({one.reference: 0 for one in trend.comparisons if one.reference})
-    ax.set(title=title, ylabel=textwrap.fill(f"{trend.measure} over that of {reference}", 30))
+    ax.set(title=title, ylabel=textwrap.fill(f"{trend.measure} over that of {trend.reference}", 30))
     _label_x_axis(trend, ax)
 
 
@@ -84,8 +83,10 @@ def _label_x_axis(trend: Trend, ax: Axes) -> None:
     if names := trend.categories:
         ax.set_xscale("linear")
         ax.set_xticks(range(len(names)), [name[-20:] for name in names])
-    elif len(values) <= 7 and ax.get_xscale() == "log" and trend.key not in _TITLES:
-        ax.set_xticks(values)
+    elif len(values) <= 7 and trend.key not in _TITLES:
+        are_apart = (np.diff(values) > 0.08 * (values[-1] - values[0])).all()
+        if are_apart or ax.get_xscale() == "log":
+            ax.set_xticks(values)
 
 
 def _note(ax: Axes, text: str) -> None:

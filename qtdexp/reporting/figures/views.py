@@ -85,7 +85,9 @@ def of_trend(name: str, trend: Trend, names: Mapping[str, str]) -> View:
     panels: dict[str, Panel] = {"rate": error}
     if trend.key != "lr":
         panels = {"error": error, "ratio": ratio}
-    joined = {label: label for label in trend.lines if label not in names}
+    # A family's line takes the family's colour. Any other new line must take no method's.
+    families = {runs.setting.family for one in trend.comparisons for runs in one.all_runs}
+    joined = {label: label for label in trend.lines if label in families and label not in names}
     return View(name, trend.title, panels, {**joined, **names}, trend.comparisons)
 
 
