@@ -1,5 +1,6 @@
 """Finds the fastest JAX version of a job's updates, and its best batch size."""
 
+import copy
 import math
 import sys
 from dataclasses import dataclass, replace
@@ -45,7 +46,8 @@ class Peer:
 def fastest(job: SimulationJob, dtype: str) -> Peer:
     features, kind = job.method.features, type(job.method.algorithm).__name__
     phi = None if features is None else features.matrix.toarray()
-    problem = Problem(job.method.algorithm, job.setting.gamma, job.mrp.n_states, phi)
+    # A copy, since JAX remembers the dtype that it gave each of its arrays.
+    problem = Problem(copy.deepcopy(job.method.algorithm), job.setting.gamma, job.mrp.n_states, phi)
     paces: list[tuple[float, Peer]] = []
     for name, version in VERSIONS[kind].items():
         with jax.enable_x64(dtype == "float64"):
