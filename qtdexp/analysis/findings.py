@@ -27,6 +27,7 @@ def conclusion(comparison: Comparison) -> str:
     scores, order = comparison.scores, comparison.ranking
     if len(eligible := list(filter(comparison.has_enough_seeds, order))) > 1:
         order = eligible
+    order = sorted(order, key=lambda method: not scores[method].beats_start)
     unfair = [method for method in order if scores[method].handicap]
     untuned = [m for m in order if m not in unfair and _hinges_on_edges(comparison, m, order[0])]
     idle = [method for method in order if not scores[method].beats_start]

@@ -12,8 +12,10 @@ from support import in_process, studies_in
 
 import qtdexp
 from qtdexp.analysis.findings import conclusion
+from qtdexp.analysis.problems import problems
 from qtdexp.numerics import summary, tuning
 from qtdexp.running import batch
+from qtdexp.store.folder import find_results
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*better rate may lie")
 
@@ -143,6 +145,14 @@ def test_a_method_that_has_learnt_nothing_neither_leads_nor_ties(out):
     assert sentence.startswith("TD leads the methods that learn: its MSE is 5 times that of lucky.")
     assert "lucky and level are no better than the initial guess" in sentence
     assert "told apart" not in sentence
+
+
+def test_more_seeds_do_not_make_an_idle_method_lead(run, out):
+    with made_up(lambda setting, _: (50 if setting.m else 99) + V):
+        run("algo=td", "seeds=20", f"lr={RATES}")
+        run("m=2", "seeds=2", f"lr={RATES}")
+    (problem,) = problems(find_results([out]))
+    assert conclusion(problem.main).startswith("QTD(2) leads")
 
 
 def test_the_start_is_beaten_by_the_geometric_mean_over_draws(out):
