@@ -118,8 +118,8 @@ class ProblemResults:
         reference = chosen.get(self._reference)
         if reference is None and self._selection.reference == TD:
             reference = chosen[default_reference([runs.setting for runs in chosen.values()]).id]
-        found = Comparison.of(self.title, [*asked, *filter(None, [reference])])
-        found.reference = reference.name if reference else ""
+        methods = [*asked, reference] if reference else asked
+        found = Comparison.of(self.title, methods, reference.name if reference else "")
         if self._selection.methods is not None:
             found.asked = [runs.name for runs in asked]
         return found

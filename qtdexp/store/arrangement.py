@@ -43,6 +43,7 @@ def compared(cells: Sequence[Cell]) -> tuple[Cell, ...]:
 
 
 def differing_keys(nodes: Sequence[Node]) -> list[str]:
+    """Lists the config keys whose value is not the same in all of these configs."""
     keys = dict.fromkeys(key for node in nodes for key in node)
     return [key for key in keys if len({node.get(key) for node in nodes}) > 1]
 

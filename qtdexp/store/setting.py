@@ -259,6 +259,7 @@ class Setting:
         return {**keys, **vars(self.variant)}.get(key)
 
     def keys_without(self, *omitted: str) -> Node:
+        """Returns `keys()` without those named. "algo.m" and "m" name the same key."""
         omitted = tuple("m" if key == "algo.m" else key for key in omitted)
         return {key: value for key, value in self.keys().items() if key not in omitted}
 

@@ -93,7 +93,8 @@ def of_trend(name: str, trend: Trend, names: Mapping[str, str]) -> View:
 
 def of_study(study: Study, found: list[Trend]) -> list[View]:
     """Returns a view of each of a study's trends. With no ratio in any, they have only errors."""
-    views = [of_trend(study.name, trend, palette_names(study.entries)) for trend in found]
+    names = palette_names(study.entries)
+    views = [of_trend(study.name, trend, names) for trend in found]
     has_ratios = any(trend.rivals for trend in found)
     return views if has_ratios else [view.only(["rate", "error"]) for view in views]
 
