@@ -1,0 +1,3 @@
+_target_: qtdexp.noise.student_t.StudentT
+scale: 1.0
+df: 3.0
