@@ -1,1 +1,2 @@
 _target_: qtdexp.algorithms.robust_model.RobustModel
+clip: null

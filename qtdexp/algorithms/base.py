@@ -29,6 +29,8 @@ class Rule:
     _title: ClassVar[str] = ""  # For figures and tables, if its YAML's name would not do.
     # Settings that a label leaves out while they have these values.
     _unlabelled: ClassVar[tuple[tuple[str, float], ...]] = ()
+    # Settings added after its first release. At these values they are no part of a result's hash.
+    _later_defaults: ClassVar[tuple[tuple[str, float | None], ...]] = ()
     # The rate at which an update is exact if nothing is random, if there is one.
     _exact_rate: ClassVar[float | None] = None
     # What `qtdexp-theory` solves for. A subclass may differ, so it does not inherit this.

@@ -8,7 +8,7 @@ from qtdexp.analysis import trends
 from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.trends import Trend
 from qtdexp.store.labels import slug
-from qtdexp.store.setting import short_hash
+from qtdexp.store.setting import OPTIONS, is_problem_key, short_hash
 
 
 def against(problems: list[ProblemResults], key: str) -> tuple[dict[str, Trend], list[str]]:
@@ -30,14 +30,14 @@ def against(problems: list[ProblemResults], key: str) -> tuple[dict[str, Trend],
 def _swept(problems: list[ProblemResults]) -> list[str]:
     values = defaultdict(set)
     for setting in (p.settings[method] for p in problems for method in p.asked):
-        for key in ("m", "gamma", *vars(setting.variant), *setting.dotted_keys()):
+        for key in ("m", "gamma", *vars(setting.variant), *OPTIONS, *setting.dotted_keys()):
             values[key].add(setting.value_of(key))
     return sorted(key for key in values if key != "algo.m" and len(values[key] - {None}) > 1)
 
 
 def _families(problems: list[ProblemResults], key: str) -> Iterable[list[ProblemResults]]:
     """Groups the problems that differ only in `key`."""
-    if key.partition(".")[0] not in ("env", "reward", "gamma", "features"):
+    if not is_problem_key(key):
         return [[problem] for problem in problems]
     alike = defaultdict(list)
     for problem in problems:

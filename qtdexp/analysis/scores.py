@@ -14,6 +14,7 @@ from qtdexp.analysis.runs import Runs
 from qtdexp.numerics import bootstrap, over_draws, summary, tuning
 from qtdexp.numerics.bootstrap import HUGE, Estimate
 from qtdexp.numerics.edge import open_side
+from qtdexp.store.arrangement import differing_keys
 from qtdexp.store.labels import with_params
 
 # How the settings and the learning rate are chosen. `numerics/tuning.py` has each rule.
@@ -151,6 +152,10 @@ class Scores:
         ((choice, _),) = Counter(pick.choice for pick in picks).most_common(1)
         ((rate, _),) = Counter(pick.rate for pick in picks if pick.choice == choice).most_common(1)
         keys = [runs.setting.keys() for runs in self.draws[0]]
+        alike = [one for one in keys if one["algo"] == keys[choice]["algo"]]
+        for key in (key for key in differing_keys(alike) if key.startswith("algo.")):
+            for one in alike:
+                one.setdefault(key, None)  # A null setting, such as algo.clip, is not listed.
         own = {
             key: json.dumps(value) if value is None or isinstance(value, bool) else value
             for key, value in keys[choice].items()

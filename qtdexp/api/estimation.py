@@ -1,5 +1,6 @@
 """Runs Algorithm 1 of the paper on the caller's own transitions."""
 
+import inspect
 import warnings
 from dataclasses import dataclass
 
@@ -44,7 +45,7 @@ def estimate(
     centre: bool = False,
     features: ArrayLike | None = None,
     ratios: ArrayLike | None = None,
-    **settings: float,
+    **settings: float | None,
 ) -> Fit:
     """Learn values with one update for each transition, in order: the paper's Algorithm 1.
 
@@ -112,7 +113,7 @@ def estimate(
 
 
 def _algorithm(
-    algo: str | Algorithm | Estimator, m: int, settings: dict[str, float]
+    algo: str | Algorithm | Estimator, m: int, settings: dict[str, float | None]
 ) -> Algorithm | Estimator:
     m = checks.integer("m", m, 1, checks.MAX_QUANTILES)
     if isinstance(algo, Algorithm | Estimator):
@@ -129,7 +130,9 @@ def _algorithm(
             raise InputError(
                 f"unknown keyword {key}: {algo} has {', '.join(sorted(keys)) or 'no settings'}"
             )
-        checks.number(key, value)
+        is_optional = inspect.signature(factory).parameters[key].annotation == float | None
+        if not (is_optional and value is None):
+            checks.number(key, value)
     algorithm: Algorithm | Estimator = (
         factory(m=m, **settings) if "m" in keys else factory(**settings)
     )

@@ -7,10 +7,11 @@ import numpy as np
 
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.model import Equations
+from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.engines.learner import Learner, Method
 from qtdexp.engines.stateful import IDLE
 from qtdexp.engines.trajectories import Chunk
-from qtdexp.numerics.huber import robust_means
+from qtdexp.numerics.huber import clip_about_medians, robust_means
 from qtdexp.numerics.solver import DENSE_STATES
 
 _FEW = 2**18  # Up to this many new moves are left pending before a merge.
@@ -104,30 +105,38 @@ class RobustLearner(CountingLearner):
 
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         super().__init__(method, seeds, states)
-        self._seen = [np.zeros((3, 0))]  # Each step's row, reward and ρ, by chunk.
+        assert isinstance(method.algorithm, RobustModel)
+        self._clip, self._start = method.algorithm.clip, method.start(states)
+        # By chunk: each step's row, reward and ρ, and the part of that reward that `init` added.
+        self._seen = [np.zeros((4, 0))]
 
     @staticmethod
     def footprint(method: Method, states: int, updates: int) -> int:
-        return CountingLearner.footprint(method, states, updates) + 30 * updates
+        return CountingLearner.footprint(method, states, updates) + 40 * updates
 
     def save(self) -> dict[str, Array]:
-        return {**super().save(), "seen": np.hstack(self._seen)}
+        return {**super().save(), "steps": np.hstack(self._seen)}
 
     def restore(self, saved: dict[str, Array]) -> None:
         super().restore(saved)
-        self._seen = [saved["seen"]]
+        self._seen = [saved["steps"]]
 
     def _count(self, row: Ints, steps: Chunk) -> None:
         super()._count(row, steps)
-        self._seen.append(np.array([row, steps.reward, steps.ratio]))
+        shaping = steps.discount * self._start[steps.next_state] - self._start[steps.state]
+        self._seen.append(np.array([row, steps.reward, steps.ratio, shaping]))
 
     def _equations(self) -> Equations:
         equations, (seeds, states, _, _) = super()._equations(), self.shape
         seen, steps, reward_sum = np.hstack(self._seen), self._sums[0], self._sums[2].copy()
+        if self._clip is not None and seen.size:
+            row, reward, ratio, shaping = seen[0].astype(np.int64), *seen[1:]
+            seen[1] = shaping + clip_about_medians(row, reward - shaping, self._clip)
+            reward_sum = np.bincount(row, ratio * seen[1], len(steps)).astype(float)
         seed = (seen[0] / states).astype(np.int64)
         ends = np.bincount(seed, minlength=seeds).cumsum()
         for own in np.split(np.argsort(seed, kind="stable"), ends[:-1]):
-            row, reward, ratio = seen.take(own, axis=1)
+            row, reward, ratio, _ = seen.take(own, axis=1)
             if robust := robust_means(row.astype(np.int64), reward, ratio):
                 rows, means = robust
                 reward_sum[rows] = steps[rows] * means

@@ -3,6 +3,9 @@
 Each seed owns one PCG64 stream, and each step takes a fixed number of uniforms from it, which
 inverse CDFs turn into a transition, a noise sample and, in an episodic MRP, a restart. So a
 trajectory can be cut into chunks anywhere, and picked up again at any step.
+
+Outliers take one uniform a step from a second stream. So they change no state and no clean reward,
+and a step that is corrupted at one share is corrupted at every greater one.
 """
 
 import hashlib
@@ -34,6 +37,13 @@ class Chunk(NamedTuple):
 
     def columns(self) -> dict[str, Array]:
         return {name: column for name, column in self._asdict().items() if column is not None}
+
+
+class Outliers(NamedTuple):
+    """Corrupts rewards: each has the chance `share` of having `size` added to it."""
+
+    share: float
+    size: float
 
 
 class Chain(NamedTuple):
@@ -69,28 +79,34 @@ def walk(chain: Chain, position: Ints, uniforms: Floats, restarts: Ints) -> Ints
 class Trajectories:
     """One continuing trajectory for each of some seeds."""
 
-    def __init__(self, mrp: MRP, gamma: float, seeds: range, walk: Walk = walk) -> None:
-        self._mrp, self._walk = mrp, walk
+    def __init__(
+        self,
+        mrp: MRP,
+        gamma: float,
+        seeds: range,
+        walk: Walk = walk,
+        outliers: Outliers | None = None,
+    ) -> None:
+        self._mrp, self._walk, self._outliers = mrp, walk, outliers
         self._chain = _chain(mrp)
         self._discount = np.where(mrp.terminal, 0.0, gamma)
         self._episodic = bool(mrp.terminal.any())
         self._draws_per_step = 3 if self._episodic else 2
         key = _stream_key(mrp)
-        self._streams = [np.random.PCG64(np.array([key, seed], np.uint32)) for seed in seeds]
-        self._generators = [np.random.Generator(stream) for stream in self._streams]
-        self.position: Ints = self._start(np.array([rng.random() for rng in self._generators]))
+        self._streams = [_stream(key, seed) for seed in seeds]
+        self._outlier_streams = [_stream(key, seed, 1) for seed in seeds] if outliers else []
+        self.position: Ints = self._start(np.array([rng.random() for rng in self._streams]))
 
     def skip(self, steps: int, position: Ints) -> None:
         """Resumes trajectories that stood at `position` after `steps` steps."""
-        for stream in self._streams:
-            stream.advance(steps * self._draws_per_step)
+        for streams, draws in ((self._streams, self._draws_per_step), (self._outlier_streams, 1)):
+            for rng in streams:
+                rng.bit_generator.advance(steps * draws)  # type: ignore[attr-defined]
         self.position = position.copy()
 
     def sample(self, steps: int) -> Chunk:
         mrp = self._mrp
-        uniforms = np.empty((len(self._streams), steps, self._draws_per_step))
-        for rng, row in zip(self._generators, uniforms, strict=True):
-            rng.random(out=row)
+        uniforms = _uniforms(self._streams, steps, self._draws_per_step)
         if self._episodic:
             restarts = self._start(uniforms[..., 2])
         else:
@@ -99,6 +115,9 @@ class Trajectories:
         reward = mrp.reward.take(taken)
         if mrp.noise.scale:
             reward += sample_noise(mrp, uniforms[..., 1])
+        if self._outliers:
+            is_corrupted = _uniforms(self._outlier_streams, steps) < self._outliers.share
+            reward[is_corrupted] += self._outliers.size
         ratio = None if mrp.ratio is None else mrp.ratio.take(taken)
         state, next_state = mrp.state.take(taken), mrp.next_state.take(taken)
         return Chunk(state, reward, self._discount.take(taken), next_state, ratio)
@@ -113,6 +132,18 @@ def sample_noise(mrp: MRP, uniforms: Floats) -> Floats:
     if not np.isfinite(samples).all():
         raise ValueError(f"{type(mrp.noise).__name__}.quantile gave a number that is not finite")
     return samples
+
+
+def _stream(*entropy: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(np.array(entropy, np.uint32)))
+
+
+def _uniforms(streams: list[np.random.Generator], *shape: int) -> Floats:
+    """Draws an array of this shape from each stream."""
+    uniforms = np.empty((len(streams), *shape))
+    for rng, row in zip(streams, uniforms, strict=True):
+        rng.random(out=row)
+    return uniforms
 
 
 def _chain(mrp: MRP) -> Chain:

@@ -17,19 +17,29 @@ from qtdexp._arrays import Floats, Ints
 _AGREED, _SKEWED = 1.5, 2.5  # In standard errors of the gap between two levels.
 _TAIL, _FEWEST = 0.03, 8  # The tail is judged with this share of distances beyond, or this many.
 _HEAVY = 1.3  # A tail is heavy if that quantile is this many times a Gaussian's.
+_MAD_TO_SIGMA = 1.4826  # A Gaussian's standard deviation over its median absolute deviation.
+
+
+def clip_about_medians(group: Ints, values: Floats, k: float) -> Floats:
+    """Clips each value to k × 1.4826 × its group's median absolute deviation, about the median."""
+
+    def medians(of: Floats) -> Floats:
+        order, _, counts, found = _sorted_by_group(group, of)
+        each = np.empty(len(of))
+        each[order] = found.repeat(counts)
+        return each
+
+    centre = medians(values)
+    reach = k * _MAD_TO_SIGMA * medians(np.abs(values - centre))
+    return values.clip(centre - reach, centre + reach)
 
 
 def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Floats] | None:
     """Returns the groups that occur and their Huber means, or None to use the plain means."""
     if len(values) < 3 * _FEWEST:
         return None
-    order = np.argsort(values)
-    small = (group - group.min()).astype(np.min_scalar_type(np.ptp(group)))  # They sort faster.
-    order = order[np.argsort(small[order], kind="stable")]
+    order, starts, counts, medians = _sorted_by_group(group, values)
     group, values, weights = group[order], values[order], weights[order]
-    starts = np.flatnonzero(np.diff(group, prepend=-1))
-    counts = np.diff(starts, append=len(group))
-    medians = (values[starts + (counts - 1) // 2] + values[starts + counts // 2]) / 2
     offsets = values - medians.repeat(counts)
     distances = np.sort(np.abs(offsets[offsets != 0]))[::-1]
     if not _is_heavy(distances):
@@ -37,7 +47,8 @@ def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Fl
 
     # No clipping, and then at the 2nd, 4th, 8th, … largest distance, up to a third of them.
     shifts: Floats = np.add.reduceat(weights * offsets, starts) / np.add.reduceat(weights, starts)
-    milder = [(weights @ shifts.repeat(counts), weights * (offsets - shifts.repeat(counts)))]
+    clipped: Floats = weights * (offsets - shifts.repeat(counts))
+    milder = [(weights @ shifts.repeat(counts), clipped)]
     hardest, cautious, in_doubt = None, None, False
     for rank in 2 ** np.arange(1, int(np.log2(len(distances) / 3)) + 1):
         shifts, clipped = _huber(offsets, weights, starts, counts, distances[rank - 1])
@@ -52,6 +63,17 @@ def robust_means(group: Ints, values: Floats, weights: Floats) -> tuple[Ints, Fl
         if not in_doubt:
             cautious = hardest
     return hardest
+
+
+def _sorted_by_group(group: Ints, values: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """Returns the order by group and value, and each group's start in it, size and median."""
+    order = np.argsort(values)
+    small = (group - group.min()).astype(np.min_scalar_type(np.ptp(group)))  # They sort faster.
+    order = order[np.argsort(small[order], kind="stable")]
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    counts = np.diff(starts, append=len(group))
+    lower, upper = order[starts + (counts - 1) // 2], order[starts + counts // 2]
+    return order, starts, counts, (values[lower] + values[upper]) / 2
 
 
 def _is_heavy(distances: Floats) -> bool:

@@ -77,7 +77,8 @@ def tables(job: "SimulationJob", tally: Tally) -> dict[str, Columns]:
 def divergence_threshold(job: "SimulationJob") -> float:
     """Returns the error of estimates that are a million times too large for the problem."""
     mrp, gamma = job.mrp, job.setting.gamma
-    size = max(1.0, float(np.abs(mrp.reward).max()), mrp.noise.scale)
+    outlier = abs(job.setting.outlier_size) if job.setting.outliers else 0.0
+    size = max(1.0, float(np.abs(mrp.reward).max()), mrp.noise.scale, outlier)
     huge = 1e6 * size * mrp.episode_length if gamma == 1 else 1e6 * size / (1 - gamma)
     start = float(np.abs(job.method.start(mrp.n_states)).max())
     return float(max(huge, 1e6 * start) ** job.setting.measure.power)

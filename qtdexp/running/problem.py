@@ -6,7 +6,7 @@ import numpy as np
 
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats, Ints
-from qtdexp.engines.trajectories import Chunk, Trajectories
+from qtdexp.engines.trajectories import Chunk, Outliers, Trajectories
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import MRP
 
@@ -14,17 +14,19 @@ MOST_STEPS = 2**19  # That a problem keeps, over all seeds. A step takes up to 4
 
 
 class Problem:
-    """An MRP with its reward noise, its discount and its features."""
+    """An MRP with its reward noise, its discount, its features and any outliers."""
 
-    def __init__(self, mrp: MRP, gamma: float, features: Features | None) -> None:
-        self.mrp, self.gamma, self.features = mrp, gamma, features
+    def __init__(
+        self, mrp: MRP, gamma: float, features: Features | None, outliers: Outliers | None
+    ) -> None:
+        self.mrp, self.gamma, self.features, self.outliers = mrp, gamma, features, outliers
         self.keeps_trajectories = False  # Set where several jobs will run on it in turn.
         # By seeds and updates: the steps, and the position before each and after the last.
         self._kept: dict[tuple[range, int], tuple[Chunk, Ints]] = {}
 
     @cached_property
     def true_values(self) -> Floats:
-        """The values of the occupied states."""
+        """The values of the occupied states, under the clean rewards."""
         return self.mrp.true_values(self.gamma)[self.mrp.occupied]
 
     @cached_property
@@ -55,7 +57,7 @@ class Problem:
         Sampling takes over twice as long as TD's updates at 20 rates.
         """
         if (seeds, steps) not in self._kept:
-            paths = Trajectories(self.mrp, self.gamma, seeds, engines.walker(engine))
+            paths = Trajectories(self.mrp, self.gamma, seeds, engines.walker(engine), self.outliers)
             size = len(seeds) * steps + sum(whole.state.size for whole, _ in self._kept.values())
             if not self.keeps_trajectories or size > MOST_STEPS:
                 return paths

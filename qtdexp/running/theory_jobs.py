@@ -65,6 +65,11 @@ class TheoryJob(Job):
             return Outcome(lines, answer="; ".join(lines[:2]))
 
     def check_plain(self) -> None:
+        if self.setting.outliers:
+            raise InputError(
+                f"outliers={self.setting.outliers:g}: qtdexp-theory solves only for noise with "
+                "mean 0, which corrupted rewards do not have; qtdexp can simulate them"
+            )
         for key, value in self.setting.later_keys().items():
             if value != getattr(Config, key):
                 checks.refuse(key, value, "left at its default in qtdexp-theory")

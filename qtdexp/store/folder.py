@@ -23,7 +23,7 @@ from qtdexp.built_in import YAML_LOADER, Node
 from qtdexp.checks import InputError
 from qtdexp.store.setting import Setting, short_hash
 
-FORMAT_VERSION = 3  # The latest that we read. A result is written in the earliest that can hold it.
+FORMAT_VERSION = 4  # The latest that we read. A result is written in the earliest that can hold it.
 CONFIG = "config.yaml"
 
 Columns = Mapping[str, Any]

@@ -79,6 +79,8 @@ def problem_label(setting: "Setting") -> str:
     label = f"{with_params(setting.env.name, env)}, {noise}"
     if not math.isnan(setting.gamma):
         label += f", gamma={setting.gamma:.12g}"
+    if setting.options:
+        label += with_params(",", setting.options)
     if not setting.is_tabular:
         label += with_params(f", {features.name} features", _display_params(features.params))
     return label if setting.error == "mse" else f"{label}, error={setting.error}"

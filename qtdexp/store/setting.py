@@ -17,6 +17,8 @@ from qtdexp.store import labels
 
 GROUPS = ("env", "reward", "algo", "schedule", "features")
 MSE = "mse"
+# Later keys of the problem, with their defaults, at which they are in no hash and no label.
+OPTIONS: Node = {"outliers": 0.0, "outlier_size": 100.0}
 CORRECTED = ".1"  # Ends an algorithm's fingerprint in the cases that a release got wrong.
 
 _located = cache(built_in.locate)
@@ -24,6 +26,10 @@ _located = cache(built_in.locate)
 
 def short_hash(*things: object) -> str:
     return hashlib.sha256(json.dumps(things, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def is_problem_key(key: str) -> bool:
+    return key.partition(".")[0] in ("env", "reward", "features", "gamma", "error", *OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,8 @@ class Setting:
     variant: Variant
     error: str
     features: ComponentId
+    outliers: float
+    outlier_size: float
 
     def to_config(self) -> Node:
         components = {group: getattr(self, group).to_config() for group in GROUPS}
@@ -100,11 +108,18 @@ class Setting:
             variant,
             config.get("error", MSE),
             features,
+            **{key: config[key] if key in config else OPTIONS[key] for key in OPTIONS},
         )
 
     def later_keys(self) -> Node:
         """Returns the keys added since the first release. At its default, none is hashed."""
-        return {**vars(self.variant), "error": self.error}
+        options = {key: getattr(self, key) for key in OPTIONS}
+        return {**vars(self.variant), "error": self.error, **options}
+
+    @property
+    def options(self) -> Node:
+        """Those of `OPTIONS` that are not at their defaults."""
+        return {key: getattr(self, key) for key in OPTIONS if getattr(self, key) != OPTIONS[key]}
 
     @property
     def is_tabular(self) -> bool:
@@ -113,6 +128,8 @@ class Setting:
     @property
     def format_version(self) -> int:
         """The earliest format that has all of its keys. An older reader would ignore some."""
+        if self.options:
+            return 4
         if self.variant.centre:
             return 3
         return 1 if self.error == MSE and self.is_tabular and not self.variant.changed else 2
@@ -127,6 +144,8 @@ class Setting:
         later: list[object] = [] if self.error == MSE else [self.error]
         if not self.is_tabular:  # Features are hashed by content too.
             later.append((self.features.name, self.features.fingerprint))
+        if self.options:
+            later.append(self.options)
         return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *later)
 
     @cached_property
@@ -149,7 +168,7 @@ class Setting:
         exact = (
             self.is_tabular
             and self.schedule.name == "constant"
-            and not (random_moves or self.scale)
+            and not (random_moves or self.scale or self.outliers)
         )
         if algorithm is None or not exact:
             return None
@@ -160,6 +179,8 @@ class Setting:
         """Returns a copy with one key removed or reset, to label settings that differ in it."""
         if key == "gamma":
             return replace(self, gamma=math.nan)
+        if key in OPTIONS:
+            return replace(self, **{key: OPTIONS[key]})
         if key in vars(self.variant):
             return replace(self, variant=replace(self.variant, **{key: getattr(Variant, key)}))
         group, _, name = ("algo.m" if key == "m" else key).partition(".")
@@ -250,13 +271,12 @@ class Setting:
 
     def problem_keys(self) -> Node:
         """Returns the keys that belong to the problem, and not to the method."""
-        groups = "env", "reward", "features", "gamma", "error"
-        return {key: value for key, value in self.keys().items() if key.split(".")[0] in groups}
+        return {key: value for key, value in self.keys().items() if is_problem_key(key)}
 
     def value_of(self, key: str) -> Any:
         """Returns the value of a key such as "m" or "reward.scale", or None if it has none."""
         keys = {**self.dotted_keys(), "m": self.m or None, "gamma": self.gamma}
-        return {**keys, **vars(self.variant)}.get(key)
+        return {**keys, **vars(self.variant), **OPTIONS, **self.options}.get(key)
 
     def keys_without(self, *omitted: str) -> Node:
         """Returns `keys()` without those named. "algo.m" and "m" name the same key."""

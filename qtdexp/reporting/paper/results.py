@@ -66,7 +66,8 @@ def environment_of(setting: Setting) -> Environment | None:
         return None
     scale = 1.0 if setting.reward.name == "deterministic" else setting.scale
     found = Environment(setting.env.name, setting.reward.name, scale)
-    return found if setting.built_in("reward") and setting.error == MSE else None
+    is_plain = setting.built_in("reward") and setting.error == MSE and not setting.options
+    return found if is_plain else None
 
 
 def problem_title(setting: Setting) -> str:

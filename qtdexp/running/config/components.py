@@ -22,7 +22,7 @@ from qtdexp.noise.base import Noise
 from qtdexp.noise.check import check_quantile
 from qtdexp.running.config import corrections
 from qtdexp.running.config.fingerprint import code_fingerprints, fingerprint_under
-from qtdexp.running.config.objects import UserObject
+from qtdexp.running.config.objects import UserObject, without_later_defaults
 from qtdexp.running.config.schema import Config
 from qtdexp.running.problem import Problem
 from qtdexp.schedules import Schedule
@@ -62,11 +62,17 @@ class Builder:
         features, features_id = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
             algo = replace(algo, fingerprint=algo.fingerprint + CORRECTED)
+        share = checks.number("outliers", config.outliers, 0, 1) + 0.0
+        size = checks.number("outlier_size", config.outlier_size) + 0.0
         setting = Setting(
-            env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error, features_id
+            *(env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error),
+            features_id,
+            outliers=share,
+            outlier_size=size,
         )
         if (key := (id(mrp), setting.problem_id)) not in self._problems:
-            self._problems[key] = Problem(mrp.with_noise(noise), gamma, features)
+            outliers = trajectories.Outliers(share, size) if share else None
+            self._problems[key] = Problem(mrp.with_noise(noise), gamma, features, outliers)
         return setting, self._problems[key], algorithm, steps
 
     def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, ComponentId]:
@@ -145,6 +151,9 @@ def _build(group: str, node: Node, offered: Node, out: Path) -> tuple[Any, Compo
         raise InputError(f"{group}._target_={target!r}: must give {kind_names(kind)}, not {got}")
     if isinstance(built, Noise):
         params["scale"] = float(getattr(built, "scale", 1.0))
+    if group == "algo" and target.startswith("qtdexp."):  # As it holds them, so that 2 is 2.0.
+        params = {key: getattr(built, key) for key in params}
+    params = without_later_defaults(built, params)
     fingerprint = built.digest if isinstance(built, MRP) else fingerprint_under(out, built, target)
     return built, ComponentId(str(node["name"]), target, params, fingerprint)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qtdexp import built_in, checks
+from qtdexp.algorithms.base import Rule
 from qtdexp.built_in import Node
 from qtdexp.checks import InputError
 from qtdexp.features.matrix import Features
@@ -44,7 +45,7 @@ def wrap(group: str, component: Any) -> UserObject:
     if code is None:
         return _wrap_mrp(component, target)
 
-    params = _plain_params(component)
+    params = without_later_defaults(component, _plain_params(component))
     for name, node in built_in.choices(group).items():
         if node["_target_"] == target:  # A built-in hashes as if chosen by name, so 1 is 1.0.
             params = {
@@ -63,6 +64,12 @@ def wrap_features(array: Any) -> UserObject:
     features = Features(array)
     params = {"size": features.size, "digest": features.digest[:6]}
     return UserObject(features, ComponentId("given", "", params, features.digest))
+
+
+def without_later_defaults(component: object, params: Node) -> Node:
+    """Drops the settings that an algorithm gained after its release, while at their defaults."""
+    later = component._later_defaults if isinstance(component, Rule) else ()
+    return {key: value for key, value in params.items() if (key, value) not in later}
 
 
 def _wrap_mrp(mrp: MRP, target: str) -> UserObject:

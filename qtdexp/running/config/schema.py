@@ -40,6 +40,8 @@ class Config:
     lr: Any = _key(None, "a rate or a list such as [0.1,0.2], in place of the grid")
     extend: bool = _key(True, "continue the default grid while the best rate is at its edge")
     gamma: float = _key(0.9, "the discount; 1 if every trajectory ends")
+    outliers: float = _key(0.0, "the chance that a reward is corrupted; true values stay clean")
+    outlier_size: float = _key(100.0, "what is added to a corrupted reward")
     seeds: int = _key(1000, "how many runs")
     first_seed: int = _key(0, "the index of the first run")
     updates: int = _key(1000, "per run; errors are kept at 0, 1, 2, 5, 10, 20, … and at the end")
