@@ -53,6 +53,21 @@ def swept_keys(study: Study) -> list[str]:
     return ["lr"] * has_rates + (numeric if len(numeric) == 1 else [])
 
 
+def series(entries: Sequence[Comparison]) -> dict[str, list[Comparison]]:
+    """Finds each numeric key of the problem in which alone three or more entries differ.
+
+    Returns those entries, by that key. An entry that pools over the key is not among them.
+    """
+    found = {}
+    nodes = [runs.setting.problem_keys() for entry in entries for runs in entry.draws]
+    for key in differing_keys(nodes):
+        if key != "env.seed" and all(type(node.get(key, 0)) in (int, float) for node in nodes):
+            single = [entry for entry in entries if len(trends.values_of([entry], key)) == 1]
+            groups = [group for group in _groups(single, key, []) if len(group) >= 3]
+            found[key] = [entry for group in groups for entry in group]
+    return {key: own for key, own in found.items() if own}
+
+
 def refuse(key: str, entries: Sequence[Comparison]) -> NoReturn:
     """Raises InputError with the keys that these entries can be drawn against."""
     nodes = [runs.setting.keys() for entry in entries for runs in entry.all_runs]

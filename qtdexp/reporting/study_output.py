@@ -32,9 +32,12 @@ class StudyOutput:
         self._is_one_problem = not study.design.declared and draws == [1]
         self._swept = [options.x] if options.x else study_trends.swept_keys(study)
         keys = self._swept if self._swept or self._is_one_problem else ["updates"]
+        drawn = dict.fromkeys(keys, self.entries)
+        if study.design.declared and not options.x:
+            drawn = {**study_trends.series(self.entries), **drawn}
         self.trends = {}
-        for key in keys if self.is_wanted else []:
-            found, notes = study_trends.against(self.entries, key)
+        for key, entries in drawn.items() if self.is_wanted else []:
+            found, notes = study_trends.against(entries, key)
             self._notes += notes
             if found:
                 self.trends[key] = found

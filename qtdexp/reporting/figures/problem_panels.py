@@ -9,6 +9,7 @@ from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.trends import Trend
 from qtdexp.checks import counted
+from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
 
@@ -83,10 +84,23 @@ def _label_x_axis(trend: Trend, ax: Axes) -> None:
     if names := trend.categories:
         ax.set_xscale("linear")
         ax.set_xticks(range(len(names)), [name[-20:] for name in names])
+    elif trend.key not in _TITLES and _crowd_zero(values):
+        # A linear axis would draw the small values on top of 0, and a logarithmic one has no 0.
+        ax.set_xscale("symlog", linthresh=values[1], linscale=0.6)
+        ax.set_xlim(-0.2 * values[1], 1.3 * values[-1])
+        decades = 10.0 ** np.arange(np.ceil(np.log10(values[1])), np.log10(values[-1]) + 1e-9)
+        ticks = [0, *decades[:: 1 + len(decades) // 5]]
+        ax.set_xticks(ticks, map(style.tick_label, ticks))
+        ax.minorticks_off()
     elif len(values) <= 7 and trend.key not in _TITLES:
         are_apart = (np.diff(values) > 0.08 * (values[-1] - values[0])).all()
         if are_apart or ax.get_xscale() == "log":
             ax.set_xticks(values)
+
+
+def _crowd_zero(values: list[float]) -> bool:
+    """Whether rising values are 0 and others that span two decades, as 0, 0.1, 1 and 10 are."""
+    return len(values) > 2 and values[0] == 0 and 100 * values[1] <= values[-1]
 
 
 def _note(ax: Axes, text: str) -> None:
