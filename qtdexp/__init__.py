@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qtdexp.api.estimation import estimate
     from qtdexp.api.results import load_results
     from qtdexp.api.running import run, study
+    from qtdexp.api.tracing import trace
     from qtdexp.api.valuing import values
     from qtdexp.mrp import MRP
     from qtdexp.noise.base import Noise
@@ -34,6 +35,7 @@ __all__ = [
     "plot",
     "run",
     "study",
+    "trace",
     "values",
 ]
 
@@ -50,6 +52,7 @@ _HOMES = {
     "plot": "api.comparing",
     "run": "api.running",
     "study": "api.running",
+    "trace": "api.tracing",
     "values": "api.valuing",
 }
 

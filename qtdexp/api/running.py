@@ -97,17 +97,21 @@ def study(
     return found.table
 
 
+def config_folder(config_dir: object) -> str | None:
+    if not isinstance(config_dir, str | os.PathLike | None):
+        checks.refuse("config_dir", config_dir, "a str or a Path")
+    return None if config_dir is None else os.fspath(config_dir)
+
+
 def _sweep(
     function: str, overrides: tuple[str, ...], config_dir: object, keys: dict[str, Any]
 ) -> Sweep:
     for override in overrides:
         if not isinstance(override, str):
             checks.refuse("override", override, 'text, as in "algo=td"')
-    if not isinstance(config_dir, str | os.PathLike | None):
-        checks.refuse("config_dir", config_dir, "a str or a Path")
     arguments = [override for override in overrides if override not in ("-m", "--multirun")]
     axes = keywords.axes(keys)
-    folder = None if config_dir is None else os.fspath(config_dir)
+    folder = config_folder(config_dir)
     modules = keywords.modules_of(axes)
 
     with pickling.sent_by_value(modules), compose.composer(Config, folder, arguments) as composer:
