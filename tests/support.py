@@ -9,11 +9,13 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 from warm import PROGRAMS, Process
 
 import qtdexp
 from qtdexp.api.results import studies_of
 from qtdexp.reporting.figures import style
+from qtdexp.running import batch
 from qtdexp.store.folder import find_results
 
 DATA = Path(__file__).parent / "data"
@@ -120,6 +122,25 @@ def studies_in(out):
 def table(out, name):
     (folder,) = folders(out)
     return pd.read_parquet(folder / f"{name}.parquet")
+
+
+def interrupt_often(run, times, stride):
+    """Starts a job so many times, and stops it after `stride` steps. Returns the steps taken."""
+    advance, taken = batch.Batch.advance, []
+
+    def stop(self):
+        if len(taken) % 2:
+            taken.append(0)
+            raise KeyboardInterrupt
+        self._stride = stride
+        taken.append(advance(self))
+        return taken[-1]
+
+    with mock.patch.object(batch, "SAVE_EVERY", 0), mock.patch.object(batch.Batch, "advance", stop):
+        for _ in range(times):
+            with pytest.raises(KeyboardInterrupt):
+                run()
+    return sum(taken)
 
 
 def assert_same_result(first, second):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import optimize
+from support import folders
 
 import qtdexp
 from qtdexp import engines
@@ -76,6 +77,54 @@ def test_under_heavy_tails_one_wild_reward_hardly_counts():
     large, wild = (fitted(x, np.append(size, r[1:])) for size in (1e4, 1e30))
     np.testing.assert_allclose(wild, large)
     assert np.abs(wild).max() < 1  # The true values are 0, and the plain model's above 50.
+
+
+def clipped_by_loop(x, r, k):
+    clipped = r.copy()
+    for state in set(x):
+        median = np.median(r[x == state])
+        reach = k * 1.4826 * np.median(np.abs(r[x == state] - median))
+        for t in np.flatnonzero(x == state):
+            clipped[t] = min(max(r[t], median - reach), median + reach)
+    return clipped
+
+
+@pytest.mark.parametrize("k", [0.5, 2, 30])
+def test_clip_equals_clipping_each_states_rewards_first(k):
+    rng = np.random.default_rng(0)
+    x = np.append(rng.integers(4, size=400), [4, 5, 5])  # Two states are seldom seen.
+    r = 1000 * (rng.standard_t(1.5, 403) + 50 * x + 100 * (rng.random(403) < 0.05))
+    keys = {"ratios": rng.choice([0.5, 3], 403), "terminals": rng.random(403) < 0.2}
+    clipped = clipped_by_loop(x, r, k)
+    assert (clipped != r).any()
+    np.testing.assert_allclose(fitted(x, r, clip=k, **keys), fitted(x, clipped, **keys))
+    # `init` shifts a reward by less where the episode goes on, which must not count as spread.
+    far = {**keys, "init": 1e6}
+    np.testing.assert_allclose(fitted(x, r, clip=k, **far), fitted(x, clipped, **far))
+    np.testing.assert_array_equal(fitted(x, r, clip=None), fitted(x, r))
+
+
+def test_clip_drops_a_rare_prize():
+    x, r = np.zeros(100, int), 5000.0 * (np.arange(100) < 3)
+    assert fitted(x, r, gamma=0) == 150 and fitted(x, r, gamma=0, clip=2) == 0
+
+
+def test_clip_is_in_the_hash_only_when_it_is_set(run, out):
+    keys = "algo=robust_model", "reward=t2"
+    assert "garnet-t2-robust_model-9d38d658" in run(*keys)  # As before there was a clip.
+    assert "already done" in run(*keys, "algo.clip=null")
+    assert "already done" not in run(*keys, "algo.clip=2")
+    assert "already done" in run(*keys, "algo.clip=2.0")
+    objects = [RobustModel(), RobustModel(clip=2)]
+    qtdexp.run(algo=objects, reward="t2", seeds=4, updates=50, workers=1, out=out)
+    assert len(folders(out)) == 2
+
+
+def test_a_study_says_whether_it_chose_to_clip(out):
+    problems = {"glitches": "reward=gaussian outliers=0.05", "prizes": "env=rare_reward"}
+    methods = {"model": "algo=robust_model algo.clip=null,2"}
+    table = qtdexp.study(problems, methods, seeds=4, updates=300, workers=1, out=out)
+    assert table.chosen.tolist() == ["algo.clip=2", "algo.clip=null"]
 
 
 def test_the_bits_are_the_same_in_any_batch_and_after_resuming():

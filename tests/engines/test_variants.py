@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, assert_same_result, folders, table
+from support import DATA, ROOT, assert_same_result, folders, interrupt_often, table
 
 import qtdexp
 from qtdexp import MRP, engines
@@ -17,7 +17,6 @@ from qtdexp.engines.learner import Method, Variant
 from qtdexp.engines.n_step import NStep
 from qtdexp.engines.trajectories import Chunk, Trajectories
 from qtdexp.noise.gaussian import Gaussian
-from qtdexp.running import batch
 from qtdexp.schedules import Constant
 
 # Self-transitions, and episodes of any length from one step up.
@@ -206,7 +205,7 @@ def test_estimate_takes_them_all():
 @pytest.mark.parametrize(
     "job", ["m=40 centre=true", "algo=td_lambda schedule=harmonic", "algo=model"]
 )
-def test_a_job_resumes_at_any_instant(run, out, tmp_path, monkeypatch, job):
+def test_a_job_resumes_at_any_instant(run, out, tmp_path, job):
     keys = (
         *job.split(),
         "env=random_walk",
@@ -216,23 +215,8 @@ def test_a_job_resumes_at_any_instant(run, out, tmp_path, monkeypatch, job):
         "init=0.5",
         "updates=40",
     )
-    advance, taken = batch.Batch.advance, []
-
-    def briefly(self):
-        if len(taken) % 2:
-            taken.append(None)
-            raise KeyboardInterrupt
-        self._stride = 7
-        taken.append(advance(self))
-        return taken[-1]
-
-    with monkeypatch.context() as patch:
-        patch.setattr(batch, "SAVE_EVERY", 0)
-        patch.setattr(batch.Batch, "advance", briefly)
-        for _ in range(5):
-            with pytest.raises(KeyboardInterrupt):
-                run(*keys)
-    assert sum(filter(None, taken)) == 35 and "resuming" in run(*keys)
+    assert interrupt_often(lambda: run(*keys), times=5, stride=7) == 35
+    assert "resuming" in run(*keys)
     run(*keys, "workers=2", "engine=numpy", out=tmp_path / "unbroken")
     assert_same_result(out, tmp_path / "unbroken")
 
@@ -318,6 +302,8 @@ def test_mistakes_in_an_estimator(out, update, message):
         ("algo=robust_model features=random", "cannot go with features"),
         ("algo=robust_model average=0", "cannot go with average"),
         ("reward=pareto reward.shape=1", "has no mean"),
+        ("reward=student_t reward.df=1", "reward.df=1: must be above 1, or the noise has no mean"),
+        ("algo=robust_model algo.clip=0", "algo.clip=0"),
         ("reward=lognormal reward.sigma=0", "reward.sigma=0"),
         ("algo=td_lambda algo.lam=2", "algo.lam=2"),
         ("algo=model env.states=6000 features=aggregate features.groups=6000", "5,000 features"),

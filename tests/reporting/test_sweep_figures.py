@@ -123,6 +123,22 @@ def against(plot, out, key, *options):
 
 
 @pytest.mark.usefixtures("draft")
+def test_three_entries_that_differ_in_one_number_are_drawn_against_it(plot, out):
+    shares = [0, 0.002, 0.2]
+    problems = {f"glitches (outliers={p})": f"{DRAWS} reward=gaussian outliers={p}" for p in shares}
+    problems |= {f"df={df}": f"{DRAWS} reward=student_t reward.df={df}" for df in (3, 9)}
+    methods = {"TD": "algo=td", "Huber": "algo=huber_td"}
+    table = qtdexp.study(problems, methods, name="mine", lr=RATES, out=out, **SMALL)
+    _, figures = plot(out, "--figures", "mine")
+    assert [name for name in figures if "-by-" in name] == ["mine-by-outliers", "mine-by-updates"]
+    _, ax = figures["mine-by-outliers"].axes
+    known = table.query("tuning == 'each' and method == 'Huber'").ratio[:3]
+    np.testing.assert_allclose(curves(ax)["Huber"], [shares, known])
+    assert ax.get_xscale() == "symlog" and ax.get_xticks().tolist() == [0, 0.01, 0.1]
+    assert set(pd.read_csv(out / "figures" / "mine-by-outliers.csv").problems) == {"glitches"}
+
+
+@pytest.mark.usefixtures("draft")
 class TestAStudy:
     def test_learning_curves(self, plot, done):
         out, table, errors = done

@@ -216,7 +216,8 @@ def _vertical_range(curves: Sequence[Curve], include: Sequence[float]) -> tuple[
             bands.append(_on_axis(curve, np.maximum(curve.band[0], curve.y / 3)))
             bands.append(_on_axis(curve, np.minimum(curve.band[1], curve.y * 3)))
     values, every = np.concatenate(lines), np.concatenate(lines + bands)
-    if (values > 1e-250).any() and style.needs_log(values[values > 1e-250]):
+    is_signed = any(curve.axis_min < 0 for curve in curves)  # Estimates, and not errors.
+    if not is_signed and (values > 1e-250).any() and style.needs_log(values[values > 1e-250]):
         return every[every > 1e-250], True
     return every if len(every) else np.array([0.0, 1.0]), False
 
