@@ -3,12 +3,13 @@
 python scripts/refresh_docs.py [FIGURES ...]
 
 Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
-for one study (`advice` needs `--tuning across`), or for the README's sweep. A short table goes
-between `<!-- name -->` and `<!-- end -->`, and a long one into docs/tables.
+for one study (`advice` and `robustness` need `--tuning across`), or for the README's sweep. A short
+table goes between `<!-- name -->` and `<!-- end -->`, and a long one into docs/tables.
 """
 
 import re
 import sys
+import tempfile
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,11 @@ from qtdexp.running.config.schema import Config
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 Row = dict[Hashable, Any]
+SUPPORT = {  # The cases behind each line of the README's advice.
+    "real": "[advice](docs/studies.md#advice): all 17 cases. "
+    "[robustness](docs/studies.md#robustness): Student's t, log-normal, Pareto, rare prize",
+    "glitches": "[robustness](docs/studies.md#robustness): 0.1% to 10% of rewards off by ±100",
+}
 
 
 def fill(page: str, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -116,20 +122,33 @@ def study_table(path: Path, tuning: str) -> pd.DataFrame:
     return table[table.tuning == tuning].copy()
 
 
-def advice(folder: Path) -> None:
-    copy_figures(folder, "advice.png")
-    rows = study_table(folder / "advice.csv", "across")
+def ratios_across(folder: Path, name: str) -> pd.DataFrame:
+    """Returns a study's ratios, by case and method, and stores them as its full table."""
+    rows = study_table(folder / f"{name}.csv", "across")
     rows["shown"] = rows.median_ratio.where(rows.heavy_tailed, rows.ratio)
-    rows["cell"] = rows.shown.map("{:.2g}".format) + rows.marks
+    rows["cell"] = rows.shown.map(two_figures) + rows.marks
     order = rows.problems.unique(), rows.method.unique()
     ratios, cells = (
         rows.pivot(index="problems", columns="method", values=values).loc[order]
         for values in ("shown", "cell")
     )
     cells = cells.drop(columns="TD")
-    store("advice", ("", *cells.columns), cells.itertuples(name=None))
+    store(name, ("", *cells.columns), cells.itertuples(name=None))
+    return ratios
 
-    behind = ratios.div(ratios.min(axis=1), axis=0)
+
+def two_figures(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,g}"
+
+
+def behind_the_best(ratios: pd.DataFrame) -> pd.DataFrame:
+    return ratios.div(ratios.min(axis=1), axis=0)
+
+
+def advice(folder: Path) -> None:
+    copy_figures(folder, "advice.png")
+    ratios = ratios_across(folder, "advice")
+    behind = behind_the_best(ratios)
     columns = ["t2, near, 1,000", "t2, far, 1,000"]
     summary = [
         (
@@ -142,6 +161,51 @@ def advice(folder: Path) -> None:
     ]
     header = "", "t2, near start", "t2, far start", "behind the best: typically", "at worst"
     fill("studies.md", "advice", header, summary)
+
+
+def robustness(folder: Path) -> None:
+    copy_figures(folder, "robustness-by-outliers.png", "robustness-by-reward.df.png")
+    behind = behind_the_best(ratios_across(folder, "robustness"))
+    real = behind[~behind.index.str.contains("outliers")]
+    glitches = behind[behind.index.str.contains("outliers=0.", regex=False)]
+
+    def cost(cases: pd.DataFrame, method: str) -> str:
+        typical = np.exp(np.log(cases[method]).mean())
+        return f"{two_figures(typical)}× (at worst {two_figures(cases[method].max())}×)"
+
+    summary = [
+        (
+            method,
+            *(cost(real, method), real[method].idxmax()),
+            *(cost(glitches, method), glitches[method].idxmax()),
+        )
+        for method in behind.columns
+    ]
+    fill("studies.md", "robustness", ("", "real", "worst case", "glitches", "worst case"), summary)
+
+    choices = [
+        ("real", "yes", "`algo=robust_model`", "robust model"),
+        ("real", "no", "`algo=td centre=true`", "centred TD"),
+        ("glitches", "yes", "`algo=robust_model algo.clip=2`", "clipped model"),
+        ("glitches", "no", "`algo=huber_td`, not centred", "Huber TD"),
+    ]
+    rows = [
+        (kind, stored, keys, cost(right, method), cost(wrong, method), SUPPORT[kind])
+        for kind, stored, keys, method in choices
+        for right, wrong in [(real, glitches) if kind == "real" else (glitches, real)]
+    ]
+    header = "extreme rewards are", "can you store the data?", "use", "if you guessed right", "if wrong", "study and cases"
+    fill("../README.md", "choices", header, rows)
+
+
+def trace() -> None:
+    """Draws the figure at the top of method.md, by the code that is printed there."""
+    page = (DOCS / "method.md").read_text(encoding="utf-8")
+    code, names = page.split("```python")[1].split("```")[0], {}
+    exec(code, names)
+    with tempfile.TemporaryDirectory() as folder:
+        names["figure"].savefig(path := Path(folder, "trace.png"), dpi=200)
+        copy_figure(path, path.name)
 
 
 def rivals(folder: Path) -> None:
@@ -199,8 +263,9 @@ def sweep(folder: Path) -> None:
 
 if __name__ == "__main__":
     replace("running.md", "keys", ["```", keys.as_help(Config), "```"])
+    trace()
     for folder in map(Path, sys.argv[1:]):
-        parts = advice, rivals, controls, beyond
+        parts = advice, robustness, rivals, controls, beyond
         for part in (own := [p for p in parts if (folder / f"{p.__name__}.csv").exists()]):
             part(folder)
         if not own:

@@ -115,7 +115,7 @@ def jobs(rounds: int) -> Table:
 
 def keys(rounds: int) -> Table:
     """The time of QTD(128) with a key, over that without."""
-    changes = ["n_step=8", "average=1", "init=3", "centre=true"]
+    changes = ["n_step=8", "average=1", "init=3", "centre=true", "outliers=0.01"]
     yield ["problem", *(f"`{key}`" for key in changes)]
     problems = {"Garnet": "env=garnet", "19-state random walk": "env=random_walk env.states=19"}
     problems["Garnet, with TD in place of QTD"] = "algo=td"

@@ -71,6 +71,7 @@ def _all_colours() -> Iterator[str]:
 
 def _shades(colour: str) -> Iterator[str]:
     hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    saturation = min(saturation, 0.55)  # A light shade of a pure colour glares.
     for k in range(1, 8):
         yield to_hex(colorsys.hls_to_rgb(hue, 0.2 + 0.55 * (k * _GOLDEN % 1), saturation))
     yield from _all_colours()
