@@ -46,6 +46,7 @@ class MRP:
     """
 
     ratio: Floats | None
+    _draw = 0  # Tells apart the trajectories of draws that differ only in their features.
 
     def __init__(
         self,
@@ -104,6 +105,7 @@ class MRP:
         for column in (*self._columns(), self.start, self.ratio, self.first_values):
             if column is not None:
                 digest.update(column.astype("<f8").tobytes())
+        digest.update(repr(self._draw).encode() if self._draw else b"")
         return digest.hexdigest()[:16]
 
     @property

@@ -134,11 +134,11 @@ def ratios_across(folder: Path, name: str) -> pd.DataFrame:
     )
     cells = cells.drop(columns="TD")
     store(name, ("", *cells.columns), cells.itertuples(name=None))
-    return ratios
+    return pd.DataFrame(ratios)
 
 
 def two_figures(number: float) -> str:
-    return f"{float(f'{number:.2g}'):,g}"
+    return f"{float(format(number, '.2g')):,g}"
 
 
 def behind_the_best(ratios: pd.DataFrame) -> pd.DataFrame:
@@ -153,9 +153,9 @@ def advice(folder: Path) -> None:
     summary = [
         (
             method,
-            *(f"{ratios.loc[column, method]:.2g}" for column in columns),
+            *(f"{ratios[method][column]:.2g}" for column in columns),
             f"{np.exp(np.log(behind[method]).mean()):.1f}×",
-            f"{behind[method].max():.1f}× ({behind[method].idxmax()})",
+            f"{behind[method].max():.1f}× ({behind[method].idxmax()!s})",
         )
         for method in ratios.columns
     ]
@@ -194,15 +194,22 @@ def robustness(folder: Path) -> None:
         for kind, stored, keys, method in choices
         for right, wrong in [(real, glitches) if kind == "real" else (glitches, real)]
     ]
-    header = "extreme rewards are", "can you store the data?", "use", "if you guessed right", "if wrong", "study and cases"
+    header = (
+        "extreme rewards are",
+        "can you store the data?",
+        "use",
+        "if you guessed right",
+        "if wrong",
+        "study and cases",
+    )
     fill("../README.md", "choices", header, rows)
 
 
 def trace() -> None:
     """Draws the figure at the top of method.md, by the code that is printed there."""
     page = (DOCS / "method.md").read_text(encoding="utf-8")
-    code, names = page.split("```python")[1].split("```")[0], {}
-    exec(code, names)
+    names: dict[str, Any] = {}
+    exec(page.split("```python")[1].split("```")[0], names)
     with tempfile.TemporaryDirectory() as folder:
         names["figure"].savefig(path := Path(folder, "trace.png"), dpi=200)
         copy_figure(path, path.name)

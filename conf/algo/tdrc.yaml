@@ -1,2 +1,3 @@
 _target_: qtdexp.algorithms.tdrc.TDRC
 beta: 1.0
+eta: 1.0

@@ -2,3 +2,4 @@ _target_: qtdexp.features.file.from_file
 path: ???
 encoding: null
 decimal: null
+weights: null

@@ -46,10 +46,14 @@ class Transition:
     def _value(self, w: Floats, states: Ints) -> Floats:
         if self.features is None:
             return w[np.arange(len(w)), states, None]
+        if self.features.few is not None:
+            return dot(self._features(states), w)
         runs, columns, values = self.features.entries(states)
         return np.bincount(runs, values * w[runs, columns], len(w)).astype(float)[:, None]
 
     def _features(self, states: Ints) -> Floats:
+        if self.features is not None and self.features.few is not None:
+            return self.features.few.take(states, axis=0)
         phi = np.zeros((len(states), self.size))
         if self.features is None:
             phi[np.arange(len(states)), states] = 1
@@ -57,6 +61,11 @@ class Transition:
             runs, columns, values = self.features.entries(states)
             phi[runs, columns] = values
         return phi
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """aᵀb in each run: (runs, size) → (runs, 1). It adds in order, whatever the batch."""
+    return (a * b).cumsum(axis=1)[:, -1:]
 
 
 class Estimator(Rule, ABC):

@@ -75,10 +75,15 @@ class Comparison:
         """Under infinite variance a mean of squared errors does not converge, but a median does."""
         return self.heavy_tailed if self.median is None else self.median
 
+    @property
+    def length(self) -> str:
+        """The point at which it compares, as in "1,000 updates"."""
+        return self.setting.length(self.updates)
+
     @cached_property
     def measure(self) -> str:
         """The name of the statistic that conclusions use, such as "MSE"."""
-        labels = {runs.setting.measure.label for runs in self.all_runs}
+        labels = {runs.setting.error_label for runs in self.all_runs}
         label = labels.pop() if len(labels) == 1 else "error"
         if self.by_median:
             return "median error" if label in ("MSE", "error") else f"median error ({label})"

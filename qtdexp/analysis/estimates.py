@@ -73,7 +73,7 @@ def _ending_results(runs: Runs, rate: float) -> list[Result]:
     chosen: list[Result] = []
     unseen = set(runs.seeds.tolist())
     for result in sorted(runs.results, key=lambda result: -result.config["seeds"]):
-        fits = result.config["updates"] == runs.updates and rate in result.config["rates"]
+        fits = result.updates == runs.updates and rate in result.config["rates"]
         if fits and unseen.issuperset(seeds_of(result)):
             chosen.append(result)
             unseen.difference_update(seeds_of(result))

@@ -36,7 +36,7 @@ def studies(results: Sequence[Result], designs: Sequence[Design]) -> list[Study]
 
 
 def _job(result: Result) -> tuple[object, ...]:
-    return result.setting.id, result.config["updates"], tuple(result.config["rates"])
+    return result.setting.id, result.updates, tuple(result.config["rates"])
 
 
 def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[Design]:
@@ -58,7 +58,7 @@ def _inferred_designs(results: Sequence[Result], used: set[Path]) -> Iterator[De
         swept = [by_command[result.config["commands"][0]] for result in group]
         placed = arranged([_cell(r, seeds) for r in group], [r.setting for r in group], swept)
         if cells := compared(placed):
-            terms = [group[0].config[key] for key in ("lr", "lr_grid", "updates", "first_seed")]
+            terms = loose.terms(group[0])
             yield Design("", "", short_hash(terms)[:8], built_in=False, declared=False, cells=cells)
 
 
@@ -78,5 +78,5 @@ def _swept_keys(results: Sequence[Result]) -> dict[str, set[str]]:
 
 def _cell(result: Result, seeds: int) -> Cell:
     config = result.config
-    extent = config["updates"], config["first_seed"], seeds, tuple(config["rates"])
+    extent = result.updates, config["first_seed"], seeds, tuple(config["rates"])
     return Cell("", 0, "", 0, result.folder.name, result.setting.id, *extent, free_sides(config))

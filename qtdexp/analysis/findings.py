@@ -1,6 +1,7 @@
 """States conclusions in words. A method is "best" only if its intervals and tuning show it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -122,12 +123,13 @@ def run_warnings(comparisons: Iterable[Comparison]) -> list[str]:
 
 def describe_size(entries: Iterable[Comparison]) -> str:
     """Returns text such as "30 draws, 80 seeds, 1,000 updates"."""
-    counts = [
-        {"draw": len(entry.draws), "seed": len(runs.seeds), "update": runs.updates}
-        for entry in entries
-        for runs in entry.draws
-    ]
-    return ", ".join(count_range((one[noun] for one in counts), noun) for noun in counts[0])
+    counts = defaultdict(list)
+    for entry in entries:
+        counts["draw"].append(len(entry.draws))
+        for runs in entry.draws:
+            counts["seed"].append(len(runs.seeds))
+            counts[runs.setting.counted_in.removesuffix("s")].append(runs.updates)
+    return ", ".join(count_range(own, noun) for noun, own in counts.items())
 
 
 def count_range(counts: Iterable[int], noun: str) -> str:

@@ -61,8 +61,8 @@ def ends(stored: Sequence[Result]) -> list[int]:
     A shorter length counts only if it has more runs (seeds × rates) than every longer one.
     """
     kept, largest = list[int](), 0
-    for end in sorted({result.config["updates"] for result in stored}, reverse=True):
-        runs = choose([r for r in stored if r.config["updates"] == end], end, continued=False)
+    for end in sorted({result.updates for result in stored}, reverse=True):
+        runs = choose([r for r in stored if r.updates == end], end, continued=False)
         if runs is not None and (size := len(runs.seeds) * len(runs.rates)) > largest:
             kept, largest = [end, *kept], size
     return kept
@@ -75,16 +75,20 @@ def on_equal_terms(results: Iterable[Result]) -> list[tuple[list[Result], int]]:
     """
     groups = defaultdict(list)
     for result in results:
-        config = result.config
-        if CONTINUES not in config:
-            terms = config["lr"], config["lr_grid"], config["updates"], config["first_seed"]
-            groups[repr(terms)].append(result)
+        if CONTINUES not in result.config:
+            groups[repr(terms(result))].append(result)
     found = []
     for group in groups.values():
         counts = Counter(result.config["seeds"] for result in group)
         seeds = max(counts, key=lambda seeds: (counts[seeds], seeds))
         found.append(([result for result in group if result.config["seeds"] >= seeds], seeds))
     return found
+
+
+def terms(result: Result) -> list[object]:
+    config = result.config
+    length = result.setting.length(result.updates) if result.setting.by_episodes else result.updates
+    return [config["lr"], config["lr_grid"], length, config["first_seed"]]
 
 
 def _seeds_by_rates(results: Iterable[Result]) -> dict[Rates, frozenset[int]]:

@@ -14,7 +14,6 @@ from qtdexp.numerics.bootstrap import Estimate
 from qtdexp.numerics.summary import summarise
 from qtdexp.store.arrangement import differing_keys
 from qtdexp.store.merge import folder_names
-from qtdexp.store.setting import MSE
 
 
 def methods(problems: Sequence[ProblemResults]) -> pd.DataFrame:
@@ -47,11 +46,11 @@ def _row(problem: ProblemResults, comparison: Comparison, method: str) -> dict[s
         held_out_ratio = paired(held_out, Scores([[reference]], "each"))
     at_best = summarise(runs.at_rate(runs.best_rate)[:, None], runs.threshold)
     best = {name: column.item() for name, column in at_best.items()}
-    is_mse, moments = runs.setting.error == MSE, estimates.moments(runs, runs.best_rate)
+    is_mse, moments = runs.setting.is_mse, estimates.moments(runs, runs.best_rate)
     return {
         "problem": comparison.title,
         "method": runs.label,
-        "updates": comparison.updates,
+        comparison.setting.counted_in: comparison.updates,
         "seeds": len(runs.seeds),
         "best_lr": runs.best_rate if runs.has_rate else np.nan,
         "at_edge": bool(scores.at_edge[0]),

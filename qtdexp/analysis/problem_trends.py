@@ -72,13 +72,13 @@ def _trend(family: list[ProblemResults], key: str, notes: list[str]) -> tuple[st
     for problem in sorted(family, key=lambda p: p.made, reverse=True):
         comparison, value = problem.at(updates), problem.setting.value_of(key)
         if comparison is None:
-            notes.append(f"{problem.title}: it has no runs at {updates:,} updates")
+            notes.append(f"{problem.title}: it has no runs at {rest.length(updates)}")
         elif value in by_value:
             notes.append(f"{problem.title}: a later problem has the same {key}")
         else:
             by_value[value] = comparison
             notes += [
-                f"{label} on {problem.title}: it has no runs at {updates:,} updates"
+                f"{label} on {problem.title}: it has no runs at {comparison.length}"
                 for label in problem.absent(comparison)
             ]
     name = f"{rest.problem_stem}-{identity[:8]}-by-{slug(key)}"

@@ -213,17 +213,19 @@ def method_order(setting: Setting) -> tuple[object, ...]:
 def _why_left_out(result: Result, compared: list[Runs]) -> str:
     """Says why some of a result's runs are not compared. Returns "" if all of them are."""
     config, seeds = result.config, seeds_of(result)
-    far_enough = [runs for runs in compared if runs.updates >= config["updates"]]
+    far_enough = [runs for runs in compared if runs.updates >= result.updates]
     far_enough = far_enough or compared  # The user asked for an earlier checkpoint.
     if any(runs.includes(result) for runs in far_enough):
         return ""
     if not compared:
-        return f"it has no checkpoint at the updates asked for, and ends at {config['updates']:,}"
+        return f"it has no checkpoint at the updates asked for, and ends at {result.updates:,}"
     runs = far_enough[0]
     used = f"{counted(len(runs.seeds), 'seed')} × {counted(len(runs.rates), 'rate')}"
     own = f"{counted(len(seeds), 'seed')} × {counted(len(config['rates']), 'rate')}"
-    if config["updates"] < runs.updates:
-        return f"{own} to {config['updates']:,} updates, beside {used} to {runs.updates:,}"
+    if result.updates < runs.updates:
+        return (
+            f"{own} to {result.setting.length(result.updates)}, beside {used} to {runs.updates:,}"
+        )
     if np.isin(config["rates"], runs.rates).all():
         spare = len(np.setdiff1d(seeds, runs.seeds))
         return f"{spare:,} of its seeds were not run at all of the {len(runs.rates)} rates compared"

@@ -12,23 +12,24 @@ from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.study import Study
 from qtdexp.analysis.trends import Trend
 from qtdexp.store.arrangement import differing_keys
+from qtdexp.store.runs import COUNTS
 from qtdexp.store.setting import short_hash
 
 
 def against(entries: Sequence[Comparison], key: str) -> tuple[list[Trend], list[str]]:
     """Returns the trends of one figure, and notes on what they leave out.
 
-    `key` is "lr", "updates", a key of the problems, or a key that a method is tuned over.
+    `key` is "lr", "updates", "episodes", a key of the problems, or one that a method is tuned over.
     """
     notes = list[str]()
     groups = [[entry] for entry in entries]
-    if key not in ("lr", "updates"):
+    if key not in ("lr", *COUNTS):
         groups = _groups(entries, key, notes)
     if any(one.by_median for group in groups for one in group):  # One figure has one statistic.
         groups = [[replace(one, median=True) for one in group] for group in groups]
     if key == "lr":
         found = [trends.by_rate(one, one.shown) for (one,) in groups]
-    elif key == "updates":
+    elif key in COUNTS:
         found = [trends.by_updates(one, one.shown) for (one,) in groups]
     else:
         found = [trends.by_key(group, key, _title(group, key)) for group in groups]
@@ -49,8 +50,16 @@ def swept_keys(study: Study) -> list[str]:
         and all(type(node.get(key) or 0) in (int, float) for node in nodes)
         and _groups(study.entries, key, [])
     ]
-    has_rates = any(runs.is_typed and len(runs.rates) > 1 for runs in study.all_runs)
-    return ["lr"] * has_rates + (numeric if len(numeric) == 1 else [])
+    return ["lr"] * has_typed_rates(study) + (numeric if len(numeric) == 1 else [])
+
+
+def has_typed_rates(study: Study) -> bool:
+    return any(runs.is_typed and len(runs.rates) > 1 for runs in study.all_runs)
+
+
+def count(entries: Sequence[Comparison]) -> str:
+    """Returns "episodes" if all of the entries are counted in them, and otherwise "updates"."""
+    return "episodes" if all(entry.setting.by_episodes for entry in entries) else "updates"
 
 
 def series(entries: Sequence[Comparison]) -> dict[str, list[Comparison]]:
@@ -71,7 +80,7 @@ def series(entries: Sequence[Comparison]) -> dict[str, list[Comparison]]:
 def refuse(key: str, entries: Sequence[Comparison]) -> NoReturn:
     """Raises InputError with the keys that these entries can be drawn against."""
     nodes = [runs.setting.keys() for entry in entries for runs in entry.all_runs]
-    keys = ["lr", "updates", *differing_keys(nodes)]
+    keys = ["lr", count(entries), *differing_keys(nodes)]
     others = [other for other in keys if other != key and against(entries, other)[0]]
     checks.refuse("x", key, f"a key that varies in the study: {', '.join(others) or 'none does'}")
 

@@ -16,6 +16,7 @@ from qtdexp.analysis.scores import Scores
 from qtdexp.numerics.bootstrap import HUGE, Estimate
 from qtdexp.store.grids import NO_RATE
 from qtdexp.store.labels import method_name, with_params
+from qtdexp.store.runs import COUNTS
 from qtdexp.store.setting import CORRECTED, short_hash
 
 Line = dict[Any, Scores]  # By the value of x.
@@ -23,7 +24,7 @@ Line = dict[Any, Scores]  # By the value of x.
 
 @dataclass
 class Trend:
-    """A line of points for each method. `key` is "lr", "updates" or a key such as "gamma"."""
+    """A line of points for each method. `key` is "lr", a count, or a key such as "gamma"."""
 
     key: str
     title: str
@@ -37,7 +38,7 @@ class Trend:
         found = [
             curves.of_errors(name, line, self._shows_both) for name, line in self.lines.items()
         ]
-        if self.key in ("lr", "updates"):
+        if self.key in ("lr", *COUNTS):
             return found
         # Every point is tuned, so a huge error is no divergence: the rewards may be large there.
         return [replace(curve, axis_max=np.inf) for curve in found]
@@ -124,14 +125,14 @@ def by_updates(comparison: Comparison, methods: list[str], retuned: bool = False
     lines = {m: _points(scores[m], scores.get(comparison.reference, {})) for m in methods}
     is_cut = len({runs.updates for runs in comparison.all_runs}) > 1
     note = "the runs differ in length, so a curve ends with its shortest" if is_cut else ""
-    return Trend("updates", comparison.title, [comparison], lines, note=note)
+    return Trend(comparison.setting.counted_in, comparison.title, [comparison], lines, note=note)
 
 
 def by_updates_at_each_rate(comparison: Comparison, method: str) -> Trend:
     """Gives one method's learning curve at each of its rates."""
     (points,) = by_rate(comparison, [method]).lines.values()
     lines = {f"{method}, α={p.x:.3g}": _points(_at_checkpoints(p.scores), {}) for p in points}
-    return Trend("updates", comparison.title, [comparison], lines)
+    return Trend(comparison.setting.counted_in, comparison.title, [comparison], lines)
 
 
 def by_key(comparisons: list[Comparison], key: str, title: str) -> Trend:

@@ -12,8 +12,10 @@ from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.algorithms.base import Algorithm
 from qtdexp.algorithms.estimator import Estimator
 from qtdexp.checks import InputError
+from qtdexp.engines import overshoot
 from qtdexp.engines.learner import Method, Variant
-from qtdexp.engines.trajectories import Chunk
+from qtdexp.engines.n_step import NStep
+from qtdexp.engines.trajectories import IDLE, Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.mrp import endless_states
 from qtdexp.schedules import Constant
@@ -107,6 +109,11 @@ def estimate(
     chunk = Chunk(
         state[None], reward[None], discount[None], next_state[None], _ratios(ratios, len(reward))
     )
+    if chunk.ratio is not None and variant.n_step > 1:
+        products = NStep(variant.n_step, 1, IDLE).feed(chunk).transitions.ratio
+        assert products is not None
+        for warning in overshoot.warnings(method, products.max(initial=1)):
+            warnings.warn(warning, stacklevel=2)
     for start in range(0, len(reward), _STRIDE):
         learner.learn(chunk, start, min(start + _STRIDE, len(reward)))
     return Fit(learner.values()[0, :, 0].copy(), learner.shifted()[0, :, 0].copy())

@@ -89,13 +89,14 @@ def trace(
     with compose.composer(Config, config_folder(config_dir), []) as composer:
         jobs = _jobs(composer.plan(True, axes))
         job = next(iter(jobs.values()))
-        steps = job.problem.trajectories(seeds, job.updates, job.engine).sample(job.updates)
-        steps.reward[0] += _injected({} if inject is None else inject, job.updates)
+        count = _updates(job, seeds)
+        steps = job.problem.trajectories(seeds, count, job.engine).sample(count)
+        steps.reward[0] += _injected({} if inject is None else inject, count)
         values, quantiles = zip(*(_follow(*pair, steps) for pair in jobs.items()), strict=True)
 
-    undiscounted = Trajectories(job.mrp, 1.0, seeds).sample(job.updates)  # γ = 0 hides the ends.
+    undiscounted = Trajectories(job.mrp, 1.0, seeds).sample(count)  # γ = 0 hides the ends.
     transitions = {
-        "updates": np.arange(1, job.updates + 1),
+        "updates": np.arange(1, count + 1),
         "state": job.mrp.names[steps.state[0]],
         "reward": steps.reward[0],
         "next_state": job.mrp.names[steps.next_state[0]],
@@ -123,13 +124,23 @@ def _jobs(planned: Iterable[Planned]) -> dict[str, SimulationJob]:
         raise InputError(
             f"the methods must share one run, but differ in {checks.listed(differing)}"
         )
-    rows = sum((j.updates + 1) * j.mrp.n_states * (1 + len(_levels(j))) for j in jobs.values())
+    rows = sum((j.steps + 1) * j.mrp.n_states * (1 + len(_levels(j))) for j in jobs.values())
     if rows * _ROW_BYTES > (available := machine.memory()):
         raise InputError(
             f"this trace has {rows:,} rows, which need about {rows * _ROW_BYTES / 1e9:,.1f} GB of "
             f"memory, but this machine has {available / 1e9:,.1f} GB; lower updates or m"
         )
     return jobs
+
+
+def _updates(job: SimulationJob, seeds: range) -> int:
+    """Counts the updates of the one seed's run, which may be counted in episodes."""
+    if not job.setting.by_episodes:
+        return job.updates
+    paths = job.problem.episodes(seeds, 1024, job.engine)
+    while paths.ended[0] < job.updates:
+        paths.sample(1024, until=job.updates)
+    return int(paths.steps[0])
 
 
 def _injected(inject: object, updates: int) -> Floats:
@@ -150,7 +161,7 @@ def _levels(job: SimulationJob) -> Floats:
 def _follow(name: str, job: SimulationJob, steps: Chunk) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Applies the steps one at a time. Returns the method's rows of `values` and `quantiles`."""
     learner = engines.learner(job.method, job.engine, 1, job.mrp.n_states)
-    occupied, tau, updates = job.mrp.occupied, _levels(job), range(job.updates + 1)
+    occupied, tau, updates = job.mrp.occupied, _levels(job), range(steps.state.size + 1)
     values = np.empty((len(updates), len(occupied)))
     quantiles = np.empty((*values.shape, len(tau)))
     with np.errstate(over="ignore", invalid="ignore"):  # A run may diverge.

@@ -11,14 +11,15 @@ which makes the bits the same for any chunks and either engine.
 
 import numpy as np
 
-from qtdexp._arrays import Array, Floats, Ints
+from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.engines.learner import Lag, Learner
 from qtdexp.engines.n_step import Updates
 
 
 class Average:
     def __init__(self, power: float, learner: Learner) -> None:
-        self._power, self._seen, self._total = power, 0, 0.0  # p, T and W(T)
+        self._power = power
+        self._seen, self._total = np.zeros((2, 1, 1))  # T and W(T): one row, or one for each seed.
         self._learner, self._basis = learner, learner.method.basis
         seeds, states, rates, _ = learner.shape
         if (features := learner.method.features) is not None:
@@ -27,9 +28,13 @@ class Average:
         self._lag = self._padded_lag[..., :rates]  # The lag: Σ W(t − 1) (V_t − V_{t−1}).
         self._key = "lag" if self._basis is None else "weights_lag"
 
-    def learn(self, updates: Updates, steps: int) -> None:
-        """Has the learner apply the updates completed in the next `steps`, and sums the lag."""
-        weights, chunk = self._advance(steps).take(updates.seen_at), updates.transitions
+    def learn(self, updates: Updates, is_step: Bools) -> None:
+        """Has the learner apply the updates that some steps complete, and sums the lag.
+
+        `is_step` is (1 or seeds, steps), and false where a step is idle.
+        """
+        totals, chunk = self._advance(is_step), updates.transitions
+        weights = totals.take(updates.seen_at + totals.shape[1] * np.arange(len(totals))[:, None])
         if not weights.size:
             return
         if self._learner.is_local:
@@ -39,24 +44,25 @@ class Average:
 
     def values(self) -> Floats:
         values = self._learner.values()
-        if not self._seen:
+        if not self._seen.all():
             return values
-        lag = self._lag / self._total
+        lag = self._lag / self._total[..., None]
         return values - (lag if self._basis is None else self._learner.times_phi(lag))
 
     def save(self) -> dict[str, Array]:
-        return {self._key: self._lag, "seen": np.array(self._seen), "total": np.array(self._total)}
+        return {self._key: self._lag, "seen": self._seen, "total": self._total}
 
     def restore(self, saved: dict[str, Array]) -> None:
         self._lag[...] = saved[self._key]
-        self._seen, self._total = int(saved["seen"]), float(saved["total"])
+        self._seen, self._total = (saved[name].reshape(-1, 1) for name in ("seen", "total"))
 
-    def _advance(self, steps: int) -> Floats:
-        """Advances T by `steps`, and returns W(t − 1) for each of them."""
-        weights = np.arange(self._seen + 1.0, self._seen + steps + 1) ** self._power
-        totals = np.cumsum(np.append(self._total, weights))
-        self._seen, self._total = self._seen + steps, float(totals[-1])
-        return totals[:-1]
+    def _advance(self, is_step: Bools) -> Floats:
+        """Advances T over these steps. Returns W(t − 1) for each of them, and then W(T)."""
+        t = self._seen + is_step.cumsum(axis=1, dtype=float)
+        before = np.broadcast_to(self._total, (len(t), 1))
+        totals = np.hstack([before, is_step * t**self._power]).cumsum(axis=1)
+        self._seen, self._total = t[:, -1:], totals[:, -1:]
+        return np.asarray(totals)
 
     def _zeros(self, seeds: int, rows: int, rates: int) -> Floats:
         return np.zeros((seeds, rows, rates))

@@ -13,7 +13,7 @@ from qtdexp.engines.trajectories import Chunk
 
 class Centre:
     def __init__(self, seeds: int, idle_state: int | None, engine: str) -> None:
-        """Updates at `idle_state`, which pad n-step batches, do not count."""
+        """Updates at `idle_state`, which pad a batch, do not count."""
         self._idle_state, self._sums, self._subtract = idle_state, np.zeros((2, seeds)), subtract
         if engine == "numba":
             from qtdexp.engines.compiled import centre

@@ -9,8 +9,7 @@ from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.model import Equations
 from qtdexp.algorithms.robust_model import RobustModel
 from qtdexp.engines.learner import Learner, Method
-from qtdexp.engines.stateful import IDLE
-from qtdexp.engines.trajectories import Chunk
+from qtdexp.engines.trajectories import IDLE, Chunk
 from qtdexp.numerics.huber import clip_about_medians, robust_means
 from qtdexp.numerics.solver import DENSE_STATES
 

@@ -13,8 +13,9 @@ from qtdexp.algorithms.ctd import CTD
 from qtdexp.algorithms.estimator import Estimator, Memory
 from qtdexp.algorithms.model import Model
 from qtdexp.algorithms.robust_model import RobustModel
+from qtdexp.algorithms.true_online_td import TrueOnlineTD
 from qtdexp.checks import InputError
-from qtdexp.engines.trajectories import Chunk
+from qtdexp.engines.trajectories import IDLE, Chunk
 from qtdexp.features.matrix import Features
 from qtdexp.schedules import Schedule
 
@@ -55,6 +56,7 @@ class Method:
     features: Features | None = None
     off_policy: bool = False
     first_values: Floats | None = None  # Each state's initial value, added to `variant.init`.
+    by_episodes: bool = False  # Whether its runs are counted in episodes.
 
     def __post_init__(self) -> None:
         traces = isinstance(self.algorithm, Estimator) and self.algorithm._may_keep_traces
@@ -63,6 +65,13 @@ class Method:
                 f"n_step={self.variant.n_step} cannot go with {type(self.algorithm).__name__} "
                 "off-policy: a trace would count each ratio several times"
             )
+        if isinstance(self.algorithm, TrueOnlineTD) and self.off_policy:
+            raise InputError("algo=true_online_td is for on-policy data; use td_lambda or vtrace")
+        if isinstance(self.algorithm, TrueOnlineTD) and self.variant.n_step > 1:
+            raise InputError(
+                f"n_step={self.variant.n_step} cannot go with true_online_td: each of its updates "
+                "must start at the state that the last one led to"
+            )
         if isinstance(self.algorithm, RobustModel) and self.variant.average is not None:
             raise InputError(
                 "algo=robust_model cannot go with average: it would refit all rewards at every step"
@@ -70,7 +79,17 @@ class Method:
 
     @property
     def is_wrapped(self) -> bool:
-        return bool(self.variant.changed) or self.first_values is not None
+        return bool(self.variant.changed) or self.first_values is not None or self.by_episodes
+
+    @property
+    def has_idle_steps(self) -> bool:
+        """Whether seeds may differ in their numbers of updates, so that some must wait."""
+        return self.variant.n_step > 1 or self.by_episodes
+
+    @property
+    def has_idle_state(self) -> bool:
+        """Whether those go to an extra, last state: numpy cannot skip an `Algorithm`'s steps."""
+        return self.has_idle_steps and isinstance(self.algorithm, Algorithm)
 
     @property
     def is_counted(self) -> bool:
@@ -136,6 +155,7 @@ class Learner(ABC):
     def __init__(self, method: Method, seeds: int, states: int) -> None:
         self.method = method
         self.shape = (seeds, states, len(method.rates), method.width)
+        self.idle_state = states - 1 if method.has_idle_state else IDLE
 
     @staticmethod
     def best_runs(width: int) -> int:

@@ -33,6 +33,7 @@ class NStep:
 
     def feed(self, chunk: Chunk) -> Updates:
         """Takes the next steps, and returns the updates that they complete."""
+        chunk.discount[chunk.state == self._idle_state] = 0  # So it is an idle update at once.
         recent = (self._recent or chunk.part(0, 0)).columns()
         known = Chunk(**{k: np.hstack([recent[k], v]) for k, v in chunk.columns().items()})
         before = recent["state"].shape[1]

@@ -7,9 +7,7 @@ import numpy as np
 from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.algorithms.estimator import Estimator, Memory, Transition
 from qtdexp.engines.learner import Learner, Method, initial_memory
-from qtdexp.engines.trajectories import Chunk
-
-IDLE = -1  # The state of a step in which a seed has nothing to learn.
+from qtdexp.engines.trajectories import IDLE, Chunk
 
 
 class StatefulLearner(Learner):
@@ -68,8 +66,10 @@ class StatefulLearner(Learner):
         factor = self.method.schedule.factor(self.visits[here])
         self.visits[here] += 1
 
+        seed = busy.repeat(len(rates))  # Of each run.
+
         def per_run(column: Array) -> Array:
-            return np.asarray(column[busy, t].repeat(len(rates)))
+            return column[:, t].take(seed)
 
         return Transition(
             per_run(chunk.state),
@@ -77,10 +77,8 @@ class StatefulLearner(Learner):
             per_run(chunk.reward)[:, None],
             per_run(chunk.discount)[:, None],
             per_run(decay)[:, None],
-            np.ones((len(busy) * len(rates), 1))
-            if chunk.ratio is None
-            else per_run(chunk.ratio)[:, None],
-            np.outer(factor, rates).reshape(-1, 1),
+            np.ones((len(seed), 1)) if chunk.ratio is None else per_run(chunk.ratio)[:, None],
+            (factor[:, None] * rates).reshape(-1, 1),
             self.size,
             self.method.features,
         )

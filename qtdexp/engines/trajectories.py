@@ -20,6 +20,7 @@ from qtdexp.mrp import MRP
 VERSION = 1  # Part of every result's identity. Raise it when a seed's trajectory changes.
 
 RESOLUTION = 2**40  # Transition probabilities are honoured to one part in this many.
+IDLE = -1  # The state of a step in which a seed has nothing to learn. Such steps end a chunk's row.
 
 
 class Chunk(NamedTuple):
@@ -97,26 +98,30 @@ class Trajectories:
         self._outlier_streams = [_stream(key, seed, 1) for seed in seeds] if outliers else []
         self.position: Ints = self._start(np.array([rng.random() for rng in self._streams]))
 
-    def skip(self, steps: int, position: Ints) -> None:
-        """Resumes trajectories that stood at `position` after `steps` steps."""
+    def skip(self, steps: int | Ints, position: Ints) -> None:
+        """Resumes trajectories that stood at `position` after `steps` steps, of all or of each."""
+        counts = np.broadcast_to(steps, len(position)).tolist()
         for streams, draws in ((self._streams, self._draws_per_step), (self._outlier_streams, 1)):
-            for rng in streams:
-                rng.bit_generator.advance(steps * draws)  # type: ignore[attr-defined]
+            for rng, count in zip(streams, counts, strict=False):
+                rng.bit_generator.advance(count * draws)  # type: ignore[attr-defined]
         self.position = position.copy()
 
-    def sample(self, steps: int) -> Chunk:
-        mrp = self._mrp
-        uniforms = _uniforms(self._streams, steps, self._draws_per_step)
+    def sample(self, steps: int, rows: Ints | None = None) -> Chunk:
+        """Takes the next steps of all seeds, or of those in `rows`."""
+        mrp, rows = self._mrp, np.arange(len(self.position)) if rows is None else rows
+        uniforms = _uniforms(self._streams, rows, steps, self._draws_per_step)
         if self._episodic:
             restarts = self._start(uniforms[..., 2])
         else:
             restarts = np.empty(uniforms.shape[:2], np.int64)  # Never chosen.
-        taken = self._walk(self._chain, self.position, uniforms, restarts)
+        position = self.position[rows]
+        taken = self._walk(self._chain, position, uniforms, restarts)
+        self.position[rows] = position
         reward = mrp.reward.take(taken)
         if mrp.noise.scale:
             reward += sample_noise(mrp, uniforms[..., 1])
         if self._outliers:
-            is_corrupted = _uniforms(self._outlier_streams, steps) < self._outliers.share
+            is_corrupted = _uniforms(self._outlier_streams, rows, steps) < self._outliers.share
             reward[is_corrupted] += self._outliers.size
         ratio = None if mrp.ratio is None else mrp.ratio.take(taken)
         state, next_state = mrp.state.take(taken), mrp.next_state.take(taken)
@@ -138,11 +143,11 @@ def _stream(*entropy: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.array(entropy, np.uint32)))
 
 
-def _uniforms(streams: list[np.random.Generator], *shape: int) -> Floats:
-    """Draws an array of this shape from each stream."""
-    uniforms = np.empty((len(streams), *shape))
-    for rng, row in zip(streams, uniforms, strict=True):
-        rng.random(out=row)
+def _uniforms(streams: list[np.random.Generator], rows: Ints, *shape: int) -> Floats:
+    """Draws an array of this shape from each of the streams in `rows`."""
+    uniforms = np.empty((len(rows), *shape))
+    for k, row in zip(rows.tolist(), uniforms, strict=True):
+        streams[k].random(out=row)
     return uniforms
 
 
@@ -165,4 +170,5 @@ def _stream_key(mrp: MRP) -> int:
     """
     with np.errstate(over="ignore"):
         content = np.stack([mrp.probability, mrp.reward]).astype("<f4")
-    return int.from_bytes(hashlib.sha256(content.tobytes()).digest()[:4], "little")
+    key = int.from_bytes(hashlib.sha256(content.tobytes()).digest()[:4], "little")
+    return key ^ mrp._draw

@@ -16,8 +16,23 @@ from qtdexp.readers.source import reading
 
 
 def from_file(
-    mrp: MRP, path: str, encoding: str | None = None, decimal: str | None = None
+    mrp: MRP,
+    path: str,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    weights: list[float] | None = None,
 ) -> Features:
+    """Reads Φ. With `weights`, one for each feature, the estimates start at Φ × weights."""
+    features = _read(mrp, path, encoding, decimal)
+    if weights is not None:
+        if not isinstance(weights, list) or len(weights) != features.size:
+            checks.refuse("features.weights", weights, f"a list of {features.size:,} numbers")
+        numbers = (checks.number(f"features.weights[{k}]", w) for k, w in enumerate(weights))
+        features.first_weights = np.fromiter(numbers, float)
+    return features
+
+
+def _read(mrp: MRP, path: str, encoding: str | None, decimal: str | None) -> Features:
     with reading(path) as content:
         if content.startswith(b"\x93NUMPY"):
             return Features(read_arrays(content)[""]).for_states_of(mrp)

@@ -32,19 +32,26 @@ class Features:
         self.matrix.sum_duplicates()
         self.matrix.eliminate_zeros()
         self.size: int = given.shape[1]
+        self.first_weights: Floats | None = None  # If set, they give the initial estimates.
         if (k := checks.first(~(np.abs(self.matrix.data) <= checks.MAX_REWARD))) is not None:
             row = self.matrix.indptr.searchsorted(k, "right") - 1
             checks.number(f"features[{row}, {self.matrix.indices[k]}]", float(self.matrix.data[k]))
 
     @cached_property
     def digest(self) -> str:
-        parts = self.matrix.shape, self.matrix.indptr, self.matrix.indices, self.matrix.data
+        parts: list[Any] = [self.matrix.shape, self.matrix.indptr, self.matrix.indices]
+        parts += [self.matrix.data, () if self.first_weights is None else self.first_weights]
         return hashlib.sha256(np.concatenate(parts).astype("<f8").tobytes()).hexdigest()[:16]
 
     @cached_property
     def sizes(self) -> Floats:
         """Each feature's largest magnitude."""
         return np.asarray(abs(self.matrix).max(axis=0).toarray()).ravel()
+
+    @cached_property
+    def few(self) -> Floats | None:
+        """Φ as a dense array, if it has so few features that its rows are quicker to read so."""
+        return self.matrix.toarray() if self.size <= 16 else None
 
     def overlap(self) -> bool:
         """Whether two states' features are neither equal nor orthogonal, unlike in aggregation."""

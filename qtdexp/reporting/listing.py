@@ -34,7 +34,7 @@ def _cells(result: Result) -> tuple[str, ...]:
         first = f" from {seeds.start:,}" if seeds.start else ""
         extent = (
             f"{counted(len(seeds), 'seed')}{first} × {counted(len(rates), 'rate')} ({span}) × "
-            f"{counted(config['updates'], 'update')}"
+            f"{result.setting.length(result.updates)}"
         )
     size = f"{_bytes(result) / 1e6:.2f} MB"
     made = result.made or "time not recorded"

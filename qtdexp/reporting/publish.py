@@ -12,7 +12,7 @@ from qtdexp.analysis.problems import NOT_ASKED, TD, LeftOut, ProblemResults, pro
 from qtdexp.analysis.runs import Runs
 from qtdexp.analysis.solved import fixed_points
 from qtdexp.analysis.study import Study
-from qtdexp.checks import InputError, counted
+from qtdexp.checks import InputError
 from qtdexp.progress import bar
 from qtdexp.reporting import csv_tables, gallery, page, terminal, tex, text_tables
 from qtdexp.reporting.figures import colours, style, views
@@ -159,7 +159,7 @@ class ReportWriter:
         pooled = {(cell.setting, cell.updates) for study in many for cell in study.design.cells}
 
         def is_covered(result: Result) -> bool:
-            setting, updates = result.setting.id, result.config["updates"]
+            setting, updates = result.setting.id, result.updates
             return (setting, updates) in pooled or any(
                 runs.setting.id == setting and runs.updates >= updates and runs.includes(result)
                 for runs in shown
@@ -176,7 +176,7 @@ class ReportWriter:
         tables = {"Each method at its best rate": text_tables.ranking(comparison)}
         return page.Section(
             view.name,
-            f"{comparison.title}, after {counted(comparison.updates, 'update')}",
+            f"{comparison.title}, after {comparison.length}",
             self._draw_view(view) if draw else [],
             {comparison.title: findings.conclusion(comparison)} if draw else {},
             basis=f"all stored runs; {findings.basis([comparison])}",

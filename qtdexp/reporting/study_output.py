@@ -11,6 +11,7 @@ from qtdexp.reporting.figures import layouts, study_figure, views
 from qtdexp.reporting.gallery import Plot
 from qtdexp.reporting.options import PlotOptions
 from qtdexp.reporting.studies import beyond, controls
+from qtdexp.store.runs import COUNTS
 
 _OWN_FIGURES = {"controls": controls, "beyond": beyond}
 _RATIOS = (
@@ -31,7 +32,9 @@ class StudyOutput:
         draws = [len(entry.draws) for entry in self.entries]
         self._is_one_problem = not study.design.declared and draws == [1]
         self._swept = [options.x] if options.x else study_trends.swept_keys(study)
-        keys = self._swept if self._swept or self._is_one_problem else ["updates"]
+        keys = self._swept
+        if not (keys or self._is_one_problem):
+            keys = ["lr"] * study_trends.has_typed_rates(study) + [study_trends.count(self.entries)]
         drawn = dict.fromkeys(keys, self.entries)
         if study.design.declared and not options.x:
             drawn = {**study_trends.series(self.entries), **drawn}
@@ -56,7 +59,7 @@ class StudyOutput:
 
     def section(self, pictures: list[Plot]) -> page.Section:
         study, entries = self.study, self.entries
-        swept = [trend for key in self.trends if key != "updates" for trend in self.trends[key]]
+        swept = [trend for key in self.trends if key not in COUNTS for trend in self.trends[key]]
         return page.Section(
             self.name,
             study.design.overrides,

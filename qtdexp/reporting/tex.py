@@ -103,7 +103,7 @@ def _problem_table(comparison: Comparison) -> str:
         cells = box(name, left), *ratios.cells.get(name, ("", "")), *own
         body.append((row_of(cells), latex.lines(name, left)))
     seeds = findings.count_range((one.seeds for one in scores), "seed")
-    title = f"{comparison.title}; {comparison.updates:,} updates, {seeds}"
+    title = f"{comparison.title}; {comparison.length}, {seeds}"
     reference = comparison.reference
     note = f"The ratio is to {reference}" if reference else "The reference is absent"
     note += f", {_BY_MEDIAN}. " if comparison.by_median else ". "

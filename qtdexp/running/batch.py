@@ -1,5 +1,6 @@
 """Cuts a job's seeds into batches, and simulates one batch."""
 
+import bisect
 import itertools
 import math
 import time
@@ -12,6 +13,9 @@ import numpy as np
 
 from qtdexp import engines
 from qtdexp._arrays import Floats
+from qtdexp.engines.episodes import Episodes
+from qtdexp.engines.trajectories import Trajectories
+from qtdexp.running.problem import Replay
 from qtdexp.store.directory import load_arrays, save_arrays
 from qtdexp.store.setting import short_hash
 
@@ -35,50 +39,76 @@ class Batch:
         mrp, method, engine = job.mrp, job.method, job.engine
         self.job = job
         self.learner = engines.learner(method, engine, len(seeds), mrp.n_states)
-        self.paths = job.problem.trajectories(seeds, job.updates, engine)
         self.errors: Floats = np.empty((len(seeds), len(method.rates), len(job.checkpoints)))
         self.runs = len(seeds) * len(method.rates)
-        self.done = 0
+        self.done = 0  # The updates, or episodes, that every seed has finished.
+        self._area = np.zeros(self.errors.shape[:2])  # For `auc`: the sum of the errors so far.
         # The most steps sampled at once. It bounds the memory, whatever the number of updates.
         self._longest = max(16, min(2048, 2**16 // len(seeds), 2**22 // self.runs))
+        self.paths: Trajectories | Replay | Episodes
+        if job.setting.by_episodes:
+            longest = min(self._longest, 16 + job.steps // 8)  # Four times this is sampled ahead.
+            self.paths = job.problem.episodes(seeds, longest, engine)
+        else:
+            self.paths = job.problem.trajectories(seeds, job.updates, engine)
         self._stride = max(1, int(_SLICE * 1e8 / (self.runs * self.learner.cost(method.width))))
         if not job.setting.built_in("algo"):  # A user's algorithm may be far slower than that.
             self._stride = min(self._stride, 64)
-        self._measure(0)
+        self._measure()
 
     def advance(self) -> int:
-        """Learn for a moment. Returns the number of steps taken."""
-        began, steps = time.perf_counter(), min(self._stride, self._longest)
-        steps = min(steps, self.job.updates - self.done)
-        chunk, start = self.paths.sample(steps), 0
-        for index, count in enumerate(self.job.checkpoints):
-            if 0 < count - self.done <= steps:
-                self.learner.learn(chunk, start, count - self.done)
-                start = count - self.done
-                self._measure(index)
-        if start < steps:
-            self.learner.learn(chunk, start, steps)
-        self.done += steps
+        """Learns for a moment. Returns the number of updates, or episodes, that this finished."""
+        began, before, steps = time.perf_counter(), self.done, min(self._stride, self._longest)
+        if isinstance(self.paths, Episodes):
+            chunk = self.paths.sample(steps, self._next_measurement(), self.learner.idle_state)
+            self.learner.learn(chunk, 0, steps := chunk.state.shape[1])
+            self._reach(int(self.paths.ended.min()))
+        else:
+            chunk = self.paths.sample(steps := min(steps, self.job.updates - before))
+            while self.done < before + steps:
+                stop = min(self._next_measurement(), before + steps)
+                self.learner.learn(chunk, self.done - before, stop - before)
+                self._reach(stop)
         self._stride = max(1, int(steps * _SLICE / max(time.perf_counter() - began, 1e-6)))
-        return steps
+        return self.done - before
 
     def save(self, path: Path) -> None:
         state = {
             "done": np.array(self.done),
             "position": self.paths.position,
             "errors": self.errors,
+            "area": self._area,
         }
         save_arrays(path, {**state, **self.learner.save()})
 
     def restore(self, path: Path) -> None:
         if saved := load_arrays(path):
             self.done, self.errors = int(saved["done"]), saved["errors"]
+            self._area = saved.get("area", self._area)
             self.paths.skip(self.done, saved["position"])
             self.learner.restore(saved)
 
-    def _measure(self, checkpoint: int) -> None:
-        error = self.job.measure(self.learner, self.job.engine)
-        self.errors[..., checkpoint] = np.fmin(error, np.inf)  # An overflow's NaN is infinite too.
+    def _next_measurement(self) -> int:
+        checkpoints, every = self.job.checkpoints, self.job.setting.auc
+        checkpoint = checkpoints[bisect.bisect_right(checkpoints, self.done)]
+        return min(checkpoint, (self.done // every + 1) * every) if every else checkpoint
+
+    def _reach(self, done: int) -> None:
+        is_due, self.done = done == self._next_measurement(), done
+        if is_due:
+            self._measure()
+
+    def _measure(self) -> None:
+        """Measures the error now, and stores it, or its mean over the run, at a checkpoint."""
+        job, done, every = self.job, self.done, self.job.setting.auc
+        error = np.fmin(job.measure(self.learner, job.engine), np.inf)  # NaN is an overflow too.
+        if every and done:
+            total = self._area + error
+            if done % every == 0:
+                self._area = total
+            error = total / math.ceil(done / every)
+        if job.checkpoints[index := bisect.bisect_left(job.checkpoints, done)] == done:
+            self.errors[..., index] = error
 
 
 def simulate(job: "SimulationJob", seeds: range, report: Callable[[int], None]) -> Finished:
@@ -125,7 +155,7 @@ def plan(job: "SimulationJob", seeds: range, workers: int, saved: list[range]) -
 
 def pace(job: "SimulationJob") -> float:
     """Measures the seconds an update, on a fraction of a second of the real work."""
-    setting, shape = job.setting, (job.table_size, len(job.seeds), job.updates)
+    setting, shape = job.setting, (job.table_size, len(job.seeds), job.updates, job.steps)
     method = setting.algo.key, setting.schedule.key, setting.later_keys(), setting.features.key
     if (kind := short_hash(method, job.method.off_policy, job.engine, shape)) not in _paces:
         seeds = plan(job, job.seeds, job.workers, [])[0]
@@ -134,5 +164,6 @@ def pace(job: "SimulationJob") -> float:
             began, trial = time.perf_counter(), Batch(job, seeds)
             while trial.done < job.updates and time.perf_counter() - began < 0.2:
                 trial.advance()
-        _paces[kind] = (time.perf_counter() - began) / (max(trial.done, 1) * trial.runs)
+        steps = trial.paths.steps.mean() if isinstance(trial.paths, Episodes) else trial.done
+        _paces[kind] = (time.perf_counter() - began) / (max(steps, 1) * trial.runs)
     return _paces[kind]

@@ -1,7 +1,7 @@
 """What a finished simulation leaves: the config and tables that it stores, and its summary."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def config(job: "SimulationJob", earlier: Result | None) -> Node:
     keys = {key: value for key, value in vars(job.config).items() if key not in OF_A_SWEEP}
     if objects := [key for key, value in keys.items() if isinstance(value, UserObject)]:
         keys["objects"] = objects
-    keys["warnings"] = [*job.input_warnings, *job.problem.warnings]
+    keys["warnings"] = [*job.input_warnings, *job.warnings]
     if job.continues is not None:
         keys[runs.CONTINUES] = list(runs.grid_of(job.continues.tolist()))
     return {
@@ -37,7 +37,8 @@ def config(job: "SimulationJob", earlier: Result | None) -> Node:
         "m": job.setting.m,
         "seeds": len(job.seeds),
         "first_seed": job.seeds.start,
-        "updates": job.updates,
+        "updates": None,
+        job.setting.counted_in: job.updates,
         "engine": engines.learner_type(job.method, job.engine).engine,
         "rates": job.method.rates.tolist(),
         "checkpoints": job.checkpoints,
@@ -52,14 +53,15 @@ def config(job: "SimulationJob", earlier: Result | None) -> Node:
 def tables(job: "SimulationJob", tally: Tally) -> dict[str, Columns]:
     """Builds the columns of each parquet file."""
     mrp, rates, errors = job.mrp, job.method.rates, tally.errors()
-    cells = runs.product(lr=rates, updates=job.checkpoints)
+    axes: dict[str, Any] = {"lr": rates, job.setting.counted_in: job.checkpoints}
+    cells = runs.product(**axes)
     summary = summarise(errors.reshape(len(errors), -1), divergence_threshold(job))
     with np.errstate(invalid="ignore"):
         deviation = np.sqrt(tally.squares / (tally.count - 1))
     return {
         "summary": runs.labelled(job.setting, {**cells, **runs.as_stored(summary, job.setting)}),
         "errors": {
-            **runs.product(seed=job.seeds, lr=rates, updates=job.checkpoints),
+            **runs.product(seed=job.seeds, **axes),
             "error": errors.ravel(),
         },
         "values": {
@@ -91,8 +93,8 @@ def outcome(job: "SimulationJob", results: list[Result], grid: grids.Continued) 
     best = int(np.argmin(summary["mean_error"]))
     mean, se, median = (summary[column][best] for column in ("mean_error", "se", "median"))
     spread = f" ± {2 * se:.2g} (2 standard errors)" if len(errors) > 1 else ""
-    extent = [counted(len(errors), "seed"), counted(job.updates, "update")]
-    answer = f"{job.setting.measure.label} {mean:.4g}{spread}, median {median:.4g}"
+    extent = [counted(len(errors), "seed"), job.setting.length(job.updates)]
+    answer = f"{job.setting.error_label} {mean:.4g}{spread}, median {median:.4g}"
     if job.algorithm.has_rate:
         extent.insert(1, counted(len(rates), "learning rate"))
         which = "best learning rate" if len(rates) > 1 else "learning rate"
@@ -114,7 +116,9 @@ def outcome(job: "SimulationJob", results: list[Result], grid: grids.Continued) 
             f"{rates[0]:.3g} to {rates[-1]:.3g}, with {' '.join(parts)}"
         )
     for side, updates in grid.open_sides.items():
-        found.warnings.append(grids.edge_warning(vars(job.config), side, updates))
+        found.warnings.append(
+            grids.edge_warning(vars(job.config), side, job.setting.length(updates))
+        )
     on_grid = np.isin(rates, job.method.rates)  # Beyond it, rates rise until they fail.
     if warning := runs.divergence_warning(rates, summary["diverged"] * on_grid):
         found.warnings.append(warning)

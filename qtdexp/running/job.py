@@ -74,6 +74,11 @@ class Job(ABC):
     def title(self) -> str:
         return f"{self.setting.method_name} on {self.setting.problem_label}"
 
+    @property
+    def warnings(self) -> list[str]:
+        """What is known to be amiss before it runs."""
+        return self.problem.warnings
+
     def missing(self) -> float:
         """Returns the share of the work that is not stored yet."""
         return 1.0 if self.config.force or self.directory.stored() is None else 0.0
@@ -130,7 +135,7 @@ class Job(ABC):
         except (Exception, SystemExit) as error:
             return self.failed(error)
         outcome.notes += self.problem.notes
-        outcome.warnings += self.problem.warnings
+        outcome.warnings += self.warnings
         return outcome
 
     def failed(self, error: BaseException) -> Outcome:

@@ -6,9 +6,11 @@ import numpy as np
 
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats, Ints
+from qtdexp.engines.episodes import Episodes
+from qtdexp.engines.measures.squared import visit_shares
 from qtdexp.engines.trajectories import Chunk, Outliers, Trajectories
 from qtdexp.features.matrix import Features
-from qtdexp.mrp import MRP
+from qtdexp.mrp import MRP, endless_states
 
 MOST_STEPS = 2**19  # That a problem keeps, over all seeds. A step takes up to 40 bytes.
 
@@ -50,6 +52,31 @@ class Problem:
         if mrp.features is not None and self.features is None:
             notes.append("this is in a table; features=own uses the environment's features")
         return notes
+
+    def steps_in(self, episodes: int) -> int:
+        """Returns the mean number of steps in so many episodes. Refuses too many, or no end."""
+        if (steps := episodes * self._episode_length) > checks.MAX_UPDATES:
+            raise checks.InputError(
+                f"episodes={episodes} would take about {steps:.2g} steps on this problem: "
+                f"must be at most {checks.MAX_UPDATES:,}"
+            )
+        return round(steps)
+
+    @cached_property
+    def _episode_length(self) -> float:
+        """The mean over the behaviour's episodes. `MRP.episode_length` is the target policy's."""
+        mrp = self.mrp
+        if len(endless := endless_states(mrp.state, mrp.next_state, mrp.terminal)):
+            raise checks.InputError(
+                f"episodes needs every trajectory to end, but from state {mrp.names[endless[0]]} "
+                "none does; mark the transitions that end an episode as terminal, or use updates"
+            )
+        share_of_ends = visit_shares(mrp)[mrp.state] @ (mrp.probability * mrp.terminal)
+        return float(1 / max(share_of_ends, 1e-300))
+
+    def episodes(self, seeds: range, longest: int, engine: str) -> Episodes:
+        paths = Trajectories(self.mrp, 1.0, seeds, engines.walker(engine), self.outliers)
+        return Episodes(paths, self.gamma, longest)
 
     def trajectories(self, seeds: range, steps: int, engine: str) -> "Trajectories | Replay":
         """Samples the seeds' trajectories, or replays them if an earlier job has.

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
+from qtdexp.engines import overshoot
 from qtdexp.engines.learner import Method
 from qtdexp.engines.measures import MEASURES
 from qtdexp.engines.measures.base import Measure
@@ -38,12 +39,17 @@ class SimulationJob(Job):
             self.problem.features,
             self.mrp.ratio is not None,
             self.mrp.first_values,
+            self.setting.by_episodes,
         )
         first = checks.integer("first_seed", config.first_seed, 0, 10**9)
         self.seeds = range(
             first, first + checks.integer("seeds", config.seeds, 1, checks.MAX_SEEDS)
         )
-        self.updates = checks.integer("updates", config.updates, 1, checks.MAX_UPDATES)
+        key = self.setting.counted_in
+        self.updates = checks.integer(key, getattr(config, key), 1, checks.MAX_UPDATES)
+        self.steps = self.updates  # Of one run. If `updates` counts episodes, on average.
+        if self.setting.by_episodes:
+            self.steps = self.problem.steps_in(self.updates)
         self.more_checkpoints = checks.integer("checkpoints", config.checkpoints, 0, 10_000)
         self.checkpoints = runs.checkpoints(self.updates, self.more_checkpoints)
         self.engine = engines.resolve(config.engine)
@@ -67,6 +73,11 @@ class SimulationJob(Job):
     def key(self) -> object:
         return self.directory, self.seeds, grids.free_sides(vars(self.config))
 
+    @property
+    def warnings(self) -> list[str]:
+        product = overshoot.greatest_product(self.mrp, self.setting.variant.n_step)
+        return [*self.problem.warnings, *overshoot.warnings(self.method, product)]
+
     @cached_property
     def measure(self) -> Measure:
         truth = self.problem.true_values
@@ -74,7 +85,7 @@ class SimulationJob(Job):
 
     @property
     def updates_per_seed(self) -> int:
-        return self.updates * len(self.method.rates)
+        return self.steps * len(self.method.rates)
 
     @property
     def table_size(self) -> int:
@@ -85,7 +96,7 @@ class SimulationJob(Job):
     def footprint(self) -> int:
         """How many numbers its engine holds for one seed."""
         learner = engines.learner_type(self.method, self.engine)
-        return learner.footprint(self.method, self.mrp.n_states, self.updates)
+        return learner.footprint(self.method, self.mrp.n_states, self.steps)
 
     @property
     def error_rows(self) -> int:
@@ -226,7 +237,7 @@ class SimulationJob(Job):
             advance(tally.count / total)
 
         def report(updates: int) -> None:
-            advance(updates / (total * self.updates_per_seed))
+            advance(updates / (total * self.updates * len(self.method.rates)))
             tally.save_if_due()
 
         _ = self.measure  # Solved here, once, and not in each worker.

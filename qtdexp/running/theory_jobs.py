@@ -70,7 +70,7 @@ class TheoryJob(Job):
                 f"outliers={self.setting.outliers:g}: qtdexp-theory solves only for noise with "
                 "mean 0, which corrupted rewards do not have; qtdexp can simulate them"
             )
-        for key, value in self.setting.later_keys().items():
+        for key, value in {**self.setting.later_keys(), "episodes": self.config.episodes}.items():
             if value != getattr(Config, key):
                 checks.refuse(key, value, "left at its default in qtdexp-theory")
 

@@ -113,7 +113,7 @@ def _entry_names(cells: Sequence[Cell], settings: Sequence[Setting]) -> list[str
 def _problem_keys(cell: Cell, setting: Setting) -> Node:
     keys = setting.problem_keys()
     keys.pop("env.seed", None)
-    return {**keys, "updates": cell.updates}
+    return {**keys, setting.counted_in: cell.updates}
 
 
 def _disambiguated(names: list[str], codes: list[str]) -> list[str]:

@@ -56,6 +56,11 @@ class Result:
         return str(self.config["kind"])
 
     @property
+    def updates(self) -> int:
+        """The length of a simulation's runs, in updates or episodes."""
+        return int(self.config[self.setting.counted_in])
+
+    @property
     def made(self) -> str:
         """When it was last written. The first release did not record it."""
         return str(self.config.get("made", ""))

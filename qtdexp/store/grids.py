@@ -93,12 +93,12 @@ def free_sides(config: Node) -> tuple[Side, ...]:
     return tuple(side for side in _END_KEYS if _why_fixed(config, side) is None)
 
 
-def edge_warning(config: Node, side: Side, updates: int) -> str:
+def edge_warning(config: Node, side: Side, when: str) -> str:
     """Says that a better rate may lie beyond an edge, and which key to change."""
     remedy = _why_fixed(config, side) or (
         f"a grid is continued by at most {DECADES} decades, so set lr_grid.{_END_KEYS[side]}"
     )
-    return f"at {updates:,} updates a better rate may lie beyond the grid's {side} edge; {remedy}"
+    return f"at {when} a better rate may lie beyond the grid's {side} edge; {remedy}"
 
 
 def _open_sides(

@@ -19,7 +19,7 @@ _VARIANTS = {
     "centre": ("centred", ""),
 }
 _SCHEDULES = {"polynomial": "decaying steps", "harmonic": "harmonic steps"}
-_LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β"}
+_LETTERS = {"kappa": "κ", "lam": "λ", "beta": "β", "eta": "η"}
 
 
 def method_label(setting: "Setting") -> str:
@@ -81,6 +81,8 @@ def problem_label(setting: "Setting") -> str:
         label += f", gamma={setting.gamma:.12g}"
     if setting.options:
         label += with_params(",", setting.options)
+    if setting.by_episodes:
+        label += ", by episodes"
     if not setting.is_tabular:
         label += with_params(f", {features.name} features", _display_params(features.params))
     return label if setting.error == "mse" else f"{label}, error={setting.error}"

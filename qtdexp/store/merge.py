@@ -10,7 +10,6 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.numerics.summary import summarise
 from qtdexp.store import runs
 from qtdexp.store.folder import Result
-from qtdexp.store.setting import MSE
 
 
 def by_setting(results: Iterable[Result]) -> dict[str, list[Result]]:
@@ -50,12 +49,15 @@ def results_table(results: Iterable[Result]) -> pd.DataFrame:
     for group in by_setting(results).values():
         setting, summary = group[0].setting, _summary(group)
         keys = {**setting.later_keys(), **setting.dotted_keys(), "folders": folder_names(group)}
-        mean = summary["mse" if setting.error == MSE else "mean_error"]
-        tables.append(summary.assign(mean_error=mean, **keys).astype({"average": float}))
+        mean = summary["mse" if setting.is_mse else "mean_error"]
+        tables.append(
+            summary.assign(mean_error=mean, **keys).astype({"average": float, "auc": float})
+        )
     if not tables:
         return pd.DataFrame()
     table = pd.concat(tables, ignore_index=True)
-    first = [*setting.columns(), "lr", "updates", "seeds", "mse", "se", "median", "diverged"]
+    counts = [key for key in runs.COUNTS if key in table]
+    first = [*setting.columns(), "lr", *counts, "seeds", "mse", "se", "median", "diverged"]
     dotted = sorted(column for column in table.columns if "." in column)
     return table[[*first, "mean_error", *setting.later_keys(), *dotted, "folders"]]
 
@@ -83,6 +85,6 @@ def _summary(results: Sequence[Result]) -> pd.DataFrame:
     )
     errors = errors_at(results, seeds, rates, checkpoints).reshape(len(seeds), -1)
     found = runs.as_stored(summarise(errors, first.config["divergence_threshold"]), first.setting)
-    cells = runs.product(lr=rates, updates=checkpoints)
+    cells = runs.product(lr=rates, **{first.setting.counted_in: checkpoints})
     table = pd.DataFrame({**first.setting.columns(), **cells, **found})
     return table[table.seeds > 0].reset_index(drop=True)

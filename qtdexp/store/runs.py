@@ -11,10 +11,11 @@ from qtdexp._arrays import Array, Floats, Ints
 from qtdexp.checks import counted
 from qtdexp.mrp import MRP
 from qtdexp.store.folder import Columns, Result
-from qtdexp.store.setting import MSE, Setting
+from qtdexp.store.setting import Setting
 
 KIND, THEORY = "runs", "theory"  # The kinds of result from a simulation, and from fixed points.
 UPDATES = 1000  # Where the paper compares learning rates.
+COUNTS = ("updates", "episodes")  # What a run can be counted in.
 CONTINUES = "continues"  # The config key that names, by `grid_of`, the grid a result continues.
 CUT = "cut"  # Marks, in memory, a result that is read as if it had fewer seeds.
 
@@ -70,7 +71,7 @@ def grid_of(rates: Sequence[float]) -> tuple[float, float, int]:
 
 def as_stored(summary: dict[str, Array], setting: Setting) -> dict[str, Array]:
     """Renames `mean_error` to `mse`. Under another error measure, adds an `mse` of NaN instead."""
-    if setting.error == MSE:
+    if setting.is_mse:
         return {"mse" if name == "mean_error" else name: column for name, column in summary.items()}
     return {**summary, "mse": np.full(len(summary["mean_error"]), np.nan)}
 

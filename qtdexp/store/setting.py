@@ -10,6 +10,7 @@ from typing import Any
 from qtdexp import built_in
 from qtdexp._arrays import Array, Floats
 from qtdexp.built_in import Node
+from qtdexp.checks import counted
 from qtdexp.engines.learner import Variant
 from qtdexp.engines.measures import MEASURES
 from qtdexp.engines.measures.base import Measure
@@ -18,7 +19,7 @@ from qtdexp.store import labels
 GROUPS = ("env", "reward", "algo", "schedule", "features")
 MSE = "mse"
 # Later keys of the problem, with their defaults, at which they are in no hash and no label.
-OPTIONS: Node = {"outliers": 0.0, "outlier_size": 100.0}
+OPTIONS: Node = {"outliers": 0.0, "outlier_size": 100.0, "auc": None}
 CORRECTED = ".1"  # Ends an algorithm's fingerprint in the cases that a release got wrong.
 
 _located = cache(built_in.locate)
@@ -28,8 +29,14 @@ def short_hash(*things: object) -> str:
     return hashlib.sha256(json.dumps(things, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def counted_in(config: Node) -> str:
+    """Returns the key that gives the length of a config's runs."""
+    return "updates" if config.get("episodes") is None else "episodes"
+
+
 def is_problem_key(key: str) -> bool:
-    return key.partition(".")[0] in ("env", "reward", "features", "gamma", "error", *OPTIONS)
+    groups = "env", "reward", "features", "gamma", "error", "counted_in", *OPTIONS
+    return key.partition(".")[0] in groups
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,8 @@ class Setting:
     features: ComponentId
     outliers: float
     outlier_size: float
+    auc: int | None
+    counted_in: str  # "updates" or "episodes". Inside the code, either count is called updates.
 
     def to_config(self) -> Node:
         components = {group: getattr(self, group).to_config() for group in GROUPS}
@@ -109,6 +118,7 @@ class Setting:
             config.get("error", MSE),
             features,
             **{key: config[key] if key in config else OPTIONS[key] for key in OPTIONS},
+            counted_in=counted_in(config),
         )
 
     def later_keys(self) -> Node:
@@ -122,13 +132,26 @@ class Setting:
         return {key: getattr(self, key) for key in OPTIONS if getattr(self, key) != OPTIONS[key]}
 
     @property
+    def by_episodes(self) -> bool:
+        return self.counted_in == "episodes"
+
+    def length(self, count: int) -> str:
+        """Words a run's length, as in "1,000 updates" or "1 episode"."""
+        return counted(count, self.counted_in.removesuffix("s"))
+
+    @property
+    def is_mse(self) -> bool:
+        """Whether its error is the paper's."""
+        return self.error == MSE and self.auc is None
+
+    @property
     def is_tabular(self) -> bool:
         return not self.features.fingerprint
 
     @property
     def format_version(self) -> int:
         """The earliest format that has all of its keys. An older reader would ignore some."""
-        if self.options:
+        if self.options or self.by_episodes or self.error in ("rmse", "rmsve"):
             return 4
         if self.variant.centre:
             return 3
@@ -146,6 +169,8 @@ class Setting:
             later.append((self.features.name, self.features.fingerprint))
         if self.options:
             later.append(self.options)
+        if self.by_episodes:
+            later.append(self.counted_in)
         return short_hash(env, self.reward.key, self.gamma, self.sampler_version, *later)
 
     @cached_property
@@ -235,6 +260,10 @@ class Setting:
         return MEASURES[self.error]
 
     @property
+    def error_label(self) -> str:
+        return self.measure.label + " over the run" * bool(self.auc)
+
+    @property
     def observation(self) -> str:
         """Names the independent unit that its problem belongs to, when problems are pooled.
 
@@ -263,11 +292,12 @@ class Setting:
         )
 
     def keys(self) -> Node:
-        """Returns the overrides that give this setting."""
+        """Returns the overrides that give this setting, and what its runs are counted in."""
         dotted = self.dotted_keys()
         names = {group: getattr(self, group).name for group in GROUPS}
         m = {"m": dotted.pop("algo.m")} if "algo.m" in dotted else {}
-        return {**names, **m, **dotted, "gamma": self.gamma, **self.later_keys()}
+        others = {"gamma": self.gamma, **self.later_keys(), "counted_in": self.counted_in}
+        return {**names, **m, **dotted, **others}
 
     def problem_keys(self) -> Node:
         """Returns the keys that belong to the problem, and not to the method."""
@@ -285,7 +315,10 @@ class Setting:
 
     def dotted_keys(self) -> Node:
         """Returns the components' parameters, as in {"algo.kappa": 1.0}."""
-        return labels.flattened({group: getattr(self, group).params for group in GROUPS})
+        params = {group: getattr(self, group).params for group in GROUPS}
+        for key, default in getattr(self.built_in("algo"), "_later_defaults", ()):
+            params["algo"] = {**params["algo"], key: params["algo"].get(key, default)}
+        return labels.flattened(params)
 
     def columns(self) -> Node:
         """Returns the columns that name this setting in a table."""

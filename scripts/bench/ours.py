@@ -30,7 +30,7 @@ def configure(overrides: list[str]) -> Config:
 
 
 def sample(job: SimulationJob, seeds: int) -> Chunk:
-    return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(job.updates)
+    return Trajectories(job.mrp, job.setting.gamma, range(seeds)).sample(job.steps)
 
 
 def mean_seconds(call: Callable[[], object]) -> float:
@@ -51,7 +51,7 @@ def updates_alone(job: SimulationJob) -> float:
 
     def learn() -> object:
         learner = engines.learner(job.method, job.engine, seeds, job.mrp.n_states)
-        learner.learn(chunk, 0, job.updates)
+        learner.learn(chunk, 0, job.steps)
         return learner.values()
 
     return 1e9 * mean_seconds(learn) / (seeds * job.updates_per_seed)

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -129,6 +130,28 @@ def keys(rounds: int) -> Table:
             yield [name, *(f"{shown(median(each))}×" for each in zip(*ratios, strict=True))]
 
 
+def episodes(rounds: int) -> Table:
+    """The time of an update that is counted by episodes, over that of one counted by updates."""
+    yield ["job", "episodes", "errors at the checkpoints", "with `auc=1`"]
+    problems = {  # Their episodes take 100, 9 and 4.375 steps on average.
+        "19-state random walk": ("env=random_walk env.states=19", 10, 100),
+        "5-state random walk": ("env=random_walk", 100, 9),
+        "Collision, with features": ("env=collision features=own", 250, 4),
+    }
+    with start("paces", [], WIDEST) as process:
+        for (name, (problem, count, length)), algo in product(problems.items(), ("qtd", "td")):
+            job, cells = f"{BASE} algo={algo} {problem}", []
+            # Both sides measure the error equally often.
+            for by_episodes, by_updates in (("", ""), ("auc=1", f"auc={length}")):
+                ratios = [
+                    ask(process, f"{job} episodes={count} {by_episodes}")
+                    / ask(process, f"{job} updates={count * length} {by_updates}")
+                    for _ in range(rounds)
+                ]
+                cells.append(with_range(ratios))
+            yield [f"{algo.upper()}, {name}", str(count), *cells]
+
+
 def average(rounds: int) -> Table:
     """The time with `average=1`, over that without: the median of the rounds, and their range."""
     yield ["job", "`average=1`"]
@@ -184,7 +207,9 @@ def growth(_: int) -> Table:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (jobs, keys, average, growth, jax, command)}
+    tables = {
+        table.__name__: table for table in (jobs, keys, episodes, average, growth, jax, command)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--only", choices=[*tables, *APART], help="one of the tables")

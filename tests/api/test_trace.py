@@ -30,6 +30,8 @@ def errors(run):
 def test_its_errors_are_those_stored_for_its_seed(out, problem, engine):
     algos = {name: name for name in built_in.choices("algo")} | {"mine": Halving()}
     methods = {name: {"algo": algo, "lr": 0.1} for name, algo in algos.items()}
+    if "n_step" in problem:
+        del methods["true_online_td"]  # It refuses that.
     methods["all keys"] = {"algo": "qtd", "lr": 0.1, "centre": True, "average": 1}
     keys = {"updates": 30, "m": 4}
     found = errors(qtdexp.trace(problem, methods, seed=2, engine=engine, **keys))

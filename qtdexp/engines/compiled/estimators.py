@@ -14,8 +14,7 @@ from qtdexp.engines.compiled.jit import compiled, inlined
 from qtdexp.engines.compiled.layout import aligned_zeros, padded, round_up
 from qtdexp.engines.compiled.simd import BLOCK, Lanes, load_block, load_four_blocks, store
 from qtdexp.engines.learner import Lag, Learner, Method
-from qtdexp.engines.stateful import IDLE
-from qtdexp.engines.trajectories import Chunk
+from qtdexp.engines.trajectories import IDLE, Chunk
 
 _NO_LAG = Lag(np.empty((0, 0, 0)), np.empty((0, 0)))
 
@@ -119,7 +118,8 @@ class CompiledTDRC(_CompiledEstimator):
 
     def apply(self, args: EstimatorArgs) -> None:
         assert isinstance(self.method.algorithm, TDRC)
-        _tdrc(self.w, self.h, float(self.method.algorithm.beta), args, self._scratch)
+        beta, eta = float(self.method.algorithm.beta), float(self.method.algorithm.eta)
+        _tdrc(self.w, self.h, beta, eta, args, self._scratch)
 
     def memory(self) -> dict[str, Floats]:
         return {"w": self.w, "h": self.h}
@@ -157,7 +157,7 @@ def _td_lambda(weights: Floats, traces: Floats, lam: float, args: EstimatorArgs)
 
 @compiled
 def _tdrc(
-    weights: Floats, h_all: Floats, beta: float, args: EstimatorArgs, scratch: Floats
+    weights: Floats, h_all: Floats, beta: float, eta: float, args: EstimatorArgs, scratch: Floats
 ) -> None:
     """`scratch` is two rows of zeros, for φ and φ′."""
     chunk, _, start, factors, ratios, rates, _, phi, rows, lag = args
@@ -180,7 +180,7 @@ def _tdrc(
             for i in range(len(here)):
                 move, old = delta * here[i] - correction * there[i], load_block(h[i], k)
                 _add_with_lag(load_block, w, i * len(rates) + k, lr * ratio * move, seed_lag)
-                store(h[i], k, old + lr * (surprise * here[i] - beta * old))
+                store(h[i], k, old + eta * lr * (surprise * here[i] - beta * old))
         _add_features(here, phi, x, -1.0)
         _add_features(there, phi, y, -1.0)
 

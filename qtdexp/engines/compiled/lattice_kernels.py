@@ -35,6 +35,7 @@ class LatticeArgs(NamedTuple):
     chunk: Chunk
     start: int
     stop: int
+    idle_state: int
 
 
 @inlined
@@ -106,10 +107,12 @@ class Windows(NamedTuple):
 @compiled
 def qtd(rule: Any, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats) -> None:
     """Applies QTD's updates. `rule`, which updates one row, is `Windows` or `Tiles`."""
-    m, rates, clamp, chunk, start, stop = args
+    m, rates, clamp, chunk, start, stop, idle_state = args
     for seed, k in np.ndindex(len(table), len(rates)):
         rows = table[seed, k]
         for t in range(np.uint64(start), np.uint64(stop)):
+            if chunk.state[seed, t] == idle_state:
+                break
             x, y = np.uint64(chunk.state[seed, t]), np.uint64(chunk.next_state[seed, t])
             shift = _shift(chunk.reward[seed, t], m, rates[k], clamp)
             update(rule, rows[x], rows[y], shift, chunk.discount[seed, t])
@@ -126,11 +129,13 @@ def pqtd(
     rise: Ints, targets: Ints, table: Ints, totals: Ints, args: LatticeArgs, deltas: Floats
 ) -> None:
     """Applies PQTD's updates, interleaving the rates to hide latency. `targets` is (rates,)."""
-    m, rates, clamp, chunk, start, stop = args
+    m, rates, clamp, chunk, start, stop, idle_state = args
     seeds, _, states, width = table.shape
     for seed in range(seeds):
         for t in range(start, stop):
             x, y = chunk.state[seed, t], chunk.next_state[seed, t]
+            if x == idle_state:
+                break
             reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
             for k in range(len(rates)):
                 shift = _shift(reward, m, rates[k], clamp)

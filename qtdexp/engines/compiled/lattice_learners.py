@@ -84,7 +84,7 @@ class CompiledQTD(_CompiledLattice):
             self._rule = Windows(self.rise, Targets.allocate(self.m, self.dtype))
 
     def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
-        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
+        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop, self.idle_state)
         lattice_kernels.qtd(self._rule, self.table, self.sums, args, deltas)
 
 
@@ -94,6 +94,6 @@ class CompiledPQTD(_CompiledLattice):
         return 8 + 0.1 * width
 
     def apply(self, chunk: Chunk, start: int, stop: int, clamp: float, deltas: Floats) -> None:
-        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop)
+        args = LatticeArgs(self.m, self.method.rates, clamp, chunk, start, stop, self.idle_state)
         targets = np.empty(len(args.rates), self.dtype)
         lattice_kernels.pqtd(self.rise, targets, self.table, self.sums, args, deltas)

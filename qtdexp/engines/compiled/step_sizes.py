@@ -4,7 +4,7 @@ import numpy as np
 
 from qtdexp._arrays import Floats, Ints
 from qtdexp.engines.compiled.jit import compiled
-from qtdexp.engines.stateful import IDLE
+from qtdexp.engines.trajectories import IDLE
 from qtdexp.schedules import Schedule
 
 

@@ -25,6 +25,7 @@ class StepwiseArgs(NamedTuple):
     phi: Phi  # Unused in a table.
     initial: Floats  # The initial θ as a row; empty if it is all zeros.
     scratch: Floats  # Three rows.
+    idle_state: int
 
 
 @compiled
@@ -37,6 +38,8 @@ def learn(
         for done in range(factors.shape[1]):
             t = np.uint64(start + done)
             x, y = chunk.state[seed, t], chunk.next_state[seed, t]
+            if x == args.idle_state:
+                break
             reward, discount = chunk.reward[seed, t], chunk.discount[seed, t]
             step = RowStep(reward, discount, factors[seed, done], args.rates[part])
             if args.is_linear:

@@ -47,7 +47,9 @@ class CompiledStepwise(Learner):
         value_sum = _value_sum(self.algorithm, per_pass)
         self._rule = _rule(self.algorithm, per_pass, size, value_sum)
         linear = features is not None, Phi.of(features, 0), initial, aligned_zeros((3, size))
-        self._args = stepwise_kernel.StepwiseArgs(self.table, rates, value_sum, *linear)
+        self._args = stepwise_kernel.StepwiseArgs(
+            self.table, rates, value_sum, *linear, self.idle_state
+        )
 
     @staticmethod
     def best_runs(width: int) -> int:

@@ -39,6 +39,24 @@ class ByVisits(Measure):
         return np.asarray((squares * self._shares[:, None]).cumsum(axis=1)[:, -1])  # In order.
 
 
+class RootMeanSquared(MeanSquared):
+    """Sutton and Barto's RMS error: the root is taken of each run, before the mean over runs."""
+
+    label, power = "RMSE", 1
+
+    def __call__(self, learner: Learner, engine: str) -> Floats:
+        return np.sqrt(super().__call__(learner, engine))
+
+
+class RootByVisits(ByVisits):
+    """The root of each run's mean squared value error."""
+
+    label, power = "RMSVE", 1
+
+    def __call__(self, learner: Learner, engine: str) -> Floats:
+        return np.sqrt(super().__call__(learner, engine))
+
+
 def visit_shares(mrp: MRP) -> Floats:
     """Returns the expected long-run share of a trajectory's steps that leave each state.
 

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.trends import Trend
-from qtdexp.checks import counted
 from qtdexp.reporting.figures import style
 from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
+from qtdexp.store.runs import COUNTS
 
 _NAMED_STATES = 25
-_TITLES = {"lr": "After {}", "updates": "At the best rate for {}"}
+_TITLES = {"lr": "After {}", **dict.fromkeys(COUNTS, "At the best rate for {}")}
 
 
 def errors(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
@@ -23,7 +23,7 @@ def errors(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
         return
     panels.draw(ax, trend.errors(), dots=trend.key not in _TITLES)
     title = title or _TITLES.get(trend.key, "Tuned, after {}")
-    ax.set_title(title.format(counted(trend.comparisons[0].updates, "update")))
+    ax.set_title(title.format(trend.comparisons[0].length))
     ax.set_ylabel(trend.measure)
     _label_x_axis(trend, ax)
 
@@ -40,7 +40,7 @@ def ratios(trend: Trend, panels: Panels, ax: Axes, title: str = "") -> None:
 def states(comparison: Comparison, methods: list[str], panels: Panels, ax: Axes) -> None:
     """Draws each method's mean value estimates against the true values."""
     table = estimates.by_state(comparison, methods)
-    when = counted(comparison.updates, "update")
+    when = comparison.length
     if table.empty:
         _note(ax, f"Estimates are stored only where a run ends, and none ends at {when}.")
         return

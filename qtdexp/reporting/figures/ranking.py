@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from qtdexp.analysis import estimates
 from qtdexp.analysis.comparison import Comparison
-from qtdexp.checks import counted
 from qtdexp.reporting.figures import ratio_rows, style
 from qtdexp.reporting.figures.colours import GREY
 from qtdexp.reporting.figures.panels import Panels
@@ -34,8 +33,7 @@ def draw(comparison: Comparison, panels: Panels, ax: Axes) -> None:
         panels.seeds.add(ratios.get(method, comparison.scores[method]).seeds)
     texts = [str(ratios.get(method, "no shared seeds")) for method in order]
     style.right_labels(ax, texts if wide else [text.replace(" [", "\n[") for text in texts])
-    when = counted(comparison.updates, "update")
-    label = f"{comparison.measure} over that of {reference}, after {when}"
+    label = f"{comparison.measure} over that of {reference}, after {comparison.length}"
     ax.set_xlabel(textwrap.fill(label, 70 if wide else 36))
 
 
@@ -59,7 +57,8 @@ def bias_and_variance(comparison: Comparison, panels: Panels, ax: Axes) -> None:
             ax.text(0.02 * reach, y, "not stored here", va="center", color=GREY)
         elif not totals[y] <= reach:
             ax.plot([reach], [y], ">", color="black", clip_on=False)
-    ax.set(xlim=(0, reach), ylim=(len(order) - 0.5, -0.5), xlabel="least MSE")
+    label = "least MSE" if comparison.setting.is_mse else "final MSE"
+    ax.set(xlim=(0, reach), ylim=(len(order) - 0.5, -0.5), xlabel=label)
     ax.xaxis.set_major_formatter(style.tick_label)
     ax.locator_params("x", nbins=3)
     alone = len(panels.axes) == 1

@@ -11,10 +11,10 @@ from qtdexp.analysis.comparison import Comparison
 from qtdexp.analysis.problems import ProblemResults
 from qtdexp.analysis.study import Study
 from qtdexp.analysis.trends import Trend
-from qtdexp.checks import counted
 from qtdexp.reporting.figures import problem_panels, ranking
 from qtdexp.reporting.figures.panels import Panels
 from qtdexp.store.folder import Result
+from qtdexp.store.runs import COUNTS
 
 Panel = Callable[[Panels, Axes], None]
 
@@ -25,7 +25,7 @@ CAPTIONS = {
     "bias": "The grey bars split the MSE into squared bias and variance.",
     "states": "An estimate far from its state's true value is biased.",
 }
-_BY_AXIS = {"lr": ["rate"], "updates": ["learning", "ratio"]}
+_BY_AXIS = {"lr": ["rate"], **{key: ["learning", "ratio"] for key in COUNTS}}
 _FEW_RATES = 6
 
 
@@ -63,7 +63,7 @@ def of_comparison(name: str, comparison: Comparison, shown: list[str], more: str
 
     def ratio(panels: Panels, ax: Axes) -> None:
         retuned = trends.by_updates(comparison, shown, retuned=True)
-        problem_panels.ratios(retuned, panels, ax, "Tuned for each number of updates")
+        problem_panels.ratios(retuned, panels, ax, f"Tuned for each number of {retuned.key}")
 
     panels: dict[str, Panel] = {
         "rate": rate,
@@ -107,7 +107,7 @@ def of_problem(problem: ProblemResults, x: str | None = None) -> list[View]:
         if comparison is not problem.main:
             name += f"-at-{comparison.updates}"
         absent = ", ".join(problem.absent(comparison))
-        more = absent and f"no runs at {counted(comparison.updates, 'update')} of {absent}"
+        more = absent and f"no runs at {comparison.length} of {absent}"
         shown = comparison.with_curves(every=bool(x))
         view = of_comparison(f"{name}-by-{x}" if x else name, comparison, shown, more)
         views.append(view.only(_BY_AXIS[x]) if x else view)

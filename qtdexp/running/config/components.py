@@ -26,7 +26,7 @@ from qtdexp.running.config.objects import UserObject, without_later_defaults
 from qtdexp.running.config.schema import Config
 from qtdexp.running.problem import Problem
 from qtdexp.schedules import Schedule
-from qtdexp.store.setting import CORRECTED, TABULAR, ComponentId, Setting
+from qtdexp.store.setting import CORRECTED, TABULAR, ComponentId, Setting, counted_in
 
 KINDS: dict[str, tuple[type, ...]] = {
     "algo": (Algorithm, Estimator),
@@ -62,17 +62,22 @@ class Builder:
         features, features_id = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
             algo = replace(algo, fingerprint=algo.fingerprint + CORRECTED)
-        share = checks.number("outliers", config.outliers, 0, 1) + 0.0
+        auc, share = config.auc, checks.number("outliers", config.outliers, 0, 1) + 0.0
         size = checks.number("outlier_size", config.outlier_size) + 0.0
         setting = Setting(
             *(env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error),
             features_id,
             outliers=share,
             outlier_size=size,
+            auc=None if auc is None else checks.integer("auc", auc, 1, checks.MAX_UPDATES),
+            counted_in=counted_in(vars(config)),
         )
         if (key := (id(mrp), setting.problem_id)) not in self._problems:
             outliers = trajectories.Outliers(share, size) if share else None
-            self._problems[key] = Problem(mrp.with_noise(noise), gamma, features, outliers)
+            noisy = mrp.with_noise(noise)
+            if features is not None and features.first_weights is not None:
+                noisy.first_values = features.matrix @ features.first_weights
+            self._problems[key] = Problem(noisy, gamma, features, outliers)
         return setting, self._problems[key], algorithm, steps
 
     def _features(self, node: Any, mrp: MRP) -> tuple[Features | None, ComponentId]:

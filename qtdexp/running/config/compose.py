@@ -122,6 +122,7 @@ class Composer:
                 for choice in (choice for choice in applied if choice.key.startswith("algo.")):
                     algos_set[choice][node["algo"]["name"]] = None
                 job.label = " ".join(f"{c.key}={c.text}" for c in applied if c.key in job.shown)
+                _check_length(node, choices)
                 job.config = self._schema(**node)
                 yield job
         if unused := refusals.keys() - used:
@@ -299,6 +300,15 @@ def _updated(composed: Node, values: Node) -> Node:
         return cast(Node, OmegaConf.to_container(config, resolve=True))
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+
+
+def _check_length(node: Node, choices: Sequence[Choice]) -> None:
+    is_set = node["updates"] != Config.updates or any(c.key == "updates" for c in choices)
+    if is_set and None not in (node["updates"], node["episodes"]):
+        raise InputError(
+            f"episodes={node['episodes']} cannot go with updates={node['updates']}: a run is "
+            "counted in one or the other, so set the other to null"
+        )
 
 
 def _checked_folder(config_dir: str) -> Path:

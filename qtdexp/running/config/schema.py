@@ -45,8 +45,10 @@ class Config:
     seeds: int = _key(1000, "how many runs")
     first_seed: int = _key(0, "the index of the first run")
     updates: int = _key(1000, "per run; errors are kept at 0, 1, 2, 5, 10, 20, … and at the end")
+    episodes: int | None = _key(None, "count a run in episodes, in place of updates")
     checkpoints: int = _key(0, "how many equally spaced checkpoints to add to those")
-    error: str = _key("mse", "what is measured: mse, visits, wasserstein or projected")
+    error: str = _key("mse", "what is measured: mse, visits, rmse, rmsve, wasserstein or projected")
+    auc: int | None = _key(None, "K, to score by the mean error after K, 2K, … updates or episodes")
     distributions: bool = _key(False, "also store the first seed's quantiles, and sampled returns")
 
     # These change no number.

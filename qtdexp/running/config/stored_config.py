@@ -46,6 +46,8 @@ def axes(path: Path, schema: type[Config], given: Axes) -> Axes:
     values["out"] = str(path.parent.parent if path.parent.name else path.resolve().parents[1])
     if not values.get("m"):  # It is stored as 0 for an algorithm without quantiles.
         values.pop("m", None)
+    if given.keys() & {"updates", "episodes"}:
+        values["updates"] = values["episodes"] = None
     if any(key.startswith("lr_grid") for key in given):
         values.pop("lr", None)
     if "lr_grid" not in given:

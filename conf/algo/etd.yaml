@@ -1,0 +1,2 @@
+_target_: qtdexp.algorithms.etd.ETD
+lam: 0.0

@@ -1,0 +1,3 @@
+_target_: qtdexp.algorithms.tdc.TDC
+lam: 0.0
+eta: 1.0

@@ -1,0 +1,2 @@
+_target_: qtdexp.algorithms.true_online_td.TrueOnlineTD
+lam: 0.8
