@@ -10,10 +10,10 @@ from qtdexp.reporting import csv_tables, gallery, page, text_tables
 from qtdexp.reporting.figures import layouts, study_figure, views
 from qtdexp.reporting.gallery import Plot
 from qtdexp.reporting.options import PlotOptions
-from qtdexp.reporting.studies import beyond, controls
+from qtdexp.reporting.studies import beyond, controls, textbook
 from qtdexp.store.runs import COUNTS
 
-_OWN_FIGURES = {"controls": controls, "beyond": beyond}
+_OWN_FIGURES = {"controls": controls, "beyond": beyond, "textbook": textbook}
 _RATIOS = (
     "Each row is a tuned method, and the dashed line is the reference: to the left of it a method "
     "has less error. A diamond pools the draws, its bar is a 95% interval, and a dot is one draw."

@@ -12,7 +12,7 @@ from support import in_process, studies_in
 import qtdexp
 from qtdexp.envs.cycle import cycle
 from qtdexp.reporting.figures import style
-from qtdexp.reporting.studies import beyond, controls
+from qtdexp.reporting.studies import beyond, controls, textbook
 from qtdexp.running import batch
 
 DRAWS = 3
@@ -146,3 +146,33 @@ def test_beyond(out):
         assert ax.get_xlim()[0] < ends[:, 0].min() and ends[:, 0].max() < ax.get_xlim()[1]
     drawn = {line.get_label(): line.get_ydata() for line in star.lines}
     np.testing.assert_allclose([drawn["TD"], drawn["QTD(32)"]], [[2, 1, 2], [0.1, 0.05, 0.1]])
+
+
+@pytest.mark.usefixtures("draft")
+def test_textbook(call, out):
+    call("qtdexp", "experiment=textbook", "seeds=2", "env.states=3", "workers=1", f"out={out}")
+    (study,) = studies_in(out)
+    stored = qtdexp.load_results(out)
+    example, n_step, online = style.build(lambda: textbook.draw(study)).axes
+    lines = {
+        line.get_label(): line.get_xydata() for ax in (example, n_step, online) for line in ax.lines
+    }
+    assert [len(ax.lines) for ax in (example, n_step, online)] == [7, 10, 8]
+    for label, query, x in [
+        ("TD, α=0.1", "init == 0.5 and n_step == 1 and lr == 0.1 and episodes > 0", "episodes"),
+        ("MC, α=0.02", "init == 0.5 and n_step > 1 and lr == 0.02 and episodes > 0", "episodes"),
+        ("n = 4", "n_step == 4 and episodes == 10", "lr"),
+        ("λ = 0.4", "`algo.lam` == 0.4 and episodes == 10", "lr"),
+    ]:
+        np.testing.assert_allclose(lines[label], stored.query(query)[[x, "mean_error"]])
+
+
+@pytest.mark.usefixtures("draft")
+def test_off_policy_draws_the_sensitivity_to_the_rate(call, out):
+    small = "env.seed=0,1", "updates=20", "auc=10", "seeds=2", "workers=1", "engine=numpy"
+    call("qtdexp", "experiment=off_policy", *small, f"out={out}")
+    call("qtdexp-plot", out, "--figures", "off_policy", "--format", "tex")
+    drawn = pd.read_csv(out / "figures" / "off_policy-by-lr.csv").query("method == 'ETD'")
+    stored = qtdexp.load_results(out).query("algo == 'etd' and updates == 20")
+    best = stored.groupby(["lr", "env_seed"]).mean_error.min()
+    np.testing.assert_allclose(drawn.error, best.groupby("lr").agg(stats.gmean))

@@ -154,3 +154,18 @@ def test_the_behaviour_must_end_too(out):
 def test_the_theory_refuses_them(call, out, key):
     with pytest.raises(ValueError, match=f"{key}: must be left at its default"):
         call("qtdexp-theory", "env=random_walk", key, f"out={out}")
+
+
+@pytest.mark.parametrize(
+    ("keys", "known"),
+    [
+        ("algo=td n_step=4 lr=0.4 env.states=19 env.left_reward=-1 episodes=10 auc=1", 0.264),
+        ("algo=td lr=0.05 init=0.5 episodes=100", 0.0353),
+        ("algo=td lr=0.01 init=0.5 episodes=100 n_step=10000", 0.0972),
+    ],
+)
+def test_the_textbooks_numbers(out, keys, known):
+    """`known` is from plain loops over 20,000 runs."""
+    common = {"env": "random_walk", "gamma": 1, "error": "rmse", "workers": 1, "out": out}
+    last = qtdexp.run(*keys.split(), seeds=500, **common).iloc[-1]
+    assert last.mean_error == pytest.approx(known, abs=3 * last.se)
