@@ -3,8 +3,9 @@
 python scripts/refresh_docs.py [FIGURES ...]
 
 Each FIGURES is a folder that `qtdexp-plot` wrote for experiment=paper, draws and theory together,
-for one study (`advice` and `robustness` need `--tuning across`), or for the README's sweep. A short
-table goes between `<!-- name -->` and `<!-- end -->`, and a long one into docs/tables.
+for one study (`advice`, `robustness` and `off_policy` need `--tuning across`), or for the README's
+sweep. A short table goes between `<!-- name -->` and `<!-- end -->`, and a long one into
+docs/tables.
 """
 
 import re
@@ -17,7 +18,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from PIL import Image
+from scipy import stats
 
+import qtdexp
 from qtdexp.analysis.ratio import EDGE
 from qtdexp.cli import keys
 from qtdexp.numerics.bootstrap import Estimate
@@ -205,6 +208,49 @@ def robustness(folder: Path) -> None:
     fill("../README.md", "choices", header, rows)
 
 
+def mean_with_error(mean: float, se: float) -> str:
+    return f"{mean:.3g} ± {2 * se:.1g}"
+
+
+def textbook(folder: Path) -> None:
+    copy_figures(folder, "textbook.png")
+    stored = qtdexp.load_results(folder.parent)
+    walk, example = "auc == 1 and episodes == 10", "init == 0.5 and episodes == 100"
+    cases = [
+        ("Example 6.2", "TD, α = 0.05", f"{example} and n_step == 1 and lr == 0.05", ""),
+        ("", "Monte Carlo, α = 0.01", f"{example} and n_step > 1 and lr == 0.01", ""),
+        ("Figure 7.2", "n = 1, α = 0.8", f"{walk} and method == 'TD' and lr == 0.8", "0.347"),
+        ("", "n = 2, α = 0.6", f"{walk} and n_step == 2 and lr == 0.6", ""),
+        ("", "n = 4, α = 0.4", f"{walk} and n_step == 4 and lr == 0.4", "0.268"),
+        ("Figure 12.8", "λ = 0.8, α = 0.4", f"{walk} and `algo.lam` == 0.8 and lr == 0.4", "0.255"),
+    ]
+    rows = [
+        (where, case, mean_with_error(*stored.query(query).iloc[0][["mean_error", "se"]]), book)
+        for where, case, query, book in cases
+    ]
+    fill("textbook.md", "textbook", ("", "method", "ours", "the book"), rows)
+
+
+def off_policy(folder: Path) -> None:
+    copy_figures(folder, "off_policy-by-lr.png")
+    tuned = study_table(folder / "off_policy.csv", "across").sort_values("ratio")
+    rows = [
+        (row["method"], trusted(row, heavy=False), f"`{row['chosen']}`")
+        for row in tuned.to_dict("records")
+    ]
+    fill("off-policy.md", "off_policy", ("", "error over TD's", "chosen"), rows)
+
+    stored = qtdexp.load_results(folder.parent).query("updates == 20000")
+    published = []
+    for case, query, theirs in [
+        ("ETD, λ = 0, α = 2⁻⁹", "algo == 'etd' and `algo.lam` == 0 and lr == 2**-9", 0.12),
+        ("V-trace, λ = 1, α = 2⁻⁷", "algo == 'vtrace' and `algo.lam` == 1 and lr == 2**-7", 0.16),
+    ]:
+        errors = stored.query(query).mean_error.to_numpy()
+        published.append((case, mean_with_error(errors.mean(), stats.sem(errors)), theirs))
+    fill("off-policy.md", "published", ("", "ours", "Ghiassian and Sutton"), published)
+
+
 def trace() -> None:
     """Draws the figure at the top of method.md, by the code that is printed there."""
     page = (DOCS / "method.md").read_text(encoding="utf-8")
@@ -272,7 +318,7 @@ if __name__ == "__main__":
     replace("running.md", "keys", ["```", keys.as_help(Config), "```"])
     trace()
     for folder in map(Path, sys.argv[1:]):
-        parts = advice, robustness, rivals, controls, beyond
+        parts = advice, robustness, rivals, controls, beyond, textbook, off_policy
         for part in (own := [p for p in parts if (folder / f"{p.__name__}.csv").exists()]):
             part(folder)
         if not own:
