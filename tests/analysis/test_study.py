@@ -194,7 +194,11 @@ def test_nothing_else_in_the_folder_changes_its_table(done, copy, run, call):
     call("qtdexp-plot", copy, "--figures", "mine", "--format", "svg")
     written = pd.read_csv(copy / "figures" / "mine.csv", keep_default_na=False)
     pd.testing.assert_frame_equal(written, done[1], check_dtype=False)
-    assert {path.stem for path in copy.glob("figures/*.svg")} == {"mine", "mine-by-updates"}
+    assert {path.stem for path in copy.glob("figures/*.svg")} == {
+        "mine",
+        "mine-by-lr",
+        "mine-by-updates",
+    }
     assert (
         len(list(copy.glob("figures/mine-????????.csv")))
         == len(list(copy.glob("figures/sweep-????????.csv")))

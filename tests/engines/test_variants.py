@@ -302,7 +302,10 @@ def test_mistakes_in_an_estimator(out, update, message):
         ("algo=robust_model features=random", "cannot go with features"),
         ("algo=robust_model average=0", "cannot go with average"),
         ("reward=pareto reward.shape=1", "has no mean"),
-        ("reward=student_t reward.df=1", "reward.df=1: must be above 1, or the noise has no mean"),
+        (
+            "reward=student_t reward.df=1",
+            "reward.df=1.0: must be above 1, or the noise has no mean",
+        ),
         ("algo=robust_model algo.clip=0", "algo.clip=0"),
         ("reward=lognormal reward.sigma=0", "reward.sigma=0"),
         ("algo=td_lambda algo.lam=2", "algo.lam=2"),

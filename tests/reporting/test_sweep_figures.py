@@ -130,7 +130,7 @@ def test_three_entries_that_differ_in_one_number_are_drawn_against_it(plot, out)
     methods = {"TD": "algo=td", "Huber": "algo=huber_td"}
     table = qtdexp.study(problems, methods, name="mine", lr=RATES, out=out, **SMALL)
     _, figures = plot(out, "--figures", "mine")
-    assert [name for name in figures if "-by-" in name] == ["mine-by-outliers", "mine-by-updates"]
+    assert list(figures) == ["mine", "mine-by-outliers", "mine-by-lr", "mine-by-updates"]
     _, ax = figures["mine-by-outliers"].axes
     known = table.query("tuning == 'each' and method == 'Huber'").ratio[:3]
     np.testing.assert_allclose(curves(ax)["Huber"], [shares, known])
@@ -222,7 +222,7 @@ class TestAStudy:
 
         out = done[0]
         _, figures = plot(out)
-        assert list(figures) == ["mine", "mine-by-updates"]  # None for a single draw.
+        assert list(figures) == ["mine", "mine-by-lr", "mine-by-updates"]  # None for a single draw.
         every = colours(figures["mine-by-updates"])
         assert len(every) == len(dict(every).values()) == 3 and colours(figures["mine"]) < every
         rows, figure = against(plot, out, "updates", "--methods", "Fit")

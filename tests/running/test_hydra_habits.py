@@ -60,7 +60,7 @@ def test_what_cannot_be_repeated_is_refused(call, out):
 
 def test_glob(run, out):
     run(*MINE, "-m", "algo=glob([*_td,td],exclude=[huber*,repl*])", "reward=glob(g*)")
-    assert set(qtdexp.load_results(out).algo) == {"soft_td", "td"}
+    assert set(qtdexp.load_results(out).algo) == {"soft_td", "td", "true_online_td"}
     with pytest.raises(ValueError, match="no values"):
         run("-m", "algo=glob(nothing*)")
 
