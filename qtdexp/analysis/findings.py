@@ -74,7 +74,7 @@ def _lead(
     tied = [other for other in unsure if not math.isnan(gaps[other].high) and other not in idle]
     if any(gaps[other].value > 1 for other in idle if other in gaps):
         verb = "leads the methods that learn"
-    elif tied:
+    elif tied or gaps[rival].high >= 1:
         verb = "leads, but not clearly" + "," * bool(among)
     elif among:
         verb = "leads"

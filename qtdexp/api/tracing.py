@@ -1,6 +1,7 @@
 """`qtdexp.trace`: follows one seed's run, update by update."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from qtdexp.algorithms.quantiles import QuantileAlgorithm
 from qtdexp.api.running import config_folder
 from qtdexp.checks import InputError
 from qtdexp.engines.trajectories import Chunk, Trajectories
-from qtdexp.running import machine
+from qtdexp.running import cautions, machine
 from qtdexp.running.config import compose, keywords
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.plan import Planned
@@ -92,6 +93,9 @@ def trace(
         count = _updates(job, seeds)
         steps = job.problem.trajectories(seeds, count, job.engine).sample(count)
         steps.reward[0] += _injected({} if inject is None else inject, count)
+        for name, own in jobs.items():
+            for warning in cautions.of_method(own):
+                warnings.warn(f"{name}: {warning}", stacklevel=2)
         values, quantiles = zip(*(_follow(*pair, steps) for pair in jobs.items()), strict=True)
 
     undiscounted = Trajectories(job.mrp, 1.0, seeds).sample(count)  # γ = 0 hides the ends.

@@ -18,7 +18,7 @@ def warnings(method: Method, product: float) -> list[str]:
     return [
         f"with n_step={method.variant.n_step} off-policy, the step size is the rate times a "
         f"product of importance ratios, which can {size} here; {rates} an update can overshoot "
-        "wildly, so lower n_step, or use algo=vtrace or algo=model"
+        "wildly, so lower n_step, or use algo=model, or algo=vtrace with n_step=1"
     ]
 
 

@@ -9,11 +9,10 @@ from functools import cached_property, partial
 from qtdexp import checks, engines
 from qtdexp._arrays import Floats
 from qtdexp.checks import InputError
-from qtdexp.engines import overshoot
 from qtdexp.engines.learner import Method
 from qtdexp.engines.measures import MEASURES
 from qtdexp.engines.measures.base import Measure
-from qtdexp.running import batch, distributions, finished, machine
+from qtdexp.running import batch, cautions, distributions, finished, machine
 from qtdexp.running.config.components import Builder
 from qtdexp.running.config.schema import Config
 from qtdexp.running.job import RESUMING, SKIPPED, Advance, Job, Outcome, Say
@@ -75,8 +74,7 @@ class SimulationJob(Job):
 
     @property
     def warnings(self) -> list[str]:
-        product = overshoot.greatest_product(self.mrp, self.setting.variant.n_step)
-        return [*self.problem.warnings, *overshoot.warnings(self.method, product)]
+        return [*self.problem.warnings, *cautions.of(self)]
 
     @cached_property
     def measure(self) -> Measure:

@@ -65,7 +65,8 @@ def tuned_name(setting: "Setting", keys: Collection[str]) -> str:
     QTD.
     """
     algorithm = setting.built_in("algo")
-    hidden = [key for key, _ in algorithm._unlabelled if f"algo.{key}" in keys] if algorithm else []
+    omitted = (*algorithm._unlabelled, *algorithm._later_defaults) if algorithm else ()
+    hidden = [key for key, _ in omitted if f"algo.{key}" in keys]
     return ", ".join([method_name(setting, keys), *(f"{_LETTERS.get(k, k)} tuned" for k in hidden)])
 
 
@@ -96,7 +97,8 @@ def slug(text: str) -> str:
 def _labelled_params(setting: "Setting") -> Node:
     algorithm = setting.built_in("algo")
     unlabelled = algorithm._unlabelled if algorithm else ()
-    return {k: v for k, v in setting.algo.params.items() if k != "m" and (k, v) not in unlabelled}
+    shown = {k: v for k, v in setting.algo.params.items() if k != "m" and (k, v) not in unlabelled}
+    return {k: "null" if algorithm and v is None else v for k, v in shown.items()}
 
 
 def _display_params(params: Node) -> Node:

@@ -109,6 +109,14 @@ def test_clip_drops_a_rare_prize():
     assert fitted(x, r, gamma=0) == 150 and fitted(x, r, gamma=0, clip=2) == 0
 
 
+def test_clipping_exact_rewards_that_differ_is_warned_of_and_a_tuned_clip_is_named(run):
+    keys, warning = ("algo=robust_model", "algo.clip=2"), "takes the rarer ones for glitches"
+    assert warning in run(*keys, "env=random_walk")
+    assert warning not in run(*keys) + run(*keys, "env=random_walk", "reward=gaussian")
+    assert "robust model, clip tuned" in run("-m", "algo=td,robust_model", "algo.clip=null,2")
+    assert "rho_max=null" in run("algo=vtrace", "algo.rho_max=null")
+
+
 def test_clip_is_in_the_hash_only_when_it_is_set(run, out):
     keys = "algo=robust_model", "reward=t2"
     assert "garnet-t2-robust_model-9d38d658" in run(*keys)  # As before there was a clip.
@@ -120,6 +128,7 @@ def test_clip_is_in_the_hash_only_when_it_is_set(run, out):
     assert len(folders(out)) == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*glitches")
 def test_a_study_says_whether_it_chose_to_clip(out):
     problems = {"glitches": "reward=gaussian outliers=0.05", "prizes": "env=rare_reward"}
     methods = {"model": "algo=robust_model algo.clip=null,2"}

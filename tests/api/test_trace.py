@@ -22,7 +22,7 @@ def errors(run):
     return squares.groupby([run.values.method, run.values.updates]).mean()
 
 
-@pytest.mark.filterwarnings("ignore:.*better rate may lie", "ignore:.*CTD's support")
+@pytest.mark.filterwarnings("ignore:.*(better rate may lie|meet only)", "ignore:.*CTD's support")
 @pytest.mark.parametrize(
     "problem",
     ["env=garnet reward=t2 outliers=0.1", f"{WALK} n_step=3 init=-2000 schedule=harmonic"],
@@ -62,6 +62,14 @@ def test_the_tables_are_a_plain_loops(injected):
         own = quantiles[quantiles.updates == t].pivot(index="state", columns="tau")["quantile"]
         np.testing.assert_allclose(own, plain_loop("qtd", path[:t], 5, 4, 0.3, 1), atol=1e-12)
         assert list(own) == [1 / 8, 3 / 8, 5 / 8, 7 / 8]
+
+
+def test_quantiles_include_the_start_and_a_caution_is_passed_on():
+    with pytest.warns(UserWarning, match="QTD: with n_step=8 off-policy"):
+        methods = {"QTD": "algo=qtd m=2 lr=0.5 init=3000 n_step=8"}
+        run = qtdexp.trace("env=collision", methods, updates=20, engine="numpy")
+    means = run.quantiles.groupby(["updates", "state"])["quantile"].mean()
+    np.testing.assert_allclose(means, run.values.value)
 
 
 def test_inject_changes_one_reward_of_that_run_alone(injected):

@@ -72,6 +72,11 @@ def test_jobs_that_share_trajectories_keep_their_own_outliers(run, out, tmp_path
         assert qtdexp.load_results(alone).mse.iloc[-1] == mse[0.1, size] != mse[0, size]
 
 
+def test_too_few_outliers_for_a_mean_are_warned_of(run):
+    assert "meet only about 2 outliers" in run("algo=td", "outliers=0.01")
+    assert "meet only" not in run("algo=td", "outliers=0.01", "seeds=60") + run("algo=td")
+
+
 def test_huge_outliers_are_not_taken_for_divergence(run, out):
     run("algo=td", "outliers=0.5", "outlier_size=1e9", "lr=0.5")
     last = qtdexp.load_results(out).iloc[-1]

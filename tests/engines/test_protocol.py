@@ -133,7 +133,7 @@ SHARES = {
 }
 
 
-def random_keys(algo, rng):
+def random_keys(algo, rng, is_hardest):
     def pick(*options):
         return options[rng.integers(len(options))]
 
@@ -149,6 +149,8 @@ def random_keys(algo, rng):
         k["algo.eta"] = pick(1, 0.3)
     if algo == "vtrace":
         k["algo.rho_max"] = pick(1, 1.5, "null")
+    if is_hardest and algo != "true_online_td":  # So that every term of its update counts once.
+        k |= {"env": "collision", "gamma": 0.8} | ({"algo.lam": 0.6} if "algo.lam" in k else {})
     has_traces = algo in ("etd", "vtrace", "td_lambda") or k.get("algo.lam", 0) > 0
     is_refused = algo == "true_online_td" or (has_traces and k["env"] == "collision")
     return {**k, "n_step": 1 if is_refused else pick(1, 3, 100)}
@@ -160,8 +162,8 @@ def test_random_keys_give_the_plain_loops_errors_in_any_engine_and_after_resumin
 ):
     pytest.importorskip("numba")
     rng = np.random.default_rng(list(algo.encode()))
-    for _ in range(12):
-        k = random_keys(algo, rng)
+    for trial in range(12):
+        k = random_keys(algo, rng, is_hardest=trial == 0)
         keys = [f"{key}={value}" for key, value in k.items()]
         engines = "engine=numpy,numba", "reward=gaussian", "m=3", f"lr=[{RATES[0]},{RATES[1]}]"
         job, compiled = jobs(*keys, *engines)

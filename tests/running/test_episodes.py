@@ -11,6 +11,7 @@ import qtdexp
 from qtdexp import MRP, built_in
 from qtdexp.engines.episodes import Episodes
 from qtdexp.engines.trajectories import Trajectories
+from qtdexp.running.finished import divergence_threshold
 from qtdexp.store import folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*better rate may lie")
@@ -46,6 +47,13 @@ def test_memory_does_not_follow_the_length_of_an_episode():
         return used
 
     assert peak(1500) < 1.5 * peak(100)
+
+
+def test_a_job_expects_the_behaviours_steps_and_judges_a_root_by_its_own_scale(jobs):
+    mse, *roots = jobs("env=collision", "episodes=1000", "error=mse,rmse,rmsve")
+    assert mse.steps == 4375  # The policy's episodes are longer: 6.5 steps.
+    for job in roots:
+        assert divergence_threshold(job) ** 2 == pytest.approx(divergence_threshold(mse))
 
 
 def test_a_killed_job_resumes_to_the_same_bits(run, out, tmp_path):

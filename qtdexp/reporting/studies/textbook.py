@@ -45,12 +45,13 @@ def draw(study: Study) -> Figure:
 
 def _draw_curves(ax: Axes, curves: list[Curve]) -> None:
     """The vertical axis ends just above the error of the initial guess."""
+    least = min(curve.y.min() for curve in curves)
+    top = 1.02 * max(least, *(curve.start[0] for curve in curves if curve.start is not None))
     for curve, colour in zip(
         curves, colormaps["turbo"](np.linspace(0, 1, len(curves))), strict=True
     ):
         line = "--" if curve.label.startswith("MC") else "-"
-        ax.plot(curve.x, curve.y.clip(max=1e6), line, color=0.85 * colour[:3], label=curve.label)
-    least = min(curve.y.min() for curve in curves)
-    start = max(curve.start[0] for curve in curves if curve.start is not None)
-    ax.set(xlim=(0, None), ylim=(0.9 * least, 1.02 * max(start, least)))
+        label = curve.label + " (above the axis)" * bool(curve.y.min() > top)
+        ax.plot(curve.x, curve.y.clip(max=1e6), line, color=0.85 * colour[:3], label=label)
+    ax.set(xlim=(0, None), ylim=(0.9 * least, top))
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
