@@ -1,4 +1,4 @@
-"""Writes customers.csv, the made-up log of the tutorial in docs/values.md."""
+"""Writes customers.csv, a made-up weekly log in which nothing marks an end."""
 
 from pathlib import Path
 

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from qtdexp import checks, progress
 from qtdexp.checks import InputError
 from qtdexp.envs import policy_file
-from qtdexp.envs.log import joined_warnings, reweighted_counts
+from qtdexp.envs.log import joined_warnings, read_with_rewards, reweighted_counts
 from qtdexp.envs.mdp import MDP
 from qtdexp.envs.policies import Policies
 from qtdexp.envs.policy_file import Policy
 from qtdexp.readers import stored
-from qtdexp.readers.logs.reading import Log, read_log
+from qtdexp.readers.logs.reading import Log
 from qtdexp.readers.source import blamed_on
 from qtdexp.valuation.table import Valuation, value_table
 
@@ -28,7 +28,8 @@ Source = str | os.PathLike[str] | pd.DataFrame
 Spelling = Callable[[str, str | None, str | None], str]  # Formats a key, column and value.
 
 _KEY = re.compile(
-    r"\benv\.(columns|last_row|day_first|resets|encoding|decimal|policy)\b"
+    r"\benv\.(columns|last_row|day_first|resets|encoding|decimal|policy|reward_on|end_states"
+    r"|rewards|time_unit)\b"
     r"(?:\.([\w\[\]]+))?(?:=('[^']*'|\w+))?"
 )
 
@@ -42,6 +43,10 @@ def values(
     quantiles: Sequence[float] = (0.05, 0.5, 0.95),
     level: float = 0.95,
     *,
+    time_unit: float | str | None = None,
+    reward_on: str | None = None,
+    end_states: Any = None,
+    rewards: float | str | os.PathLike[str] | None = None,
     resets: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
@@ -53,28 +58,35 @@ def values(
         log: a DataFrame, or the path of any file that `env=log` reads.
         gamma: the discount, from 0 to 1.
         columns: the log's own names for ours, as in {"episode": "customer", "reward": "spend"}.
-        last_row: "terminal" if an episode ends with its last row, or "cut" if only the record does.
+        last_row: "terminal" if an episode ends with its last row, "cut" if only the record does, or
+            "by_time" if those that stop before the log does have ended.
         policy: to evaluate in place of the logged one. A dict or an array that gives each state an
             action, or its actions' probabilities; a DataFrame or a file with state, action and
             optionally probability; or "uniform".
         quantiles: of the return. With (), none are computed, which is much quicker.
         level: of the confidence intervals.
+        time_unit: the time that gamma is for, as in "7d", or a number if the times are numbers.
+            By default gamma applies once for each row.
+        reward_on: "arrival" if a row's reward was paid on entering its state. By default "leaving".
+        end_states: the names of states that end the episode when they are entered.
+        rewards: for a log with none: a number for each step, or a file of rewards by state.
         resets, day_first, encoding, decimal: as for `env=log`.
 
     Returns:
         A row for each state, and `(start)` if the episodes are known. `value` is the expected
         return, and `low` and `high` its interval. `observed` is the mean return that followed in
-        the log. `q5`, `q50` and `q95` describe a single return. `caution` says what is wrong with
-        a row, and a warning says more.
+        the log. `q5`, `q50` and `q95` describe a single return. With a policy, `gain` is its value
+        less the logged policy's, between `gain_low` and `gain_high`. `caution` says what is wrong
+        with a row, and a warning says more.
 
     Raises:
         ValueError: naming the argument, or the row, at fault.
     """
-    reading = {"resets": resets, "day_first": day_first, "encoding": encoding, "decimal": decimal}
+    reading: dict[str, Any] = {"resets": resets, "day_first": day_first, "encoding": encoding}
+    reading |= {"last_row": last_row, "reward_on": reward_on, "end_states": end_states}
+    reading |= {"time_unit": time_unit, "decimal": decimal}
     with reworded(_as_keyword):
-        found = valuation(
-            log, gamma, columns, policy, quantiles, level, last_row=last_row, **reading
-        )
+        found = valuation(log, gamma, columns, policy, quantiles, level, rewards, **reading)
     return found.table
 
 
@@ -85,6 +97,7 @@ def valuation(
     policy: object,
     quantiles: object,
     level: float,
+    rewards: object = None,
     **reading: Any,
 ) -> Valuation:
     gamma, level = checks.discount(gamma), _fraction("level", level)
@@ -95,7 +108,8 @@ def valuation(
 
     with blamed_on(where) if isinstance(where, str) else nullcontext():
         with joined_warnings(), progress.bar(bar_format="reading the log"):
-            log = read_log(where, columns, with_actions=policy is not None, **reading)
+            reading |= {"columns": columns, "gamma": gamma, "with_actions": policy is not None}
+            log = read_with_rewards(where, rewards, **reading)
         chances = None if policy is None else _policy(policy, log, gamma, columns)
         with progress.bar(bar_format="fitting the model"):
             return value_table(log, gamma, chances, levels, level)
@@ -119,7 +133,7 @@ def reworded(spelling: Spelling) -> Iterator[None]:
 
 def _as_keyword(key: str, column: str | None, given: str | None) -> str:
     words = {"null": "None", "true": "True", "false": "False"}
-    shown = given and words.get(given, repr(given.strip("'")))
+    shown = given and words.get(given, given if given.isdigit() else repr(given.strip("'")))
     if column:
         return f"columns={{{column!r}: {shown}}}" if shown else f"columns[{column!r}]"
     return f"{key}={shown}" if shown else key

@@ -15,10 +15,12 @@ The log has a row for each step or event. It may be any file that env=log reads.
 
 EPILOG = """\
 columns:
-  state, reward          needed; a state may be several, as in --column state=channel,plan
+  state                  needed; it may be several, as in --column state=channel,plan
+  reward                 needed, unless you give --rewards
   next_state             without it, each row leads to the next of its episode
   episode, time          whose row it is, and when
   terminal, truncated    the episode ends here; or only a time limit does
+  discount               0 ends the return; its other values must all be 1, or all gamma
   action                 for --policy
   count                  how often the row was seen
 Usual names, such as obs or done, need no --column. --column terminal=null says there is none.
@@ -42,8 +44,13 @@ def _command() -> int:
     add(
         "--last-row",
         metavar="HOW",
-        help="terminal if an episode ends with its last row, or cut if only the record does",
+        help="terminal if an episode ends with its last row, cut if only the record does, or "
+        "by_time if those that stop before the log does have ended",
     )
+    add("--time-unit", metavar="T", help="the time that gamma is for, as in 7d; by default, a row")
+    add("--reward-on", metavar="WHEN", help="leaving a row's state (the default), or arrival in it")
+    add("--end-states", metavar="NAMES", help="entering one ends the episode, as in won,lost")
+    add("--rewards", metavar="R", help="if the log has none: a number a step, or a file by state")
     add("--policy", metavar="FILE", help="value this policy, and not the logged one")
     add(
         "--quantiles",
@@ -59,7 +66,9 @@ def _command() -> int:
     add("--decimal", metavar="MARK", help="point or comma, if the file leaves it unclear")
     options = parser.parse(sys.argv[1:])
     columns, quantiles = _columns(options.column), _quantiles(options.quantiles)
-    table_path = options.out and _table_path(options.out, [options.log, options.policy])
+    table_path = options.out and _table_path(
+        options.out, [options.log, options.policy, options.rewards]
+    )
 
     from qtdexp.api.valuing import reworded, valuation
     from qtdexp.reporting import values_text as report
@@ -74,6 +83,10 @@ def _command() -> int:
             quantiles,
             options.level,
             last_row=options.last_row,
+            time_unit=_number_or_text(options.time_unit),
+            reward_on=options.reward_on,
+            end_states=_names(options.end_states),
+            rewards=_number_or_text(options.rewards),
             resets=options.resets,
             day_first=options.day_first and options.day_first == "true",
             encoding=options.encoding,
@@ -105,6 +118,18 @@ def _columns(arguments: list[str]) -> dict[str, list[str | None]]:
         names = [name.strip() for name in re.sub(r"^\[(.*)\]$", r"\1", theirs).split(",")]
         columns.setdefault(ours, []).extend(None if name == "null" else name for name in names)
     return columns
+
+
+def _names(text: str | None) -> list[str] | None:
+    """Splits at commas, but not within the name of a state of several columns: (basic, gone)."""
+    return None if text is None else [n.strip() for n in re.findall(r"\s*\([^)]*\)|[^,]+", text)]
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _quantiles(text: str) -> list[float]:

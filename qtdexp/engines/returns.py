@@ -11,14 +11,14 @@ from qtdexp.mrp import MRP
 
 
 def backups(
-    mrp: MRP, gamma: float, truth: Floats, atoms: int, redraw: bool = False
+    mrp: MRP, gamma: float | Floats, truth: Floats, atoms: int, redraw: bool = False
 ) -> Iterator[Floats]:
     """Yields (occupied states, atoms) after each backup, for ever. All atoms start at `truth`.
 
     A state's atoms are shared among its transitions by their probability, and take the noise at
     equally spaced quantiles. Only which atom of Z(x′) and of the noise each gets is random.
     With `redraw` they are shared anew each time, so that a transition too rare to own an atom
-    still has its turn.
+    still has its turn. `gamma` may have an entry for each transition.
     """
     rng, noise = np.random.Generator(np.random.PCG64(atoms)), sample_noise(mrp, levels(atoms))
     discounts = np.where(mrp.terminal, 0.0, gamma)

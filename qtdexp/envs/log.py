@@ -1,8 +1,10 @@
 """The empirical MRP of a log. Every observed reward is kept, not only their mean."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,9 @@ from qtdexp.checks import InputError
 from qtdexp.envs import absorbing
 from qtdexp.envs.mdp import MDP, merge_duplicates
 from qtdexp.envs.policies import Policies
+from qtdexp.envs.rewards import by_state
 from qtdexp.mrp import MRP
+from qtdexp.readers.cells import decimal_mark
 from qtdexp.readers.logs.reading import Log, read_log
 from qtdexp.readers.source import blamed_on
 
@@ -29,17 +33,36 @@ def from_log(
     policy: str | None = None,
     epsilon: float | None = None,
     gamma: float = 0.9,
+    reward_on: str | None = None,
+    end_states: Any = None,
+    rewards: float | str | None = None,
 ) -> MRP:
     """Builds the MRP of `env=log`. Without a policy, it evaluates the one that made the log."""
     policies = Policies.checked(policy, None, epsilon)
     with joined_warnings(), blamed_on(path):
-        acts = policy is not None
-        log = read_log(path, columns, last_row, acts, encoding, decimal, day_first, resets)
+        keys = {"columns": columns, "encoding": encoding, "decimal": decimal, "gamma": gamma}
+        keys |= {"last_row": last_row, "day_first": day_first, "resets": resets}
+        keys |= {"reward_on": reward_on, "end_states": end_states}
+        log = read_with_rewards(path, rewards, with_actions=policy is not None, **keys)
         model = absorbing.make_terminal(empirical_mdp(log), columns)
         if policy is None:
             return model.as_mrp()
         model.check()
         return policies.follow(model, gamma, columns=columns)
+
+
+def read_with_rewards(source: Any, rewards: object, **keys: Any) -> Log:
+    """Reads a log by `read_log`'s keys. `rewards` is `env.rewards`, for a log that has none."""
+    log = read_log(source, has_rewards=rewards is None, **keys)
+    if rewards is None:
+        return log
+    paid_at = log.next_state if keys.get("reward_on") == "arrival" else log.state
+    # As in a matrix, a state that only ever leads to itself is absorbing, and pays nothing.
+    pays = ~absorbing.find(log, ~log.cut, len(log.names))[log.state]
+    passing = np.bincount(paid_at, pays, len(log.names)) > 0
+    mark = decimal_mark(keys.get("decimal"))
+    paid = by_state(rewards, log.names, passing, keys.get("encoding"), mark)[paid_at]
+    return replace(log, reward=paid if isinstance(rewards, str | os.PathLike) else paid * pays)
 
 
 @contextmanager

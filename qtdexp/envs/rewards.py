@@ -1,5 +1,7 @@
-"""Adds `env.rewards` to a model that has only probabilities."""
+"""Adds `env.rewards` to a model that has only probabilities, or to a log that has none."""
 
+import numbers
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -25,15 +27,20 @@ def with_rewards(model: MDP, rewards: object, encoding: str | None, decimal: str
     """Sets the rewards: a number for every step until absorption, or a file's for each state."""
     moves = (model.probability > 0) & ((model.state != model.next_state) | model.terminal)
     passing = np.bincount(model.state[moves], minlength=model.n_states) > 0
-    if isinstance(rewards, str):
-        names = [model.name(x) for x in range(model.n_states)]
-        with reading(rewards) as content:
-            by_state = _read(content, names, passing, encoding, decimal)
-    elif isinstance(rewards, int | float):
-        by_state = checks.number("env.rewards", rewards) * passing
-    else:
+    names = [model.name(x) for x in range(model.n_states)] if isinstance(rewards, str) else []
+    return replace(model, reward=by_state(rewards, names, passing, encoding, decimal)[model.state])
+
+
+def by_state(
+    rewards: object, names: list[str], passing: Bools, encoding: str | None, decimal: str | None
+) -> Floats:
+    """Returns each state's reward. Those that are not `passing` pay 0, unless a file lists them."""
+    if isinstance(rewards, str | os.PathLike):
+        with reading(os.fspath(rewards)) as content:
+            return _read(content, names, passing, encoding, decimal)
+    if not isinstance(rewards, numbers.Real):
         checks.refuse("env.rewards", rewards, "a number, or the path of a file of rewards by state")
-    return replace(model, reward=by_state[model.state])
+    return checks.number("env.rewards", rewards) * passing
 
 
 def _read(
@@ -59,9 +66,9 @@ def _read(
         raise InputError(f"there are {len(values):,} rewards for {len(names):,} states")
     if len(lacking := np.setdiff1d(np.flatnonzero(passing), states)):
         raise InputError(f"state {names[lacking[0]]} has no reward")
-    by_state = np.zeros(len(names))
-    by_state[states] = values
-    return by_state
+    found = np.zeros(len(names))
+    found[states] = values
+    return found
 
 
 def _table(content: bytes, names: list[str], encoding: str | None) -> Table:

@@ -10,7 +10,7 @@ from qtdexp._arrays import Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.envs import rewards, square_model
 from qtdexp.envs.mdp import MDP
-from qtdexp.readers import cells, formats, labels
+from qtdexp.readers import cells, formats, forms, labels
 from qtdexp.readers.header import MissingColumns, Wanted
 from qtdexp.readers.probabilities import MAX_DRIFT, undo_rounding
 from qtdexp.readers.table import Table
@@ -29,6 +29,7 @@ def read(
     try:
         table = formats.reader(content, encoding)(wanted.renamed(columns))
     except MissingColumns as error:
+        forms.check(content, encoding)
         if "probability" in error.names and "next_state" not in error.names:
             raise InputError(f"{error}; if each row is an observed step, use env=log") from None
         if has_rewards:

@@ -25,6 +25,10 @@ Reader = Callable[[Wanted], Table]
 
 
 def reader(content: bytes, encoding: str | None) -> Reader:
+    if content.startswith(b"\x89HDF"):
+        raise InputError(
+            'this is HDF5, which is not read; to convert it, see "HDF5" in docs/logs.md'
+        )
     if content.startswith(b"PAR1"):
         return partial(stored.from_parquet, content)
     if is_workbook(content):

@@ -26,6 +26,7 @@ _ALIASES = {
     "truncated": "truncation truncations timeout timeouts is_truncated TimeLimit.truncated "
     "truncateds",
     "count": "counts frequency freq",
+    "discount": "discounts",
     "episode": "episode_id episodes ep trajectory trajectory_id traj_id",
     "time": "timestamp datetime date_time event_time ts t step timestep date created_at",
     "P": "transitions transition_matrix transition transition_probabilities transition_probs "
@@ -131,6 +132,8 @@ class Wanted:
         unread = [name for name in self.optional if name not in {*places, *self.user_names}]
         for name in unread:
             alike = [c for c in unused if name in _key(c) or checks.did_you_mean(c, [name])]
+            if name.endswith("count"):  # Many other words look like it: account, amount, country.
+                alike = [c for c in alike if name in re.findall("[a-z]+", c.lower())]
             if alike:
                 message += f"; did you mean {name}?"
                 if self.can_rename:

@@ -32,6 +32,9 @@ class Table:
         numeric = frozenset([name] if column in self.numeric else [])
         return replace(self, columns={name: self.columns[column]}, numeric=numeric), name
 
+    def without(self, column: str) -> "Table":
+        return replace(self, columns={k: v for k, v in self.columns.items() if k != column})
+
     def head(self, length: int) -> "Table":
         columns = {name: cells[:length] for name, cells in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[:length])

@@ -1,4 +1,4 @@
-"""Converts a column of times to numbers that sort in the same order."""
+"""Converts a column of times to numbers, dates or durations."""
 
 import re
 import warnings
@@ -33,7 +33,9 @@ def parse(table: Table, name: str, decimal: str | None, day_first: bool | None) 
     table.require(name, ~table.blank(name), _ALLOWED)
     column = table.columns[name]
     if pa.types.is_temporal(column.type):
-        return [np.asarray(column.view(pa.int64() if column.type.bit_width == 64 else pa.int32()))]
+        ticks = np.asarray(column.view(pa.int64() if column.type.bit_width == 64 else pa.int32()))
+        unit = getattr(column.type, "unit", "D" if column.type.bit_width == 32 else "ms")
+        return [ticks.astype(f"timedelta64[{unit}]")]  # Only their differences matter.
     if re.search(_NUMERIC_DATE, table.cell(name, 0)):
         _warn_of_numeric_dates(table, name)
     if not pa.types.is_floating(column.type) and (whole := cast(column, pa.int64())) is not None:
@@ -47,7 +49,7 @@ def parse(table: Table, name: str, decimal: str | None, day_first: bool | None) 
     texts, codes = encoded.dictionary, encoded.indices.to_numpy()
     if (lengths := _durations(texts)) is not None:
         table.require(name, ~np.isnat(lengths)[codes], "a duration such as 30:15:00")
-        return [lengths.view(np.int64)[codes]]
+        return [lengths[codes]]
     texts, minutes_ahead = zones.split(table, name, texts, codes)
     table.require(name, ~matching(texts, _NO_YEAR)[codes], f"{_ALLOWED}, with its year")
     no_date = matching(texts, _NO_DATE)
@@ -79,7 +81,7 @@ def parse(table: Table, name: str, decimal: str | None, day_first: bool | None) 
             "of its digits",
             stacklevel=1,
         )
-    return [moments.view(np.int64)[codes] for moments in valid.values()]
+    return [moments[codes] for moments in valid.values()]
 
 
 def _numbers(table: Table, name: str, decimal: str | None) -> Array:
@@ -163,14 +165,14 @@ def _reordered(texts: pa.StringArray, pattern: str, order: str) -> pa.StringArra
 def _iso(texts: pa.StringArray) -> Array | None:
     for zone in (None, "UTC"):
         if (moments := cast(texts, pa.timestamp("ns", zone))) is not None:
-            return np.asarray(moments.view(pa.int64()))
+            return np.asarray(moments.view(pa.int64())).view("datetime64[ns]")
     return None
 
 
 def _datetimes(texts: pa.StringArray) -> Array:
     """Reads dates or times of day. NaT where a text is neither."""
     if (moments := _iso(texts)) is not None:
-        return moments.view("datetime64[ns]")
+        return moments
     written = pd.Index(texts.to_pylist(), dtype=object)
     written = written.str.replace(r"^(\d{4})-?W(\d\d)$", _monday, regex=True)
     with warnings.catch_warnings():

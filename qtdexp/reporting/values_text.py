@@ -18,7 +18,8 @@ def as_text(found: Valuation) -> str:
     if found.episodes is not None:
         size += f" in {checks.counted(found.episodes, 'episode')}"
     whose = "the given policy" if found.has_policy else "the logged policy"
-    lines = [f"Values of {whose} at gamma={found.gamma:g}, from {size}", "", *_aligned(table)]
+    lines = [f"Values of {whose} at gamma={found.gamma:g}, from {size}"]
+    lines += [*map(wrapped, found.reading), "", *_aligned(table)]
     if hidden := len(found.table) - len(table):
         lines.append(f"… and {hidden:,} states with fewer visits; --out writes them all")
     lines.append("")
@@ -60,7 +61,8 @@ def write(found: Valuation, table_path: Path) -> list[Path]:
 def _legend(found: Valuation) -> dict[str, str]:
     units = "episodes" if found.by_episode else "rows"
     verdicts = {
-        True: "It is within noise of the model's value, as it should be.",
+        True: "Where a state has enough visits to tell, it is within noise of the model's value. "
+        "That is no proof: for example, nothing checks whether the log changes over time.",
         False: "It should be within noise of the model's value, and is not.",
         None: "There are too few to check the model against.",
     }
@@ -72,6 +74,11 @@ def _legend(found: Valuation) -> dict[str, str]:
         + (", so under the logged policy. " if found.has_policy else ". ")
         + verdicts[found.is_markov],
     }
+    if found.has_policy:
+        legend["gain"] = (
+            "The value less the logged policy's, with an interval of its own. Decide by that one, "
+            "and not by whether the two policies' intervals overlap."
+        )
     if found.quantiles:
         legend["quantiles"] = (
             f"{', '.join(found.quantiles)} describe one episode's luck, in the model. More data "

@@ -29,7 +29,7 @@ def spots(fit: FittedModel, policy: Policy | None) -> Iterator[tuple[str, Floats
 
     if (silent := left & ~fit.absorbing & ~policy.probabilities.any(axis=1)).any():
         yield f"the policy has no action for state {named(silent)}", silent
-    untried = policy.probabilities * (left & ~fit.absorbing)[:, None]
+    untried = policy.probabilities * left[:, None]
     untried[:, : len(log.actions)] *= fit.tries.reshape(fit.n, -1) == 0
     if untried.any():
         pairs = zip(*untried.nonzero(), strict=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from qtdexp import checks
 from qtdexp._arrays import Bools, Floats
+from qtdexp.envs.policy_file import Policy
 from qtdexp.numerics.influence import SamplingError
 from qtdexp.valuation.fit import FittedModel
 from qtdexp.valuation.units import MIN_SAMPLE_SIZE, Influence
@@ -18,7 +19,7 @@ _MAX_THIN, _MAX_BLIND = 0.2, 0.01  # Shares of a value, beyond which its row get
 class OutputRows:
     """The table's rows and their cautions: one per state, and one for the start if it is known."""
 
-    def __init__(self, fit: FittedModel, start: Floats | None) -> None:
+    def __init__(self, fit: FittedModel, start: Floats | None, policy: Policy | None) -> None:
         self.start, self.names = start, list(fit.log.names)
         if start is not None:
             name = "(start)"
@@ -26,7 +27,9 @@ class OutputRows:
                 name = f"({name})"
             self.names.append(name)
         self.shown = self.with_start(fit.visits) > 0
-        self.known = self.with_start(fit.covered + fit.absorbing) > 0
+        # An absorbing state is worth 0, unless the policy does something new there.
+        is_silent = True if policy is None else ~policy.probabilities.any(axis=1)
+        self.known = self.with_start(fit.covered + (fit.absorbing & is_silent)) > 0
         self.cautions = [""] * len(self.names)
 
     def with_start(self, by_state: Floats | Bools, of_start: float | None = None) -> Floats:
@@ -46,18 +49,18 @@ class OutputRows:
 
 def flag_intervals(rows: OutputRows, influence: Influence, error: SamplingError) -> None:
     fit = influence.fit
-    thin = (influence.effective_sample_size < MIN_SAMPLE_SIZE) * fit.covered * ~fit.absorbing
+    thin = (influence.effective_sample_size < MIN_SAMPLE_SIZE) * fit.covered
     thin_share = rows.with_start(fit.discounted_sum(thin) / fit.horizon)
     few = (rows.with_start(thin, 0) > 0) | (thin_share > _MAX_THIN)
-    flat = ~few & (error.deviation <= 1e-12 * np.abs(rows.with_start(fit.value)))
-    lumpy = ~few & ~flat & (error.effective_units < _MIN_EFFECTIVE_UNITS)
-    estimated = rows.known & (rows.with_start(~fit.absorbing) > 0)
+    varies = ~few & (rows.with_start(~fit.absorbing) > 0)
+    flat = varies & (error.deviation <= 1e-12 * np.abs(rows.with_start(fit.value)))
+    lumpy = varies & ~flat & (error.effective_units < _MIN_EFFECTIVE_UNITS)
     for which, text, why in (
         (few, "few visits", "they rest on too few visits"),
         (flat, "no variation", "the log shows no variation, but may have missed a rare event"),
         (lumpy, "a few rows decide", "a handful of rows or episodes carry the value"),
     ):
-        if names := rows.caution(which & estimated, text):
+        if names := rows.caution(which & rows.known, text):
             warnings.warn(f"these intervals cannot be trusted, as {why}: {names}", stacklevel=1)
 
 
@@ -85,6 +88,30 @@ def warn_of_unmarked_ends(fit: FittedModel) -> None:
         warnings.warn(
             "no column marks the ends, so each episode is taken to go on after its last row; set "
             "env.last_row=terminal if nothing more is earned, or env.last_row=cut if it does go on",
+            stacklevel=1,
+        )
+
+
+def flag_uneven_times(rows: OutputRows, fit: FittedModel) -> None:
+    if fit.log.uneven:
+        rows.caution(rows.known, "uneven times")
+        warnings.warn(
+            f"an episode's rows are from {fit.log.uneven} apart, but gamma applies once for each "
+            "row; to discount by the time between them, set env.time_unit to the time that gamma "
+            "is for",
+            stacklevel=1,
+        )
+
+
+def flag_spread(rows: OutputRows, differs: Bools, fit: FittedModel, returns: Floats) -> None:
+    """Flags the states whose observed returns vary far more than the model's."""
+    if rows.caution(rows.with_start(differs) > 0, "spread differs"):
+        x = int((differs * fit.horizon).argmax())
+        low, high = np.quantile(returns[(fit.state == x) & (fit.count > 0)], [0.05, 0.95])
+        warnings.warn(
+            "the quantiles are too close together: the log's own episodes from state "
+            f"{rows.names[x]} give a q5 to q95 of {low:.4g} to {high:.4g}. Episodes differ in "
+            "a way that the states leave out",
             stacklevel=1,
         )
 

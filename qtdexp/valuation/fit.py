@@ -26,6 +26,9 @@ class FittedModel:
 
     def __init__(self, log: Log, gamma: float, policy: Floats | None = None) -> None:
         self.log, self.gamma, self.n = log, gamma, len(log.names)
+        self.discount: Floats = np.broadcast_to(gamma, len(log.state))  # Of each step.
+        if log.gap is not None:
+            self.discount = gamma**log.gap
         self.state = log.state.astype(np.intp)  # numpy would convert it at every use.
         self.pair = self.state if len(log.actions) == 1 else log.pair.astype(np.intp)
         self.count, self.stranded = reweighted_counts(log)
@@ -40,7 +43,7 @@ class FittedModel:
         if self.endless.any():
             self.policy *= ~self.endless.repeat(len(log.actions))
             self._build_transitions()
-        self.system = self.bellman_system(gamma)
+        self.system = self.bellman_system()
         self.value = self.discounted_sum(self.by_state(self.chance * log.reward))
 
     @property
@@ -51,8 +54,14 @@ class FittedModel:
     def by_state(self, per_step: Floats | Bools) -> Floats:
         return sum_by(self.state, per_step, self.n)
 
-    def bellman_system(self, gamma: float) -> sparse.csr_array:
-        return sparse.csr_array(sparse.eye_array(self.n) - gamma * self.transitions)
+    def bellman_system(self, power: int = 1) -> sparse.csr_array:
+        """Returns I − γP. With `power` 2, each step's discount is squared, as for a variance."""
+        if self.log.gap is None:
+            onward = self.gamma**power * self.transitions
+        else:
+            weight = self.chance * ~self.ends * self.discount**power
+            onward = sparse.csr_array(matrix(self.state, self.log.next_state, weight, self.n))
+        return sparse.csr_array(sparse.eye_array(self.n) - onward)
 
     def discounted_sum(self, per_state: Floats) -> Floats:
         """Returns (I − γP)⁻¹ f: the expected discounted sum of f = `per_state` from each state."""
@@ -71,7 +80,7 @@ class FittedModel:
     @cached_property
     def targets(self) -> Floats:
         """The TD target r + γV(x′) of each step."""
-        return self.log.reward + (self.gamma * self.value)[self.log.next_state] * ~self.ends
+        return self.log.reward + self.discount * self.value[self.log.next_state] * ~self.ends
 
     def continuing_mean(self, per_step: Floats) -> Floats:
         """Averages over each state and action's non-terminal steps, or all if it has none."""

@@ -14,6 +14,7 @@ from qtdexp import progress
 from qtdexp._arrays import Floats
 from qtdexp.engines.returns import backups
 from qtdexp.mrp import MRP
+from qtdexp.numerics.sorting import order_by
 from qtdexp.valuation.fit import FittedModel
 
 _MAX_ATOMS, _MIN_ATOMS = 2**13, 2**7  # At one state.
@@ -27,7 +28,7 @@ def quantiles(fit: FittedModel, levels: Sequence[float], start: Floats | None) -
     """Returns (states, levels) quantiles, with a last row for the start if there is one."""
     horizon = float(fit.horizon.max())
     stride = math.ceil(horizon / 4)  # Backups between samples, which are then nearly independent.
-    burn_in = math.ceil(min(8 * horizon, 3 / (1 - fit.gamma + 1e-300)) / stride)
+    burn_in = math.ceil(min(8 * horizon, 3 / (1 - fit.discount.max() + 1e-300)) / stride)
     least = fit.n * stride * (burn_in + _SAMPLES[0])
     room = min(_MAX_ATOMS, max(_MAX_HELD / fit.n, _MIN_ATOMS), _MAX_WORK / least)
     if room < _MIN_ATOMS or stride > 10_000:
@@ -39,7 +40,7 @@ def quantiles(fit: FittedModel, levels: Sequence[float], start: Floats | None) -
         return np.full((fit.n + (start is not None), len(levels)), np.nan)
 
     atoms, rng = 2 ** int(math.log2(room)), np.random.default_rng(0)
-    laws = backups(_mrp(fit), fit.gamma, fit.value, atoms, redraw=True)
+    laws = backups(*_mrp(fit), fit.value, atoms, redraw=True)
     for _ in progress.track(range(stride * burn_in), "quantiles, warming up"):
         next(laws)
     samples: list[Floats] = []
@@ -74,13 +75,14 @@ def _pooled(samples: Floats) -> tuple[Floats, float]:
     return middle[:, 2:], float(np.quantile(relative, 0.99, method="higher"))
 
 
-def _mrp(fit: FittedModel) -> MRP:
-    """Converts the model to an MRP, in which a blind spot ends the episode with no reward."""
+def _mrp(fit: FittedModel) -> tuple[MRP, float | Floats]:
+    """Converts the model to an MRP and its discounts. A blind spot ends the episode, unpaid."""
     log, states, rest = fit.log, np.arange(fit.n), (1 - fit.covered).clip(0)
-    return MRP(
-        np.append(log.state, states),
-        np.append(log.next_state, states),
-        np.append(fit.chance, np.where(rest > 1e-10, rest, 0)),
-        np.append(log.reward, np.zeros(fit.n)),
-        np.append(fit.ends, np.ones(fit.n, bool)),
-    )
+    x, y = np.append(log.state, states), np.append(log.next_state, states)
+    chance = np.append(fit.chance, np.where(rest > 1e-10, rest, 0))
+    reward, ends = np.append(log.reward, np.zeros(fit.n)), np.append(fit.ends, np.ones(fit.n, bool))
+    mrp = MRP(x, y, chance, reward, ends)
+    if log.gap is None:
+        return mrp, fit.gamma
+    order = order_by(x, y, reward, ends, chance)  # As the MRP has sorted its transitions.
+    return mrp, np.append(fit.discount, np.zeros(fit.n))[order[chance[order] > 0]]

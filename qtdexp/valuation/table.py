@@ -28,6 +28,7 @@ class Valuation:
     by_episode: bool  # Whether the intervals take episodes as independent, or rows.
     has_policy: bool
     is_markov: bool | None  # As far as the check can tell. None if it had too little to go on.
+    reading: tuple[str, ...]  # How the log was understood.
 
     @property
     def quantiles(self) -> list[str]:
@@ -53,11 +54,17 @@ def value_table(
     probabilities = None if policy is None else policy.probabilities[:, : len(log.actions)]
     fit = FittedModel(log, gamma, probabilities)
     spots = list(blind.spots(fit, policy))
-    rows = OutputRows(fit, start)
+    rows = OutputRows(fit, start, policy)
     if not (fit.covered > 0).any():
         raise InputError("no state has a value: " + "; ".join(what for what, _ in spots))
     influence = Influence(fit, units)
     columns = _estimates(rows, influence, level)
+    logged = influence
+    if policy is not None:
+        merged = replace(log, actions=["0"], action=np.zeros_like(log.action))
+        logged = Influence(FittedModel(merged, gamma), units)
+        columns |= _gains(rows, influence, logged, level)
+    cautions.flag_uneven_times(rows, fit)
     for what, chance in spots:
         cautions.flag_blind_spot(rows, fit, what, chance)
     cautions.warn_of_unmarked_ends(fit)
@@ -70,7 +77,8 @@ def value_table(
 
     columns["observed"], is_markov = np.full(len(rows.names), np.nan), None
     if ordered:
-        columns["observed"], is_markov = _observed(rows, influence, by_episode, policy is not None)
+        checked = _observed(rows, logged, by_episode, policy is not None, bool(quantiles))
+        columns["observed"], is_markov = checked
     else:
         why = "the rows are not in order of time"
         if tally:
@@ -95,13 +103,13 @@ def value_table(
         by_episode=by_episode,
         has_policy=policy is not None,
         is_markov=is_markov,
+        reading=log.reading,
     )
 
 
 def _estimates(rows: OutputRows, influence: Influence, level: float) -> dict[str, Array]:
     fit, log = influence.fit, influence.fit.log
-    of_start = [] if rows.start is None else [influence.on_start(rows.start)]
-    error = influence.error(np.vstack([influence.on_values, *of_start]))
+    error = influence.error(_on_rows(rows, influence))
     cautions.flag_intervals(rows, influence, error)
     mean, (below, above) = rows.with_start(fit.value), error.margins(level)
     mean[~rows.known] = np.nan
@@ -115,23 +123,37 @@ def _estimates(rows: OutputRows, influence: Influence, level: float) -> dict[str
     }
 
 
+def _gains(
+    rows: OutputRows, influence: Influence, logged: Influence, level: float
+) -> dict[str, Array]:
+    """Compares a policy with the logged one. Each unit sways both, so the interval is paired."""
+    gain = rows.with_start(influence.fit.value - logged.fit.value)
+    gain[~rows.known | (rows.with_start(logged.fit.endless) > 0)] = np.nan
+    error = influence.error(_on_rows(rows, influence) - _on_rows(rows, logged))
+    below, above = error.margins(level)
+    return {"gain": gain, "gain_low": gain - below, "gain_high": gain + above}
+
+
+def _on_rows(rows: OutputRows, influence: Influence) -> Floats:
+    of_start = [] if rows.start is None else [influence.on_start(rows.start)]
+    return np.vstack([influence.on_values, *of_start])
+
+
 def _observed(
-    rows: OutputRows, influence: Influence, by_episode: bool, has_policy: bool
+    rows: OutputRows, influence: Influence, by_episode: bool, has_policy: bool, has_quantiles: bool
 ) -> tuple[Floats, bool | None]:
     """Returns the logged policy's mean observed returns, and whether its Markov check passes."""
     fit, log = influence.fit, influence.fit.log
-    if has_policy:
-        log = replace(log, actions=["0"], action=np.zeros_like(log.action))
-        fit = FittedModel(log, fit.gamma)
     returns = checked = observed.Returns(fit, log.first)
     if not by_episode:
         begins = observed.block_starts(len(log.first))
         checked = observed.Returns(fit, begins)
         influence = Influence(fit, Units.of(log, begins))
-    elif has_policy:
-        influence = Influence(fit, influence.units)
     tested, differs = observed.check(checked, influence)
     cautions.flag_non_markov(rows, differs, fit.value, returns.mean, has_policy)
+    if has_quantiles and not differs.any():
+        unlike = observed.check_spread(checked, influence, tested)
+        cautions.flag_spread(rows, unlike, fit, returns.of_step)
     of_start = float(np.average(returns.of_step[log.first], weights=log.count[log.first]))
     means = rows.with_start(np.where(fit.endless, np.nan, returns.mean), of_start)
     return means, (not differs.any() if tested.any() else None)

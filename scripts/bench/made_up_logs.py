@@ -24,6 +24,7 @@ class Case:
     log: pd.DataFrame
     truth: dict[str, float]  # By state.
     keywords: dict[str, Any] = field(default_factory=dict)  # For `values`.
+    gain: dict[str, float] = field(default_factory=dict)  # Of its policy over the logged one.
 
 
 def garnet(rng: Rng, states: int) -> Floats:
@@ -82,8 +83,23 @@ def another_policy(rng: Rng, rows: int = 2000) -> Case:
     log = pd.DataFrame({"state": x[:-1], "action": action, "reward": reward, "next_state": x[1:]})
     taken = np.arange(10) % 2, np.arange(10)
     policy = dict(enumerate(taken[0]))
-    truth = named(solved(moves[taken], means[taken], 0.9))
-    return Case(log, truth, {"gamma": 0.9, "policy": policy})
+    truth, shares = solved(moves[taken], means[taken], 0.9), np.array([0.7, 0.3])
+    logged = solved(np.tensordot(shares, moves, 1), shares @ means, 0.9)
+    return Case(log, named(truth), {"gamma": 0.9, "policy": policy}, named(truth - logged))
+
+
+def funnel(rng: Rng, count: int = 200, chance: float = 0.85) -> Case:
+    """Episodes wander among three states, reach a fourth, and then win 1 or lose."""
+    moves = np.array([[0.56, 0.06, 0, 0.38], [0.25, 0.6, 0.15, 0], [0.2, 0.2, 0.6, 0]])
+    rows = []
+    for episode in range(count):
+        x = 0
+        while x < 3:
+            rows.append((episode, x, 0.0, False))
+            x = int((moves[x].cumsum() > rng.random()).argmax())
+        rows.append((episode, 3, float(rng.random() < chance), True))
+    log = pd.DataFrame(rows, columns=["episode", "state", "reward", "terminal"])
+    return Case(log, named(np.full(4, chance), chance), {"gamma": 1})
 
 
 def customers(rng: Rng, keen: float = 0.2, count: int = 300, weeks: int = 20) -> Case:

@@ -140,6 +140,14 @@ def test_coverage_in_small(name, lowest, highest):
     assert found.alarms >= 0.95 if "two kinds" in name else found.alarms <= 0.05
 
 
+def test_the_gains_interval_covers():
+    assert 0.91 <= trust.measure(trust.CASES["`policy=`: 2,000 rows, 10 states"], 100).gain_held < 1
+
+
+def test_rewards_of_0_or_1_seldom_raise_an_alarm():
+    assert trust.measure(made_up_logs.funnel, 150).alarms <= 0.02
+
+
 def test_a_rare_reward_that_a_state_never_met_is_no_alarm():
     rng = np.random.default_rng(0)
     firsts = np.arange(3000) % 100  # 30 episodes from each, all by way of one hub.
@@ -407,10 +415,10 @@ def test_the_figure_shows_the_table():
     assert "leave out" in figure.get_suptitle() and "90% interval" in means.lines[0].get_label()
 
 
-def test_the_tutorial_prints_what_it_says(shown):
+def test_the_tutorial_prints_what_it_says(shown, monkeypatch):
+    monkeypatch.chdir(ROOT)
     page = (ROOT / "docs" / "values.md").read_text(encoding="utf-8")
-    for state in ("segment", "plan,segment"):
-        options = [option.replace("=segment", f"={state}") for option in OPTIONS]
-        path = ROOT / "examples" / "customers.csv"
-        printed = shown(path, "--gamma", 0.95, "--last-row", "cut", *options)
-        assert printed.out.split("\n\n")[1] in page
+    runs = re.findall(r"```sh\nqtdexp-values (.*?)```\n\n```\n(.*?)```", page, re.DOTALL)
+    assert len(runs) == 3
+    for arguments, printed in runs:
+        assert printed in shown(*arguments.replace("\\", "").split()).out

@@ -1,6 +1,7 @@
 """Finds a log's columns, whether or not it has one for the next state."""
 
 import re
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -8,46 +9,68 @@ import pandas as pd
 
 from qtdexp import checks
 from qtdexp.checks import InputError
-from qtdexp.readers import formats, stored
+from qtdexp.readers import formats, forms, stored
 from qtdexp.readers.arrays import holds_arrays, read_arrays
-from qtdexp.readers.header import Wanted, is_name_for
+from qtdexp.readers.header import MissingColumns, Wanted, is_name_for
 from qtdexp.readers.source import reading
 from qtdexp.readers.table import Table
 
 NO_NEXT_STATE = "no column is named next_state (env.columns.next_state=NAME gives another name)"
-_OPTIONAL = "terminal", "truncated", "count", "episode", "time", "action"
+_OPTIONAL = "terminal", "truncated", "count", "episode", "time", "action", "discount", "reward"
 _RLLIB = {"next_state": "new_obs", "episode": "eps_id"}
 
 
 def read_columns(
-    source: str | pd.DataFrame, columns: object, encoding: str | None, with_actions: bool
+    source: str | pd.DataFrame,
+    columns: object,
+    encoding: str | None,
+    needed: tuple[str, ...],
+    with_time: bool,
 ) -> tuple[Table, Wanted]:
-    """Reads a log's table. Also returns the columns asked for, with the user's names for them."""
-    acts = ("action",) if with_actions else ()
-    events = Wanted(("state", "reward", *acts), ("next_state", *_OPTIONAL), aliases=_RLLIB)
+    """Reads a log's table, with the `needed` of reward and action. Also returns what was sought."""
+    events = Wanted(("state", *needed), ("next_state", *_OPTIONAL), aliases=_RLLIB)
     events = events.renamed(columns)
-    if not with_actions:
+    if "action" not in needed:
         events = replace(events, user_names={**events.user_names, "action": None})
-    forms = [events]
+    layouts = [events]
     if events.user_names.get("next_state", "") is not None:
         # Rows with next states need no order, so their times are read only on request.
-        own = {"time": None, **events.user_names}
-        required = "state", "next_state", "reward", *acts
+        own = events.user_names if with_time else {"time": None, **events.user_names}
+        required = "state", "next_state", *needed
         steps = replace(events, required=required, optional=_OPTIONAL, user_names=own)
-        forms = [replace(steps, aliases={}), steps, events]
+        layouts = [replace(steps, aliases={}), steps, events]
 
     def fit(read: formats.Reader) -> tuple[Table, Wanted]:
-        table = formats.first_fit(read, forms)
+        table = formats.first_fit(read, layouts)
         if "next_state" not in table.columns:
             _check_nothing_is_overlooked(table, events)
+        heading = "" if "count" in events.user_names else table.headings.get("count", "")
+        if "episode" in table.columns and "freq" in heading.lower():
+            warnings.warn(
+                f"the column {heading!r} is ignored, as it may describe whose the row is; if it "
+                f"says how often the row was seen, set env.columns.count={heading}",
+                stacklevel=1,
+            )
+            table = table.without("count")
         return table, events
 
     if isinstance(source, pd.DataFrame):
-        return fit(partial(stored.from_frame, source))
+        try:
+            return fit(partial(stored.from_frame, source))
+        except MissingColumns:
+            forms.check(source.head(1000).to_csv(index=False).encode(), None)
+            raise
     with reading(source) as content:
         if holds_arrays(source):
             return fit(partial(stored.from_arrays, read_arrays(content)))
-        return fit(formats.reader(content, encoding))
+        try:
+            return fit(formats.reader(content, encoding))
+        except MissingColumns as error:
+            forms.check(content, encoding)
+            hint = "; if it has no rewards, give them with env.rewards" * (
+                error.names == ["reward"]
+            )
+            raise InputError(f"{error}{hint}") from None
 
 
 def _check_nothing_is_overlooked(table: Table, wanted: Wanted) -> None:

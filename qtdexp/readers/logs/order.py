@@ -19,6 +19,7 @@ _PLAIN_TIME = re.compile(r"-?\d{1,5}|\d{4}-\d\d-\d\d.*")  # These cannot be misr
 class RowOrder(NamedTuple):
     rows: Ints
     last: Bools  # For each of these in turn: is it the last of its stream?
+    times: tuple[Array, ...] = ()  # Each valid reading of the time, if that is one column.
 
     @classmethod
     def of(cls, stream: Ints, *times: Array) -> "RowOrder":
@@ -27,6 +28,14 @@ class RowOrder(NamedTuple):
         sizes = np.bincount(stream)
         last[np.cumsum(sizes[sizes > 0]) - 1] = True
         return cls(rows, last)
+
+    def one_time(self, key: str) -> Array:
+        """Returns each row's time, for an option that needs more than their order."""
+        if len(self.times) != 1:
+            lacks = "dates whose day and month are clear; set env.day_first, or write 2024-03-22"
+            lacks = lacks if self.times else "one column of times; name it by env.columns.time=NAME"
+            raise InputError(f"{key} needs {lacks}")
+        return self.times[0]
 
     def following(self) -> Ints:
         """Returns, for each row of the file, the next row in its stream, or -1."""
@@ -52,7 +61,8 @@ def count_interleaved(state: Ints, next_state: Ints, stops: Bools) -> int:
 
 def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> RowOrder:
     """Sorts by stream and time. Refuses if the order depends on how the dates are read."""
-    times, *others = itertools.product(*readings)
+    keys = ([t.view(np.int64) if t.dtype.kind in "mM" else t for t in ways] for ways in readings)
+    times, *others = itertools.product(*keys)
     order = RowOrder.of(stream, *times)
     for other in others:
         differ = order.rows != RowOrder.of(stream, *other).rows
@@ -77,7 +87,8 @@ def by_time(table: Table, stream: Ints, readings: list[list[Array]]) -> RowOrder
         )
     elif len(times) == 1 and not _PLAIN_TIME.fullmatch(table.cell("time", 0)):
         _warn_of_wraps(table, stream[:10_000], times[0])
-    return order
+    distinct = [t for k, t in enumerate(readings[0]) if not k or (t != readings[0][0]).any()]
+    return order._replace(times=tuple(distinct) if len(readings) == 1 else ())
 
 
 def _warn_of_wraps(table: Table, stream: Ints, time: Array) -> None:

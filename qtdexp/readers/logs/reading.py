@@ -13,12 +13,19 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Floats, Ints
 from qtdexp.checks import MAX_PAIRS, InputError
 from qtdexp.readers import cells, labels, times
-from qtdexp.readers.logs import states
+from qtdexp.readers.logs import ends, gaps, states, summary
 from qtdexp.readers.logs.buffers import without_empty_slots
 from qtdexp.readers.logs.columns import NO_NEXT_STATE, read_columns
+from qtdexp.readers.logs.linking import Rows
 from qtdexp.readers.logs.order import RowOrder, by_time, count_interleaved, interleaved
-from qtdexp.readers.logs.resets import CONVENTIONS, Steps, find_resets
+from qtdexp.readers.logs.resets import CONVENTIONS, Steps
 from qtdexp.readers.table import Table, joint_codes
+
+_CHOICES = {
+    "last_row": ("terminal", "cut", "by_time"),
+    "resets": CONVENTIONS,
+    "reward_on": ("leaving", "arrival"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,9 @@ class Log:
     actions: list[str]
     action: Ints  # All 0, unless the actions were asked for.
     row: Ints  # The step's index among the file's rows.
+    gap: Floats | None = None  # How many of `time_unit` it took, if that is given.
+    uneven: str = ""  # Otherwise, the range of the gaps between rows, if they differ much.
+    reading: tuple[str, ...] = ()  # How the file was understood, in plain sentences.
 
     @cached_property
     def breaks(self) -> Bools:
@@ -64,75 +74,78 @@ def read_log(
     decimal: str | None = None,
     day_first: bool | None = None,
     resets: str | None = None,
+    *,
+    gamma: float = 1.0,
+    reward_on: str | None = None,
+    end_states: object = None,
+    has_rewards: bool = True,
+    time_unit: object = None,
 ) -> Log:
     """Reads, checks and sorts a log. Most arguments are the keys of `env=log`."""
     mark = cells.decimal_mark(decimal)
-    if last_row is not None:
-        checks.choice("env.last_row", last_row, ("terminal", "cut"))
+    for key, value in {"last_row": last_row, "resets": resets, "reward_on": reward_on}.items():
+        if value is not None:
+            checks.choice(f"env.{key}", value, _CHOICES[key])
     if day_first is not None:
         checks.flag("env.day_first", day_first)
-    if resets is not None:
-        checks.choice("env.resets", resets, CONVENTIONS)
 
-    table, wanted = read_columns(source, columns, encoding, with_actions)
+    needed = ("reward",) * has_rewards + ("action",) * with_actions
+    with_time = last_row == "by_time" or time_unit is not None
+    table, wanted = read_columns(source, columns, encoding, needed, with_time)
     table = without_empty_slots(table)
     names, state, next_state = labels.states(table, in_log=True)
+    if "reward" in table.columns and not has_rewards:
+        raise InputError("the log has rewards; unset env.rewards, or set env.columns.reward=null")
     reward, count = _rewards_and_counts(table, mark)
     states.check(names, state, count)
-    terminal, truncated = _ends(table)
-    stops, has_next = terminal | truncated, "next_state" in table.columns
-    streams = table.streams
+    terminal, truncated = ends.flags(table)
+    if "discount" in table.columns:
+        is_zero = ends.by_discount(table, gamma, "discount" in wanted.user_names)
+        table = table.without("discount") if is_zero is None else table
+        terminal = terminal if is_zero is None else terminal | is_zero
+    is_end, has_next = ends.named_states(end_states, names), "next_state" in table.columns
+    steps = Steps(state, next_state, reward, terminal | is_end[next_state], truncated)
+    stops, streams = steps.terminal | truncated, table.streams
     if streams == 1 and has_next and stops.any():
         streams = count_interleaved(state, next_state, stops)
-    order = _order(table, streams, stops, "time" in wanted.user_names, mark, day_first)
+    order = _order(table, streams, stops, with_time or "time" in wanted.user_names, mark, day_first)
 
-    steps = Steps(state, next_state, reward, terminal, truncated)
-    dropped, leads_to_reset = find_resets(table, steps, order, streams, resets)
-    if has_next:
-        unknown = _without_next_state(table, names, steps) | leads_to_reset
-    else:  # After an end, only a row that resets shows where it led.
-        unknown = np.zeros_like(stops) if dropped.any() else stops.copy()
-        unknown[order.rows[order.last]] = True
-    unflagged = unknown & ~stops & ~dropped
-    unmarked = "episode" in table.columns and not (stops.any() or unflagged.any())
-    if unflagged.any():
-        if _unflagged_rows_end(table, int(unflagged.sum()), last_row):
-            terminal = terminal | unflagged
-    elif unmarked and last_row == "terminal":
-        terminal[order.rows[order.last]] = True
-    elif last_row is not None and not unmarked:
-        warnings.warn(
-            "env.last_row has no effect: every row has a next state or a flag", stacklevel=1
-        )
-    cut = unknown & ~terminal
-    table.require("reward", cut | dropped | ~table.blank("reward"), "a finite number")
+    written = Rows(table, names, steps, order, is_end, last_row)
+    if reward_on == "arrival":
+        linked = written.on_arrival()
+    else:
+        linked = written.on_leaving(streams, resets, is_stated=reward_on is not None)
+    steps, dropped, cut, stops, unmarked = linked
     actions, action = _actions(table, cut | dropped)
     if (action < 0).any():  # Such a row only shows where the last step led.
         action, count = action.clip(0), count * (action >= 0)
+    gap = None
+    if time_unit is not None:
+        gap, is_known = gaps.of_steps(steps, order, time_unit)
+        cut = cut | ~(is_known | steps.terminal)
 
     # From here on, the rows are in order.
-    state = state[order.rows]
-    if has_next:
-        next_state = next_state[order.rows]
-    else:
-        next_state = np.where(unknown[order.rows], next_state, np.roll(state, -1))
     first = np.roll(order.last | (stops | dropped)[order.rows], 1)
     kept = ~dropped[order.rows] if dropped.any() else slice(None)
-    rows = order.rows[kept]
+    if not len(rows := order.rows[kept]):
+        raise InputError("no row of the log is a step: each is an episode's end, or comes after it")
     log = Log(
         names=names,
-        state=state[kept],
-        next_state=next_state[kept],
-        reward=reward[rows],
+        state=state[rows],
+        next_state=steps.next_state[rows],
+        reward=steps.reward[rows],
         count=count[rows],
-        terminal=terminal[rows],
+        terminal=steps.terminal[rows],
         cut=cut[rows],
         first=first[kept],
         has_ids="episode" in table.columns,
-        unmarked=unmarked and last_row is None,
+        unmarked=unmarked,
         actions=actions,
         action=action[rows],
         row=rows,
+        gap=None if gap is None else gap[rows],
+        uneven=gaps.unevenness(order) if gap is None and gamma < 1 else "",
+        reading=summary.lines(written, linked, reward_on == "arrival", time_unit),
     )
     if log.has_ids and has_next and log.breaks.any():
         broken = table.rows[rows[log.breaks]]
@@ -147,6 +160,8 @@ def read_log(
 
 def _rewards_and_counts(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
     """Parses both columns. A blank reward is 0 here, as a row that is cut off needs none."""
+    if "reward" not in table.columns:
+        table = replace(table, columns={**table.columns, "reward": pa.array(0.0 * table.rows)})
     rewards = table.columns["reward"]
     if pa.types.is_temporal(rewards.type):
         raise InputError("reward must hold numbers, not times; convert them to a unit such as days")
@@ -166,19 +181,6 @@ def _rewards_and_counts(table: Table, decimal: str | None) -> tuple[Floats, Floa
     if not count.any():
         raise InputError("every count is 0")
     return reward, count
-
-
-def _ends(table: Table) -> tuple[Bools, Bools]:
-    """Returns the terminal and truncated flags, allowing for a `done` that time limits set too."""
-    terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
-    if truncated.any() and terminal[truncated].all():
-        warnings.warn(
-            f"all {truncated.sum():,} truncated rows are terminal too, so they are taken for "
-            "time limits, and the return goes on; env.columns.truncated=null lets them end it",
-            stacklevel=1,
-        )
-        return terminal & ~truncated, truncated
-    return terminal, truncated
 
 
 def _order(
@@ -210,39 +212,6 @@ def _order(
         return RowOrder.of(stream)
     parts = [table.only(part) for part in table.parts("time")]
     return by_time(table, stream, [times.parse(*part, decimal, day_first) for part in parts])
-
-
-def _without_next_state(table: Table, names: list[str], steps: Steps) -> Bools:
-    """Finds the rows whose next state is blank, or is a word such as NA that names no state."""
-    blank = labels.blank(table, "next_state")
-    left = np.bincount(steps.state, minlength=len(names)) > 0
-    if blank.any():  # A row of totals has a state that is in no full row.
-        known = np.isin(steps.state, np.union1d(steps.state[~blank], steps.next_state))
-        allowed = "a name, unless the row is terminal"
-        table.require("next_state", ~blank | known | steps.terminal | steps.truncated, allowed)
-    words = [set(name.strip("()").casefold().split(", ")) <= cells.MISSING for name in names]
-    missing = np.array(words) & ~left
-    return blank | missing[steps.next_state] if missing.any() else blank
-
-
-def _unflagged_rows_end(table: Table, count: int, last_row: str | None) -> bool:
-    """Decides whether rows with no next state and no flag are terminal, rather than cut off."""
-    if last_row is not None:
-        return last_row == "terminal"
-    if "terminal" in table.columns:
-        return False
-    if "next_state" not in table.columns:
-        raise InputError(
-            f"{NO_NEXT_STATE}, so each row leads to the next of its episode; say what the last "
-            "row means: env.last_row=terminal if the episode ends there and nothing more is "
-            "earned, or env.last_row=cut if only the record stops"
-        )
-    warnings.warn(
-        f"a missing next state ends the episode, in {checks.counted(count, 'row')}; set "
-        "env.last_row=cut if only the record stops there",
-        stacklevel=1,
-    )
-    return True
 
 
 def _actions(table: Table, may_be_blank: Bools) -> labels.Column:
