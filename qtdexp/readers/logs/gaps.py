@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from qtdexp import checks
-from qtdexp._arrays import Array, Bools, Floats
+from qtdexp._arrays import Array, Bools, Floats, Ints
 from qtdexp.checks import InputError
 from qtdexp.readers.logs.order import RowOrder
 from qtdexp.readers.logs.resets import Steps
@@ -19,26 +19,27 @@ def of_steps(steps: Steps, order: RowOrder, time_unit: object) -> tuple[Floats, 
     """Returns each step's length in the unit, and whether a next row shows it. If not, it is 1."""
     ahead = order.following()
     is_known = (ahead >= 0) & ~steps.truncated & (steps.state[ahead] == steps.next_state)
-    return np.where(is_known, _in_units(order, time_unit), 1), is_known
+    return np.where(is_known, _in_units(order, ahead, time_unit), 1), is_known
 
 
-def _in_units(order: RowOrder, time_unit: object) -> Floats:
+def _in_units(order: RowOrder, ahead: Ints, time_unit: object) -> Floats:
     time = order.one_time("env.time_unit")
+    gaps = _between(time, np.arange(len(ahead)), ahead)
     if time.dtype.kind in "mM":
-        return _to_next(order, time) / _seconds(time_unit)
+        return gaps / _seconds(time_unit)
     if all(re.fullmatch(_DATE_AS_NUMBER, str(one)) for one in time[:1000].tolist()):
         raise InputError(f"env.time_unit: times such as {time[0]} must be written as 2024-03-22")
     if isinstance(time_unit, str):
         checks.refuse("env.time_unit", time_unit, "a number, as the times are plain numbers")
-    return _to_next(order, time) / checks.positive("env.time_unit", time_unit)
+    return gaps / checks.positive("env.time_unit", time_unit)
 
 
 def unevenness(order: RowOrder) -> str:
     """Gives the range of the gaps, as in "7 to 91 days", unless they are nearly all alike."""
     if len(order.times) != 1:
         return ""
-    gaps = _to_next(order, order.times[0])
-    gaps = gaps[~np.isnan(gaps)]
+    places = np.flatnonzero(~order.last)[:: 1 + len(order.rows) // 10**6]  # A sample will do.
+    gaps = _between(order.times[0], order.rows[places], order.rows[places + 1])
     if (
         not len(gaps) or np.abs(gaps - np.median(gaps)).mean() <= 0.1 * gaps.mean()
     ):  # As months are.
@@ -47,10 +48,9 @@ def unevenness(order: RowOrder) -> str:
     return f"{gaps.min() / size:,.4g} to {gaps.max() / size:,.4g}{unit}"
 
 
-def _to_next(order: RowOrder, time: Array) -> Floats:
-    following = order.following()
-    gaps = time[following] - time
-    return np.where(following < 0, np.nan, gaps / _SECOND if gaps.dtype.kind == "m" else gaps)
+def _between(time: Array, earlier: Ints, later: Ints) -> Floats:
+    gaps = time[later] - time[earlier]
+    return np.asarray(gaps / _SECOND if gaps.dtype.kind == "m" else gaps, float)
 
 
 def _seconds(unit: object) -> float:
