@@ -49,7 +49,7 @@ def _command() -> int:
     )
     add("--time-unit", metavar="T", help="the time that gamma is for, as in 7d; by default, a row")
     add("--reward-on", metavar="WHEN", help="leaving a row's state (the default), or arrival in it")
-    add("--end-states", metavar="NAMES", help="entering one ends the episode, as in won,lost")
+    add("--end-states", action="append", metavar="NAMES", help="they end an episode: won,lost")
     add("--rewards", metavar="R", help="if the log has none: a number a step, or a file by state")
     add("--policy", metavar="FILE", help="value this policy, and not the logged one")
     add(
@@ -85,7 +85,7 @@ def _command() -> int:
             last_row=options.last_row,
             time_unit=_number_or_text(options.time_unit),
             reward_on=options.reward_on,
-            end_states=_names(options.end_states),
+            end_states=options.end_states and _names(",".join(options.end_states)),
             rewards=_number_or_text(options.rewards),
             resets=options.resets,
             day_first=options.day_first and options.day_first == "true",
@@ -120,9 +120,9 @@ def _columns(arguments: list[str]) -> dict[str, list[str | None]]:
     return columns
 
 
-def _names(text: str | None) -> list[str] | None:
+def _names(text: str) -> list[str]:
     """Splits at commas, but not within the name of a state of several columns: (basic, gone)."""
-    return None if text is None else [n.strip() for n in re.findall(r"\s*\([^)]*\)|[^,]+", text)]
+    return [name.strip() for name in re.findall(r"\s*\([^)]*\)|[^,]+", text)]
 
 
 def _number_or_text(text: str | None) -> float | str | None:

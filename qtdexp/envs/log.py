@@ -61,7 +61,11 @@ def read_with_rewards(source: Any, rewards: object, **keys: Any) -> Log:
     pays = ~absorbing.find(log, ~log.cut, len(log.names))[log.state]
     passing = np.bincount(paid_at, pays, len(log.names)) > 0
     mark = decimal_mark(keys.get("decimal"))
-    paid = by_state(rewards, log.names, passing, keys.get("encoding"), mark)[paid_at]
+    given = by_state(rewards, log.names, passing, keys.get("encoding"), mark)
+    if len(unpaid := np.setdiff1d(np.flatnonzero(given), paid_at)):
+        listed = checks.some([log.names[x] for x in unpaid])
+        warnings.warn(f"no step pays the reward of {listed}; see env.reward_on", stacklevel=1)
+    paid = given[paid_at]
     return replace(log, reward=paid if isinstance(rewards, str | os.PathLike) else paid * pays)
 
 
@@ -133,7 +137,7 @@ def reweighted_counts(log: Log) -> tuple[Floats, Bools]:
     if handed.any():
         warnings.warn(
             f"{np.count_nonzero(handed):,} of {len(handed):,} rows are cut off with no next state, "
-            "so each is dropped, and its state's other rows that go on count for it",
+            "so their weight goes to the rows from the same state that do go on",
             stacklevel=1,
         )
     return log.count - handed + onward * gain[pair], stranded

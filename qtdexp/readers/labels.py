@@ -14,7 +14,7 @@ from qtdexp import checks
 from qtdexp._arrays import Bools, Ints
 from qtdexp.checks import InputError
 from qtdexp.readers.cells import MISSING
-from qtdexp.readers.table import Table, as_text, joint_codes
+from qtdexp.readers.table import Table, as_text, joint_codes, matching
 
 END = "(end)"  # The next state of a row that gives none.
 _NUMBER = re.compile(r"[+−-]?(0|[1-9]\d*)(\.\d+|,(?!\d{3}$)\d+)?([eE][+-]?\d{1,3})?", re.ASCII)
@@ -52,7 +52,9 @@ def episodes(table: Table) -> Ints:
     table.require("episode", ~blank(table, "episode"), "an id, in every row")
     for part in table.parts("episode"):
         if not pa.types.is_integer(table.columns[part].type):
-            _check_digits(part, as_text(table.columns[part].unique()))
+            _check_digits(part, ids := as_text(table.columns[part].unique()))
+            if matching(ids, "[\uff10-\uff19]").any() and matching(ids, "[0-9]").any():
+                warnings.warn("ids in full-width digits differ from those in plain", stacklevel=1)
     return table.codes("episode")
 
 

@@ -65,8 +65,8 @@ def from_arrays(arrays: dict[str, Array], wanted: Wanted) -> Table:
     wanted, header = replace(wanted, noun="array"), list(arrays)
     places = wanted.places(header)
     used = {place: np.atleast_1d(arrays[header[place]]) for place in places.values()}
-    rewards = used[places["reward"]]
-    shape = rewards.shape[:2] if math.prod(rewards.shape[1:2]) > 1 else rewards.shape[:1]
+    scalars = used[places["reward"]] if "reward" in places else min(used.values(), key=np.size)
+    shape = scalars.shape[:2] if math.prod(scalars.shape[1:2]) > 1 else scalars.shape[:1]
     for place, array in used.items():
         kinds = "biufUSM" if array.size == math.prod(shape) else "biuUS"
         if array.shape[: len(shape)] != shape or array.dtype.kind not in kinds:

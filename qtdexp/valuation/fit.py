@@ -56,11 +56,8 @@ class FittedModel:
 
     def bellman_system(self, power: int = 1) -> sparse.csr_array:
         """Returns I − γP. With `power` 2, each step's discount is squared, as for a variance."""
-        if self.log.gap is None:
-            onward = self.gamma**power * self.transitions
-        else:
-            weight = self.chance * ~self.ends * self.discount**power
-            onward = sparse.csr_array(matrix(self.state, self.log.next_state, weight, self.n))
+        weight = self.chance * ~self.ends * self.discount**power
+        onward = sparse.csr_array(matrix(self.state, self.log.next_state, weight, self.n))
         return sparse.csr_array(sparse.eye_array(self.n) - onward)
 
     def discounted_sum(self, per_state: Floats) -> Floats:

@@ -169,22 +169,29 @@ def test_rewards_for_a_log_that_has_none(saved):
     file = saved("state,reward / b,5 / c,-1", "rewards.csv")
     keywords = {"rewards": file, "reward_on": "arrival", "last_row": "terminal"}
     assert valued("episode,s / 1,a / 1,b / 1,c", 0.5, **keywords)[0].value["a"] == 4.5
+    said = valued("episode,s / 1,b / 1,c", 1, rewards=file, end_states="c")[1]
+    assert "no step pays the reward of c" in said
+    arrays = file.with_name("log.npz")
+    np.savez(arrays, obs=[[0, 0], [1, 1]], next_obs=[[1, 1], [2, 2]], done=[[0, 0], [1, 1]])
+    assert valued(arrays, 0.5, rewards=8)[0].value["0"] == 12
 
 
 @pytest.mark.parametrize(
     ("discounts", "ids", "value", "said"),
     [
-        ([0.9, 0, 0.9, 0], [1, 1, 2, 2], 1 / 0.55, ""),
-        ([np.float32(0.9), 0, None, 0], [1, 1, 2, 2], 1 / 0.55, ""),
-        ([0.1, 0, 0.25, 0], [1, 1, 2, 2], 10, "ignored: beside 0 it holds 0.1, 0.25"),
-        ([1, 0, 0, 0], [1, 1, 1, 2], 10, "ignored: it is 0 more than once in an episode"),
+        ([0.9, 0, 0.9, 0], [1, 1, 2, 2], 1 / 0.55, "ends the episode, in 2 rows; if it is on a"),
+        ([np.float32(0.9), 0, None, 0], [1, 1, 2, 2], 1 / 0.55, "ends the episode"),
+        ([0.1, 0, 0.25, 0], [1, 1, 2, 2], 10, "is ignored"),
+        ([1, 0, 0, 1], [1, 1, 1, 2], 10, "is ignored"),
+        ([1, 0, 0, 0], [1, 2, 3, 4], 10, "is ignored"),
     ],
 )
 def test_a_discount_column_must_fit(discounts, ids, value, said):
     log = pd.DataFrame({"episode": ids, "s": "a", "r": 1, "sp": "a", "discount": discounts})
     table, heard = valued(log, 0.9)
     assert table.value["a"] == pytest.approx(value) and said in heard
-    assert ("ignored" in heard) == bool(said)
+    limited = log.assign(truncated=log.discount == 0)  # Then its zeros only mark time limits.
+    assert valued(limited, 0.9)[0].value["a"] == pytest.approx(10)
 
 
 def test_words_that_only_look_like_a_count():
@@ -201,6 +208,20 @@ def test_a_flag_on_every_row_of_those_who_left_is_warned_of():
     log = "episode,s,r,done / 1,a,5,1 / 1,a,5,1 / 1,a,5,1 / 2,a,5,0 / 2,a,5,0"
     assert "in 2 rows that still pay" in valued(log, 0.9)[1]
     assert "stays set" not in valued(log.replace("5,0", "5,1"), 0.9)[1]  # One-step episodes.
+
+
+def test_a_flag_that_stays_set_is_seen_though_a_customer_comes_back():
+    log = pd.read_csv(PROBLEMS / "flag_stays.csv").rename(columns={"churned": "done"})
+    log.loc[11, ["state", "reward", "done"]] = "active", 10, 0
+    table, said = valued(log, 1)
+    assert "465 rows" in said and table.visits["(start)"] == 61 and "gone" not in table.index
+
+
+def test_odd_times_and_odd_ids_are_warned_of():
+    log = pd.DataFrame([(k, t + k / 99, "a", 1) for k in range(20) for t in range(3)])
+    log.columns = ["episode", "time", "state", "reward"]
+    assert "only one episode has a row at" in valued(log, 0.9, last_row="by_time")[1]
+    assert "full-width" in valued("episode,s,r,sp / 1,a,1,a / \uff11,a,1,a", 0.9)[1]
 
 
 def test_a_state_that_seems_absorbing_is_not_vouched_for():
@@ -246,7 +267,10 @@ def printed(capsys, name, *options):
 @pytest.mark.parametrize(
     ("arguments", "parts"),
     [
-        ("no_flag.csv --last-row by_time", ["next of its episode in time", "latest time: 55 rows"]),
+        (
+            "no_flag.csv --last-row by_time",
+            ["next of its episode in time", "the log does: 55 rows"],
+        ),
         (
             "uneven_times.csv --last-row cut --time-unit 1",
             ["time unit of 1", "Nothing in", "113.5"],
@@ -256,7 +280,7 @@ def printed(capsys, name, *options):
             ["next row's reward", "where terminals is set: 40"],
         ),
         ("discount_column_steps.csv", ["discount is 0: 40 rows", "state=obs next_state=next_obs"]),
-        ("ends_as_states.csv --end-states over,late", ["on entering late, over"]),
+        ("ends_as_states.csv --end-states over --end-states late,over", ["on entering late, over"]),
         ("ends_as_states.csv --rewards 2 --column reward=null", ["early 1,000 5.094"]),
         ("price_rise.csv", ["nothing checks whether the log changes over time"]),
     ],
@@ -275,6 +299,8 @@ def test_the_command_says_how_it_read_the_log(capsys, arguments, parts):
         ("t,s,r / 2024-01-01,a,1 / 2024-01-02,a,1", {"time_unit": "1m"}, "a duration in s, min"),
         ("t,s,r / 01/01/2024,a,1 / 01/02/2024,a,1", {"time_unit": "1d"}, "set day_first"),
         ("t,s,r / 20240131,a,1 / 20240201,a,1", {"time_unit": 1}, "written as 2024-03-22"),
+        ("t,s,r / 202352,a,1 / 202401,a,1", {"time_unit": 1}, "written as 2024-03-22"),
+        ("t,s,r,sp,done / 0,a,1,a,1 / 0,a,1,a,1", {"time_unit": 1}, "needs one column of times"),
         ("s,r / a,1 / a,1", {"time_unit": 1}, "time_unit needs one column of times"),
         ("s,r / a,1 / a,1", {"last_row": "by_time"}, "needs one column of times"),
         ("s,r,sp / a,1,a", {"reward_on": "arrival"}, "has no next states"),
@@ -282,7 +308,11 @@ def test_the_command_says_how_it_read_the_log(capsys, arguments, parts):
         ("s,r,sp / a,1,over", {"end_states": "ovre"}, "a state of the log; did you mean over"),
         ("s,r,sp / a,1,a", {"end_states": "a"}, "no row of the log is a step"),
         ("s,r,sp / a,1,a", {"rewards": 1}, "the log has rewards"),
-        ("s,r,sp,g / a,1,a,0.3", {"columns": {"discount": "g"}}, "it holds 0.3, and not only 1"),
+        (
+            "s,r,sp,g / a,1,a,0.3",
+            {"columns": {"discount": "g"}},
+            "g='0.3': must be 0 at an end, and else all 1",
+        ),
     ],
 )
 def test_refusals(log, keywords, message):

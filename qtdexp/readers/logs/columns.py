@@ -47,7 +47,7 @@ def read_columns(
         heading = "" if "count" in events.user_names else table.headings.get("count", "")
         if "episode" in table.columns and "freq" in heading.lower():
             warnings.warn(
-                f"the column {heading!r} is ignored, as it may describe whose the row is; if it "
+                f"the column {heading!r} is ignored, as it may describe the customer; if it "
                 f"says how often the row was seen, set env.columns.count={heading}",
                 stacklevel=1,
             )

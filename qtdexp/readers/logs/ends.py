@@ -16,9 +16,9 @@ from qtdexp.readers.stored import as_name
 from qtdexp.readers.table import Table
 
 
-def flags(table: Table) -> tuple[Bools, Bools]:
+def flags(table: Table, is_zero: Bools | bool) -> tuple[Bools, Bools]:
     """Returns the terminal and truncated flags, allowing for a `done` that time limits set too."""
-    terminal, truncated = cells.flags(table, "terminal"), cells.flags(table, "truncated")
+    terminal, truncated = cells.flags(table, "terminal") | is_zero, cells.flags(table, "truncated")
     if truncated.any() and terminal[truncated].all():
         warnings.warn(
             f"all {truncated.sum():,} truncated rows are terminal too, so they are taken for "
@@ -29,26 +29,26 @@ def flags(table: Table) -> tuple[Bools, Bools]:
     return terminal, truncated
 
 
-def by_discount(table: Table, gamma: float, is_named: bool) -> Bools | None:
-    """Flags the rows whose discount is 0. Returns None if the column means something else.
-
-    A shop's log may have a discount on the price. So a column that the user did not name must fit.
-    """
+def by_discount(table: Table, gamma: float, is_named: bool) -> tuple[Table, Bools | bool]:
+    """Flags the rows whose discount is 0. Drops a column that may be a discount on a price."""
+    if "discount" not in table.columns:
+        return table, False
     texts, codes = table.distinct("discount")
     given = np.asarray(pd.to_numeric([t.replace(",", ".") for t in texts], errors="coerce"), float)
     others = given[(given != 0) & [text.casefold() not in cells.MISSING for text in texts]]
-    is_zero, fault = (given == 0)[codes], ""
-    checks_ids = "episode" in table.columns and not is_named
-    if not (np.allclose(others, 1, 1e-6) or np.allclose(others, gamma, 1e-6)):
-        shown = checks.some([text for text, value in zip(texts, given, strict=True) if value])
-        fault = f"beside 0 it holds {shown}, and not only 1, or only gamma={gamma:g}"
-    elif checks_ids and np.bincount(labels.episodes(table), is_zero).max() > 1:
-        fault = "it is 0 more than once in an episode; name it with env.columns.discount to use it"
-    if fault and is_named:
-        raise InputError(f"env.columns.discount must say where the return ends, but {fault}")
-    if fault:
-        warnings.warn(f"the column {table.only('discount')[1]!r} is ignored: {fault}", stacklevel=1)
-    return None if fault else is_zero
+    is_zero, name = (given == 0)[codes], table.only("discount")[1]
+    fits = np.allclose(others, 1, 1e-6) or np.allclose(others, gamma, 1e-6)
+    if is_named and not fits:
+        checks.refuse(name, checks.some(texts), f"0 at an end, and else all 1 or all {gamma:g}")
+    twice = "episode" in table.columns and np.bincount(labels.episodes(table), is_zero).max() > 1
+    if not is_named and (not fits or twice or is_zero.mean() > 0.5):
+        said = f"the column {name!r} is ignored, as its zeros do not look like the ends of episodes"
+        warnings.warn(f"{said}; if they are, set env.columns.discount={name}", stacklevel=1)
+        return table.without("discount"), False
+    if not is_named and (count := int((is_zero & ~cells.flags(table, "terminal")).sum())):
+        said = f"a {name} of 0 ends the episode, in {counted(count, 'row')}"
+        warnings.warn(f"{said}; if it is on a price, set env.columns.discount=null", stacklevel=1)
+    return table, is_zero
 
 
 def named_states(given: object, names: list[str]) -> Bools:
@@ -70,8 +70,9 @@ def after_the_end(table: Table, order: RowOrder, terminal: Bools, reward: Floats
     if not {"episode", "terminal"} <= table.columns.keys() or terminal.all():
         return repeats
     later = order.rows[1:][terminal[order.rows[:-1]] & ~order.last[:-1]]
-    if len(later) < 2 or not terminal[later].all():
+    if len(later) < 2 or terminal[later].mean() < 0.9:  # A few customers may come back.
         return repeats
+    later = later[terminal[later]]
     said = f"{table.only('terminal')[1]!r} stays set after an episode's end, in {len(later):,} rows"
     if reward[later].any():
         warnings.warn(
@@ -86,15 +87,18 @@ def after_the_end(table: Table, order: RowOrder, terminal: Bools, reward: Floats
 
 
 def warn_of_early_stops(order: RowOrder, rows: Bools, last_row: str) -> None:
-    """Warns if these last rows are all read alike, though only some reach the log's latest time."""
-    if len(order.times) != 1 or last_row == "by_time":
+    """Warns if the times of these last rows do not suit the way that they are read."""
+    if len(order.times) != 1:
         return
     time, total = order.times[0], int(rows.sum())
     early = int((time[rows] < time.max()).sum())
     doubted, verb, taken = early, "stop before the log does", "go on"
     if last_row == "terminal":
         doubted, verb, taken = total - early, "run until the log stops", "end there"
-    if doubted >= max(3, total / 10) and 0 < early < total - 1:
+    if last_row == "by_time" and early == total - 1 > 10:
+        said = "only one episode has a row at the log's latest time, so all the others have ended"
+        warnings.warn(f"{said}; if that is wrong, round the times to their period", stacklevel=1)
+    elif last_row != "by_time" and doubted >= max(3, total / 10) and 0 < early < total - 1:
         warnings.warn(
             f"{doubted:,} of {total:,} episodes {verb}, and are taken to {taken}; if those that "
             "stop early have ended and the others have not, set env.last_row=by_time",

@@ -12,26 +12,22 @@ from qtdexp.readers.logs.resets import Steps
 
 _SECONDS = {"s|sec|second": 1, "min|minute": 60, "h|hour": 3600, "d|day": 86400, "w|week": 604800}
 _SECOND = np.timedelta64(1, "s")
-_DATE_AS_NUMBER = r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d)?"  # 202403, or 20240322.
+_DATE_AS_NUMBER = r"(19|20)\d\d[0-5]\d(\d\d)?"  # A month or week, 202403, or 20240322.
 
 
 def of_steps(steps: Steps, order: RowOrder, time_unit: object) -> tuple[Floats, Bools]:
     """Returns each step's length in the unit, and whether a next row shows it. If not, it is 1."""
-    ahead = order.following()
-    is_known = (ahead >= 0) & ~steps.truncated & (steps.state[ahead] == steps.next_state)
-    return np.where(is_known, _in_units(order, ahead, time_unit), 1), is_known
-
-
-def _in_units(order: RowOrder, ahead: Ints, time_unit: object) -> Floats:
-    time = order.one_time("env.time_unit")
-    gaps = _between(time, np.arange(len(ahead)), ahead)
+    time, ahead = order.one_time("env.time_unit"), order.following()
     if time.dtype.kind in "mM":
-        return gaps / _seconds(time_unit)
-    if all(re.fullmatch(_DATE_AS_NUMBER, str(one)) for one in time[:1000].tolist()):
+        unit = _seconds(time_unit)
+    elif all(re.fullmatch(_DATE_AS_NUMBER, str(one)) for one in time[:1000].tolist()):
         raise InputError(f"env.time_unit: times such as {time[0]} must be written as 2024-03-22")
-    if isinstance(time_unit, str):
+    elif isinstance(time_unit, str):
         checks.refuse("env.time_unit", time_unit, "a number, as the times are plain numbers")
-    return gaps / checks.positive("env.time_unit", time_unit)
+    else:
+        unit = checks.positive("env.time_unit", time_unit)
+    is_known = (ahead >= 0) & ~steps.truncated & (steps.state[ahead] == steps.next_state)
+    return np.where(is_known, _between(time, np.arange(len(time)), ahead) / unit, 1), is_known
 
 
 def unevenness(order: RowOrder) -> str:

@@ -2,12 +2,11 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from qtdexp._arrays import Bools, Ints
+from qtdexp._arrays import Bools
 from qtdexp.checks import InputError, counted
 from qtdexp.readers import cells, labels
 from qtdexp.readers.logs import ends
@@ -40,7 +39,7 @@ class Rows:
     def on_leaving(self, streams: int, resets: str | None, is_stated: bool) -> Linked:
         """Pays each row's reward on leaving its state. Warns of another reading, if not stated."""
         table, steps, has_next = self.table, self.steps, "next_state" in self.table.columns
-        is_last = self._following < 0
+        is_last = (following := self.order.following()) < 0
         stale = ends.after_the_end(table, self.order, steps.terminal, steps.reward)
         if stale.any() or (not (is_stated or has_next or resets) and self._warn_of_arrival()):
             resets = "none"
@@ -49,7 +48,7 @@ class Rows:
             unknown = unknown | self._without_next_state()
         else:  # After an end, only a row that resets shows where it led.
             unknown = is_last | ((steps.terminal | steps.truncated) & ~resetting.any())
-            ahead = np.where(unknown, steps.next_state, steps.state[self._following])
+            ahead = np.where(unknown, steps.next_state, steps.state[following])
             steps = replace(steps, next_state=ahead, terminal=steps.terminal | self.is_end[ahead])
         dropped, stops = stale | resetting | self._in_end_states(), steps.terminal | steps.truncated
 
@@ -68,7 +67,7 @@ class Rows:
         """Takes each step's reward, and its flag, from the row that it leads to."""
         if "next_state" in self.table.columns:
             raise InputError("env.reward_on=arrival is for a log that has no next states")
-        state, reward, ahead = self.steps.state, self.steps.reward, self._following
+        state, reward, ahead = self.steps.state, self.steps.reward, self.order.following()
         ended, is_last = self.steps.terminal | self.is_end[state], ahead < 0
         stops = ended | self.steps.truncated
         ended = ended | self._ending(is_last & ~stops)
@@ -82,13 +81,8 @@ class Rows:
                 stacklevel=1,
             )
         none = np.zeros_like(stops)
-        return Linked(
-            Steps(state, state[ahead], reward[ahead], ended[ahead], none), dropped, none, none
-        )
-
-    @cached_property
-    def _following(self) -> Ints:
-        return self.order.following()
+        steps = Steps(state, state[ahead], reward[ahead], ended[ahead], truncated=none)
+        return Linked(steps, dropped, cut=none, stops=none)
 
     def _ending(self, rows: Bools) -> Bools:
         """Says which of these rows, which have no flag and no next state, end their episode."""
@@ -112,7 +106,7 @@ class Rows:
         if count := int(np.count_nonzero(self.steps.reward[rows])):
             warnings.warn(
                 f"the rewards of {counted(count, 'row')} in an end state are left out; if they "
-                "were paid on entering it, set env.reward_on=arrival",
+                "were paid on entering it, use env.reward_on=arrival, without next states",
                 stacklevel=1,
             )
         return rows
@@ -143,13 +137,9 @@ class Rows:
         # On arrival, a flag marks a state that is never left. On leaving, it marks a usual one.
         if np.isin(steps.state[steps.terminal], steps.state[~steps.terminal]).any():
             return False
-        later, unpaid = (
-            np.bincount(steps.state, w, n) for w in (~first, ~first & (steps.reward == 0))
-        )
-        is_blank = "reward" in self.table.columns and self.table.blank("reward")[first].all()
-        if not is_blank and np.log((unpaid + 1) / (later + 1))[steps.state[first]].sum() > np.log(
-            1e-3
-        ):
+        later = np.bincount(steps.state, ~first, n)
+        unpaid = np.bincount(steps.state, ~first & (steps.reward == 0), n)
+        if np.prod(((unpaid + 1) / (later + 1))[steps.state[first]]) > 1e-3:  # It may be chance.
             return False
         warnings.warn(
             f"none of the {first.sum():,} first rows of an episode pays, as if a row's reward was "

@@ -21,12 +21,6 @@ from qtdexp.readers.logs.order import RowOrder, by_time, count_interleaved, inte
 from qtdexp.readers.logs.resets import CONVENTIONS, Steps
 from qtdexp.readers.table import Table, joint_codes
 
-_CHOICES = {
-    "last_row": ("terminal", "cut", "by_time"),
-    "resets": CONVENTIONS,
-    "reward_on": ("leaving", "arrival"),
-}
-
 
 @dataclass(frozen=True)
 class Log:
@@ -83,9 +77,12 @@ def read_log(
 ) -> Log:
     """Reads, checks and sorts a log. Most arguments are the keys of `env=log`."""
     mark = cells.decimal_mark(decimal)
-    for key, value in {"last_row": last_row, "resets": resets, "reward_on": reward_on}.items():
-        if value is not None:
-            checks.choice(f"env.{key}", value, _CHOICES[key])
+    if last_row is not None:
+        checks.choice("env.last_row", last_row, ("terminal", "cut", "by_time"))
+    if reward_on is not None:
+        checks.choice("env.reward_on", reward_on, ("leaving", "arrival"))
+    if resets is not None:
+        checks.choice("env.resets", resets, CONVENTIONS)
     if day_first is not None:
         checks.flag("env.day_first", day_first)
 
@@ -98,17 +95,14 @@ def read_log(
         raise InputError("the log has rewards; unset env.rewards, or set env.columns.reward=null")
     reward, count = _rewards_and_counts(table, mark)
     states.check(names, state, count)
-    terminal, truncated = ends.flags(table)
-    if "discount" in table.columns:
-        is_zero = ends.by_discount(table, gamma, "discount" in wanted.user_names)
-        table = table.without("discount") if is_zero is None else table
-        terminal = terminal if is_zero is None else terminal | is_zero
+    table, is_zero = ends.by_discount(table, gamma, "discount" in wanted.user_names)
+    terminal, truncated = ends.flags(table, is_zero)
     is_end, has_next = ends.named_states(end_states, names), "next_state" in table.columns
     steps = Steps(state, next_state, reward, terminal | is_end[next_state], truncated)
     stops, streams = steps.terminal | truncated, table.streams
     if streams == 1 and has_next and stops.any():
         streams = count_interleaved(state, next_state, stops)
-    order = _order(table, streams, stops, with_time or "time" in wanted.user_names, mark, day_first)
+    order = _order(table, streams, stops, "time" in wanted.user_names, mark, day_first)
 
     written = Rows(table, names, steps, order, is_end, last_row)
     if reward_on == "arrival":

@@ -5,7 +5,7 @@ from qtdexp.readers.logs.linking import Linked, Rows
 
 _LAST_ROWS = {
     "terminal": "at its last row",
-    "by_time": "at a last row before the log's latest time",
+    "by_time": "if its rows stop before the log does",
 }
 
 
@@ -16,6 +16,7 @@ def lines(rows: Rows, linked: Linked, on_arrival: bool, time_unit: object) -> tu
         step += ", and leads to the next" + " of its episode" * ("episode" in named)
         step += " in time" if "time" in named else " in the file"
     paid = "the next row's reward" if on_arrival else "its own reward"
+    paid = paid if "reward" in named else "the reward given (a state that is never left gets none)"
     per = "step" if time_unit is None else f"time unit of {time_unit}"
 
     flags = {"terminal": "is set", "discount": "is 0"}
