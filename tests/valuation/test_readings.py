@@ -1,5 +1,6 @@
 """Logs that parse, but are easy to misunderstand. The right values are from plain numpy."""
 
+import io
 import re
 import shutil
 import sys
@@ -15,6 +16,8 @@ from test_values import standard_errors, valued
 from qtdexp.checks import InputError
 from qtdexp.cli import values as command
 from qtdexp.envs.file import from_file
+from qtdexp.readers.logs.reading import read_log
+from qtdexp.valuation.fit import FittedModel
 
 WALK = {"0": -1.5064, "1": 1.5283, "2": 6.6866}
 QUANTILES = {"quantiles": (0.05, 0.95)}
@@ -110,6 +113,16 @@ def test_a_time_unit_in_every_form_of_time(kind):
         assert table[column].tolist() == pytest.approx([a, -3000 + a / 8])
 
 
+def test_a_gap_is_known_only_where_the_next_row_carries_on():
+    """The wait after a time limit, or after a missing row, is no step's length."""
+    log = "episode,t,s,r,sp,timeout / 1,0,a,1,a,0 / 1,1,a,1,a,1 / 1,50,a,1,b,0 / 1,99,a,1,a,0"
+    assert valued(log, 0.5, time_unit=1)[0].value["a"] == pytest.approx(2)
+    fit = FittedModel(
+        read_log(pd.read_csv(io.StringIO(log.replace(" / ", "\n"))), time_unit=0.5), 0.5
+    )
+    assert fit.bellman_system(2)[0, 0] == pytest.approx(1 - 0.25**2)
+
+
 def test_with_a_time_unit_the_error_is_the_jackknifes_and_the_quantiles_a_simulations():
     log, keywords = pd.read_csv(PROBLEMS / "uneven_times.csv"), {"last_row": "cut", "time_unit": 1}
     refits = [valued(log[log.episode != k], 0.95, **keywords)[0].value for k in range(60)]
@@ -169,6 +182,8 @@ def test_rewards_for_a_log_that_has_none(saved):
     file = saved("state,reward / b,5 / c,-1", "rewards.csv")
     keywords = {"rewards": file, "reward_on": "arrival", "last_row": "terminal"}
     assert valued("episode,s / 1,a / 1,b / 1,c", 0.5, **keywords)[0].value["a"] == 4.5
+    stays = "episode,s / 1,a / 1,z / 1,z / 1,z"  # Entering z pays, and staying there does not.
+    assert valued(stays, 1, rewards=7, reward_on="arrival", last_row="cut")[0].value["a"] == 7
     said = valued("episode,s / 1,b / 1,c", 1, rewards=file, end_states="c")[1]
     assert "no step pays the reward of c" in said
     arrays = file.with_name("log.npz")
