@@ -26,7 +26,7 @@ class Linked(NamedTuple):
 
 
 @dataclass
-class Rows:
+class WrittenRows:
     """A log's rows as they were written, with what the user has said of them."""
 
     table: Table

@@ -16,7 +16,7 @@ from qtdexp.readers import cells, labels, times
 from qtdexp.readers.logs import ends, gaps, states, summary
 from qtdexp.readers.logs.buffers import without_empty_slots
 from qtdexp.readers.logs.columns import NO_NEXT_STATE, read_columns
-from qtdexp.readers.logs.linking import Rows
+from qtdexp.readers.logs.linking import WrittenRows
 from qtdexp.readers.logs.order import RowOrder, by_time, count_interleaved, interleaved
 from qtdexp.readers.logs.resets import CONVENTIONS, Steps
 from qtdexp.readers.table import Table, joint_codes
@@ -104,7 +104,7 @@ def read_log(
         streams = count_interleaved(state, next_state, stops)
     order = _order(table, streams, stops, "time" in wanted.user_names, mark, day_first)
 
-    written = Rows(table, names, steps, order, is_end, last_row)
+    written = WrittenRows(table, names, steps, order, is_end, last_row)
     if reward_on == "arrival":
         linked = written.on_arrival()
     else:

@@ -1,7 +1,7 @@
 """Says in three plain lines how a log was understood: its steps, its ends and its columns."""
 
 from qtdexp import checks
-from qtdexp.readers.logs.linking import Linked, Rows
+from qtdexp.readers.logs.linking import Linked, WrittenRows
 
 _LAST_ROWS = {
     "terminal": "at its last row",
@@ -9,7 +9,9 @@ _LAST_ROWS = {
 }
 
 
-def lines(rows: Rows, linked: Linked, on_arrival: bool, time_unit: object) -> tuple[str, ...]:
+def lines(
+    rows: WrittenRows, linked: Linked, on_arrival: bool, time_unit: object
+) -> tuple[str, ...]:
     named = {column: rows.table.only(column)[1] for column in rows.table.columns}
     step = "A step is a row"
     if "next_state" not in named:
