@@ -261,7 +261,7 @@ class Setting:
 
     @property
     def error_label(self) -> str:
-        return self.measure.label + " over the run" * bool(self.auc)
+        return "run-averaged " * bool(self.auc) + self.measure.label
 
     @property
     def observation(self) -> str:

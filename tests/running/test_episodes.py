@@ -68,7 +68,7 @@ def test_a_killed_job_resumes_to_the_same_bits(run, out, tmp_path):
 def test_tables_and_figures_say_episodes(run, call, out):
     printed = run("-m", *WALK, "algo=td,model", "episodes=20", "auc=5", "seeds=6")
     assert "6 seeds × 3 learning rates × 20 episodes\n" in printed and " updates\n" not in printed
-    assert "MSE over the run" in printed
+    assert "run-averaged MSE" in printed
     loaded, compared = qtdexp.load_results(out), qtdexp.compare(out).set_index("method")
     stored = [
         pd.read_parquet(path)
