@@ -36,7 +36,10 @@ class Episodes:
         self._paths.skip(self.steps, states)
 
     def sample(self, steps: int, until: int, idle_state: int = IDLE) -> Chunk:
-        """Takes up to `steps` steps of each seed, but none after its episode number `until`."""
+        """Takes up to `steps` steps of each seed, but none after its episode number `until`.
+
+        Shorter rows are padded with steps from `idle_state`.
+        """
         self._sample_ahead()
         seeds, counts = self._seeds, self._counts
         last = counts.ravel().searchsorted(until + _APART * seeds) - counts.shape[1] * seeds

@@ -112,7 +112,7 @@ class Batch:
 
 
 def simulate(job: "SimulationJob", seeds: range, report: Callable[[int], None]) -> Finished:
-    """Run the seeds to the end, from their snapshot if any. `report` is told of updates made."""
+    """Run the seeds to the end, from their snapshot if any. `report` is told of progress."""
     path = job.directory.piece(SNAPSHOT, seeds)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverged run is data.
         batch = Batch(job, seeds)

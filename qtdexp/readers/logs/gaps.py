@@ -36,10 +36,8 @@ def unevenness(order: RowOrder) -> str:
         return ""
     places = np.flatnonzero(~order.last)[:: 1 + len(order.rows) // 10**6]  # A sample will do.
     gaps = _between(order.times[0], order.rows[places], order.rows[places + 1])
-    if (
-        not len(gaps) or np.abs(gaps - np.median(gaps)).mean() <= 0.1 * gaps.mean()
-    ):  # As months are.
-        return ""
+    if not len(gaps) or np.abs(gaps - np.median(gaps)).mean() <= 0.1 * gaps.mean():
+        return ""  # Months count as even.
     size, unit = (86400, " days") if order.times[0].dtype.kind in "mM" else (1, "")
     return f"{gaps.min() / size:,.4g} to {gaps.max() / size:,.4g}{unit}"
 

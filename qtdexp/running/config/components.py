@@ -62,14 +62,17 @@ class Builder:
         features, features_id = self._features(config.features, mrp)
         if corrections.is_corrected(algorithm, mrp, gamma, variant.n_step, features):
             algo = replace(algo, fingerprint=algo.fingerprint + CORRECTED)
-        auc, share = config.auc, checks.number("outliers", config.outliers, 0, 1) + 0.0
+        share = checks.number("outliers", config.outliers, 0, 1) + 0.0
         size = checks.number("outlier_size", config.outlier_size) + 0.0
+        auc = config.auc
+        if auc is not None:
+            auc = checks.integer("auc", auc, 1, checks.MAX_UPDATES)
         setting = Setting(
             *(env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error),
             features_id,
             outliers=share,
             outlier_size=size,
-            auc=None if auc is None else checks.integer("auc", auc, 1, checks.MAX_UPDATES),
+            auc=auc,
             counted_in=counted_in(vars(config)),
         )
         if (key := (id(mrp), setting.problem_id)) not in self._problems:
