@@ -39,7 +39,6 @@ class WrittenRows:
     def on_leaving(self, streams: int, resets: str | None, is_stated: bool) -> Linked:
         """Pays each row's reward on leaving its state. Warns of another reading, if not stated."""
         table, steps, has_next = self.table, self.steps, "next_state" in self.table.columns
-        is_last = (following := self.order.following()) < 0
         stale = ends.after_the_end(table, self.order, steps.terminal, steps.reward)
         if stale.any() or (not (is_stated or has_next or resets) and self._warn_of_arrival()):
             resets = "none"
@@ -47,7 +46,8 @@ class WrittenRows:
         if has_next:
             unknown = unknown | self._without_next_state()
         else:  # After an end, only a row that resets shows where it led.
-            unknown = is_last | ((steps.terminal | steps.truncated) & ~resetting.any())
+            following = self.order.following()
+            unknown = (following < 0) | ((steps.terminal | steps.truncated) & ~resetting.any())
             ahead = np.where(unknown, steps.next_state, steps.state[following])
             steps = replace(steps, next_state=ahead, terminal=steps.terminal | self.is_end[ahead])
         dropped, stops = stale | resetting | self._in_end_states(), steps.terminal | steps.truncated
@@ -55,7 +55,7 @@ class WrittenRows:
         unflagged, terminal = unknown & ~stops & ~dropped, steps.terminal
         unmarked = "episode" in table.columns and not (stops.any() or unflagged.any())
         if unmarked and self.last_row:
-            terminal = self._ending(is_last)
+            terminal = self._ending(self.order.following() < 0)
         elif not unmarked:
             terminal = terminal | self._ending(unflagged)
         cut = unknown & ~terminal
@@ -129,9 +129,9 @@ class WrittenRows:
 
     def _warn_of_arrival(self) -> bool:
         """Warns if first rows never pay, though later rows in their states do. Returns whether."""
-        steps, rows, n = self.steps, self.order.rows, len(self.names)
+        steps, n = self.steps, len(self.names)
         first = np.zeros_like(steps.terminal)
-        first[rows] = np.roll(self.order.last | (steps.terminal | steps.truncated)[rows], 1)
+        first[self.order.rows] = self.order.first(steps.terminal | steps.truncated)
         if steps.reward[first].any():
             return False
         # On arrival, a flag marks a state that is never left. On leaving, it marks a usual one.

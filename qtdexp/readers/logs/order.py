@@ -44,6 +44,10 @@ class RowOrder(NamedTuple):
         following[self.rows[self.last]] = -1
         return following
 
+    def first(self, stops: Bools) -> Bools:
+        """Flags, in this order, the rows that begin an episode. `stops` is in the file's order."""
+        return np.roll(self.last | stops[self.rows], 1)
+
 
 def interleaved(length: int, streams: int) -> Ints:
     """Returns each row's stream, if the streams take turns: 0, 1, 2, 0, 1, 2, …"""

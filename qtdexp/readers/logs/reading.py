@@ -119,7 +119,7 @@ def read_log(
         cut = cut | ~(is_known | steps.terminal)
 
     # From here on, the rows are in order.
-    first = np.roll(order.last | (stops | dropped)[order.rows], 1)
+    first = order.first(stops | dropped)
     kept = ~dropped[order.rows] if dropped.any() else slice(None)
     if not len(rows := order.rows[kept]):
         raise InputError("no row of the log is a step: each is an episode's end, or comes after it")
