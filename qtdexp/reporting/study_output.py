@@ -36,7 +36,7 @@ class StudyOutput:
         if not (keys or self._is_one_problem):
             keys = ["lr"] * study_trends.has_typed_rates(study) + [study_trends.count(self.entries)]
         drawn = dict.fromkeys(keys, self.entries)
-        if study.design.declared and not options.x:
+        if self.is_wanted and study.design.declared and not options.x:
             drawn = {**study_trends.series(self.entries), **drawn}
         self.trends = {}
         for key, entries in drawn.items() if self.is_wanted else []:
