@@ -46,14 +46,14 @@ class Transition:
     def _value(self, w: Floats, states: Ints) -> Floats:
         if self.features is None:
             return w[np.arange(len(w)), states, None]
-        if self.features.few is not None:
+        if self.features.small_matrix is not None:
             return dot(self._features(states), w)
         runs, columns, values = self.features.entries(states)
         return np.bincount(runs, values * w[runs, columns], len(w)).astype(float)[:, None]
 
     def _features(self, states: Ints) -> Floats:
-        if self.features is not None and self.features.few is not None:
-            return self.features.few.take(states, axis=0)
+        if self.features is not None and self.features.small_matrix is not None:
+            return self.features.small_matrix.take(states, axis=0)
         phi = np.zeros((len(states), self.size))
         if self.features is None:
             phi[np.arange(len(states)), states] = 1

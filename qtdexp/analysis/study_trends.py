@@ -57,12 +57,12 @@ def has_typed_rates(study: Study) -> bool:
     return any(runs.is_typed and len(runs.rates) > 1 for runs in study.all_runs)
 
 
-def count(entries: Sequence[Comparison]) -> str:
+def time_axis(entries: Sequence[Comparison]) -> str:
     """Returns "episodes" if all of the entries are counted in them, and otherwise "updates"."""
     return "episodes" if all(entry.setting.by_episodes for entry in entries) else "updates"
 
 
-def series(entries: Sequence[Comparison]) -> dict[str, list[Comparison]]:
+def series_by_key(entries: Sequence[Comparison]) -> dict[str, list[Comparison]]:
     """Finds each numeric key of the problem in which alone three or more entries differ.
 
     Returns those entries, by that key. An entry that pools over the key is not among them.
@@ -80,7 +80,7 @@ def series(entries: Sequence[Comparison]) -> dict[str, list[Comparison]]:
 def refuse(key: str, entries: Sequence[Comparison]) -> NoReturn:
     """Raises InputError with the keys that these entries can be drawn against."""
     nodes = [runs.setting.keys() for entry in entries for runs in entry.all_runs]
-    keys = ["lr", count(entries), *differing_keys(nodes)]
+    keys = ["lr", time_axis(entries), *differing_keys(nodes)]
     others = [other for other in keys if other != key and against(entries, other)[0]]
     checks.refuse("x", key, f"a key that varies in the study: {', '.join(others) or 'none does'}")
 

@@ -15,8 +15,10 @@ _APART = 2**40  # Added to the episode counts of each next seed, so that one sea
 
 
 class Episodes:
+    """Each seed's trajectory, handed out in chunks that stop at the end of a given episode."""
+
     def __init__(self, undiscounted: Trajectories, gamma: float, longest: int) -> None:
-        """A chunk has at most `longest` steps. Sampled at γ = 1, an end has the only discount 0."""
+        """A chunk has at most `longest` steps. We sample at γ = 1, so that ends show at γ = 0."""
         self._paths, self._gamma, self._longest = undiscounted, gamma, longest
         self._seeds = np.arange(len(undiscounted.position))
         self.steps, self.ended = np.zeros((2, len(self._seeds)), np.int64)  # Each seed's so far.

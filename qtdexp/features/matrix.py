@@ -49,8 +49,8 @@ class Features:
         return np.asarray(abs(self.matrix).max(axis=0).toarray()).ravel()
 
     @cached_property
-    def few(self) -> Floats | None:
-        """Φ as a dense array, if it has so few features that its rows are quicker to read so."""
+    def small_matrix(self) -> Floats | None:
+        """Φ as a dense array, which is quicker to read if there are few features; else None."""
         return self.matrix.toarray() if self.size <= 16 else None
 
     def overlap(self) -> bool:

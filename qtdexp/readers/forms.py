@@ -27,11 +27,8 @@ def _form(cells: Array) -> tuple[str, str]:
     header, body = cells[0], cells[1:]
     for block in (cells, body[:, 1:], body):  # A matrix may have names.
         with suppress(ValueError):
-            if (
-                len(matrix := np.where(block == "", "0", block).astype(float))
-                == matrix.shape[1]
-                > 1
-            ):
+            matrix = np.where(block == "", "0", block).astype(float)
+            if len(matrix) == matrix.shape[1] > 1:
                 return _kind_of_matrix(matrix), "Counts and rates"
     if any(2 * sum(bool(_PATH.search(cell)) for cell in own) >= len(own) > 0 for own in body.T):
         return "a path of states in each row", "Paths"

@@ -34,10 +34,11 @@ class StudyOutput:
         self._swept = [options.x] if options.x else study_trends.swept_keys(study)
         keys = self._swept
         if not (keys or self._is_one_problem):
-            keys = ["lr"] * study_trends.has_typed_rates(study) + [study_trends.count(self.entries)]
+            keys = ["lr"] if study_trends.has_typed_rates(study) else []
+            keys.append(study_trends.time_axis(self.entries))
         drawn = dict.fromkeys(keys, self.entries)
         if self.is_wanted and study.design.declared and not options.x:
-            drawn = {**study_trends.series(self.entries), **drawn}
+            drawn = {**study_trends.series_by_key(self.entries), **drawn}
         self.trends = {}
         for key, entries in drawn.items() if self.is_wanted else []:
             found, notes = study_trends.against(entries, key)

@@ -14,6 +14,7 @@ _ENOUGH_OUTLIERS = 30
 
 
 def of(job: "SimulationJob") -> list[str]:
+    """Returns the warnings on a job's method, and on too few seeds for its outliers."""
     found = of_method(job)
     if 0 < (count := job.setting.outliers * job.steps * len(job.seeds)) < _ENOUGH_OUTLIERS:
         found.append(
@@ -24,7 +25,7 @@ def of(job: "SimulationJob") -> list[str]:
 
 
 def of_method(job: "SimulationJob") -> list[str]:
-    """Those that hold however many seeds there are."""
+    """Returns the warnings that hold for any number of seeds, and so for a trace too."""
     mrp, method = job.mrp, job.method
     found = overshoot.warnings(method, overshoot.greatest_product(mrp, method.variant.n_step))
     clips = isinstance(job.algorithm, RobustModel) and job.algorithm.clip

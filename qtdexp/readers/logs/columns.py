@@ -27,7 +27,7 @@ def read_columns(
     needed: tuple[str, ...],
     with_time: bool,
 ) -> tuple[Table, Wanted]:
-    """Reads a log's table, with the `needed` of reward and action. Also returns what was sought."""
+    """Returns a log's table, and the columns that were sought. `needed` must be among them."""
     events = Wanted(("state", *needed), ("next_state", *_OPTIONAL), aliases=_RLLIB)
     events = events.renamed(columns)
     if "action" not in needed:
@@ -67,10 +67,8 @@ def read_columns(
             return fit(formats.reader(content, encoding))
         except MissingColumns as error:
             forms.check(content, encoding)
-            hint = "; if it has no rewards, give them with env.rewards" * (
-                error.names == ["reward"]
-            )
-            raise InputError(f"{error}{hint}") from None
+            hint = "; if it has no rewards, give them with env.rewards"
+            raise InputError(f"{error}{hint if error.names == ['reward'] else ''}") from None
 
 
 def _check_nothing_is_overlooked(table: Table, wanted: Wanted) -> None:

@@ -16,9 +16,10 @@ from qtdexp.readers.stored import as_name
 from qtdexp.readers.table import Table
 
 
-def flags(table: Table, is_zero: Bools | bool) -> tuple[Bools, Bools]:
+def flags(table: Table, zero_discount: Bools | bool) -> tuple[Bools, Bools]:
     """Returns the terminal and truncated flags, allowing for a `done` that time limits set too."""
-    terminal, truncated = cells.flags(table, "terminal") | is_zero, cells.flags(table, "truncated")
+    terminal = cells.flags(table, "terminal") | zero_discount
+    truncated = cells.flags(table, "truncated")
     if truncated.any() and terminal[truncated].all():
         warnings.warn(
             f"all {truncated.sum():,} truncated rows are terminal too, so they are taken for "
@@ -106,7 +107,7 @@ def warn_of_early_stops(order: RowOrder, rows: Bools, last_row: str) -> None:
         )
 
 
-def guess(table: Table, count: int) -> str:
+def guess_last_row(table: Table, count: int) -> str:
     """Decides what rows with no next state mean, if neither a flag nor the user has said."""
     if "next_state" not in table.columns:
         raise InputError(

@@ -93,8 +93,9 @@ class WrittenRows:
                 )
             return rows
         has_ends = bool({"terminal", "discount"} & self.table.columns.keys() or self.is_end.any())
-        how = self.last_row or ("cut" if has_ends else ends.guess(self.table, int(rows.sum())))
+        how = self.last_row or "cut"
         if not has_ends:
+            how = self.last_row or ends.guess_last_row(self.table, int(rows.sum()))
             ends.warn_of_early_stops(self.order, rows, how)
         if how != "by_time":
             return rows & (how == "terminal")

@@ -95,8 +95,8 @@ def read_log(
         raise InputError("the log has rewards; unset env.rewards, or set env.columns.reward=null")
     reward, count = _rewards_and_counts(table, mark)
     states.check(names, state, count)
-    table, is_zero = ends.by_discount(table, gamma, "discount" in wanted.user_names)
-    terminal, truncated = ends.flags(table, is_zero)
+    table, zero_discount = ends.by_discount(table, gamma, "discount" in wanted.user_names)
+    terminal, truncated = ends.flags(table, zero_discount)
     is_end, has_next = ends.named_states(end_states, names), "next_state" in table.columns
     steps = Steps(state, next_state, reward, terminal | is_end[next_state], truncated)
     stops, streams = steps.terminal | truncated, table.streams

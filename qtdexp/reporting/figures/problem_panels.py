@@ -84,7 +84,7 @@ def _label_x_axis(trend: Trend, ax: Axes) -> None:
     if names := trend.categories:
         ax.set_xscale("linear")
         ax.set_xticks(range(len(names)), [name[-20:] for name in names])
-    elif trend.key not in _TITLES and _crowd_zero(values):
+    elif trend.key not in _TITLES and _needs_symlog(values):
         # A linear axis would draw the small values on top of 0, and a logarithmic one has no 0.
         ax.set_xscale("symlog", linthresh=values[1], linscale=0.6)
         ax.set_xlim(-0.2 * values[1], 1.3 * values[-1])
@@ -98,7 +98,7 @@ def _label_x_axis(trend: Trend, ax: Axes) -> None:
             ax.set_xticks(values)
 
 
-def _crowd_zero(values: list[float]) -> bool:
+def _needs_symlog(values: list[float]) -> bool:
     """Whether rising values are 0 and others that span two decades, as 0, 0.1, 1 and 10 are."""
     return len(values) > 2 and values[0] == 0 and 100 * values[1] <= values[-1]
 

@@ -29,16 +29,8 @@ def draw(
     for method, rows in own.groupby("method", sort=False):
         estimate = np.nan_to_num(rows.value.to_numpy(), nan=np.inf)
         limit = reach + abs(estimate[0])
-        curves.append(
-            Curve(
-                str(method),
-                rows.updates.to_numpy(),
-                estimate,
-                None,
-                axis_min=-limit,
-                axis_max=limit,
-            )
-        )
+        updates = rows.updates.to_numpy()
+        curves.append(Curve(str(method), updates, estimate, None, axis_min=-limit, axis_max=limit))
         panels.colour(str(method))
     for method, rows in quantiles[quantiles.state == state].groupby("method", sort=False):
         lines = rows.pivot(index="updates", columns="tau", values="quantile")

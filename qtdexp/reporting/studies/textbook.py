@@ -34,9 +34,8 @@ def draw(study: Study) -> Figure:
     if not panels:
         raise Missing
     figure = style.new_figure(5.5, 2.3 * len(panels))
-    for ax, (title, x, source, curves) in zip(
-        figure.subplots(len(panels), squeeze=False).flat, panels, strict=True
-    ):
+    axes = figure.subplots(len(panels), squeeze=False).flat
+    for ax, (title, x, source, curves) in zip(axes, panels, strict=True):
         _draw_curves(ax, curves)
         title += f" ({findings.describe_size([source]).partition(', ')[2]})"
         ax.set(title=title, xlabel=x, ylabel=source.measure)
@@ -47,9 +46,8 @@ def _draw_curves(ax: Axes, curves: list[Curve]) -> None:
     """The vertical axis ends just above the error of the initial guess."""
     least = min(curve.y.min() for curve in curves)
     top = 1.02 * max(least, *(curve.start[0] for curve in curves if curve.start is not None))
-    for curve, colour in zip(
-        curves, colormaps["turbo"](np.linspace(0, 1, len(curves))), strict=True
-    ):
+    colours = colormaps["turbo"](np.linspace(0, 1, len(curves)))
+    for curve, colour in zip(curves, colours, strict=True):
         line = "--" if curve.label.startswith("MC") else "-"
         label = curve.label + " (above the axis)" * bool(curve.y.min() > top)
         ax.plot(curve.x, curve.y.clip(max=1e6), line, color=0.85 * colour[:3], label=label)

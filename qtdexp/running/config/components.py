@@ -68,7 +68,14 @@ class Builder:
         if auc is not None:
             auc = checks.integer("auc", auc, 1, checks.MAX_UPDATES)
         setting = Setting(
-            *(env, reward, algo, schedule, gamma, trajectories.VERSION, variant, error),
+            env,
+            reward,
+            algo,
+            schedule,
+            gamma,
+            trajectories.VERSION,
+            variant,
+            error,
             features_id,
             outliers=share,
             outlier_size=size,
