@@ -30,7 +30,7 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 Row = dict[Hashable, Any]
 SUPPORT = {  # The cases behind each line of the README's advice.
     "real": "[robustness](docs/studies.md#robustness): Student's t, log-normal, Pareto, rare "
-    "prize. The 17 cases of [advice](docs/studies.md#advice) agree",
+    "prize. Also the 17 cases of [advice](docs/studies.md#advice)",
     "glitches": "[robustness](docs/studies.md#robustness): 0.1% to 10% of rewards off by ±100",
 }
 
